@@ -1,0 +1,1 @@
+"""Bluetooth sensors: packets in, samples out."""

@@ -1,0 +1,1 @@
+"""Data sets, networks, export and evaluation. The only package that imports TensorFlow."""
