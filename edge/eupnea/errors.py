@@ -1,0 +1,27 @@
+"""Expected failures. The command prints their text and exits with their code."""
+
+
+class EupneaError(Exception):
+    exit_code = 1
+
+
+class UsageError(EupneaError):
+    """A flag, variable or setting is wrong."""
+
+    exit_code = 2
+
+
+class InputError(EupneaError):
+    """A recording or a sensor's stream can't be used."""
+
+    exit_code = 2
+
+
+class ModelError(EupneaError):
+    """A model is missing, damaged or made for another runtime."""
+
+    exit_code = 2
+
+
+class BrokerError(EupneaError):
+    """The MQTT broker is out of reach or refuses us."""

@@ -1,0 +1,159 @@
+"""Beats to model frames: clean, resample to 2 Hz, and normalise to the sleeper."""
+
+from dataclasses import dataclass
+from math import exp, log
+
+from eupnea.frontend.cleaning import BeatCleaner
+from eupnea.samples import Beats
+
+VERSION = 1
+STEP_S = 10
+RATE_HZ = 2
+# A step waits this long for the beat that its last samples are interpolated towards.
+HOLD_S = 3
+BRIDGE_S = 5.0
+LEVEL_S = 120
+SPREAD_S = 1800
+SETTINGS = {
+    "step_s": STEP_S,
+    "rate_hz": RATE_HZ,
+    "hold_s": HOLD_S,
+    "bridge_s": BRIDGE_S,
+    "level_s": LEVEL_S,
+    "spread_s": SPREAD_S,
+}
+
+# A frame is three channels of samples (swing, slope, presence), then six summaries.
+SAMPLES = STEP_S * RATE_HZ
+CHANNELS = 3
+SUMMARIES = 6
+FEATURES = CHANNELS * SAMPLES + SUMMARIES
+
+_LIMIT = 4.0
+_OFFSETS_S = [(index + 1) / RATE_HZ for index in range(SAMPLES)]
+
+
+@dataclass(frozen=True, slots=True)
+class BeatFrame:
+    end_s: int
+    features: list[float]
+    usable_s: float
+    intervals_s: list[float]
+    """The step's intervals as received, before cleaning."""
+    dropped: int
+
+
+class BeatFrontEnd:
+    def __init__(self) -> None:
+        self._cleaner = BeatCleaner()
+        self._end_s = STEP_S
+        self._raw: list[tuple[float, float, bool]] = []
+        self._clean: list[tuple[float, float]] = []
+        self._previous: float | None = None
+        self._count = 0
+        self._level_count = 0
+        self._level = 0.0
+        self._slow_level = 0.0
+        self._swing = 0.04
+        self._slope = 0.012
+
+    def push(self, beats: Beats) -> list[BeatFrame]:
+        frames: list[BeatFrame] = []
+        clean = self._cleaner.clean
+        for time_s, interval_s in zip(
+            beats.times_s.tolist(), beats.intervals_s.tolist(), strict=True
+        ):
+            if time_s >= self._end_s + HOLD_S:
+                frames += self.advance(time_s)
+            value = clean(interval_s)
+            self._raw.append((time_s, interval_s, value is None))
+            if value is not None:
+                self._clean.append((time_s, value))
+        return frames
+
+    def advance(self, now_s: float) -> list[BeatFrame]:
+        """The frames that no beat from `now_s` on can change."""
+        frames = []
+        while now_s >= self._end_s + HOLD_S:
+            frames.append(self._frame())
+            self._end_s += STEP_S
+        return frames
+
+    def _resample(self) -> list[float | None]:
+        clean, start_s = self._clean, self._end_s - STEP_S
+        count, after = len(clean), 0
+        samples: list[float | None] = []
+        for offset_s in _OFFSETS_S:
+            time_s = start_s + offset_s
+            while after < count and clean[after][0] <= time_s:
+                after += 1
+            if after == 0:
+                samples.append(None)
+                continue
+            before_s, before = clean[after - 1]
+            if after < count and clean[after][0] - before_s <= BRIDGE_S:
+                next_s, following = clean[after]
+                share = (time_s - before_s) / (next_s - before_s)
+                samples.append(before + (following - before) * share)
+            else:
+                samples.append(before if time_s - before_s <= 1.5 else None)
+        del clean[: max(after - 1, 0)]
+        return samples
+
+    def _frame(self) -> BeatFrame:
+        features = [0.0] * FEATURES
+        level, previous = self._level, self._previous
+        swing_scale, slope_scale = 0.7 / (self._swing + 0.003), 0.7 / (self._slope + 0.001)
+        present, swing_sum, slope_sum = 0, 0.0, 0.0
+        weight = max(1 / (self._level_count + SAMPLES / 2), 1 / (LEVEL_S * RATE_HZ))
+        for index, value in enumerate(self._resample()):
+            if value is not None:
+                if not self._level_count + present:
+                    level = value
+                present += 1
+                level += (value - level) * weight
+                swing = value - level
+                slope = 0.0 if previous is None else value - previous
+                swing_sum += abs(swing)
+                slope_sum += abs(slope)
+                swing *= swing_scale
+                slope *= slope_scale
+                features[index] = swing if -_LIMIT < swing < _LIMIT else _limited(swing)
+                features[SAMPLES + index] = slope if -_LIMIT < slope < _LIMIT else _limited(slope)
+                features[2 * SAMPLES + index] = 1.0
+            previous = value
+        self._level, self._previous = level, previous
+
+        mine = [beat for beat in self._raw if beat[0] <= self._end_s]
+        del self._raw[: len(mine)]
+        dropped = sum([beat[2] for beat in mine])
+        if present:
+            self._follow(present, swing_sum / present, slope_sum / present)
+            features[-SUMMARIES:] = (
+                log((self._swing + 0.003) / 0.045),
+                log((self._slope + 0.001) / 0.014),
+                log((slope_sum / present + 0.001) * slope_scale / 0.7),
+                _limited((level + 0.07) * 4),
+                _limited((level - self._slow_level) * 12),
+                dropped / max(len(mine), 1),
+            )
+        else:
+            # After a long gap the old level is no guide, so its weight fades.
+            self._level_count = int(min(self._level_count, LEVEL_S * RATE_HZ) * exp(-0.2))
+        return BeatFrame(
+            self._end_s, features, present / RATE_HZ, [beat[1] for beat in mine], dropped
+        )
+
+    def _follow(self, present: int, swing: float, slope: float) -> None:
+        """Running means, which start as plain averages so that they settle in minutes."""
+        self._count += present
+        self._level_count += present
+        memory = min(self._count, SPREAD_S * RATE_HZ)
+        self._slow_level += (self._level - self._slow_level) * present / memory
+        weight = present / (memory + 60)
+        self._swing += (swing - self._swing) * weight
+        self._slope += (slope - self._slope) * weight
+
+
+def _limited(value: float) -> float:
+    return max(-_LIMIT, min(_LIMIT, value))
