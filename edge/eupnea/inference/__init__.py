@@ -1,0 +1,1 @@
+"""A quantised model, its card, and the interpreter that steps it."""

@@ -1,0 +1,78 @@
+"""The model card: the JSON file that travels with a `.tflite` file."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eupnea.errors import ModelError
+from eupnea.frontend import beats
+
+FORMAT_VERSION = 1
+_FRONT_ENDS = {"rr": {"version": beats.VERSION, **beats.SETTINGS}}
+_FEATURES = {"rr": beats.FEATURES}
+_THRESHOLDS = {"rr": ("minute", "night")}
+
+
+def front_end_of(signal: str) -> dict[str, float]:
+    return dict(_FRONT_ENDS[signal])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Card:
+    format_version: int = FORMAT_VERSION
+    name: str
+    signal: str
+    sha256: str
+    front_end: dict[str, float]
+    delay_s: int
+    outputs: list[str]
+    thresholds: dict[str, float]
+    training_data: list[dict[str, Any]] = field(default_factory=list)
+    recipe: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    scores: dict[str, Any] = field(default_factory=dict)
+    limits: list[str] = field(default_factory=list)
+
+    @property
+    def features(self) -> int:
+        return _FEATURES[self.signal]
+
+
+def write_card(card: Card, path: Path) -> None:
+    path.write_text(json.dumps(asdict(card), indent=2, ensure_ascii=False) + "\n", "utf-8")
+
+
+def read_card(path: Path) -> Card:
+    try:
+        fields = json.loads(path.read_bytes())
+        if (version := fields["format_version"]) != FORMAT_VERSION:
+            raise ModelError(
+                f"model card {path}: format_version is {version}; "
+                f"this Eupnea reads {FORMAT_VERSION}"
+            )
+        card = Card(**{name: fields[name] for name in Card.__annotations__ if name in fields})
+        if misfit := _misfit(card):
+            raise ModelError(f"model card {path}: {misfit}")
+    except OSError as error:
+        raise ModelError(f"model card {path}: {error.strerror}") from error
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise ModelError(f"model card {path} is damaged: {error}") from error
+    return card
+
+
+def _misfit(card: Card) -> str | None:
+    if card.signal not in _FRONT_ENDS:
+        return f"signal is {card.signal!r}; this Eupnea knows {', '.join(_FRONT_ENDS)}"
+    for name, ours in _FRONT_ENDS[card.signal].items():
+        if (theirs := card.front_end.get(name)) != ours:
+            return f"front end {name} is {theirs}; this Eupnea's is {ours}"
+    step_s = card.front_end["step_s"]
+    if card.delay_s % step_s or not 0 <= card.delay_s <= 60:
+        return f"delay_s is {card.delay_s}; it must be a multiple of {step_s}, from 0 to 60"
+    if "apnea" not in card.outputs:
+        return "outputs has no 'apnea'"
+    for name in _THRESHOLDS[card.signal]:
+        if not 0 <= card.thresholds.get(name, -1) <= 1:
+            return f"threshold {name!r} must be given, from 0 to 1"
+    return None
