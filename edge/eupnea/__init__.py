@@ -1,0 +1,31 @@
+"""Eupnea: home sleep-apnea screening. See docs/api.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eupnea.detector import Detector as Detector
+    from eupnea.errors import EupneaError as EupneaError
+    from eupnea.inference.model import load_model as load_model
+    from eupnea.messages import Message as Message
+    from eupnea.samples import Beats as Beats
+    from eupnea.samples import Tick as Tick
+    from eupnea.sources.files import read_recording as read_recording
+
+# Loaded on first use, so that `eupnea --help` doesn't wait for NumPy.
+_HOMES = {
+    "Beats": "samples",
+    "Detector": "detector",
+    "EupneaError": "errors",
+    "Message": "messages",
+    "Tick": "samples",
+    "load_model": "inference.model",
+    "read_recording": "sources.files",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'eupnea' has no attribute {name!r}")
+    return getattr(import_module(f"eupnea.{_HOMES[name]}"), name)

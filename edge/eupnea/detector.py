@@ -1,0 +1,64 @@
+"""The detector: samples in, messages out, with no I/O and no clock."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.inference.model import Model, load_model
+from eupnea.messages import Body, Envelope, Message
+from eupnea.samples import Beats, Chunk, Tick, end_of
+from eupnea.scoring.beats import BeatScorer
+
+LONGEST_STREAM_S = 62 * 86400
+
+
+class Detector:
+    """Scores one night. How its input is cut into chunks never changes its messages."""
+
+    def __init__(
+        self,
+        model: Model | None = None,
+        *,
+        night: str = "night",
+        origin: str = "replay",
+        start: datetime | None = None,
+    ) -> None:
+        self.model = model or load_model()
+        self.envelope = Envelope(night, origin, start)
+        self.now_s = 0.0
+        self._scorer = BeatScorer(self.model)
+
+    def push(self, chunk: Chunk) -> list[Message]:
+        return [self.envelope.wrap(body) for body in self.decide(chunk)]
+
+    def finish(self) -> list[Message]:
+        """End the night: the minutes still open, then the summary."""
+        return [self.envelope.wrap(body) for body in self.conclude()]
+
+    def stream(self, chunks: Iterable[Chunk]) -> Iterator[Message]:
+        """All the messages of a whole recording."""
+        for chunk in chunks:
+            yield from self.push(chunk)
+        yield from self.finish()
+
+    def decide(self, chunk: Chunk) -> list[Body]:
+        """As `push`, for a caller that numbers the messages among others of its own."""
+        if not isinstance(chunk, Tick):
+            self._check(chunk)
+        if not (end_s := end_of(chunk)) <= LONGEST_STREAM_S:
+            raise InputError(f"time {end_s:g} s is past the limit of {LONGEST_STREAM_S} s")
+        self.now_s = max(self.now_s, end_s)
+        return self._scorer.push(chunk)
+
+    def conclude(self) -> list[Body]:
+        """As `finish`, without envelopes."""
+        return self._scorer.finish(round(self.now_s, 3))
+
+    def _check(self, chunk: Beats) -> None:
+        times = chunk.times_s
+        if len(times) and not (times[0] >= self.now_s and (times[1:] >= times[:-1]).all()):
+            raise InputError(f"samples after {self.now_s:.3f} s are not in time order")
+        if not np.isfinite(chunk.intervals_s).all():
+            raise InputError(f"an interval after {self.now_s:.3f} s is not a number")

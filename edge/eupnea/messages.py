@@ -1,0 +1,122 @@
+"""The messages: a body of one of a few types, in an envelope that orders and dates it."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, ClassVar, Literal, TypeAlias
+
+SCHEMA = 1
+Verdict: TypeAlias = Literal["elevated", "not_elevated", "inconclusive"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Minute:
+    type: ClassVar[str] = "minute"
+    at_s: float
+    index: int
+    apnea_probability: float | None
+    apnea: bool | None
+    unscored_reason: str | None
+    as_ratio: float | None
+    heart_rate_bpm: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    type: ClassVar[str] = "event"
+    at_s: float
+    phase: Literal["start", "end"]
+    id: int
+    kind: str
+    onset_s: float
+    duration_s: float | None
+    confidence: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    type: ClassVar[str] = "state"
+    at_s: float
+    as_ratio: float | None = None
+    heart_rate_bpm: float | None = None
+    signal_quality: float | None = None
+    link: str | None = None
+    battery_percent: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    type: ClassVar[str] = "summary"
+    at_s: float
+    signal: str
+    as_ratio: float | None
+    events_per_hour: float | None = None
+    recorded_s: float
+    scored_s: float
+    sleep_s: float
+    unscored_s: dict[str, float]
+    verdict: Verdict
+    reasons: list[str]
+    model: str
+    beats: int | None = None
+    median_rr_ms: float | None = None
+
+
+Body: TypeAlias = Minute | Event | State | Summary
+_BODIES: dict[str, type[Body]] = {body.type: body for body in (Minute, Event, State, Summary)}
+
+
+@dataclass(frozen=True)
+class Message:
+    night: str
+    seq: int
+    time: str | None
+    origin: str
+    body: Body
+
+    @property
+    def retained(self) -> bool:
+        return isinstance(self.body, State | Summary)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "type": self.body.type,
+            "night": self.night,
+            "seq": self.seq,
+            "time": self.time,
+            "origin": self.origin,
+            **vars(self.body),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    @staticmethod
+    def from_json(text: str) -> "Message":
+        fields = json.loads(text)
+        kind = _BODIES[fields["type"]]
+        known = {name: fields[name] for name in kind.__annotations__ if name in fields}
+        del known["type"]
+        return Message(
+            fields["night"], fields["seq"], fields["time"], fields["origin"], kind(**known)
+        )
+
+
+@dataclass
+class Envelope:
+    """Numbers and dates the messages of one night."""
+
+    night: str
+    origin: str
+    start: datetime | None = None
+    next_seq: int = 0
+
+    def wrap(self, body: Body) -> Message:
+        time = None
+        if self.start is not None:
+            # Added in UTC, so that a change to summer time moves nothing.
+            instant = self.start.astimezone(UTC) + timedelta(seconds=body.at_s)
+            time = instant.astimezone(self.start.tzinfo).isoformat(timespec="seconds")
+        self.next_seq += 1
+        return Message(self.night, self.next_seq - 1, time, self.origin, body)

@@ -1,0 +1,1 @@
+"""From model outputs to minutes, events and a verdict."""
