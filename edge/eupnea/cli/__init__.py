@@ -1,0 +1,43 @@
+"""The `eupnea` command. Each subcommand imports what it needs when it runs."""
+
+import logging
+import os
+import sys
+
+import typer
+
+from eupnea.cli import replay, training
+from eupnea.errors import EupneaError
+
+app = typer.Typer(
+    help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (replay.demo, replay.replay, training.train, training.evaluate, training.download):
+    app.command()(command)
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: the terminal view redirects stderr while it draws.
+        text = "".join(c if c.isprintable() or c == "\n" else "?" for c in record.getMessage())
+        print(text, file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    log = logging.getLogger("eupnea")
+    log.addHandler(_Stderr())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        app(prog_name="eupnea")
+    except EupneaError as error:
+        log.error("eupnea: %s", error)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        log.error("eupnea: %s%s", place, error.strerror or error)
+        sys.exit(1)

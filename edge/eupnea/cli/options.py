@@ -1,0 +1,26 @@
+"""Flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print JSON Lines, and nothing else, on stdout.")]
+Mqtt = Annotated[
+    str | None,
+    Option("--mqtt", metavar="URL", help="Publish to mqtt://HOST[:PORT], or to 'embedded'."),
+]
+Name = Annotated[
+    str | None,
+    Option("--name", metavar="ID", help="This device in topics. Default: the host name."),
+]
+ModelPath = Annotated[
+    Path | None, Option("--model", metavar="PATH", help="A .tflite file with its card beside it.")
+]
+DataDir = Annotated[Path | None, Option("--data-dir", metavar="DIR", help="Where nights are kept.")]
+Config = Annotated[Path | None, Option("--config", metavar="FILE", help="A TOML settings file.")]
+Speed = Annotated[
+    float | None,
+    Option("--speed", metavar="N", help="Pace the stream; 1 is real time. Default: flat out."),
+]
+Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]

@@ -1,0 +1,51 @@
+"""Opens the sinks that a command's flags ask for."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Protocol
+
+from eupnea.messages import Message
+from eupnea.settings import Settings
+
+if TYPE_CHECKING:
+    from eupnea.sinks.mqtt.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+
+class View(Protocol):
+    def show(self, messages: Sequence[Message], now_s: float) -> None: ...
+    def close(self) -> None: ...
+
+
+def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = False) -> View:
+    if json:
+        from eupnea.sinks.jsonl import JsonLines
+
+        return JsonLines()
+    from eupnea.sinks.terminal import Terminal
+
+    return Terminal(duration_s, simulated=simulated)
+
+
+@contextmanager
+def open_publisher(settings: Settings) -> Iterator["Publisher | None"]:
+    if not settings.mqtt:
+        yield None
+        return
+    from eupnea.sinks.mqtt.broker import parse_broker
+    from eupnea.sinks.mqtt.publisher import Publisher
+
+    with ExitStack() as stack:
+        if settings.mqtt == "embedded":
+            from eupnea.sinks.mqtt.embedded import embedded_broker
+
+            broker = stack.enter_context(embedded_broker())
+            log.info("Embedded %s, topics eupnea/%s/#", broker, settings.name)
+        else:
+            broker = parse_broker(settings.mqtt)
+        publisher = Publisher(broker, settings.name)
+        publisher.start()
+        stack.callback(publisher.close)
+        yield publisher

@@ -1,0 +1,92 @@
+"""The night for a person at a terminal: progress, a strip of minutes, and the result."""
+
+from collections.abc import Sequence
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.text import Text
+
+from eupnea import wording
+from eupnea.messages import Message, Minute, State, Summary
+from eupnea.wording import format_duration
+
+_COLOURS = {"elevated": "red", "not_elevated": "green", "inconclusive": "yellow"}
+# Each kind of minute has a shape as well as a colour, and an ASCII stand-in.
+_MARKS = {
+    "normal": ("▁", "_", "green"),
+    "apnea": ("█", "#", "red"),
+    "unscored": ("·", ".", "bright_black"),
+}
+_LIVE_HOURS = 12
+_WIDTH = 72
+
+
+class Terminal:
+    def __init__(self, duration_s: float | None, *, simulated: bool = False) -> None:
+        self._console = Console(highlight=False, markup=False, emoji=False)
+        self._duration_s = duration_s
+        self._simulated = simulated
+        self._now_s = 0.0
+        self._minutes: list[str] = []
+        self._state = State(at_s=0)
+        self._live = Live(
+            console=self._console,
+            get_renderable=self._progress,
+            transient=True,
+            refresh_per_second=2,
+        )
+        if self._console.is_terminal:
+            self._live.start()
+
+    def show(self, messages: Sequence[Message], now_s: float) -> None:
+        self._now_s = now_s
+        for message in messages:
+            match message.body:
+                case Minute() as minute:
+                    self._minutes.append(wording.kind_of_minute(minute))
+                case State() as state:
+                    self._state = state
+                case Summary() as summary:
+                    strip, self._minutes = self._strip(0), []
+                    self._console.print(strip, self._result(summary))
+
+    def close(self) -> None:
+        self._live.stop()
+
+    def _progress(self) -> RenderableType:
+        state, parts = self._state, [format_duration(self._now_s)]
+        if self._duration_s:
+            parts[0] += f" of {format_duration(self._duration_s)}"
+        if state.heart_rate_bpm is not None:
+            parts.append(f"heart {state.heart_rate_bpm:.0f}/min")
+        if state.as_ratio is not None:
+            parts.append(f"AS ratio so far {state.as_ratio:.0%}")
+        rows: list[RenderableType] = [Text("   ".join(parts))]
+        if self._duration_s:
+            rows.append(ProgressBar(self._duration_s, self._now_s, width=_WIDTH - 6))
+        return Group(self._strip(max(len(self._minutes) // 60 + 1 - _LIVE_HOURS, 0)), *rows)
+
+    def _strip(self, first_hour: int) -> Text:
+        plain = not self._console.encoding.startswith("utf")
+        strip = Text()
+        for start in range(first_hour * 60, len(self._minutes), 60):
+            strip.append(f"\n{start // 60:3} h ", "bright_black")
+            for kind in self._minutes[start : start + 60]:
+                strip.append(_MARKS[kind][plain], _MARKS[kind][2])
+        strip.append("\n\n      a mark a minute:", "bright_black")
+        for kind, mark in _MARKS.items():
+            strip.append(f"  {mark[plain]}", mark[2]).append(f" {kind}", "bright_black")
+        return strip.append("\n")
+
+    def _result(self, summary: Summary) -> Panel:
+        colour = _COLOURS[summary.verdict]
+        text = Text().append(wording.HEADLINES[summary.verdict], f"bold {colour}")
+        text.append("\n" + " ".join(summary.reasons) + "\n\n")
+        for label, value in wording.figures(summary):
+            text.append(f"{label:<17}", "bold").append(f"{value}\n")
+        text.append(f"\n{wording.NEXT_STEPS[summary.verdict]}\n\n")
+        text.append(wording.DISCLAIMER, "italic")
+        title = "Simulated night, not a person's" if self._simulated else "Result"
+        return Panel(text, title=f"{title}: {summary.verdict}", border_style=colour, width=_WIDTH)

@@ -1,0 +1,82 @@
+"""A seeded, simulated night: sleep cycles, clusters of obstructive events, and a heart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eupnea.samples import Beats, Floats
+from eupnea.sources.recording import Recording, in_pieces
+
+_CYCLE_S = 90 * 60
+
+
+@dataclass(frozen=True)
+class Script:
+    """What happens in the night, whichever sensor watches it."""
+
+    length_s: int
+    sleep_onset_s: int
+    events: list[tuple[float, float]]
+    """Onset and length, in seconds."""
+
+
+def write_script(rng: np.random.Generator, *, hours: float, severity: float) -> Script:
+    """`severity` is about the share of sleep spent in clusters of events."""
+    length_s, onset_s = int(hours * 3600), int(rng.uniform(8, 16) * 60)
+    events, now_s = [], float(onset_s)
+    while severity > 0 and now_s < length_s:
+        cluster_s = rng.uniform(12, 35) * 60
+        now_s += cluster_s * (1 - severity) / severity * rng.uniform(0.6, 1.2)
+        cluster_end_s = min(now_s + cluster_s, length_s - 60)
+        usual_s = rng.uniform(22, 36)
+        while now_s < cluster_end_s:
+            event_s = max(12.0, rng.normal(usual_s, 4))
+            events.append((now_s, event_s))
+            now_s += event_s + rng.uniform(16, 28)
+    return Script(length_s, onset_s, events)
+
+
+def wander(rng: np.random.Generator, length: int, scale: float) -> Floats:
+    """Smooth noise of about unit size that changes over `scale` samples."""
+    knots = rng.normal(size=int(length / scale) + 3)
+    return np.asarray(np.interp(np.arange(length) / scale, np.arange(len(knots)), knots))
+
+
+def simulate_beats(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -> Recording:
+    rng = np.random.default_rng(seed)
+    script = write_script(rng, hours=hours, severity=severity)
+    count = script.length_s + 60
+    seconds = np.arange(count)
+    awake = np.clip((script.sleep_onset_s - seconds) / 240 + 0.5, 0, 1)
+    dreaming = np.clip(np.cos(2 * np.pi * (seconds - script.sleep_onset_s + 900) / _CYCLE_S), 0, 1)
+    restless = np.maximum(awake, 0.5 * dreaming**4)
+    level = np.log(rng.uniform(0.9, 1.05)) - 0.16 * restless + 0.02 * wander(rng, count, 900)
+    level += (0.004 + 0.025 * restless) * (wander(rng, count, 5) + wander(rng, count, 37))
+    sinus = 0.028 * (1 - 0.6 * restless) * np.exp(0.15 * wander(rng, count, 20))
+    for onset_s, event_s in script.events:
+        # The heart slows through an event, then races with the arousal that ends it.
+        knots = onset_s + np.array([0, event_s - 2, event_s + 7, event_s + 12, event_s + 22])
+        span = slice(int(knots[0]), int(knots[-1]))
+        swing = np.interp(seconds[span], knots, [0, 0.1, -0.17, -0.12, 0])
+        level[span] += swing * rng.uniform(0.75, 1.25)
+        sinus[span] *= np.interp(seconds[span], knots, [0.6, 0.9, 0.5, 1.5, 1])
+    breath_hz = 0.24 + (0.008 + 0.04 * restless) * wander(rng, count, 15)
+
+    intervals, now_s, phase = [], 0.0, 0.0
+    while now_s < script.length_s:
+        second = int(now_s)
+        interval = np.exp(level[second] + sinus[second] * np.sin(phase) + rng.normal(0, 0.004))
+        intervals.append(round(interval * 1024) / 1024)
+        phase += 2 * np.pi * breath_hz[second] * interval
+        now_s += intervals[-1]
+    beats = Beats.from_intervals(intervals[:-1])
+    # The strap loses its link for a few minutes, as straps do.
+    lost_s = script.length_s * rng.uniform(0.5, 0.7)
+    beats = beats[(beats.times_s < lost_s) | (beats.times_s > lost_s + script.length_s / 120)]
+    return Recording(
+        name=f"demo-{seed}",
+        format="a simulated night",
+        signal="rr",
+        duration_s=script.length_s,
+        chunks=lambda: in_pieces(beats, script.length_s),
+    )
