@@ -1,0 +1,80 @@
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+from eupnea.errors import EupneaError
+from eupnea_training.datasets.nights import beats_of, load_nights
+from eupnea_training.datasets.physionet import fetch_set
+from tests.support.command import run
+
+FILES = {
+    "a01.qrs": bytes(range(256)) * 40,
+    "a01.hea": b"a01",
+    "a01.dat": b"big",
+    "../a02.qrs": b"!",
+}
+
+
+class Mirror(BaseHTTPRequestHandler):
+    def do_GET(self):
+        name, wanted = self.path.removeprefix("/apnea-ecg/1.0.0/"), self.headers["Range"]
+        self.server.requests.append((name, wanted))
+        sums = "".join(f"{hashlib.sha256(v).hexdigest()} {k}\n" for k, v in FILES.items())
+        body = sums.encode() if name == "SHA256SUMS.txt" else self.server.files[name]
+        body = body[int(wanted[6:-1]) :] if wanted else body
+        self.send_response(206 if wanted else 200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: self.server.break_after])
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mirror():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.files, server.requests, server.break_after = dict(FILES), [], None
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_only_wanted_files_are_fetched_and_only_once(mirror, tmp_path):
+    for _ in range(2):
+        run("download", "apnea-ecg", "--to", tmp_path, "--base-url", mirror.url)
+    assert sorted(path.name for path in tmp_path.rglob("*.*")) == ["a01.hea", "a01.qrs"]
+    assert mirror.requests.count(("a01.qrs", None)) == 1
+
+
+def test_a_broken_transfer_resumes(mirror, tmp_path):
+    mirror.break_after = 6000
+    fetch_set("apnea-ecg", tmp_path, mirror.url)
+    assert (tmp_path / "a01.qrs").read_bytes() == FILES["a01.qrs"]
+    assert ("a01.qrs", "bytes=6000-") in mirror.requests
+
+
+def test_a_wrong_checksum_keeps_nothing(mirror, tmp_path):
+    mirror.files["a01.qrs"] = b"other"
+    with pytest.raises(EupneaError, match="checksum"):
+        fetch_set("apnea-ecg", tmp_path, mirror.url)
+    assert not list(tmp_path.glob("a01.qrs*"))
+
+
+def test_hugcdn_as_published_matches_an_independent_conversion(data, tmp_path):
+    run("download", "--hugcdn", data / "hugcdn/original", "--to", tmp_path)
+    theirs = {night.name: night for night in load_nights([data / "hugcdn"])}
+    imported = load_nights([tmp_path / "hugcdn"])
+    assert [(night.name, night.elevated) for night in imported] == [("c01", False), ("d01", True)]
+    for night in imported:
+        np.testing.assert_array_equal(night.apnea, theirs[night.name].apnea)
+        ours, other = beats_of(night.path), beats_of(theirs[night.name].path)
+        labelled = np.sum(ours.times_s < len(night.apnea) * 60)
+        assert labelled == pytest.approx(len(other.times_s), abs=3)
+        grid = np.arange(10, 18000)
+        rhythms = [np.interp(grid, beats.times_s, beats.intervals_s) for beats in (ours, other)]
+        assert np.corrcoef(rhythms)[0, 1] > 0.9

@@ -1,0 +1,74 @@
+"""Labelled nights as training examples, through the runtime's own front end."""
+
+import numpy as np
+
+from eupnea.frontend import beats as frontend
+from eupnea.samples import Beats, Floats
+from eupnea_training.datasets.nights import EPOCH_S, Night
+from eupnea_training.lanes import Array, Example
+
+DELAY_S = 60
+OUTPUTS = ("apnea", "apnea_now", "sleep", "arousal")
+_WAVE = frontend.CHANNELS * frontend.SAMPLES
+
+
+def frames_of(beats: Beats, until_s: float) -> Array:
+    """Frames up to the one that decides the minute that holds `until_s`."""
+    front_end = frontend.BeatFrontEnd()
+    frames = front_end.push(beats)
+    frames += front_end.advance(np.ceil(until_s / 60) * 60 + DELAY_S + frontend.HOLD_S)
+    return np.array([frame.features for frame in frames], np.float32)
+
+
+def at_minutes(outputs: Array, minutes: int) -> Array:
+    """The rows of a per-step array at which each minute is decided."""
+    per_minute = 60 // frontend.STEP_S
+    return outputs[(60 + DELAY_S) // frontend.STEP_S - 1 :: per_minute][:minutes]
+
+
+def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.0) -> Example:
+    frames = frames_of(beats, len(night.apnea) * 60 * stretch)
+    ends_s = np.arange(1, len(frames) + 1, dtype=np.float64) * frontend.STEP_S
+    tracks = (
+        (night.apnea, 60, DELAY_S, 1.0),
+        (night.apnea, 60, 0, 0.3),  # only teaches the network; never shown
+        (night.asleep, EPOCH_S, DELAY_S, 0.0),
+        (night.arousal, EPOCH_S, DELAY_S, 0.0),
+    )
+    presence = frames[:, _WAVE - frontend.SAMPLES : _WAVE].mean(axis=1)
+    targets, weights = [], []
+    for labels, unit_s, delay_s, weight in tracks:
+        mean, known = _window_mean(labels, unit_s * stretch, ends_s - delay_s)
+        seen, _ = _window_mean(presence.astype(float), frontend.STEP_S, ends_s - delay_s)
+        targets.append(mean)
+        weights.append(weight * (known > 0.99) * (seen >= 0.5))
+    return Example(frames, np.array(targets, np.float32).T, np.array(weights, np.float32).T, cohort)
+
+
+def _window_mean(labels: Floats, unit_s: float, ends_s: Floats) -> tuple[Floats, Floats]:
+    """Over the 60 s before each end: the mean label, and the share that has one."""
+    edges_s = np.arange(len(labels) + 1) * unit_s
+
+    def share(values: Floats) -> Floats:
+        total = np.concatenate(([0], np.cumsum(values) * unit_s))
+        return (np.interp(ends_s, edges_s, total) - np.interp(ends_s - 60, edges_s, total)) / 60
+
+    return share(np.nan_to_num(labels)), share(np.isfinite(labels).astype(float))
+
+
+def shift_and_scale(example: Example, rng: np.random.Generator) -> Example:
+    """Move the step grid by part of a step and jitter the gains: new frames at little cost."""
+    steps = len(example.frames) - 1
+    shift = int(rng.integers(frontend.SAMPLES))
+    wave = example.frames[:, :_WAVE].reshape(-1, frontend.CHANNELS, frontend.SAMPLES)
+    wave = np.concatenate((wave[:-1, :, shift:], wave[1:, :, :shift]), axis=2)
+    wave[:, :2] *= np.exp(rng.normal(0, 0.15, (2, 1)))
+    late = shift / frontend.SAMPLES
+    summaries = example.frames[:-1, _WAVE:] * (1 - late) + example.frames[1:, _WAVE:] * late
+    summaries += rng.normal(0, (0.2, 0.2, 0.05, 0.3, 0.1, 0)) * summaries.any(1, keepdims=True)
+    return Example(
+        np.concatenate((wave.reshape(steps, _WAVE), summaries), axis=1),
+        example.targets[:-1] * (1 - late) + example.targets[1:] * late,
+        np.minimum(example.weights[:-1], example.weights[1:]),
+        example.cohort,
+    )

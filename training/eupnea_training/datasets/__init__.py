@@ -1,0 +1,1 @@
+"""Labelled recordings: fetching, importing and loading them."""

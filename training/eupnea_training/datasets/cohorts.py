@@ -1,0 +1,69 @@
+"""What is known about a folder of records: its cohort, its people, their AHI, and the credit."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from eupnea.errors import InputError
+
+_PHYSIONET = "PhysioNet, Goldberger et al., Circulation 2000;101:e215; ODC-By 1.0"
+CREDITS = {
+    "apnea-ecg": f"Apnea-ECG; Penzel et al., CinC 2000;27:255; doi:10.13026/C23W2R; {_PHYSIONET}",
+    "hugcdn": "HuGCDN2014-OXI; Juliá-Serdá, Navarro-Esteva, Ravelo-García; "
+    "doi:10.17632/cdxs63gdzc.1; CC BY 4.0",
+    "slpdb": f"MIT-BIH Polysomnographic; Ichimaru & Moody 1999; doi:10.13026/C23K5S; {_PHYSIONET}",
+}
+# Apnea-ECG records with identical beats, whose stated ages or sizes nevertheless differ.
+_SAME_NIGHT = (("c05", "c06"), ("x33", "x34"), ("x22", "x35"))
+
+
+@dataclass(frozen=True)
+class Facts:
+    cohort: str
+    people: dict[str, str]
+    ahi: dict[str, float]
+    elevated: dict[str, bool]
+
+
+def read_facts(folder: Path, records: list[str]) -> Facts:
+    """`people.csv` (record,person) and `ahi.csv` (record,ahi) overrule what is inferred."""
+    cohort = folder.resolve().name
+    people = {record: record for record in records}
+    ahi: dict[str, float] = {}
+    elevated: dict[str, bool] = {}
+    if (table := folder / "additional-information.txt").exists():
+        cohort = "apnea-ecg"
+        inferred, ahi = _read_apnea_ecg_table(table)
+        people |= inferred
+    elif any(re.fullmatch(r"slp\d\d\w?", record) for record in records):
+        cohort = "slpdb"
+        people = {record: record[:5] for record in records}
+    elif "hugcdn" in cohort.lower() or any(re.fullmatch(r"nd\d\d", record) for record in records):
+        cohort = "hugcdn"  # controls have an AHI under 5, patients over 25
+        elevated = {record: not record.startswith("c") for record in records}
+    people |= _read_pairs(folder / "people.csv")
+    try:
+        ahi |= {record: float(value) for record, value in _read_pairs(folder / "ahi.csv").items()}
+    except ValueError as error:
+        raise InputError(f"{folder / 'ahi.csv'}: {error}") from error
+    return Facts(cohort, people, ahi, elevated)
+
+
+def _read_pairs(path: Path) -> dict[str, str]:
+    if not path.exists():
+        return {}
+    rows = list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines()))[1:]
+    return {row[0].strip(): row[1].strip() for row in rows if len(row) > 1}
+
+
+def _read_apnea_ecg_table(path: Path) -> tuple[dict[str, str], dict[str, float]]:
+    """People are inferred: records with the same age, sex, height and weight are one."""
+    rows = [line.split() for line in path.read_text(encoding="latin-1").splitlines()]
+    rows = [row for row in rows if len(row) == 12 and re.fullmatch(r"[abcx]\d\d", row[0])]
+    people = {row[0]: "-".join(row[8:]) for row in rows}
+    for first, second in _SAME_NIGHT:
+        if first in people and second in people:
+            kept, merged = people[first], people[second]
+            people = {record: kept if who == merged else who for record, who in people.items()}
+    return people, {row[0]: float(row[7]) for row in rows}

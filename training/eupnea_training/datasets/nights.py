@@ -1,0 +1,131 @@
+"""A labelled night, and how folders of WFDB records become such nights."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from eupnea.errors import InputError
+from eupnea.samples import Beats, Floats
+from eupnea.sources.files import read_recording
+from eupnea_training.datasets import cohorts
+
+EPOCH_S = 30
+ELEVATED_AHI = 15
+_RESPIRATORY = {"H", "HA", "OA", "X", "CA", "CAA"}
+_AROUSALS = {"HA", "X", "CAA", "LA", "A"}
+_STAGES = {"W": 0.0, "R": 1.0, "1": 1.0, "2": 1.0, "3": 1.0, "4": 1.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Night:
+    """Labels are 1, 0, or NaN where there is none."""
+
+    name: str
+    path: Path
+    cohort: str
+    person: str
+    apnea: Floats
+    """One label a minute."""
+    asleep: Floats
+    """One label per 30 s epoch, as for `arousal`."""
+    arousal: Floats
+    ahi: float | None
+    elevated: bool | None
+    """Whether the AHI is 15 or more, where that is known."""
+    held_out: bool
+    """An official test night, which only ever measures a finished model."""
+
+
+def load_nights(folders: Iterable[Path]) -> list[Night]:
+    nights = []
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"{folder}: no such folder")
+        found = _load_folder(folder)
+        if not found:
+            raise InputError(f"{folder}: no labelled records (.apn or .st beside a .hea) in it")
+        nights += found
+    return nights
+
+
+def beats_of(path: Path) -> Beats:
+    pieces = [chunk for chunk in read_recording(path).chunks() if isinstance(chunk, Beats)]
+    return Beats(
+        np.concatenate([piece.times_s for piece in pieces]),
+        np.concatenate([piece.intervals_s for piece in pieces]),
+    )
+
+
+def _load_folder(folder: Path) -> list[Night]:
+    # Apnea-ECG's `a01er` headers join two other records and would count those nights twice.
+    headers = [
+        header
+        for header in sorted(folder.glob("*.hea"))
+        if not re.fullmatch(r"[abc]\d\der", header.stem)
+        and any(header.with_suffix(suffix).exists() for suffix in (".apn", ".st"))
+    ]
+    facts = cohorts.read_facts(folder, [header.stem for header in headers])
+    nights = []
+    for header in headers:
+        name, ahi = header.stem, facts.ahi.get(header.stem)
+        asleep = arousal = np.empty(0)
+        if header.with_suffix(".apn").exists():
+            apnea = _read_minutes(header)
+        else:
+            apnea, asleep, arousal, counted_ahi = _read_epochs(header)
+            ahi = counted_ahi if ahi is None else ahi
+        nights.append(
+            Night(
+                name=name,
+                path=header,
+                cohort=facts.cohort,
+                person=f"{facts.cohort}/{facts.people[name]}",
+                apnea=apnea,
+                asleep=asleep,
+                arousal=arousal,
+                ahi=ahi,
+                elevated=facts.elevated.get(name) if ahi is None else ahi >= ELEVATED_AHI,
+                held_out=re.fullmatch(r"x\d\d", name) is not None,
+            )
+        )
+    return nights
+
+
+def _annotations(header: Path, extension: str, unit_s: int) -> list[tuple[int, str, str]]:
+    """(index of the minute or epoch, symbol, note) for each annotation."""
+    try:
+        read = wfdb.rdann(str(header.resolve().with_suffix("")), extension)
+        indices = np.round(read.sample / (read.fs * unit_s)).astype(int).tolist()
+    except (ValueError, IndexError, TypeError) as error:
+        raise InputError(f"{header.with_suffix('.' + extension)}: damaged labels") from error
+    if not indices:
+        raise InputError(f"{header.with_suffix('.' + extension)}: no labels in it")
+    return list(zip(indices, read.symbol, read.aux_note, strict=True))
+
+
+def _read_minutes(header: Path) -> Floats:
+    labels = _annotations(header, "apn", 60)
+    apnea = np.full(labels[-1][0] + 1, np.nan)
+    for index, symbol, _ in labels:
+        apnea[index] = {"A": 1.0, "N": 0.0}.get(symbol, np.nan)
+    return apnea
+
+
+def _read_epochs(header: Path) -> tuple[Floats, Floats, Floats, float | None]:
+    labels = _annotations(header, "st", EPOCH_S)
+    count = (labels[-1][0] // 2 + 1) * 2
+    events, asleep, arousal = np.full((3, count), np.nan)
+    for index, _, note in labels:
+        stage, *marks = note.strip("\0").split() or [""]
+        asleep[index] = _STAGES.get(stage, np.nan)
+        events[index] = sum(mark in _RESPIRATORY for mark in marks)
+        arousal[index] = any(mark in _AROUSALS for mark in marks)
+    if not np.nansum(events) + np.nansum(arousal):  # only stages were scored: no negatives
+        return np.full(count // 2, np.nan), asleep, np.full(count, np.nan), None
+    apnea = np.minimum(np.fmax(events[::2], events[1::2]), 1)
+    sleep_hours = max(float(np.nansum(asleep)), 1) * EPOCH_S / 3600
+    return apnea, asleep, arousal, float(np.nansum(events) / sleep_hours)

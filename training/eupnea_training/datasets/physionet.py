@@ -1,0 +1,99 @@
+"""Fetches PhysioNet sets, checking each file against the published sums and resuming."""
+
+import hashlib
+import re
+import shutil
+from dataclasses import dataclass
+from http import HTTPStatus
+from http.client import HTTPException
+from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+from eupnea.errors import EupneaError, UsageError
+from eupnea_training import progress
+
+_TIMEOUT_S = 60
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Source:
+    path: str
+    wanted: str
+    """A pattern for file names. Large signal files that nothing here reads are left out."""
+
+
+SETS = {
+    "apnea-ecg": Source("apnea-ecg/1.0.0", r"[abcx]\d\d\.(hea|qrs|apn)|additional-information.txt"),
+    "slpdb": Source("slpdb/1.0.0", r"slp\w+\.(hea|ecg|st)"),
+}
+
+
+def fetch_set(name: str, folder: Path, base_url: str) -> int:
+    """Returns the number of files in the set, all of them now present and verified."""
+    if name not in SETS:
+        raise UsageError(f"no data set {name!r}; choose from {', '.join(SETS)}")
+    if not base_url.startswith(("http://", "https://")):
+        raise UsageError(f"--base-url must begin with https:// or http://, not {base_url!r}")
+    source = SETS[name]
+    root = f"{base_url.rstrip('/')}/{source.path}"
+    try:
+        with urlopen(f"{root}/SHA256SUMS.txt", timeout=_TIMEOUT_S) as response:
+            listing = response.read().decode("utf-8", "replace")
+    except (OSError, HTTPException) as error:
+        raise EupneaError(f"can't fetch {root}/SHA256SUMS.txt: {error}") from error
+    sums = {
+        file: digest
+        for digest, file in re.findall(r"^([0-9a-f]{64}) +\*?(\S+)", listing, re.MULTILINE)
+        if re.fullmatch(source.wanted, file)
+    }
+    if not sums:
+        raise EupneaError(f"{root}/SHA256SUMS.txt lists none of the expected files")
+    folder.mkdir(parents=True, exist_ok=True)
+    with progress.stage(f"Fetching {name} into {folder}", len(sums)) as advance:
+        for file, digest in sums.items():
+            _fetch_file(f"{root}/{file}", folder / file, digest)
+            advance()
+    return len(sums)
+
+
+def _matches(path: Path, digest: str) -> bool:
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == digest
+
+
+def _fetch_file(url: str, path: Path, digest: str) -> None:
+    if _matches(path, digest):
+        return
+    partial = path.with_name(path.name + ".part")
+    for _ in range(_ATTEMPTS):
+        try:
+            whole = _append_rest(url, partial)
+            cause = "its checksum is wrong" if whole else "the connection broke off"
+        except (OSError, HTTPException) as error:
+            whole, cause = False, str(error)
+        if _matches(partial, digest):
+            partial.replace(path)
+            return
+        if whole:
+            partial.unlink()
+    raise EupneaError(f"can't fetch {url}: {cause}. Run the command again to resume.")
+
+
+def _append_rest(url: str, partial: Path) -> bool:
+    """Whether the server has nothing more to send."""
+    have = partial.stat().st_size if partial.exists() else 0
+    request = Request(url, headers={"Range": f"bytes={have}-"} if have else {})
+    try:
+        with urlopen(request, timeout=_TIMEOUT_S) as response:
+            resumed = response.status == HTTPStatus.PARTIAL_CONTENT
+            with partial.open("ab" if resumed else "wb") as file:
+                shutil.copyfileobj(response, file)
+            return not response.length
+    except HTTPError as error:
+        if error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            return True
+        raise

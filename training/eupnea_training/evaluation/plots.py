@@ -1,0 +1,47 @@
+"""One sheet of plots for a group of nights."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import precision_recall_curve, roc_curve
+
+from eupnea_training.datasets.nights import ELEVATED_AHI
+from eupnea_training.evaluation.figures import night_score
+from eupnea_training.evaluation.outcomes import Outcome
+
+_COLOURS = {"elevated": "#b3261e", "not_elevated": "#1b6e4f", "inconclusive": "#b98900"}
+
+
+def plot_group(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
+    truth = np.concatenate([outcome.night.apnea for outcome in outcomes])
+    scores = np.nan_to_num(np.concatenate([outcome.probabilities for outcome in outcomes]))
+    truth, scores = truth[np.isfinite(truth)], scores[np.isfinite(truth)]
+    figure = Figure(figsize=(13, 3.5), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    roc, precision, calibration, nights = figure.subplots(1, 4)
+    if 0 < truth.sum() < len(truth):
+        roc.plot(*roc_curve(truth, scores)[:2])
+        precision.plot(*precision_recall_curve(truth, scores)[1::-1])
+        calibration.plot(*calibration_curve(truth, scores, n_bins=10)[::-1], "o-")
+    calibration.plot((0, 1), (0, 1), ":", color="grey")
+    roc.set(title="Minutes: ROC", xlabel="1 - specificity", ylabel="sensitivity")
+    precision.set(title="Minutes: precision", xlabel="recall", ylabel="precision", ylim=(0, 1.02))
+    calibration.set(title="Minutes: calibration", xlabel="probability", ylabel="share with apnea")
+
+    by_ahi = all(outcome.night.ahi is not None for outcome in outcomes)
+    for verdict, colour in _COLOURS.items():
+        members = [outcome for outcome in outcomes if outcome.summary.verdict == verdict]
+        labelled = [m.night.ahi if by_ahi else np.nan_to_num(m.night.apnea).mean() for m in members]
+        nights.scatter(labelled, [night_score(m) for m in members], color=colour, label=verdict)
+    if by_ahi:
+        nights.axvline(ELEVATED_AHI, linestyle=":", color="grey")
+    nights.set(
+        title="Nights",
+        xlabel="AHI" if by_ahi else "share of minutes labelled apnea",
+        ylabel="AS ratio" if outcomes[0].summary.signal == "rr" else "events an hour",
+    )
+    nights.legend(fontsize="small")
+    figure.savefig(path, dpi=90)

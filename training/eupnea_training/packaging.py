@@ -1,0 +1,53 @@
+"""Puts a quantised model and its card together, and checks them against the float model."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eupnea.inference.card import Card, front_end_of, write_card
+from eupnea.inference.model import Model, Stepper
+from eupnea_training.datasets.cohorts import CREDITS
+from eupnea_training.datasets.nights import Night
+from eupnea_training.lanes import Array
+
+
+def package(content: bytes, *, signal: str, **fields: Any) -> Model:
+    digest = hashlib.sha256(content).hexdigest()
+    card = Card(signal=signal, sha256=digest, front_end=front_end_of(signal), **fields)
+    return Model(card, content)
+
+
+def save(model: Model, path: Path) -> None:
+    path.write_bytes(model.content)
+    write_card(model.card, path.with_suffix(".json"))
+
+
+def step_through(model: Model, frames: Array) -> Array:
+    stepper = Stepper(model)
+    return np.array([stepper.step(frame) for frame in frames], np.float32)
+
+
+def parity(quantised: Array, exact: Array, threshold: float) -> dict[str, float]:
+    return {
+        "decisions": len(exact),
+        "agreement": round(float(np.mean((quantised >= threshold) == (exact >= threshold))), 5),
+        "worst_probability_error": round(float(np.abs(quantised - exact).max()), 4),
+    }
+
+
+def describe_data(nights: Sequence[Night]) -> list[dict[str, Any]]:
+    described = []
+    for cohort in dict.fromkeys(night.cohort for night in nights):
+        members = [night for night in nights if night.cohort == cohort]
+        described.append(
+            {
+                "name": cohort,
+                "credit": CREDITS.get(cohort, "not stated"),
+                "people": len({night.person for night in members}),
+                "records": " ".join(night.name for night in members),
+            }
+        )
+    return described
