@@ -1,0 +1,115 @@
+import json
+import random
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from eupnea.inference.model import SHIPPED
+from tests.support.command import Running, messages, of_type, refusal, run, wait_for
+from tests.support.mosquitto import Subscriber, free_port
+
+
+def test_a_subscriber_gets_exactly_the_messages_printed(data, mosquitto):
+    with Subscriber(mosquitto.port) as subscriber:
+        printed = messages(
+            "replay", data / "apnea-ecg/x07.qrs", "--mqtt", mosquitto.url, "--name", "bed"
+        )
+        wait_for(lambda: subscriber.payloads("availability") == ["online", "offline"])
+    assert subscriber.messages == printed
+    assert len(of_type(printed, "minute")) == 509
+    for received in subscriber.received[1:-1]:
+        assert received.topic == f"eupnea/bed/{json.loads(received.payload)['type']}"
+        assert received.qos == 1
+    with Subscriber(mosquitto.port) as latecomer:
+        wait_for(lambda: len(latecomer.received) >= 3)
+    topics = {received.topic.rpartition("/")[2] for received in latecomer.received}
+    assert topics == {"availability", "state", "summary"}
+
+
+def test_the_will_reports_a_killed_process(mosquitto):
+    with (
+        Subscriber(mosquitto.port) as subscriber,
+        Running("demo", "--speed", 1, "--mqtt", mosquitto.url) as demo,
+    ):
+        wait_for(lambda: subscriber.payloads("availability") == ["online"])
+        demo.stop(signal.SIGKILL)
+        wait_for(lambda: subscriber.payloads("availability") == ["online", "offline"])
+
+
+def test_the_embedded_broker_serves_subscribers():
+    with Running("demo", "--speed", 600, "--mqtt", "embedded", "--json") as demo:
+        port = wait_for(lambda: re.search(r"127\.0\.0\.1:(\d+)", demo.stderr))[1]
+        with Subscriber(int(port), "eupnea/#") as subscriber:
+            wait_for(lambda: of_type(subscriber.messages, "minute"))
+            assert demo.stop(signal.SIGINT) == 0
+            wait_for(lambda: of_type(subscriber.messages, "summary"))
+    assert subscriber.messages[-1] == demo.messages[-1]
+    assert "Traceback" not in demo.stderr
+
+
+def test_ctrl_c_ends_with_a_summary():
+    with Running("demo", "--speed", 200, "--json") as demo:
+        wait_for(lambda: demo.lines)
+        assert demo.stop(signal.SIGINT) == 0
+    assert demo.messages[-1]["verdict"] == "inconclusive"
+
+
+def test_the_demo_says_what_it_is_in_plain_words(tmp_path):
+    shown = run("demo", cwd=tmp_path).stdout
+    for words in ("Simulated night", "Signs of moderate-to-severe", "no diagnosis", "█"):
+        assert words in shown
+
+
+def test_the_demo_is_seeded():
+    assert messages("demo", "--seed", 1) == messages("demo", "--seed", 1) != messages("demo")
+
+
+def test_the_beat_path_imports_nothing_heavy(tmp_path):
+    (file := tmp_path / "rr.txt").write_text("1000\n990\n" * 100)
+    command = [sys.executable, "-X", "importtime", "-m", "eupnea", "replay", file, "--json"]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "numpy" in imported
+    assert not re.findall(r"\| +(scipy|tensorflow|pandas|wfdb|bleak)$", imported, re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (None, "No such file"),
+        (random.Random(0).randbytes(4000), "binary"),
+        (b"61\n62\n64\n63\n" * 50, "heart rate"),
+    ],
+    ids=["empty", "missing", "binary", "heart rate"],
+)
+def test_an_unusable_file_is_refused_with_its_cause(tmp_path, content, cause):
+    if content is not None:
+        (tmp_path / "night.txt").write_bytes(content)
+    assert cause in refusal("replay", "night.txt", "--json", cwd=tmp_path)
+
+
+def test_an_unreachable_broker_is_named():
+    url = f"mqtt://127.0.0.1:{free_port()}"
+    assert "unreachable" in refusal("demo", "--mqtt", url, expect=1)
+
+
+def test_a_server_that_is_no_broker_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"mqtt://127.0.0.1:{server.getsockname()[1]}"
+        assert "did not answer" in refusal("demo", "--mqtt", url, expect=1)
+
+
+def test_a_damaged_model_is_named(tmp_path):
+    shutil.copy(SHIPPED / "rr.json", tmp_path)
+    (tmp_path / "rr.tflite").write_bytes((SHIPPED / "rr.tflite").read_bytes()[:9000])
+    assert "damaged" in refusal("demo", "--model", tmp_path / "rr.tflite")
+
+
+@pytest.mark.parametrize("speed", ["0", "-2", "nan"])
+def test_a_bad_speed_is_refused(speed):
+    assert "--speed" in refusal("demo", "--speed", speed)
