@@ -48,24 +48,29 @@ def _import_record(intervals_file: Path, labels_file: Path, target: Path) -> str
 
 def _join(frames: list[Floats]) -> Floats:
     """Beat times in ms. A frame continues the last where they overlap, else it starts afresh."""
-    times: Floats = np.empty(0)
+    times, intervals = np.zeros(1), np.zeros(1)
     for index, frame in enumerate(frames):
         if len(frame) <= _MATCH_BEATS:
             continue
         start_ms = index * _MINUTE_MS
-        own = np.concatenate(([0], np.cumsum(frame)))
-        anchor_ms = _overlap(times, frame, start_ms)
-        if anchor_ms is None:  # centred in its five minutes
-            anchor_ms = start_ms + max(5 * _MINUTE_MS - own[-1], 0) / 2
-        own += anchor_ms
-        times = np.concatenate((times, own[own > times[-1] + 250] if len(times) else own))
-    return times
+        centred = start_ms + max(5 * _MINUTE_MS - frame.sum(), 0) / 2 + np.cumsum(frame)
+        if (known := _overlap(times, intervals, frame, start_ms)) is None:
+            new = centred > times[-1] + 250
+            added, frame = centred[new], frame[new]
+        elif len(frame := frame[known:]):
+            # The authors' cleaning changed the sum of the intervals: ease back to the clock.
+            lag = (centred[-1] - times[-1] - frame.sum()) / frame.sum()
+            added = times[-1] + np.cumsum(frame) * (1 + np.clip(lag / 4, -0.01, 0.01))
+        else:
+            continue
+        times, intervals = np.concatenate((times, added)), np.concatenate((intervals, frame))
+    return times[1:]
 
 
-def _overlap(times: Floats, frame: Floats, start_ms: float) -> float | None:
-    """The time of the known beat at which the frame's first intervals recur."""
-    for first in np.flatnonzero(np.abs(times - start_ms) < 10_000):
-        known = np.diff(times[first : first + _MATCH_BEATS + 1])
+def _overlap(times: Floats, intervals: Floats, frame: Floats, start_ms: float) -> int | None:
+    """How many of the frame's intervals are already known, if its first ones recur."""
+    for first in np.flatnonzero(np.abs(times - start_ms) < 15_000):
+        known = intervals[first : first + _MATCH_BEATS]
         if len(known) == _MATCH_BEATS and np.median(np.abs(known - frame[:_MATCH_BEATS])) < 0.5:
-            return float(times[first])
+            return len(intervals) - int(first)
     return None
