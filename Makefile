@@ -18,18 +18,18 @@ lint: $(VENV)/.development
 	$(BIN)/lint-imports
 
 system-packages:
-	.ci/system-packages mosquitto
+	.ci/system-packages mosquitto dbus
 
 $(BIN)/pip:
 	$(PYTHON) -m ensurepip --version >/dev/null 2>&1 || .ci/system-packages python3-venv
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[broker]'
+	$(BIN)/pip install --quiet --editable '.[broker]'
 	touch $@
 
 $(VENV)/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[broker,train,dev]'
+	$(BIN)/pip install --quiet --editable '.[broker,train,dev]'
 	touch $@
 
 # What a 32-bit Pi runs. It has wheels for Python 3.11 only; elsewhere its test is skipped.

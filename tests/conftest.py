@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.bluez import BlueZ
 from tests.support.mosquitto import Mosquitto
 
 settings.register_profile(
@@ -34,6 +35,7 @@ def private_home(tmp_path_factory, monkeypatch):
         monkeypatch.delenv(name)
     (home / "settings.toml").touch()
     monkeypatch.setenv("EUPNEA_CONFIG", str(home / "settings.toml"))
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={home}/no-bus")
     monkeypatch.setenv("XDG_DATA_HOME", str(home))
 
 
@@ -41,3 +43,11 @@ def private_home(tmp_path_factory, monkeypatch):
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path / "mosquitto") as broker:
         yield broker
+
+
+@pytest.fixture
+def bluez(tmp_path, monkeypatch):
+    stand_in = BlueZ(tmp_path)
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", stand_in.address)
+    yield stand_in
+    stand_in.close()

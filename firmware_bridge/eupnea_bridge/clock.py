@@ -1,0 +1,20 @@
+"""The machine's two clocks. Samples only ever use the steady one."""
+
+import time
+from pathlib import Path
+
+
+class Clock:
+    def steady_s(self) -> float:
+        """Never jumps, and counts through a suspend."""
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+    def wall_s(self) -> float:
+        return time.time()
+
+    def boot_id(self) -> str:
+        """Steady times can be compared while this stays the same. Empty if unknown."""
+        try:
+            return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        except OSError:
+            return ""

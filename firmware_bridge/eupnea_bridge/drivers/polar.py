@@ -1,0 +1,148 @@
+"""The Polar H10's accelerometer, over Polar Measurement Data."""
+
+import asyncio
+import struct
+from dataclasses import dataclass
+
+from eupnea_bridge.errors import BridgeError, PacketError
+from eupnea_bridge.readings import Acceleration, Notice
+from eupnea_bridge.session import FAILURES, Session
+
+CONTROL = "fb005c81-02e7-f387-1cad-8acd2d8df0c8"
+DATA = "fb005c82-02e7-f387-1cad-8acd2d8df0c8"
+RATE_HZ = 25
+_ACC = 2
+START = struct.pack("<BB" + "BBH" * 3, 2, _ACC, 0, 1, RATE_HZ, 1, 1, 16, 2, 1, 2)  # 16 bits, 2 g
+STOP = bytes((3, _ACC))
+_ALREADY = 6
+_SETTING_SIZES = {0: 2, 1: 2, 2: 2, 4: 1, 5: 4}
+PAIRING_ADVICE = (
+    "Going on with beats alone. Newer Polar H10s need pairing for it: in bluetoothctl, "
+    "run `pair ADDRESS` and `trust ADDRESS` once, then restart Eupnea."
+)
+
+
+@dataclass(frozen=True)
+class Response:
+    opcode: int
+    status: int
+    scale: float
+
+
+@dataclass(frozen=True)
+class Frame:
+    sensor_ns: int
+    milli_g: tuple[tuple[float, ...], ...]
+
+
+def parse_response(packet: bytes) -> Response:
+    if len(packet) < 4 or packet[0] != 0xF0:
+        raise PacketError("not a Polar control response")
+    scale, at = 1.0, 5
+    while at + 2 <= len(packet) and packet[at] in _SETTING_SIZES:
+        if packet[at] == 5 and at + 6 <= len(packet):
+            (scale,) = struct.unpack_from("<f", packet, at + 2)
+        at += 2 + packet[at + 1] * _SETTING_SIZES[packet[at]]
+    return Response(packet[1], packet[3], scale if 0 < scale < 1e6 else 1.0)
+
+
+def parse_frame(packet: bytes, scale: float = 1.0) -> Frame:
+    if len(packet) < 11 or packet[0] & 0x3F != _ACC:
+        raise PacketError("not a Polar accelerometer frame")
+    kind, body = packet[9], packet[10:]
+    if kind in (0x80, 0x81):
+        samples, scale = _undo_deltas(body), scale * (1000 if kind == 0x80 else 1)
+    elif kind <= 2 and len(body) % (3 * (kind + 1)) == 0:
+        values = [
+            int.from_bytes(body[at : at + kind + 1], "little", signed=True)
+            for at in range(0, len(body), kind + 1)
+        ]
+        samples, scale = [values[at : at + 3] for at in range(0, len(values), 3)], 1
+    else:
+        raise PacketError(f"a Polar frame of type {kind:#04x} and {len(packet)} bytes")
+    scaled = tuple(tuple(axis * scale for axis in sample) for sample in samples)
+    return Frame(int.from_bytes(packet[1:9], "little"), scaled)
+
+
+def _undo_deltas(body: bytes) -> list[list[int]]:
+    if len(body) < 6:
+        raise PacketError("a Polar delta frame without its first sample")
+    samples, at = [list(struct.unpack_from("<3h", body))], 6
+    while at + 2 <= len(body):
+        width, count = body[at : at + 2]
+        end = at + 2 + (3 * width * count + 7) // 8  # each block is padded to a whole byte
+        if end > len(body) or width > 32:
+            raise PacketError("a Polar delta block runs past its frame")
+        bits, sign = int.from_bytes(body[at + 2 : end], "little"), (1 << width) >> 1
+        for _ in range(count):
+            sample = []
+            for before in samples[-1]:
+                sample.append(before + ((bits & ((1 << width) - 1)) ^ sign) - sign)
+                bits >>= width
+            samples.append(sample)
+        at = end
+    return samples
+
+
+class Accelerometer:
+    """Outlives connections, so that a strap that refuses is not asked all night."""
+
+    def __init__(self) -> None:
+        self._failures = 0
+        self._started_s: float | None = None
+        self._scale = 1.0
+
+    async def start(self, session: Session) -> None:
+        if self._started_s is not None:
+            # An unpaired strap may accept the request and then hang up.
+            self._failures += 1
+            self._started_s = None
+            if self._failures == 3:
+                session.emit(Notice(f"The accelerometer sends nothing. {PAIRING_ADVICE}"))
+        if self._failures >= 3:
+            return
+        if not session.has(CONTROL):
+            self._failures = 3
+            session.emit(
+                Notice("This strap has no Polar accelerometer. Going on with beats alone.")
+            )
+            return
+        try:
+            await self._request(session)
+        except FAILURES as error:
+            self._failures += 1
+            cause = str(error) or "no answer"
+            session.emit(Notice(f"The accelerometer was refused ({cause}). {PAIRING_ADVICE}"))
+        else:
+            self._started_s = session.clock.steady_s()
+
+    async def _request(self, session: Session) -> None:
+        responses: asyncio.Queue[Response] = asyncio.Queue()
+
+        def on_control(packet: bytes, _: float) -> None:
+            if packet[:1] == b"\x01":
+                session.emit(Notice("The strap stopped its accelerometer; beats go on."))
+            else:
+                responses.put_nowait(parse_response(packet))
+
+        def on_data(packet: bytes, at_s: float) -> None:
+            session.emit(Acceleration(at_s, RATE_HZ, parse_frame(packet, self._scale).milli_g))
+            self._failures, self._started_s = 0, None
+
+        async def command(request: bytes) -> Response:
+            await session.write(CONTROL, request, response=True)
+            async with asyncio.timeout(session.limits.call_s):
+                while (response := await responses.get()).opcode != request[0]:
+                    pass
+            return response
+
+        await session.subscribe(CONTROL, on_control)
+        await session.subscribe(DATA, on_data)
+        # A stream left running keeps the strap awake until its battery is flat.
+        session.on_leaving(lambda: command(STOP))
+        if (response := await command(START)).status == _ALREADY:  # at settings unknown to us
+            await command(STOP)
+            response = await command(START)
+        if response.status:
+            raise BridgeError(f"status {response.status}")
+        self._scale = response.scale

@@ -1,0 +1,13 @@
+"""The bridge's failures."""
+
+
+class BridgeError(Exception):
+    """Its text says what went wrong, in words for the user."""
+
+
+class PacketError(BridgeError):
+    """A packet breaks its format. Only that packet is lost."""
+
+
+class NoBluetoothError(BridgeError):
+    """This machine has no system bus on which BlueZ could run."""

@@ -1,0 +1,36 @@
+"""A belt whose samples come as lines of text."""
+
+import os
+from collections.abc import Callable
+
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.drivers.open_belt import Sequencer, parse_line
+from eupnea_bridge.errors import PacketError
+from eupnea_bridge.readings import Link, LinkChange, Notice, Reading
+
+_LONGEST_LINE = 65536
+
+
+def follow_lines(
+    descriptor: int, emit: Callable[[Reading], None], clock: Clock, *, rate_hz: float | None = None
+) -> None:
+    """Returns at the end of the input."""
+    sequencer, held, warned = Sequencer(), b"", False
+    emit(LinkChange(Link.CONNECTED))
+    while True:
+        # Unbuffered: a thread blocked in a buffered read would hold up the interpreter's exit.
+        block = os.read(descriptor, _LONGEST_LINE)
+        *lines, held = (held + (block or b"\n")).replace(b"\r", b"\n").split(b"\n")
+        held = held[-_LONGEST_LINE:]
+        for line in (raw.decode("utf-8-sig", "replace").strip() for raw in lines):
+            if not line or line.startswith("#"):
+                continue
+            try:
+                if samples := sequencer.accept(parse_line(line, rate_hz), clock.steady_s()):
+                    emit(samples)
+            except PacketError as error:
+                if not warned:
+                    emit(Notice(f"Skipping malformed lines: {error}"))
+                warned = True
+        if not block:
+            return

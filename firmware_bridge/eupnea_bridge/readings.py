@@ -1,0 +1,58 @@
+"""What a sensor's link reports. `arrival_s` is on the steady clock."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeAlias
+
+
+class Link(StrEnum):
+    SEARCHING = "searching"
+    CONNECTING = "connecting"
+    CONNECTED = "connected"
+    LOST = "lost"
+    UNAVAILABLE = "unavailable"
+    CLOSED = "closed"
+
+
+@dataclass(frozen=True)
+class Heartbeats:
+    arrival_s: float
+    bpm: int
+    intervals_s: tuple[float, ...]
+    contact: bool | None
+    """None where the strap can't tell."""
+
+
+@dataclass(frozen=True)
+class BeltSamples:
+    arrival_s: float
+    rate_hz: float
+    values: tuple[float, ...]
+    lost: int = 0
+    """Samples known to be missing just before these."""
+
+
+@dataclass(frozen=True)
+class Acceleration:
+    arrival_s: float
+    rate_hz: float
+    milli_g: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Battery:
+    percent: int
+
+
+@dataclass(frozen=True)
+class LinkChange:
+    link: Link
+    detail: str | None = None
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+
+
+Reading: TypeAlias = Heartbeats | BeltSamples | Acceleration | Battery | LinkChange | Notice

@@ -1,0 +1,85 @@
+"""One connection, as a driver sees it: every call has a time limit."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
+
+from bleak import BleakClient
+from bleak.exc import BleakError
+from dbus_fast.errors import DBusFastError
+
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.errors import BridgeError, PacketError
+from eupnea_bridge.readings import Battery, Notice, Reading
+
+# bleak asserts that it still has a bus, which a link lost in mid-call takes away.
+FAILURES = (BleakError, BridgeError, DBusFastError, OSError, EOFError, AssertionError)
+_BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    call_s: float = 10
+    connect_s: float = 30
+    scan_s: float = 20
+    silence_s: float = 15
+    first_backoff_s: float = 0.5
+    longest_backoff_s: float = 15
+
+
+class Session:
+    def __init__(
+        self, client: BleakClient, emit: Callable[[Reading], None], clock: Clock, limits: Limits
+    ) -> None:
+        self.emit, self.clock, self.limits = emit, clock, limits
+        self.heard_s = clock.steady_s()
+        self.ask_battery: Callable[[], Awaitable[int | None]] = self._standard_battery
+        self._client = client
+        self._farewells = AsyncExitStack()
+        self._malformed = 0
+
+    def has(self, characteristic: str) -> bool:
+        return self._client.services.get_characteristic(characteristic) is not None
+
+    def deliver(self, reading: Reading) -> None:
+        """Pass on samples of the main signal, which is what the watchdog listens for."""
+        self.heard_s = self.clock.steady_s()
+        self.emit(reading)
+
+    async def subscribe(self, characteristic: str, handle: Callable[[bytes, float], None]) -> None:
+        def on_packet(_: object, packet: bytearray) -> None:
+            try:
+                handle(bytes(packet), self.clock.steady_s())
+            except PacketError as error:
+                self._malformed += 1
+                if self._malformed == 1:
+                    self.emit(Notice(f"Skipping malformed packets: {error}"))
+
+        async with asyncio.timeout(self.limits.call_s):
+            await self._client.start_notify(characteristic, on_packet)
+
+    async def write(self, characteristic: str, data: bytes, *, response: bool) -> None:
+        async with asyncio.timeout(self.limits.call_s):
+            await self._client.write_gatt_char(characteristic, data, response=response)
+
+    async def report_battery(self) -> None:
+        with suppress(*FAILURES):  # a battery level is not worth a night
+            if (percent := await self.ask_battery()) is not None and 0 <= percent <= 100:
+                self.emit(Battery(percent))
+
+    async def _standard_battery(self) -> int | None:
+        if not self.has(_BATTERY_LEVEL):
+            return None
+        async with asyncio.timeout(self.limits.call_s):
+            return next(iter(await self._client.read_gatt_char(_BATTERY_LEVEL)), None)
+
+    def on_leaving(self, farewell: Callable[[], Awaitable[object]]) -> None:
+        async def attempt() -> None:
+            with suppress(*FAILURES):
+                await farewell()
+
+        self._farewells.push_async_callback(attempt)
+
+    async def leave(self) -> None:
+        await self._farewells.aclose()

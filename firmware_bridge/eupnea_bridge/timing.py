@@ -1,0 +1,70 @@
+"""Sample times from sample lengths, anchored to the clock on which the packets arrived."""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import accumulate
+
+# Arrival jitters by a good part of a second, so only the least lag in a window is trusted.
+_WINDOW_S = 20
+_TOLERANCE_S = 0.6
+_SURELY_LOST_S = 3.5
+_PULL_BACK = 0.05
+_FURTHEST_AHEAD_S = 10
+
+
+class Timeline:
+    """Lost packets become gaps, and a sensor's clock error never adds up.
+
+    With `may_run_ahead`, samples that come faster than real time keep their own pace.
+    """
+
+    def __init__(self, *, may_run_ahead: bool = False) -> None:
+        self._may_run_ahead = may_run_ahead
+        self._end_s: float | None = None
+        self._usual_lag_s: float | None = None
+        self._mean_lag_s = 0.0
+        self._lags: deque[tuple[float, float]] = deque(maxlen=4096)
+
+    def place(
+        self, arrival_s: float, lengths_s: Sequence[float], *, lost_s: float = 0.0
+    ) -> list[float]:
+        """The time at which each of one packet's samples or intervals ends."""
+        if not (total_s := sum(lengths_s)):
+            return [arrival_s if self._end_s is None else self._end_s] * len(lengths_s)
+        if self._end_s is None:
+            self._end_s = arrival_s - total_s
+        start_s = self._end_s + lost_s
+        lag_s = arrival_s - start_s - total_s
+        correction_s = self._correction(arrival_s, lag_s, total_s)
+        self._lags.append((arrival_s, lag_s))
+        self._mean_lag_s += (lag_s - correction_s - self._mean_lag_s) / 16
+        if correction_s:
+            self._lags = deque([(at, lag - correction_s) for at, lag in self._lags], maxlen=4096)
+        # Forward, a correction is a gap. Backward it is a squeeze: time never runs back.
+        scale = 1 + min(correction_s, 0) / total_s
+        start_s += max(correction_s, 0)
+        times = [start_s + elapsed * scale for elapsed in accumulate(lengths_s)]
+        self._end_s = times[-1]
+        return times
+
+    def _correction(self, arrival_s: float, lag_s: float, total_s: float) -> float:
+        lags, usual_s = self._lags, self._usual_lag_s
+        excess_s = lag_s - (usual_s or 0)
+        if lag_s - max(self._mean_lag_s, usual_s or 0) > _SURELY_LOST_S:
+            lags.clear()
+            return max(lag_s - self._mean_lag_s, 0)
+        if excess_s < -_TOLERANCE_S and not self._may_run_ahead:
+            if excess_s < -_FURTHEST_AHEAD_S:
+                return max(excess_s + _FURTHEST_AHEAD_S, -total_s)
+            if usual_s is not None:
+                return max(excess_s + _TOLERANCE_S / 2, -_PULL_BACK * total_s)
+        if not lags or arrival_s - lags[0][0] < _WINDOW_S:
+            return 0.0
+        least_s = min(lag_s, min(lag for _, lag in lags))
+        while lags and arrival_s - lags[0][0] >= _WINDOW_S:
+            lags.popleft()
+        if usual_s is None:
+            self._usual_lag_s = max(least_s, -2.0)
+        elif least_s - usual_s > _TOLERANCE_S:
+            return least_s - usual_s
+        return 0.0

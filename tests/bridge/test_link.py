@@ -1,0 +1,97 @@
+"""The link's recoveries, against the stand-in BlueZ, with time limits cut short."""
+
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.link import SensorLink
+from eupnea_bridge.readings import Link, LinkChange
+from eupnea_bridge.sensors import Sensor
+from eupnea_bridge.session import Limits
+from tests.support.bluez import Refusal
+from tests.support.command import wait_for
+from tests.support.devices import Strap
+
+QUICK = Limits(
+    call_s=2, connect_s=2, scan_s=0.5, silence_s=1, first_backoff_s=0.01, longest_backoff_s=0.05
+)
+
+
+@contextmanager
+def following(device):
+    stop, readings = threading.Event(), []
+    link = SensorLink(Sensor(device.address, device.name, "strap"), readings.append, Clock(), QUICK)
+    thread = threading.Thread(target=link.follow, args=(stop,))
+    thread.start()
+    try:
+        yield readings
+        assert thread.is_alive()
+    finally:
+        stop.set()
+        thread.join()
+
+
+def details(readings, link):
+    changes = [reading for reading in list(readings) if isinstance(reading, LinkChange)]
+    return " ".join(change.detail or link for change in changes if change.link is link)
+
+
+@pytest.mark.parametrize(
+    ("fault", "advice"),
+    [
+        ("hang", "Wi-Fi"),
+        (Refusal("org.bluez.Error.Failed", "le-connection-abort-by-local"), "Wi-Fi"),
+        (Refusal("org.bluez.Error.InProgress", "In Progress"), "earlier attempt"),
+    ],
+    ids=["hang", "abort", "in progress"],
+)
+def test_a_failed_connect_is_cancelled_explained_and_retried(bluez, fault, advice):
+    strap = bluez.add(Strap())
+    strap.connect_faults = [fault]
+    with following(strap) as readings:
+        wait_for(lambda: strap.streaming)
+        assert strap.disconnect_calls
+    assert advice in details(readings, Link.LOST)
+    assert not strap.connected
+
+
+def test_it_survives_the_adapter_going_off(bluez):
+    strap = bluez.add(Strap())
+    with following(strap) as readings:
+        wait_for(lambda: strap.streaming)
+        bluez.run(bluez.power(False))
+        wait_for(lambda: "power on" in details(readings, Link.UNAVAILABLE))
+        bluez.run(bluez.power(True))
+        wait_for(lambda: strap.streaming)
+
+
+def test_it_survives_bluez_crashing(bluez):
+    strap = bluez.add(Strap())
+    with following(strap) as readings:
+        wait_for(lambda: strap.streaming)
+        bluez.run(bluez.crash())
+        wait_for(lambda: "BlueZ is not running" in details(readings, Link.UNAVAILABLE))
+        bluez.run(bluez.start())
+        wait_for(lambda: strap.streaming)
+
+
+def test_it_never_drifts_to_a_partners_strap(bluez):
+    mine, partners = bluez.add(Strap()), bluez.add(Strap("AA:00:00:00:00:02", rssi=-30))
+    mine.in_range = False
+    with following(mine) as readings:
+        wait_for(lambda: details(readings, Link.SEARCHING).count("searching") > 1)
+        mine.in_range = True
+        wait_for(lambda: mine.streaming)
+    assert partners.connections == 0
+
+
+def test_reconnecting_leaks_no_descriptors(bluez):
+    strap = bluez.add(Strap())
+    strap.connect_faults = [Refusal("org.bluez.Error.Failed", "no")] * 25
+    before = len(list(Path("/proc/self/fd").iterdir()))
+    with following(strap):
+        wait_for(lambda: strap.streaming)
+    assert len(list(Path("/proc/self/fd").iterdir())) < before + 8
