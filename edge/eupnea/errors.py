@@ -25,3 +25,7 @@ class ModelError(EupneaError):
 
 class BrokerError(EupneaError):
     """The MQTT broker is out of reach or refuses us."""
+
+
+class StoreError(EupneaError):
+    """The night store can't be read or written."""

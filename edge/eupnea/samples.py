@@ -35,13 +35,43 @@ class Beats:
 
 
 @dataclass(frozen=True)
+class Wave:
+    """Samples of one channel in time order, in any unit. NaN is a missing sample."""
+
+    times_s: Floats
+    values: Floats
+
+    @classmethod
+    def from_rate(cls, values: ArrayLike, rate_hz: float, *, first_index: int = 0) -> Self:
+        samples = np.asarray(values, dtype=np.float64)
+        return cls(
+            np.arange(first_index, first_index + len(samples), dtype=float) / rate_hz, samples
+        )
+
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Wave":
+        return Wave(self.times_s[part], self.values[part])
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A chest accelerometer: rows of x (along the body), y (across) and z (outward)."""
+
+    times_s: Floats
+    milli_g: Floats
+
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Motion":
+        return Motion(self.times_s[part], self.milli_g[part])
+
+
+@dataclass(frozen=True)
 class Tick:
     """Time has reached `at_s`, and no earlier sample will follow."""
 
     at_s: float
 
 
-Chunk: TypeAlias = Beats | Tick
+Samples: TypeAlias = Beats | Wave | Motion
+Chunk: TypeAlias = Samples | Tick
 
 
 def end_of(chunk: Chunk) -> float:

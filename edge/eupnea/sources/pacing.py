@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from eupnea.samples import Chunk, Tick, end_of
+from eupnea.samples import Chunk, Motion, Tick, end_of
 
 _POLL_S = 0.05
 
@@ -20,6 +20,9 @@ def paced(
     """Yields at least every 50 ms, in gaps too, so that the consumer can stop promptly."""
     began = clock()
     for chunk in chunks:
+        if isinstance(chunk, Motion):  # beside the main signal, whose samples set the pace
+            yield chunk
+            continue
         while (now_s := (clock() - began) * speed) < end_of(chunk):
             if not isinstance(chunk, Tick):
                 due = int(np.searchsorted(chunk.times_s, now_s))

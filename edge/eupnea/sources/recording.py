@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from eupnea.samples import Beats, Chunk, Tick
+from eupnea.samples import Chunk, Samples, Tick
 from eupnea.wording import format_duration
 
 
@@ -19,6 +19,7 @@ class Recording:
     unit: str = ""
     start: datetime | None = None
     rows_skipped: int = 0
+    simulated: bool = False
     notes: tuple[str, ...] = ()
 
     def describe(self) -> str:
@@ -29,7 +30,7 @@ class Recording:
         return f"{self.name}: {'; '.join([', '.join(parts), *self.notes])}"
 
 
-def in_pieces(samples: Beats, end_s: float, *, size: int = 2048) -> Iterator[Chunk]:
+def in_pieces(samples: Samples, end_s: float, *, size: int = 2048) -> Iterator[Chunk]:
     """Samples that are already in memory, as a stream that ends at `end_s`."""
     for start in range(0, len(samples.times_s), size):
         yield samples[start : start + size]

@@ -77,6 +77,7 @@ def simulate_beats(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -
         name=f"demo-{seed}",
         format="a simulated night",
         signal="rr",
+        simulated=True,
         duration_s=script.length_s,
         chunks=lambda: in_pieces(beats, script.length_s),
     )

@@ -1,0 +1,55 @@
+"""Opens the store's file, and holds its schema."""
+
+import os
+import sqlite3
+from pathlib import Path
+
+from eupnea.errors import StoreError
+
+FORMAT_VERSION = 1
+FILE_NAME = "nights.sqlite"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS nights (
+    id TEXT PRIMARY KEY, signal TEXT NOT NULL, origin TEXT NOT NULL, started TEXT,
+    sensor_address TEXT, sensor_name TEXT, sensor_kind TEXT, boot_id TEXT, steady_start_s REAL,
+    saved_wall_s REAL NOT NULL, reached_s REAL NOT NULL, next_seq INTEGER NOT NULL,
+    finished INTEGER NOT NULL
+);
+CREATE TABLE IF NOT EXISTS samples (
+    id INTEGER PRIMARY KEY, night TEXT NOT NULL, kind TEXT NOT NULL,
+    first_s REAL NOT NULL, last_s REAL NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX IF NOT EXISTS samples_by_night ON samples (night);
+CREATE TABLE IF NOT EXISTS messages (
+    night TEXT NOT NULL, seq INTEGER NOT NULL, type TEXT NOT NULL, json TEXT NOT NULL,
+    PRIMARY KEY (night, seq)
+) WITHOUT ROWID;
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+def open_database(data_dir: Path) -> sqlite3.Connection:
+    """Creates the store if need be, readable by its owner only."""
+    path = data_dir / FILE_NAME
+    data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    # Only if new: closing any descriptor of the file drops this process's SQLite locks on it.
+    if not path.exists():
+        os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+    connection = sqlite3.connect(path, timeout=3)
+    try:
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise StoreError(
+                f"{path} has format {version}; this Eupnea reads {FORMAT_VERSION}. Upgrade it."
+            )
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")  # a commit must outlive a power cut
+        connection.execute("PRAGMA secure_delete = ON")
+        if version == 0:
+            connection.executescript(_SCHEMA)
+    except BaseException:
+        connection.close()
+        raise
+    return connection

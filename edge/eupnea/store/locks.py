@@ -1,0 +1,49 @@
+"""One `run` for each sensor and store. The kernel frees a lock when its process dies."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from eupnea.errors import UsageError
+
+
+def _path(data_dir: Path, address: str) -> Path:
+    return data_dir / "locks" / quote(address, safe="")
+
+
+def already_running(sensor: str, data_dir: Path) -> UsageError:
+    return UsageError(f"another `eupnea run` is already recording {sensor} into {data_dir}")
+
+
+@contextmanager
+def hold_sensor(data_dir: Path, address: str, name: str) -> Iterator[None]:
+    path = _path(data_dir, address)
+    for folder in (data_dir, path.parent):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise already_running(f"{name} ({address})", data_dir) from None
+        with suppress(OSError):  # the lock holds on a full disk too
+            os.ftruncate(descriptor, 0)
+            os.write(descriptor, name.encode())
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def sensors_in_use(data_dir: Path) -> dict[str, str]:
+    """The name of each sensor that is being recorded, by address."""
+    held = {}
+    for path in data_dir.glob("locks/*"):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                held[unquote(path.name)] = file.read()
+    return held

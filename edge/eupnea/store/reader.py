@@ -1,0 +1,93 @@
+"""Lists, reads and deletes stored nights."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import fields
+from math import inf
+from pathlib import Path
+
+from eupnea.errors import InputError, StoreError
+from eupnea.messages import Message, Summary
+from eupnea.samples import Samples
+from eupnea.store.database import FILE_NAME, open_database
+from eupnea.store.records import REJECTED_BEATS, NightRow, decode
+
+_COLUMNS = [field.name for field in fields(NightRow)]
+
+
+class Store:
+    """Each call opens the file anew, so that any thread may make it."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.data_dir = data_dir
+        self.path = data_dir / FILE_NAME
+
+    @contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with closing(open_database(self.data_dir)) as connection:
+                yield connection
+        except (sqlite3.Error, zlib.error) as error:
+            raise StoreError(f"can't read {self.path}: {error}") from error
+
+    def nights(self) -> list[NightRow]:
+        """In the order in which they were stored, which no wrong clock can upset."""
+        if not self.path.exists():
+            return []
+        with self._open() as connection:
+            rows = connection.execute(f"SELECT {', '.join(_COLUMNS)} FROM nights ORDER BY rowid")
+            return [NightRow(**dict(zip(_COLUMNS, row, strict=True))) for row in rows]
+
+    def find(self, night: str) -> NightRow | None:
+        """By id; `last` is the newest."""
+        nights = self.nights()
+        newest = nights[-1] if nights and night == "last" else None
+        return next((row for row in nights if row.id == night), newest)
+
+    def get(self, night: str) -> NightRow:
+        if row := self.find(night):
+            return row
+        raise InputError(f"no night {night!r} in {self.data_dir}; `eupnea nights` lists them")
+
+    def unused_id(self, wanted: str) -> str:
+        taken = {row.id for row in self.nights()}
+        candidates = [wanted, *(f"{wanted}-{n}" for n in range(2, len(taken) + 2))]
+        return next(candidate for candidate in candidates if candidate not in taken)
+
+    def samples(
+        self, night: str, *, from_s: float = 0, to_s: float = inf, rejected: bool = False
+    ) -> Iterator[Samples]:
+        """The blocks that reach into the span, in the order of their arrival."""
+        with self._open() as connection:
+            for kind, data in connection.execute(
+                "SELECT kind, data FROM samples WHERE night = ? AND last_s >= ? AND first_s <= ? "
+                "AND (kind = ?) = ? ORDER BY id",
+                (night, from_s, to_s, REJECTED_BEATS, rejected),
+            ):
+                yield decode(kind, data)
+
+    def messages(self, night: str) -> list[Message]:
+        """All but `state`."""
+        with self._open() as connection:
+            rows = connection.execute(
+                "SELECT json FROM messages WHERE night = ? ORDER BY seq", (night,)
+            )
+            return [Message.from_json(text) for (text,) in rows]
+
+    def summaries(self) -> dict[str, Summary]:
+        if not self.path.exists():
+            return {}
+        with self._open() as connection:
+            rows = connection.execute("SELECT json FROM messages WHERE type = 'summary'")
+            found = [Message.from_json(text) for (text,) in rows]
+        return {each.night: each.body for each in found if isinstance(each.body, Summary)}
+
+    def delete(self, night: str) -> None:
+        with self._open() as connection:
+            with connection:
+                connection.execute("DELETE FROM samples WHERE night = ?", (night,))
+                connection.execute("DELETE FROM messages WHERE night = ?", (night,))
+                connection.execute("DELETE FROM nights WHERE id = ?", (night,))
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -1,0 +1,51 @@
+"""A night's row, and samples as rows."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from eupnea.samples import Beats, Motion, Samples, Wave
+
+REJECTED_BEATS = "rejected_beats"
+"""Intervals that a sensor sent but that can't be real: kept, and never scored."""
+
+
+@dataclass(kw_only=True)
+class NightRow:
+    id: str
+    signal: str
+    origin: str
+    started: str | None
+    sensor_address: str | None = None
+    sensor_name: str | None = None
+    sensor_kind: str | None = None
+    boot_id: str | None = None
+    steady_start_s: float | None = None
+    saved_wall_s: float = 0.0
+    reached_s: float = 0.0
+    next_seq: int = 0
+    finished: bool = False
+
+    @property
+    def start(self) -> datetime | None:
+        return datetime.fromisoformat(self.started) if self.started else None
+
+
+def kind_of(samples: Samples) -> str:
+    return {Beats: "beats", Wave: "wave", Motion: "motion"}[type(samples)]
+
+
+def encode(pieces: Sequence[Samples]) -> bytes:
+    """Rows of little-endian float64, the time first, deflated."""
+    rows = np.concatenate([np.column_stack(list(vars(piece).values())) for piece in pieces])
+    return zlib.compress(rows.astype("<f8").tobytes(), 1)
+
+
+def decode(kind: str, data: bytes) -> Samples:
+    rows = np.frombuffer(zlib.decompress(data), "<f8").reshape(-1, 4 if kind == "motion" else 2)
+    if kind == "motion":
+        return Motion(rows[:, 0], rows[:, 1:])
+    return (Wave if kind == "wave" else Beats)(rows[:, 0], rows[:, 1])

@@ -1,0 +1,48 @@
+"""Keeps a replayed night in the store."""
+
+import logging
+import time
+
+from eupnea.detector import Detector
+from eupnea.errors import StoreError
+from eupnea.messages import Message, Summary
+from eupnea.samples import Chunk, Tick
+from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
+from eupnea.store.writer import StoreWriter
+
+log = logging.getLogger(__name__)
+_COMMIT_EVERY_S = 600  # of stream time: the file is still there, should the power fail
+
+
+class SavedReplay:
+    def __init__(self, store: Store, detector: Detector, signal: str) -> None:
+        self._writer, self._detector = StoreWriter(store.data_dir), detector
+        envelope = detector.envelope
+        self._row = NightRow(
+            id=envelope.night,
+            signal=signal,
+            origin=envelope.origin,
+            started=envelope.start.astimezone(envelope.start.tzinfo).isoformat()
+            if envelope.start
+            else None,
+        )
+
+    def add_chunk(self, chunk: Chunk) -> None:
+        if not isinstance(chunk, Tick):
+            self._writer.add_samples(self._row.id, chunk)
+
+    def add_messages(self, messages: list[Message]) -> None:
+        self._writer.add_messages(messages)
+        self._row.finished = any(isinstance(message.body, Summary) for message in messages)
+        if self._row.finished or self._detector.now_s > self._row.reached_s + _COMMIT_EVERY_S:
+            self._row.reached_s, self._row.saved_wall_s = self._detector.now_s, time.time()
+            self._writer.save_night(self._row)
+            self._writer.commit()
+
+    def close(self) -> None:
+        self._writer.save_night(self._row)
+        self._writer.close()
+        if self._writer.problem:
+            raise StoreError(self._writer.problem)
+        log.info("Saved as the night %s", self._row.id)
