@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.errors import InputError
+from eupnea.frontend.motion import MotionTracker
 from eupnea.inference.model import Model, load_model
-from eupnea.messages import Body, Envelope, Message
-from eupnea.samples import Beats, Chunk, Tick, end_of
+from eupnea.messages import Body, Envelope, Message, State
+from eupnea.samples import Beats, Chunk, Motion, Tick, Wave, end_of
 from eupnea.scoring.beats import BeatScorer
 
 LONGEST_STREAM_S = 62 * 86400
@@ -28,7 +29,8 @@ class Detector:
         self.model = model or load_model()
         self.envelope = Envelope(night, origin, start)
         self.now_s = 0.0
-        self._scorer = BeatScorer(self.model)
+        self._motion = MotionTracker()
+        self._scorer = BeatScorer(self.model, self._motion)
 
     def push(self, chunk: Chunk) -> list[Message]:
         return [self.envelope.wrap(body) for body in self.decide(chunk)]
@@ -45,6 +47,9 @@ class Detector:
 
     def decide(self, chunk: Chunk) -> list[Body]:
         """As `push`, for a caller that numbers the messages among others of its own."""
+        if isinstance(chunk, Motion):  # beside the main signal: it moves no time on
+            self._motion.push(chunk)
+            return []
         if not isinstance(chunk, Tick):
             self._check(chunk)
         if not (end_s := end_of(chunk)) <= LONGEST_STREAM_S:
@@ -56,9 +61,12 @@ class Detector:
         """As `finish`, without envelopes."""
         return self._scorer.finish(round(self.now_s, 3))
 
-    def _check(self, chunk: Beats) -> None:
+    def state(self, at_s: float) -> State:
+        return self._scorer.state(at_s)
+
+    def _check(self, chunk: Beats | Wave) -> None:
         times = chunk.times_s
         if len(times) and not (times[0] >= self.now_s and (times[1:] >= times[:-1]).all()):
             raise InputError(f"samples after {self.now_s:.3f} s are not in time order")
-        if not np.isfinite(chunk.intervals_s).all():
+        if isinstance(chunk, Beats) and not np.isfinite(chunk.intervals_s).all():
             raise InputError(f"an interval after {self.now_s:.3f} s is not a number")

@@ -19,6 +19,7 @@ class Minute:
     unscored_reason: str | None
     as_ratio: float | None
     heart_rate_bpm: float | None = None
+    position: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +41,14 @@ class State:
     as_ratio: float | None = None
     heart_rate_bpm: float | None = None
     signal_quality: float | None = None
+    position: str | None = None
+    movement_mg: float | None = None
+    recording: bool = True
     link: str | None = None
+    sensor: str | None = None
+    contact: bool | None = None
     battery_percent: int | None = None
+    problem: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,8 +30,14 @@ class Settings:
     model: Path | None = None
     data_dir: Path = field(default_factory=_default_data_dir)
     mqtt: str | None = field(default=None, repr=False)
+    device: str | None = None
+    accelerometer: bool = False
+    rate_hz: float | None = None
+    night_ends_after_min: float = 60
 
     def __post_init__(self) -> None:
+        if self.night_ends_after_min < 0.1:
+            raise UsageError("night_ends_after_min must be 0.1 or more")
         if not (self.name.isprintable() and re.fullmatch(r"[^/+#]{1,64}", self.name)):
             raise UsageError(
                 f"name {self.name!r} can't stand in a topic: "

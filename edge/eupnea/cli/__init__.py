@@ -6,8 +6,9 @@ import sys
 
 import typer
 
-from eupnea.cli import replay, training
+from eupnea.cli import live, nights, replay, training
 from eupnea.errors import EupneaError
+from eupnea_bridge.clock import Clock
 
 app = typer.Typer(
     help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
@@ -16,7 +17,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (replay.demo, replay.replay, training.train, training.evaluate, training.download):
+for command in (
+    replay.demo,
+    replay.replay,
+    live.scan,
+    live.run,
+    nights.nights,
+    training.train,
+    training.evaluate,
+    training.download,
+):
     app.command()(command)
 
 
@@ -27,13 +37,15 @@ class _Stderr(logging.Handler):
         print(text, file=sys.stderr, flush=True)
 
 
-def main() -> None:
+def main(clock: Clock | None = None) -> None:
+    """`clock` replaces the machine's clocks in `run`."""
+    logging.getLogger().addHandler(logging.NullHandler())  # libraries stay quiet
     log = logging.getLogger("eupnea")
     log.addHandler(_Stderr())
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        app(prog_name="eupnea")
+        app(prog_name="eupnea", obj=clock)
     except EupneaError as error:
         log.error("eupnea: %s", error)
         sys.exit(error.exit_code)

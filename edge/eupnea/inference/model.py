@@ -50,6 +50,11 @@ def load_model(path: Path | str | None = None, *, signal: str = "rr") -> Model:
     return model
 
 
+def model_for(signal: str, path: Path | None) -> Model:
+    """The model for a recording or sensor of this signal."""
+    return load_model(path)
+
+
 def open_interpreter(content: bytes) -> Any:
     try:
         from ai_edge_litert import interpreter

@@ -7,9 +7,10 @@ import numpy as np
 
 from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
 from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
+from eupnea.frontend.motion import MotionTracker
 from eupnea.inference.model import Model, Stepper
 from eupnea.messages import Body, Minute, State, Summary
-from eupnea.samples import Beats, Chunk
+from eupnea.samples import Beats, Chunk, Wave, end_of
 from eupnea.scoring.episodes import Episodes
 from eupnea.scoring.tally import Tally, median_of
 from eupnea.scoring.verdict import judge_beats
@@ -21,11 +22,12 @@ _FORGET_AFTER_STEPS = 300 // STEP_S
 
 
 class BeatScorer:
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, motion: MotionTracker) -> None:
+        self._model, self._motion = model, motion
         self._stepper = Stepper(model)
         self._front_end = BeatFrontEnd()
         self._recent: deque[BeatFrame] = deque(maxlen=(60 + model.card.delay_s) // STEP_S)
+        self._signal = "rr"
         self._empty_steps = 0
         self._tally = Tally()
         self._episodes = Episodes()
@@ -36,7 +38,9 @@ class BeatScorer:
             self._tenths_of_ms.update(np.rint(chunk.intervals_s * 1e4).astype(np.int64).tolist())
             frames = self._front_end.push(chunk)
         else:
-            frames = self._front_end.advance(chunk.at_s)
+            if isinstance(chunk, Wave):  # no model scores a belt: its minutes stay unscored
+                self._signal = "belt"
+            frames = self._front_end.advance(end_of(chunk))
         return [body for frame in frames for body in self._step(frame, frame.end_s + HOLD_S)]
 
     def finish(self, end_s: float) -> list[Body]:
@@ -49,7 +53,7 @@ class BeatScorer:
         verdict, reasons = judge_beats(tally, self._model.card.thresholds["night"])
         summary = Summary(
             at_s=end_s,
-            signal="rr",
+            signal=self._signal,
             as_ratio=tally.as_ratio,
             recorded_s=end_s,
             scored_s=round(tally.scored_s, 3),
@@ -70,6 +74,7 @@ class BeatScorer:
             as_ratio=self._tally.as_ratio,
             heart_rate_bpm=_heart_rate(latest),
             signal_quality=_quality(latest),
+            **vars(self._motion.posture(at_s - 15, at_s - 5)),
         )
 
     def _step(self, frame: BeatFrame, at_s: float) -> list[Body]:
@@ -88,6 +93,8 @@ class BeatScorer:
     def _decide(self, index: int, outputs: dict[str, float], at_s: float) -> Minute:
         frames = list(self._recent)[:_STEPS_A_MINUTE]
         length_s = min(60, at_s - index * 60)
+        posture = self._motion.posture(index * 60, index * 60 + 60)
+        self._motion.forget_before(index * 60)
         probability = apnea = None
         if reason := _unscored_reason(frames):
             self._tally.add_unscored(length_s, reason)
@@ -103,6 +110,7 @@ class BeatScorer:
             unscored_reason=reason,
             as_ratio=self._tally.as_ratio,
             heart_rate_bpm=_heart_rate(frames),
+            position=posture.position,
         )
 
 

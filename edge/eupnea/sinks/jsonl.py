@@ -7,6 +7,9 @@ from eupnea.messages import Message
 
 
 class JsonLines:
+    def begin(self, earlier: Sequence[Message]) -> None:
+        """What a resumed night printed before is not printed again."""
+
     def show(self, messages: Sequence[Message], now_s: float) -> None:
         if messages:
             sys.stdout.write("".join([message.to_json() + "\n" for message in messages]))

@@ -37,6 +37,9 @@ class Terminal:
             transient=True,
             refresh_per_second=2,
         )
+
+    def begin(self, earlier: Sequence[Message]) -> None:
+        self.show(earlier, 0)
         if self._console.is_terminal:
             self._live.start()
 
@@ -59,6 +62,12 @@ class Terminal:
         state, parts = self._state, [format_duration(self._now_s)]
         if self._duration_s:
             parts[0] += f" of {format_duration(self._duration_s)}"
+        if not state.recording:
+            parts = ["Waiting for the sensor to be put on"]
+        if state.link:
+            parts.append(f"sensor {state.link}")
+        if state.battery_percent is not None:
+            parts.append(f"battery {state.battery_percent}%")
         if state.heart_rate_bpm is not None:
             parts.append(f"heart {state.heart_rate_bpm:.0f}/min")
         if state.as_ratio is not None:

@@ -1,0 +1,96 @@
+"""Wires a sensor, the monitor and the sinks together."""
+
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+
+from eupnea.cli.outputs import open_publisher, open_view
+from eupnea.cli.signals import stop_requests
+from eupnea.errors import StoreError, UsageError
+from eupnea.inference.model import load_model, model_for
+from eupnea.live.choosing import choose_sensor, unfinished_nights
+from eupnea.live.feed import readings
+from eupnea.live.monitor import STDIN, Monitor
+from eupnea.messages import Message
+from eupnea.settings import Settings
+from eupnea.store.locks import hold_sensor
+from eupnea.store.reader import Store
+from eupnea.store.writer import StoreWriter
+from eupnea.wording import DISCLAIMER
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.readings import Link, LinkChange
+from eupnea_bridge.sensors import KINDS, Sensor
+
+log = logging.getLogger(__name__)
+
+
+def describe_sensor(sensor: Sensor) -> str:
+    strength = "connected" if sensor.rssi_dbm is None else f"{sensor.rssi_dbm} dBm"
+    return f"{sensor.address}  {sensor.name}  ({KINDS[sensor.kind].title}, {strength})"
+
+
+def _ask(sensors: list[Sensor]) -> Sensor:
+    listed = ", ".join(map(str, sensors))
+    unanswered = UsageError(f"several sensors are in range: {listed}\nName one with --device.")
+    if not sys.stdin.isatty():
+        raise unanswered
+    choices = {str(number): sensor for number, sensor in enumerate(sensors, 1)}
+    for number, sensor in choices.items():
+        log.info("%s. %s", number, describe_sensor(sensor))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        while True:
+            log.info("Which is yours? Type its number.")
+            if not (answer := sys.stdin.readline()):
+                raise unanswered
+            if answer.strip() in choices:
+                return choices[answer.strip()]
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) -> None:
+    clock, store = clock or Clock(), Store(settings.data_dir)
+    load_model(settings.model)  # a damaged model should show now, not once the strap is on
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_requests())
+        writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
+        publisher = stack.enter_context(open_publisher(settings))
+        view = stack.enter_context(closing(open_view(json=json)))
+
+        def deliver(messages: Sequence[Message]) -> None:
+            if publisher:
+                for message in messages:
+                    publisher.send(message)
+            view.show(messages, messages[-1].body.at_s)
+
+        monitor = Monitor(settings, clock, writer, deliver)
+
+        def keep_waiting(change: LinkChange) -> bool:
+            monitor.handle(change)
+            monitor.tick(clock.steady_s())
+            return not stop.wait(2 if change.link is Link.UNAVAILABLE else 0)
+
+        sensor = (
+            STDIN
+            if settings.device in ("-", "stdin")
+            else choose_sensor(settings.device, store, clock, ask=_ask, keep_waiting=keep_waiting)
+        )
+        if sensor:
+            stack.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
+            model = model_for(KINDS[sensor.kind].signal, settings.model)
+            log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
+            own = [row for row in unfinished_nights(store) if row.sensor_address == sensor.address]
+            view.begin(monitor.attach(sensor, model, own))
+            for reading in readings(sensor, settings, clock, stop):
+                if reading:
+                    monitor.handle(reading)
+                else:
+                    monitor.tick(clock.steady_s())
+        monitor.close()
+        if publisher:
+            publisher.drain()
+    if writer.problem:
+        raise StoreError(f"the end of the night was not saved. {writer.problem}")

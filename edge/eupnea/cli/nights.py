@@ -1,0 +1,59 @@
+"""`eupnea nights`."""
+
+import json as json_module
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from eupnea.cli import options
+from eupnea.errors import UsageError
+from eupnea.settings import load_settings
+
+if TYPE_CHECKING:
+    from eupnea.store.reader import Store
+
+
+def nights(
+    delete: Annotated[
+        list[str] | None, Option(metavar="NIGHT", help="Delete this night, for good.")
+    ] = None,
+    json: options.Json = False,
+    data_dir: options.DataDir = None,
+    config: options.Config = None,
+) -> None:
+    """List or delete stored nights."""
+    from eupnea.store.reader import Store
+
+    store = Store(load_settings(config, data_dir=data_dir).data_dir)
+    if delete:
+        _delete(store, delete)
+    else:
+        _list(store, json=json)
+
+
+def _delete(store: "Store", names: list[str]) -> None:
+    from eupnea.store.locks import sensors_in_use
+
+    rows, in_use = [store.get(name) for name in names], sensors_in_use(store.data_dir)
+    for row in rows:
+        if not row.finished and row.sensor_address in in_use:
+            raise UsageError(f"{row.id} is being recorded; stop `eupnea run` first")
+    for row in rows:
+        store.delete(row.id)
+        print(f"Deleted {row.id}")
+
+
+def _list(store: "Store", *, json: bool) -> None:
+    from eupnea.sinks.tables import print_nights
+
+    rows, summaries = store.nights(), store.summaries()
+    if json:
+        for row in rows:
+            fields = {"night": row.id, "origin": row.origin, "started": row.started}
+            fields |= {"signal": row.signal, "sensor": row.sensor_name, "verdict": None}
+            summary = vars(summaries[row.id]) if row.id in summaries else {}
+            print(json_module.dumps({**fields, "recorded_s": row.reached_s, **summary}))
+    elif rows:
+        print_nights([(row.id, summaries.get(row.id, "not finished")) for row in rows])
+    else:
+        print(f"No nights in {store.data_dir} yet. `eupnea run` records one.")

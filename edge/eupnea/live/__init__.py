@@ -1,0 +1,1 @@
+"""Monitoring live: from the readings of a sensor to nights."""

@@ -1,0 +1,50 @@
+"""A sensor's readings, gathered on a thread of their own so that no slow disk skews their times."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from queue import Empty, Queue
+
+from eupnea.live.monitor import STDIN
+from eupnea.settings import Settings
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.lines import follow_lines
+from eupnea_bridge.link import SensorLink
+from eupnea_bridge.readings import Reading
+from eupnea_bridge.sensors import Sensor
+from eupnea_bridge.session import Limits
+
+_QUIET_S = 0.5
+_AFTER_CRASH_S = 5
+
+
+def readings(
+    sensor: Sensor, settings: Settings, clock: Clock, stop: threading.Event
+) -> Iterator[Reading | None]:
+    """None when nothing has come for a moment. Ends once the sensor has been left in order."""
+    waiting: Queue[Reading] = Queue(maxsize=10_000)
+
+    def follow() -> None:
+        if sensor == STDIN:
+            follow_lines(sys.stdin.fileno(), waiting.put, clock, rate_hz=settings.rate_hz)
+        else:
+            accelerometer = settings.accelerometer and sensor.kind == "strap"
+            SensorLink(sensor, waiting.put, clock, Limits(), accelerometer=accelerometer).follow(
+                stop
+            )
+
+    while True:
+        thread = threading.Thread(target=follow, name="sensor", daemon=True)
+        thread.start()
+        while thread.is_alive() and not (sensor == STDIN and stop.is_set()):
+            try:
+                yield waiting.get(timeout=_QUIET_S)
+            except Empty:
+                yield None
+        with suppress(Empty):
+            for _ in range(waiting.qsize()):
+                yield waiting.get_nowait()
+        # Only a fault that nobody foresaw ends the link's thread. The night goes on regardless.
+        if sensor == STDIN or stop.wait(_AFTER_CRASH_S):
+            return

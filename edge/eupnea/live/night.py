@@ -1,0 +1,116 @@
+"""One night in progress: its detector, its row in the store, and its place on the clock."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from eupnea.detector import Detector
+from eupnea.errors import StoreError
+from eupnea.inference.model import Model
+from eupnea.messages import Body, Message
+from eupnea.samples import Motion, Samples, Tick
+from eupnea.sources.stored import read_stored
+from eupnea.store.reader import Store
+from eupnea.store.records import REJECTED_BEATS, NightRow
+from eupnea.store.writer import StoreWriter
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.sensors import KINDS, Sensor
+
+# Samples are older than their packets: stream time keeps this far behind the clock.
+_PATIENCE_S = 5
+# `state` messages are sent between commits, so a resumed night skips past any such numbers.
+_SEQ_SKIPPED = 10_000
+_SHORTEST_REBOOT_S = 10
+
+
+def local_time(wall_s: float) -> datetime:
+    return datetime.fromtimestamp(wall_s).astimezone()
+
+
+def seconds_since_saved(row: NightRow, clock: Clock) -> float:
+    if row.boot_id and row.boot_id == clock.boot_id() and row.steady_start_s is not None:
+        return max(clock.steady_s() - row.steady_start_s - row.reached_s, 0)
+    # Another boot: only the wall clock can tell, and on a Pi it may have stood still.
+    return max(clock.wall_s() - row.saved_wall_s, _SHORTEST_REBOOT_S)
+
+
+class LiveNight:
+    def __init__(
+        self, row: NightRow, model: Model, writer: StoreWriter, clock: Clock, start_s: float
+    ) -> None:
+        self.row, self._writer, self._clock, self.start_s = row, writer, clock, start_s
+        self.detector = Detector(model, night=row.id, origin="live", start=row.start)
+        self.worn_at_s = clock.steady_s()
+        self.clock_in_doubt = False
+
+    @classmethod
+    def begin(
+        cls,
+        sensor: Sensor,
+        model: Model,
+        store: Store,
+        writer: StoreWriter,
+        clock: Clock,
+        start_s: float,
+    ) -> "LiveNight":
+        start = local_time(clock.wall_s() - (clock.steady_s() - start_s))
+        night = f"{start:%Y-%m-%d_%H%M%S}_{sensor.address.replace(':', '')[-5:].lower()}"
+        try:
+            night = store.unused_id(night)
+        except StoreError:
+            night += "-new"  # a full disk must not keep a night from starting
+        row = NightRow(
+            id=night,
+            signal=KINDS[sensor.kind].signal,
+            origin="live",
+            started=start.isoformat(),
+            sensor_address=sensor.address,
+            sensor_name=sensor.name,
+            sensor_kind=sensor.kind,
+        )
+        return cls(row, model, writer, clock, start_s)
+
+    @classmethod
+    def resume(
+        cls, row: NightRow, model: Model, store: Store, writer: StoreWriter, clock: Clock
+    ) -> tuple["LiveNight", list[Message]]:
+        """The night rebuilt by replaying its samples, and the messages already sent."""
+        start_s = clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s
+        night = cls(row, model, writer, clock, start_s)
+        night.clock_in_doubt = row.boot_id != clock.boot_id()
+        # Samples and results are committed together, so these results are all in the store.
+        for chunk in read_stored(store, row).chunks():
+            night.detector.decide(chunk)
+        night.detector.envelope.next_seq = row.next_seq + _SEQ_SKIPPED
+        return night, store.messages(row.id)
+
+    def elapsed_s(self, steady_s: float) -> float:
+        return max(steady_s - self.start_s, self.detector.now_s)
+
+    def wall_clock_lead_s(self) -> float:
+        """How far the wall clock has run ahead of this night's own time."""
+        start = self.row.start
+        elapsed_s = self._clock.steady_s() - self.start_s
+        return self._clock.wall_s() - start.timestamp() - elapsed_s if start else 0.0
+
+    def add(self, samples: Samples, *, rejected: bool = False) -> list[Body]:
+        earliest_s = 0 if isinstance(samples, Motion) else self.detector.now_s
+        samples = replace(samples, times_s=np.maximum(samples.times_s - self.start_s, earliest_s))
+        self._writer.add_samples(self.row.id, samples, REJECTED_BEATS if rejected else None)
+        return [] if rejected else self.detector.decide(samples)
+
+    def advance(self, steady_s: float) -> list[Body]:
+        due_s = steady_s - self.start_s - _PATIENCE_S
+        return self.detector.decide(Tick(due_s)) if due_s > self.detector.now_s else []
+
+    def finish(self) -> list[Body]:
+        self.row.finished = True
+        return self.detector.conclude()
+
+    def save(self) -> None:
+        row, clock = self.row, self._clock
+        row.reached_s, row.next_seq = self.detector.now_s, self.detector.envelope.next_seq
+        row.boot_id, row.steady_start_s = clock.boot_id(), self.start_s
+        row.saved_wall_s = clock.wall_s() - (clock.steady_s() - self.start_s - row.reached_s)
+        self._writer.save_night(row)
