@@ -6,7 +6,6 @@ from itertools import accumulate
 
 # Arrival jitters by a good part of a second, so only the least lag in a window is trusted.
 _WINDOW_S = 20
-_TOLERANCE_S = 0.6
 _SURELY_LOST_S = 3.5
 _PULL_BACK = 0.05
 _FURTHEST_AHEAD_S = 10
@@ -18,7 +17,8 @@ class Timeline:
     With `may_run_ahead`, samples that come faster than real time keep their own pace.
     """
 
-    def __init__(self, *, may_run_ahead: bool = False) -> None:
+    def __init__(self, *, may_run_ahead: bool = False, tolerance_s: float = 0.6) -> None:
+        self._tolerance_s = tolerance_s
         self._may_run_ahead = may_run_ahead
         self._end_s: float | None = None
         self._usual_lag_s: float | None = None
@@ -53,11 +53,11 @@ class Timeline:
         if lag_s - max(self._mean_lag_s, usual_s or 0) > _SURELY_LOST_S:
             lags.clear()
             return max(lag_s - self._mean_lag_s, 0)
-        if excess_s < -_TOLERANCE_S and not self._may_run_ahead:
+        if excess_s < -self._tolerance_s and not self._may_run_ahead:
             if excess_s < -_FURTHEST_AHEAD_S:
                 return max(excess_s + _FURTHEST_AHEAD_S, -total_s)
             if usual_s is not None:
-                return max(excess_s + _TOLERANCE_S / 2, -_PULL_BACK * total_s)
+                return max(excess_s + self._tolerance_s / 2, -_PULL_BACK * total_s)
         if not lags or arrival_s - lags[0][0] < _WINDOW_S:
             return 0.0
         least_s = min(lag_s, min(lag for _, lag in lags))
@@ -65,6 +65,6 @@ class Timeline:
             lags.popleft()
         if usual_s is None:
             self._usual_lag_s = max(least_s, -2.0)
-        elif least_s - usual_s > _TOLERANCE_S:
+        elif least_s - usual_s > self._tolerance_s:
             return least_s - usual_s
         return 0.0
