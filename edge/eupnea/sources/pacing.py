@@ -14,13 +14,14 @@ def paced(
     chunks: Iterable[Chunk],
     speed: float,
     *,
+    signal: str = "rr",
     clock: Callable[[], float] = time.monotonic,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Iterator[Chunk]:
     """Yields at least every 50 ms, in gaps too, so that the consumer can stop promptly."""
     began = clock()
     for chunk in chunks:
-        if isinstance(chunk, Motion):  # beside the main signal, whose samples set the pace
+        if isinstance(chunk, Motion) and signal != "acc":  # the main signal sets the pace
             yield chunk
             continue
         while (now_s := (clock() - began) * speed) < end_of(chunk):

@@ -17,6 +17,7 @@ class Recording:
     chunks: Callable[[], Iterator[Chunk]]
     """Streams the recording from its start; may be called again."""
     unit: str = ""
+    channel: str | None = None
     start: datetime | None = None
     rows_skipped: int = 0
     simulated: bool = False
@@ -25,13 +26,20 @@ class Recording:
     def describe(self) -> str:
         """One line that says what was read."""
         parts = [self.format, f"{self.signal} in {self.unit}" if self.unit else self.signal]
+        if self.channel:
+            parts.append(f"channel {self.channel!r}")
         parts.append(format_duration(self.duration_s))
         parts.append(f"{self.rows_skipped} rows skipped")
         return f"{self.name}: {'; '.join([', '.join(parts), *self.notes])}"
 
 
-def in_pieces(samples: Samples, end_s: float, *, size: int = 2048) -> Iterator[Chunk]:
-    """Samples that are already in memory, as a stream that ends at `end_s`."""
+def split(samples: Samples, *, size: int = 4096) -> Iterator[Samples]:
+    """In pieces small enough that a flat-out replay shows progress and stops promptly."""
     for start in range(0, len(samples.times_s), size):
         yield samples[start : start + size]
+
+
+def in_pieces(samples: Samples, end_s: float) -> Iterator[Chunk]:
+    """Samples that are already in memory, as a stream that ends at `end_s`."""
+    yield from split(samples)
     yield Tick(end_s)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eupnea.samples import Beats, Floats
+from eupnea.samples import Beats, Floats, Wave
 from eupnea.sources.recording import Recording, in_pieces
 
 _CYCLE_S = 90 * 60
@@ -80,4 +80,34 @@ def simulate_beats(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -
         simulated=True,
         duration_s=script.length_s,
         chunks=lambda: in_pieces(beats, script.length_s),
+    )
+
+
+def simulate_belt(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -> Recording:
+    rng, rate_hz = np.random.default_rng(seed), 10
+    script = write_script(rng, hours=hours, severity=severity)
+    count = script.length_s * rate_hz
+    seconds = np.arange(count) / rate_hz
+    awake = seconds < script.sleep_onset_s
+    depth = np.exp((0.05 + 0.1 * awake) * wander(rng, count, 50) + 0.1 * wander(rng, count, 6000))
+    for onset_s, event_s in script.events:
+        knots = onset_s + np.array([-1, 1, event_s - 1, event_s + 1, event_s + 8, event_s + 14])
+        left = rng.uniform(0, 0.05) if rng.random() < 0.35 else rng.uniform(0.2, 0.45)
+        span = slice(int(knots[0] * rate_hz), int(knots[-1] * rate_hz))
+        depth[span] *= np.interp(seconds[span], knots, [1, left, left * 1.2, 1.7, 1.3, 1])
+    breath_hz = 0.24 + (0.01 + 0.02 * awake) * wander(rng, count, 150)
+    phase = 2 * np.pi * np.cumsum(breath_hz) / rate_hz
+    force = depth * (np.sin(phase) - 0.25 * np.cos(2 * phase))
+    for turn in rng.integers(count, size=round(hours)):  # turning over changes the belt's fit
+        jolt = force[turn : turn + 6 * rate_hz]
+        jolt += 3 * wander(rng, len(jolt), 4)
+        force[turn:] *= rng.uniform(0.75, 1.3)
+    wave = Wave(seconds, 12 + force + 0.3 * wander(rng, count, 3000) + rng.normal(0, 0.01, count))
+    return Recording(
+        name=f"demo-belt-{seed}",
+        format="a simulated night",
+        signal="belt",
+        simulated=True,
+        duration_s=script.length_s,
+        chunks=lambda: in_pieces(wave, script.length_s),
     )

@@ -1,23 +1,28 @@
 """WFDB records, given by any of their files or by their bare name."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Beats, end_of
-from eupnea.sources.recording import Recording, in_pieces
+from eupnea.samples import Beats, Chunk, Tick, Wave, end_of
+from eupnea.sources.files.channels import Channel, Choice, choose_channel, signal_of
+from eupnea.sources.files.request import Request
+from eupnea.sources.recording import Recording, in_pieces, split
 
 _BEAT_FILES = (".qrs", ".ecg", ".atr")
-_RECORD_FILES = (".hea", ".dat", ".apn", ".st", *_BEAT_FILES)
+RECORD_FILES = (".hea", ".dat", ".apn", ".st", *_BEAT_FILES)
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+_SAMPLE_BYTES = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
+_BLOCK_SAMPLES = 1 << 17
 # The library has no error type of its own: a damaged file fails wherever it happens to.
 _DAMAGE = (ValueError, IndexError, TypeError, KeyError, AttributeError, OverflowError)
 
 
 def _record_of(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix in _RECORD_FILES else path
+    return path.with_suffix("") if path.suffix in RECORD_FILES else path
 
 
 def _part(record: Path, suffix: str) -> Path:
@@ -27,11 +32,11 @@ def _part(record: Path, suffix: str) -> Path:
 def recognises(path: Path) -> bool:
     if path.suffix in (".hea", ".qrs", ".atr"):
         return path.exists()
-    named = path.suffix in _RECORD_FILES or not path.exists()
+    named = path.suffix in RECORD_FILES or not path.exists()
     return named and _part(_record_of(path), ".hea").exists()
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, request: Request) -> Recording:
     import wfdb
 
     record = _record_of(path).resolve()
@@ -41,7 +46,91 @@ def read(path: Path) -> Recording:
             header = wfdb.rdheader(str(record))
         except _DAMAGE as error:
             raise InputError(f"{_part(record, '.hea')}: damaged WFDB header") from error
-    return _read_beats(record, header, preferred=path.suffix)
+    has_beats = any(_part(record, suffix).exists() for suffix in _BEAT_FILES)
+    channels = _channels(record, header)
+    wants_beats = request.signal == "rr" or not (request.signal or request.channel)
+    breathing = any(signal_of(channel.name) in ("belt", "flow") for channel in channels)
+    if not channels and not wants_beats:
+        raise InputError(f"{record}: the record's signal file (.dat) is missing")
+    if not channels or (
+        wants_beats
+        and has_beats
+        and (path.suffix in _BEAT_FILES or not breathing or request.signal)
+    ):
+        return _read_beats(record, header, preferred=path.suffix)
+    return _read_signal(record, header, choose_channel(record, channels, request))
+
+
+def _channels(record: Path, header: Any) -> list[Channel]:
+    if not getattr(header, "file_name", None) or not header.fs:
+        return []
+    return [
+        Channel(
+            index, (name or f"signal {index}").strip(), header.fs * (per_frame or 1), unit or ""
+        )
+        for index, (name, per_frame, unit, file) in enumerate(
+            zip(
+                header.sig_name, header.samps_per_frame, header.units, header.file_name, strict=True
+            )
+        )
+        if (record.parent / file).is_file()
+    ]
+
+
+def _read_signal(record: Path, header: Any, choice: Choice) -> Recording:
+    import wfdb
+
+    channel, notes = choice.channel, choice.notes
+    file = record.parent / header.file_name[channel.index]
+    frame_bytes = sum(
+        _SAMPLE_BYTES.get(fmt, 0) * (per_frame or 1)
+        for fmt, per_frame, name in zip(
+            header.fmt, header.samps_per_frame, header.file_name, strict=True
+        )
+        if name == file.name
+    )
+    frames = header.sig_len or 0
+    if frame_bytes:
+        present = int(
+            (file.stat().st_size - (header.byte_offset[channel.index] or 0)) / frame_bytes
+        )
+        if present < frames:
+            notes += (f"warning: {file.name} is cut off after {present} of {frames} frames",)
+            present -= max(skew or 0 for skew in header.skew) + 1
+        frames = min(frames or present, present)
+    if frames <= 0:
+        raise InputError(f"{file}: no samples in it")
+    per_frame = round(channel.rate_hz / header.fs)
+
+    def chunks() -> Iterator[Chunk]:
+        step = _BLOCK_SAMPLES if header.sig_len else frames
+        for first in range(0, frames, step):
+            try:
+                block = wfdb.rdrecord(
+                    str(record),
+                    sampfrom=first,
+                    sampto=min(first + step, frames) if header.sig_len else None,
+                    channels=[channel.index],
+                    smooth_frames=False,
+                )
+            except _DAMAGE as error:
+                raise InputError(f"{file}: damaged WFDB signal file") from error
+            yield from split(
+                Wave.from_rate(block.e_p_signal[0], channel.rate_hz, first_index=first * per_frame)
+            )
+        yield Tick(frames / header.fs)
+
+    return Recording(
+        name=record.name,
+        format="WFDB",
+        signal=choice.signal,
+        unit=channel.unit,
+        channel=channel.name,
+        duration_s=frames / header.fs,
+        start=header.base_datetime,
+        notes=notes,
+        chunks=chunks,
+    )
 
 
 def _read_beats(record: Path, header: Any, preferred: str) -> Recording:

@@ -1,0 +1,47 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from eupnea.samples import Floats
+
+_NUMBER = re.compile(r"[-+]?(\d[\d.,' \u2019]*|[.,]\d+)(e[-+]?\d+)?( ?(ms|s))?", re.IGNORECASE)
+_TIME = re.compile(r"[\w ,./-]{0,32}\d:\d\d.{0,32}")
+_WORDS = frozenset(("true", "false", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
+
+
+def is_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or cell.lower() in _WORDS or _TIME.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def to_number(cell: str) -> float:
+    """NaN if it is none. A lone comma or point is taken for a decimal mark."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        cell = cell.strip(" \t=\"'")
+    if not _NUMBER.fullmatch(cell):
+        return np.nan
+    cell = re.sub(r"[' \u2019]|m?s$", "", cell.lower())
+    for mark, other in (",.", ".,"):
+        if cell.count(mark) > 1 or 0 <= cell.find(mark) < cell.find(other):
+            cell = cell.replace(mark, "")  # it groups thousands
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def to_numbers(cells: Sequence[str]) -> Floats:
+    try:
+        numbers = np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        numbers = np.array([to_number(cell) for cell in cells])
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers

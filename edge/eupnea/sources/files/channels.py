@@ -1,0 +1,110 @@
+"""Tells from channels' names what they hold, and picks one."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from eupnea.errors import InputError
+from eupnea.sources.files.request import Request
+
+# A name takes the first pattern that it matches.
+_NAMES = (
+    ("belt", r"abd|\bresp a\b|belly|bauch"),
+    ("belt", r"thor|chest|rib ?cage|\bresp c\b|\btho\b|brust"),
+    ("flow", r"flow|nas|therm|cannula|\bresp n\b|\bptaf\b"),
+    ("belt", r"resp|belt|force|effort|breath|\brip\b|\bsum\b|kraft|\brsp\b"),
+    ("ecg", r"e[ck]g|\bmlii\b|\bmcl\d?\b|^(lead )?(i{1,3}|v[1-6]?|av[rlf])$"),
+)
+_PREFERENCE = (0, 1, 3, 2, 4)
+_NOT_A_WAVE = r"rate|\b[br]pm\b|event|limit|interval|\bhr\b|\brr\b|leak"
+RATES_HZ = {"belt": (1, 2048), "flow": (1, 2048), "acc": (4, 2048), "ecg": (100, 2048)}
+
+
+@dataclass(frozen=True)
+class Channel:
+    index: int
+    name: str
+    rate_hz: float = 0
+    """0 in a table, whose rate is found later."""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Choice:
+    channel: Channel
+    signal: str
+    notes: tuple[str, ...]
+
+
+def _pattern_of(name: str) -> int | None:
+    name = name.lower().replace("_", " ")
+    if re.search(_NOT_A_WAVE, name):
+        return None
+    return next((n for n, (_, pattern) in enumerate(_NAMES) if re.search(pattern, name)), None)
+
+
+def signal_of(name: str) -> str | None:
+    return None if (pattern := _pattern_of(name)) is None else _NAMES[pattern][0]
+
+
+def rate_fits(signal: str, rate_hz: float) -> bool:
+    low, high = RATES_HZ.get(signal, (1, 0))
+    return low * 0.97 <= rate_hz <= high * 1.03
+
+
+def check_rate(where: object, signal: str, rate_hz: float) -> None:
+    if not rate_fits(signal, rate_hz):
+        low, high = RATES_HZ[signal]
+        raise InputError(f"{where}: sampled at {rate_hz:.4g} Hz; {signal} needs {low} to {high} Hz")
+
+
+def find_named(path: Path, names: Sequence[str], wanted: str) -> int:
+    """The index of the one name that equals, or else contains, `wanted`."""
+    key = wanted.strip().casefold()
+    found = [n for n, name in enumerate(names) if name.casefold() == key][:1]
+    found = found or [n for n, name in enumerate(names) if key in name.casefold()]
+    if len(found) != 1:
+        raise InputError(
+            f"{path}: no one channel is called {wanted!r}; choose from {listed(names)}"
+        )
+    return found[0]
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:24]) or "none"
+
+
+def choose_channel(path: Path, channels: Sequence[Channel], request: Request) -> Choice:
+    names = [channel.name for channel in channels]
+    if request.signal in ("rr", "acc"):
+        raise InputError(f"{path}: no {request.signal} in it; its channels are {listed(names)}")
+    ranked = sorted(
+        (_PREFERENCE.index(pattern), channel.index, _NAMES[pattern][0], channel)
+        for channel in channels
+        if (pattern := _pattern_of(channel.name)) is not None
+    )
+    usable = [
+        (signal, c) for _, _, signal, c in ranked if not c.rate_hz or rate_fits(signal, c.rate_hz)
+    ]
+    fitting = [c for signal, c in usable if request.signal in (None, signal)]
+    fitting = fitting or [c for _, _, signal, c in ranked if request.signal in (None, signal)]
+    if request.channel:
+        channel = channels[find_named(path, names, request.channel)]
+    elif fitting or (request.signal and len(channels) == 1):
+        channel = (fitting or channels)[0]
+    else:
+        raise InputError(
+            f"{path}: no {request.signal or 'breathing or ECG'} channel among {listed(names)}. "
+            "Heart rate and oxygen alone can't be scored; "
+            "if a channel does fit, give --channel and --signal."
+        )
+    if not (signal := request.signal or signal_of(channel.name) or ""):
+        raise InputError(f"{path}: say with --signal what channel {channel.name!r} holds")
+    notes = []
+    if channel.rate_hz:
+        check_rate(f"{path}: channel {channel.name!r}", signal, channel.rate_hz)
+        notes.append(f"{channel.rate_hz:.4g} Hz")
+    if others := [f"{c.name!r} ({kind})" for kind, c in usable if c != channel]:
+        notes.append(f"also usable with --channel: {', '.join(others)}")
+    return Choice(channel, signal, tuple(notes))

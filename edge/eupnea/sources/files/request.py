@@ -1,0 +1,26 @@
+"""What the user said about a file, and the limits on any file."""
+
+from dataclasses import dataclass
+
+from eupnea.errors import UsageError
+from eupnea.signals import MODEL_FOR
+
+LARGEST_BYTES = 8 * 10**9
+LONGEST_S = 31 * 86400
+WIDEST_LINE = 65_536
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    signal: str | None = None
+    channel: str | None = None
+    rate_hz: float | None = None
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.signal is not None and self.signal not in MODEL_FOR:
+            raise UsageError(f"no signal {self.signal!r}; choose from {', '.join(MODEL_FOR)}")
+        if self.rate_hz is not None and not 1 <= self.rate_hz <= 2048:
+            raise UsageError(f"--rate is {self.rate_hz:g}; it must be from 1 to 2048")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise UsageError(f"no date order {self.date_order!r}; choose from dmy, mdy")

@@ -1,0 +1,203 @@
+"""The one reader of text tables: it finds the delimiter, the header and the rows."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import TypeAlias
+
+from eupnea.errors import InputError
+from eupnea.sources.files.cells import is_number, is_value, to_number
+from eupnea.sources.files.text import Lines, detect_encoding
+
+Row: TypeAlias = list[str]
+_COMMENTS = ("#", "//", "%", '"#')
+_TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
+_SAMPLE_LINES = 600
+_NO_DELIMITER = "\n"
+
+
+@dataclass
+class Block:
+    columns: list[list[str]]
+    unterminated: bool
+    """It is the file's last line, which has no ending and so may be cut off."""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    encoding: str
+    delimiter: str
+    preamble: list[str]
+    """The lines before the first row, header included, comments not."""
+    header: Row
+    sample: list[Row]
+    width: int
+    ends_at: str | None = None
+    """Rows end at the first line that starts with this."""
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The header in lower case, with single spaces for all punctuation."""
+        return [re.sub(r"[\W_]+", " ", name.casefold()).strip() for name in self.header]
+
+    def find(self, *patterns: str) -> int | None:
+        """The first column whose key matches, trying the patterns in order."""
+        found = (n for p in patterns for n, key in enumerate(self.keys) if re.search(p, key))
+        return next(found, None)
+
+    def time_columns(self) -> list[int]:
+        return [n for n, key in enumerate(self.keys) if re.search(_TIME_NAMES, key)]
+
+    def time_before(self, column: int) -> int | None:
+        """The time column that goes with a column: the nearest on its left, else any."""
+        times = [n for n in self.time_columns() if n != column]
+        return max([n for n in times if n < column] or times[:1], default=None)
+
+    def find_axes(self) -> list[int]:
+        """The columns of x, y and z, if all are there."""
+        axes = [self.find(rf"^(acc\w* ?|a|gf)?{axis}\b", rf"acc.*\b{axis}\b") for axis in "xyz"]
+        return [] if None in axes else [axis for axis in axes if axis is not None]
+
+    def sampled(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self.sample]
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        lines, to_skip = Lines(self.path, self.encoding), len(self.preamble)
+        ended = False
+        for block in lines:
+            block = _content(block)
+            block, to_skip = block[to_skip:], max(to_skip - len(block), 0)
+            if self.ends_at:
+                ends = [n for n, line in enumerate(block) if line.startswith(self.ends_at)]
+                block, ended = (block[: ends[0]], True) if ends else (block, False)
+            if block:
+                rows = _splitter(self.delimiter, block)(block)
+                if lines.unterminated and len(rows[0]) < min(map(len, self.sample[:-1] or rows)):
+                    rows = [[]]
+                picked = [[row[n] if n < len(row) else "" for row in rows] for n in columns]
+                yield Block(picked, lines.unterminated)
+            if ended:
+                return
+
+
+def _content(lines: list[str]) -> list[str]:
+    return [line for line in lines if not line.startswith(_COMMENTS) and line.strip(',;| \t"')]
+
+
+def _splitter(delimiter: str, lines: list[str]) -> Callable[[list[str]], list[Row]]:
+    if delimiter == _NO_DELIMITER:
+        return lambda lines: [[line.strip('"\t;,')] for line in lines]
+    if delimiter == " ":
+        return lambda lines: [line.replace('"', "").split() for line in lines]
+    if '"' in "".join(lines):
+        # Line by line, so that one stray quote can't swallow the rows after it.
+        return lambda lines: [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines
+        ]
+    return lambda lines: [line.split(delimiter) for line in lines]
+
+
+def _split(lines: list[str], delimiter: str) -> list[Row]:
+    rows = [[cell.strip() for cell in row] for row in _splitter(delimiter, lines)(lines)]
+    for row in rows:
+        while len(row) > 1 and not row[-1]:
+            row.pop()
+    return rows
+
+
+def _is_data(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    return 2 * sum(map(is_value, cells)) >= len(cells) and any(map(is_number, cells))
+
+
+def _choose_delimiter(lines: list[str]) -> str:
+    body = lines[len(lines) // 2 :][:40]
+    for delimiter in "\t;|, ":
+        rows = [row for row in _split(body, delimiter) if len(row) > 1 and _is_data(row)]
+        if len(rows) < 0.7 * len(body):
+            continue
+        if delimiter in ", " and _is_one_number(lines, rows, delimiter):
+            break
+        return delimiter
+    return _NO_DELIMITER
+
+
+def _is_one_number(lines: list[str], rows: list[Row], delimiter: str) -> bool:
+    """`812,5` is one number unless a header, or a first column that counts up, says otherwise."""
+    if delimiter == " ":
+        return all(re.fullmatch(r"\d \d{3}([.,]\d*)?|[\d.,]+ m?s", " ".join(row)) for row in rows)
+    if any(" " in cell and ":" not in cell for row in rows for cell in row):
+        return False
+    if not all(
+        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?|\d,\d{3}\.\d+", ",".join(row)) for row in rows
+    ):
+        return False
+    header = _find_header(_split(lines, ","))[0]
+    firsts = [to_number(row[0]) for row in rows]
+    counts_up = all(a <= b for a, b in pairwise(firsts)) and firsts[-1] - firsts[0] >= len(rows) / 3
+    return len(header) != 2 and not counts_up
+
+
+def _find_header(rows: list[Row]) -> tuple[Row, int]:
+    """The header, and the index of the first row of data."""
+    is_data = [_is_data(row) for row in rows]
+    widths = Counter(len(row) for row, data in zip(rows, is_data, strict=True) if data)
+    usual = {width for width, count in widths.items() if count >= widths.total() / 10}
+    # A title can hold a number too, so rows begin only where more of their like follow.
+    first = next(
+        (
+            n
+            for n, row in enumerate(rows)
+            if is_data[n]
+            and len(row) >= min(usual or {0})
+            and (is_value(row[0]) or not row[0] or all(is_data[n : n + 12]))
+            and sum(is_data[n : n + 4]) >= min(len(rows) - n - 1, 3)
+        ),
+        len(rows),
+    )
+    while first and is_value(rows[first - 1][0]) and not is_number(rows[first - 1][0]):
+        if not any(map(is_number, rows[first - 1][1:])) and ":" not in rows[first - 1][0]:
+            break
+        first -= 1
+    header = rows[first - 1] if first else []
+    units = all(
+        re.fullmatch(r"[(\[]?(m?s|sec|[mu]?v|n|m?g|bpm|-|)[)\]]?", c.lower()) for c in header
+    )
+    if first > 1 and units and len(rows[first - 2]) >= len(header):
+        names = rows[first - 2]
+        header = [
+            f"{name} {unit}" for name, unit in zip(names, header + [""] * len(names), strict=False)
+        ]
+    return (header if len(header) >= min(usual or {0}) else []), first
+
+
+def content_lines(path: Path, encoding: str, count: int) -> list[str]:
+    """The first lines that are neither blank nor comments."""
+    lines: list[str] = []
+    for block in Lines(path, encoding):
+        lines += _content(block)
+        if len(lines) >= count:
+            break
+    return lines[:count]
+
+
+def open_table(path: Path, head: bytes) -> Table:
+    encoding = detect_encoding(path, head)
+    if not (lines := content_lines(path, encoding, _SAMPLE_LINES)):
+        raise InputError(f"{path}: the file is empty")
+    commented = [line for line in next(iter(Lines(path, encoding))) if line.startswith("#")][-1:]
+    delimiter = _choose_delimiter(lines)
+    rows = _split(lines, delimiter)
+    header, first = _find_header(rows)
+    sample = [row for row in rows[first:] if _is_data(row)]
+    width = max(map(len, sample), default=0)
+    if not header and commented:  # NumPy writes its header as a comment
+        names = _split([commented[0].lstrip("# ") or "#"], delimiter)[0]
+        header = names if len(names) == width > 1 else []
+    return Table(path, encoding, delimiter, lines[:first], header, sample, width)

@@ -1,0 +1,133 @@
+"""A table's column of samples, or its three of acceleration, as a recording."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.samples import Motion, Samples, Wave
+from eupnea.sources.files.cells import to_numbers
+from eupnea.sources.files.channels import check_rate, rate_fits
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.streaming import Pass, in_order, record
+from eupnea.sources.files.table import Table
+from eupnea.sources.files.timestamps import SCALES, TimeColumn, unit_in, unix_scale
+from eupnea.sources.recording import Recording
+
+# Stamps must resolve a good part of a breath, or of a QRS complex.
+_COARSEST_STAMP_S = {"belt": 0.45, "flow": 0.45, "acc": 0.45, "ecg": 0.02}
+
+
+def read_wave(
+    table: Table,
+    request: Request,
+    *,
+    format: str,
+    signal: str,
+    values: Sequence[int],
+    times: Sequence[int | None],
+    dated_by: int | None = None,
+    notes: tuple[str, ...] = (),
+) -> Recording:
+    """Of `times`, the first column that moves is used: a spreadsheet rounds long numbers flat."""
+    offered = [n for n in times if n is not None]
+    time = next(
+        (n for n in offered if len(set(table.sampled(n))) > 2), offered[0] if offered else None
+    )
+    scale, rate_hz, stamped = _timing(table, request, signal, time)
+    check_rate(table.path, signal, rate_hz)
+    gain = _to_milli_g(table, values) if signal == "acc" else 1
+
+    def read(found: Pass) -> Iterator[Samples]:
+        clock = (
+            None
+            if time is None
+            else TimeColumn(table.sampled(time), scale=scale, order=request.date_order)
+        )
+        last_s = 0.0
+        for block in table.blocks([*values, *([] if time is None else [time])]):
+            rows = np.column_stack([to_numbers(cells) for cells in block.columns[: len(values)]])
+            stamps = clock.seconds(block.columns[-1]) if clock else None
+            good = np.isfinite(rows).all(axis=1)
+            if stamped and stamps is not None:
+                good &= in_order(stamps, last_s)
+                times = np.maximum.accumulate(np.maximum(stamps[good], last_s))
+            else:  # an unreadable row still took its time
+                times = (found.rows + np.flatnonzero(good)) / rate_hz
+            found.rows += len(rows)
+            found.skipped += int((~good).sum())
+            if len(times):
+                last_s = float(times[-1])
+                found.end_s = last_s + 1 / rate_hz
+                yield (
+                    Motion(times, rows[good] * gain)
+                    if signal == "acc"
+                    else Wave(times, rows[good, 0])
+                )
+        if dated_by is not None and dated_by != time:
+            clock = TimeColumn(table.sampled(dated_by), order=request.date_order)
+            clock.seconds(table.sampled(dated_by)[:1])
+        found.start, remarks = clock.start() if clock else (None, ())
+        found.notes = (f"{rate_hz:.4g} Hz", *notes, *remarks)
+
+    name = table.header[values[0]] if values[0] < len(table.header) else None
+    unit = re.search(r"[(\[](.{1,8})[)\]]", name or "")
+    return record(
+        table,
+        read,
+        format=format,
+        signal=signal,
+        unit=unit[1] if unit else "",
+        channel=None if signal == "acc" else name,
+    )
+
+
+def _timing(
+    table: Table, request: Request, signal: str, time: int | None
+) -> tuple[float, float, bool]:
+    """The time column's scale, the rate, and whether each row's stamp is to be followed."""
+    needs_rate = "give the sampling rate with --rate HZ"
+    if time is None:
+        if not request.rate_hz:
+            raise InputError(f"{table.path}: no time column; {needs_rate}")
+        return 1, request.rate_hz, False
+    cells = table.sampled(time)
+    column = TimeColumn(cells)
+    stamps = column.seconds(cells)
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    if not len(moves := steps[steps > 0]) or (steps < 0).mean() > 0.3:
+        if request.rate_hz:
+            return 1, request.rate_hz, False
+        raise InputError(
+            f"{table.path}: its times don't rise from row to row; sort them, or {needs_rate}"
+        )
+    step = float(steps[np.abs(steps) <= 5 * np.percentile(moves, 95)].mean()) or float(moves[0])
+    scale = 1.0
+    if column.numeric:
+        unit = unit_in(table.keys[time] if time < len(table.keys) else "")
+        fitting = [s for s in (1, 1e-3, 1e-6, 1e-9) if 1 / (step * s) <= 600 or signal == "ecg"]
+        fitting = [s for s in fitting if rate_fits(signal, 1 / (step * s))] or [1]
+        scale = SCALES[unit] if unit else unix_scale(to_numbers(cells[:1])[0]) or fitting[0]
+        if (
+            not unit
+            and (steps == 1).all()
+            and not unix_scale(to_numbers(cells[:1])[0])
+            and request.rate_hz
+        ):
+            return 1, request.rate_hz, False  # sample numbers
+    coarse = (steps == 0).any() and np.median(moves) * scale > _COARSEST_STAMP_S[signal]
+    if coarse and not request.rate_hz:
+        raise InputError(
+            f"{table.path}: its times are too coarse to place each sample; {needs_rate}"
+        )
+    if coarse and request.rate_hz:
+        return scale, request.rate_hz, False
+    return scale, 1 / (step * scale), True
+
+
+def _to_milli_g(table: Table, axes: Sequence[int]) -> float:
+    """Gravity tells the unit: milli-g, g, or metres a second squared."""
+    sizes = np.linalg.norm([to_numbers(table.sampled(axis)) for axis in axes], axis=0)
+    size = float(np.median(np.nan_to_num(sizes)))
+    return 1000 if size < 3 else 1000 / 9.81 if size < 30 else 1
