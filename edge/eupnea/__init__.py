@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from eupnea.inference.model import load_model as load_model
     from eupnea.messages import Message as Message
     from eupnea.samples import Beats as Beats
+    from eupnea.samples import Motion as Motion
     from eupnea.samples import Tick as Tick
+    from eupnea.samples import Wave as Wave
     from eupnea.sources.files import read_recording as read_recording
 
 # Loaded on first use, so that `eupnea --help` doesn't wait for NumPy.
@@ -18,7 +20,9 @@ _HOMES = {
     "Detector": "detector",
     "EupneaError": "errors",
     "Message": "messages",
+    "Motion": "samples",
     "Tick": "samples",
+    "Wave": "samples",
     "load_model": "inference.model",
     "read_recording": "sources.files",
 }

@@ -5,12 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.frontend.motion import MotionTracker
 from eupnea.inference.model import Model, load_model
 from eupnea.messages import Body, Envelope, Message, State
-from eupnea.samples import Beats, Chunk, Motion, Tick, Wave, end_of
+from eupnea.samples import Beats, Chunk, Motion, Samples, Tick, Wave, end_of
 from eupnea.scoring.beats import BeatScorer
+from eupnea.scoring.breathing import BreathScorer
+from eupnea.signals import MODEL_FOR
 
 LONGEST_STREAM_S = 62 * 86400
 
@@ -22,15 +24,27 @@ class Detector:
         self,
         model: Model | None = None,
         *,
+        signal: str | None = None,
         night: str = "night",
         origin: str = "replay",
         start: datetime | None = None,
     ) -> None:
-        self.model = model or load_model()
+        if signal and signal not in MODEL_FOR:
+            raise UsageError(f"no signal {signal!r}; choose from {', '.join(MODEL_FOR)}")
+        self.model = model or load_model(signal=signal or "rr")
+        self.signal = signal or self.model.card.signal
+        if MODEL_FOR[self.signal] != self.model.card.signal:
+            raise ModelError(
+                f"model {self.model.id} scores {self.model.card.signal}, not {self.signal}"
+            )
         self.envelope = Envelope(night, origin, start)
         self.now_s = 0.0
         self._motion = MotionTracker()
-        self._scorer = BeatScorer(self.model, self._motion)
+        self._scorer: BeatScorer | BreathScorer
+        if self.model.card.signal == "rr":
+            self._scorer = BeatScorer(self.model, self.signal, self._motion)
+        else:
+            self._scorer = BreathScorer(self.model, self.signal)
 
     def push(self, chunk: Chunk) -> list[Message]:
         return [self.envelope.wrap(body) for body in self.decide(chunk)]
@@ -47,7 +61,9 @@ class Detector:
 
     def decide(self, chunk: Chunk) -> list[Body]:
         """As `push`, for a caller that numbers the messages among others of its own."""
-        if isinstance(chunk, Motion):  # beside the main signal: it moves no time on
+        if (
+            isinstance(chunk, Motion) and self.model.card.signal == "rr"
+        ):  # beside the beats: moves no time on
             self._motion.push(chunk)
             return []
         if not isinstance(chunk, Tick):
@@ -64,7 +80,11 @@ class Detector:
     def state(self, at_s: float) -> State:
         return self._scorer.state(at_s)
 
-    def _check(self, chunk: Beats | Wave) -> None:
+    def _check(self, chunk: Samples) -> None:
+        if not isinstance(chunk, expected := {"rr": Beats, "acc": Motion}.get(self.signal, Wave)):
+            raise InputError(
+                f"{self.signal} comes as {expected.__name__}, not as {type(chunk).__name__}"
+            )
         times = chunk.times_s
         if len(times) and not (times[0] >= self.now_s and (times[1:] >= times[:-1]).all()):
             raise InputError(f"samples after {self.now_s:.3f} s are not in time order")

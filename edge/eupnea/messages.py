@@ -17,8 +17,12 @@ class Minute:
     apnea_probability: float | None
     apnea: bool | None
     unscored_reason: str | None
+    asleep: bool | None = None
+    sleep_probability: float | None = None
+    arousal_probability: float | None = None
     as_ratio: float | None
     heart_rate_bpm: float | None = None
+    breathing_rate_bpm: float | None = None
     position: str | None = None
 
 
@@ -32,6 +36,7 @@ class Event:
     onset_s: float
     duration_s: float | None
     confidence: float
+    discarded: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +44,9 @@ class State:
     type: ClassVar[str] = "state"
     at_s: float
     as_ratio: float | None = None
+    events_per_hour: float | None = None
     heart_rate_bpm: float | None = None
+    breathing_rate_bpm: float | None = None
     signal_quality: float | None = None
     position: str | None = None
     movement_mg: float | None = None
@@ -57,10 +64,13 @@ class Summary:
     at_s: float
     signal: str
     as_ratio: float | None
+    as_ratio_interval: list[float] | None = None
     events_per_hour: float | None = None
+    severity: str | None = None
     recorded_s: float
     scored_s: float
     sleep_s: float
+    sleep_onset_s: float | None = None
     unscored_s: dict[str, float]
     verdict: Verdict
     reasons: list[str]

@@ -16,6 +16,7 @@ from tests.support.clocks import SharedClock
 from tests.support.command import Running, messages, of_type, refusal, run, wait_for
 from tests.support.devices import HomeMadeBelt, PolarH10, Strap, VernierBelt, heart_rate_packet
 from tests.support.live import results, send_in_step, stored, strap_packets
+from tests.support.mosquitto import Subscriber
 from tests.support.streams import detect, joined, simulated
 
 BREATHING = np.round(100 * np.sin(np.arange(1200) / 10 * 2 * np.pi / 4))
@@ -186,3 +187,25 @@ def test_a_real_night_survives_disconnects_a_stall_bad_packets_and_a_kill(
     assert len({message["night"] for message in live}) == 1
     assert live[-1]["verdict"] == detect(beats)[-1]["verdict"]
     assert results(messages("replay", "last", "--data-dir", tmp_path)) == live
+
+
+def test_a_vernier_belt_that_stops_for_25_s_gives_a_pause_on_mosquitto(
+    bluez, start, clock, mosquitto
+):
+    belt = bluez.add(VernierBelt())
+    force = 12 + np.concatenate([BREATHING, np.zeros(250), BREATHING[:600]]) / 100
+    packets = [(n / 2, values) for n, values in enumerate(force.reshape(-1, 5))]
+    with (
+        Subscriber(mosquitto.port) as subscriber,
+        start("--device", belt.address, "--mqtt", mosquitto.url) as running,
+    ):
+        bluez.run(send_in_step(belt, clock, packets[: (120 + 15) * 2]))
+        (began,) = wait_for(lambda: of_type(subscriber.messages, "event"))
+        bluez.run(send_in_step(belt, clock, packets[(120 + 15) * 2 :]))
+        assert running.stop(signal.SIGINT) == 0
+        wait_for(lambda: of_type(subscriber.messages, "summary"))
+    _, ended = of_type(subscriber.messages, "event")
+    assert (began["kind"], ended["kind"]) == ("pause", "pause")
+    assert (began["onset_s"], ended["duration_s"]) == pytest.approx((120, 25), abs=3)
+    rates = {state["breathing_rate_bpm"] for state in of_type(subscriber.messages, "state")}
+    assert 15 in {round(rate) for rate in rates - {None}}

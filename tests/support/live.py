@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eupnea.inference.model import model_for
+from eupnea.inference.model import load_model
 from eupnea.live.choosing import unfinished_nights
 from eupnea.live.monitor import Monitor
 from eupnea.settings import Settings
@@ -59,7 +59,7 @@ class Bedside:
             self.writer,
             lambda messages: self.messages.extend(message.to_dict() for message in messages),
         )
-        model = model_for(KINDS[sensor.kind].signal, None)
+        model = load_model(None, signal=KINDS[sensor.kind].signal)
         self.monitor.attach(sensor, model, unfinished_nights(Store(data_dir)))
 
     def wear(self, timed_packets):

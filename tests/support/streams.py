@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from eupnea import Beats, Detector
+from eupnea import Detector, Tick
 from eupnea.sources.simulate import simulate_beats
 
 
 def joined(recording):
-    pieces = [chunk for chunk in recording.chunks() if isinstance(chunk, Beats)]
-    return Beats(
-        np.concatenate([piece.times_s for piece in pieces]),
-        np.concatenate([piece.intervals_s for piece in pieces]),
-    )
+    pieces = [chunk for chunk in recording.chunks() if not isinstance(chunk, Tick)]
+    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+    return type(pieces[0])(*map(np.concatenate, columns))
 
 
 def simulated(**options):
     return joined(simulate_beats(**options))
 
 
-def detect(*chunks, model=None):
-    return [message.to_dict() for message in Detector(model).stream(chunks)]
+def detect(*chunks, signal=None):
+    return [message.to_dict() for message in Detector(signal=signal).stream(chunks)]

@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from eupnea.errors import ModelError
-from eupnea.frontend import beats
+from eupnea.frontend import beats, breathing
 
 FORMAT_VERSION = 1
-_FRONT_ENDS = {"rr": {"version": beats.VERSION, **beats.SETTINGS}}
-_FEATURES = {"rr": beats.FEATURES}
-_THRESHOLDS = {"rr": ("minute", "night")}
+_FRONT_ENDS = {
+    "rr": {"version": beats.VERSION, **beats.SETTINGS},
+    "belt": {"version": breathing.VERSION, **breathing.SETTINGS},
+}
+_FEATURES = {"rr": beats.FEATURES, "belt": breathing.FEATURES}
+_THRESHOLDS = {"rr": ("minute", "night"), "belt": ("event",)}
 
 
 def front_end_of(signal: str) -> dict[str, float]:

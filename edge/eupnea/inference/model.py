@@ -8,6 +8,7 @@ from typing import Any
 
 from eupnea.errors import ModelError
 from eupnea.inference.card import Card, read_card
+from eupnea.signals import MODEL_FOR
 
 SHIPPED = Path(__file__).parent.parent / "models"
 
@@ -24,7 +25,7 @@ class Model:
 
 def load_model(path: Path | str | None = None, *, signal: str = "rr") -> Model:
     """The model at `path`, with its card beside it; by default the one shipped for `signal`."""
-    path = SHIPPED / f"{signal}.tflite" if path is None else Path(path)
+    path = SHIPPED / f"{MODEL_FOR.get(signal, signal)}.tflite" if path is None else Path(path)
     if path.suffix == ".json":
         path = path.with_suffix(".tflite")
     try:
@@ -48,11 +49,6 @@ def load_model(path: Path | str | None = None, *, signal: str = "rr") -> Model:
             f"model {path} has {len(outputs)} outputs; its card names {len(card.outputs)}"
         )
     return model
-
-
-def model_for(signal: str, path: Path | None) -> Model:
-    """The model for a recording or sensor of this signal."""
-    return load_model(path)
 
 
 def open_interpreter(content: bytes) -> Any:

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eupnea.frontend.breathing import BreathFrontEnd
 from eupnea.samples import Beats, Motion, Samples, Wave
 from eupnea_bridge.plausibility import IntervalCheck, is_filler
 from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats
 from eupnea_bridge.timing import Timeline
+
+_FORGET_AFTER_S = 600
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,8 @@ class Intake:
         self._check = IntervalCheck()
         self._timeline = Timeline(may_run_ahead=may_run_ahead)
         self._motion_timeline = Timeline()
-        self._last_value = np.nan
+        self._breathing: BreathFrontEnd | None = None
+        self._began_s = self._latest_s = 0.0
 
     @property
     def problem(self) -> str | None:
@@ -40,10 +44,17 @@ class Intake:
         times = self._timeline.place(
             reading.arrival_s, [period_s] * len(reading.values), lost_s=reading.lost * period_s
         )
-        values = np.array(reading.values, float)
-        moving = bool((values != self._last_value).any())
-        self._last_value = reading.values[-1]
-        return Taken(Wave(np.array(times), values), worn=moving)
+        wave = Wave(np.array(times), np.array(reading.values, float))
+        return Taken(wave, worn=self._shows_breathing(wave))
+
+    def _shows_breathing(self, wave: Wave) -> bool:
+        """A belt on the bedside table goes on sending, so its samples alone say nothing."""
+        if self._breathing is None or wave.times_s[0] > self._latest_s + _FORGET_AFTER_S:
+            self._breathing, self._began_s = BreathFrontEnd(), float(wave.times_s[0])
+        self._latest_s = float(wave.times_s[-1])
+        self._breathing.add(Wave(wave.times_s - self._began_s, wave.values))
+        frames = self._breathing.advance(self._latest_s - self._began_s)
+        return any(frame.fault in (None, "clipped") for frame in frames)
 
     def _take_beats(self, packet: Heartbeats) -> Taken:
         self._check.add(packet)

@@ -1,6 +1,7 @@
 """Night after night from one sensor: when a night starts and ends, and what goes out when."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
@@ -9,7 +10,7 @@ from eupnea.inference.model import Model
 from eupnea.live.intake import Intake
 from eupnea.live.night import LiveNight, local_time, seconds_since_saved
 from eupnea.messages import Body, Envelope, Message, State
-from eupnea.samples import Beats, Samples
+from eupnea.samples import Beats, Samples, Wave
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 STDIN = Sensor("stdin", "standard input", "open-belt")
 _COMMIT_EVERY_S = 3.5
 _STATE_EVERY_S = 5
+_LEAD_IN_S = 120
 _LONGEST_NIGHT_S = 24 * 3600
 _LONGEST_OUTAGE_S = 3 * 3600
 
@@ -55,6 +57,8 @@ class Monitor:
         self._attached: tuple[Sensor, Model] | None = None
         self._intake = Intake()
         self._link = LinkChange(Link.SEARCHING)
+        self._lead_in: deque[Wave] = deque()
+        self._just_started = True
         self._battery: int | None = None
         self._state_due_s = self._commit_due_s = -inf
         self._await_night()
@@ -67,6 +71,7 @@ class Monitor:
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
             self.night, sent = LiveNight.resume(row, model, self._store, self._writer, self._clock)
             if resumable:
+                self._just_started = False
                 log.info("Resuming the night %s.", row.id)
                 return sent
             self._end_night()
@@ -112,15 +117,24 @@ class Monitor:
         self.tick(reading.arrival_s)
         known_problem = self._intake.problem
         taken = self._intake.take(reading)
-        if taken.worn and taken.samples and not self.night:
-            self._begin_night(taken.samples)
+        samples = [taken.samples] if taken.samples else []
+        if not self.night and isinstance(taken.samples, Wave):
+            # Breathing takes a while to recognise, and that while belongs to the night.
+            self._lead_in.append(taken.samples)
+            while self._lead_in[0].times_s[0] < taken.samples.times_s[0] - _LEAD_IN_S:
+                self._lead_in.popleft()
+            if taken.worn or self._just_started:
+                samples, self._lead_in = list(self._lead_in), deque()
+                self._begin_night(samples[0])
+        elif not self.night and taken.worn:
+            self._begin_night(samples[0])
         if night := self.night:
             if taken.worn:
                 night.worn_at_s = reading.arrival_s
             if taken.rejected:
                 night.add(taken.rejected, rejected=True)
-            if taken.samples:
-                self._send(night.add(taken.samples))
+            for each in samples:
+                self._send(night.add(each))
         if self._intake.problem != known_problem:
             log.warning("%s", self._intake.problem or "The sensor's intervals add up again.")
             self._send_state(reading.arrival_s)
@@ -134,6 +148,7 @@ class Monitor:
             *self._attached, self._store, self._writer, self._clock, start_s
         )
         self._state_due_s = self._commit_due_s = -inf
+        self._just_started = False
         log.info("The night %s has begun.", self.night.row.id)
 
     def _end_night(self) -> None:

@@ -40,7 +40,9 @@ class LiveNight:
         self, row: NightRow, model: Model, writer: StoreWriter, clock: Clock, start_s: float
     ) -> None:
         self.row, self._writer, self._clock, self.start_s = row, writer, clock, start_s
-        self.detector = Detector(model, night=row.id, origin="live", start=row.start)
+        self.detector = Detector(
+            model, signal=row.signal, night=row.id, origin="live", start=row.start
+        )
         self.worn_at_s = clock.steady_s()
         self.clock_in_doubt = False
 

@@ -17,6 +17,7 @@ _COLOURS = {"elevated": "red", "not_elevated": "green", "inconclusive": "yellow"
 _MARKS = {
     "normal": ("▁", "_", "green"),
     "apnea": ("█", "#", "red"),
+    "awake": ("░", "w", "blue"),
     "unscored": ("·", ".", "bright_black"),
 }
 _LIVE_HOURS = 12
@@ -70,6 +71,8 @@ class Terminal:
             parts.append(f"battery {state.battery_percent}%")
         if state.heart_rate_bpm is not None:
             parts.append(f"heart {state.heart_rate_bpm:.0f}/min")
+        if state.breathing_rate_bpm is not None:
+            parts.append(f"breathing {state.breathing_rate_bpm:.0f}/min")
         if state.as_ratio is not None:
             parts.append(f"AS ratio so far {state.as_ratio:.0%}")
         rows: list[RenderableType] = [Text("   ".join(parts))]

@@ -1,0 +1,132 @@
+"""Scores a night of breathing, second by second."""
+
+from collections import Counter, deque
+from math import ceil
+from statistics import median
+
+from eupnea.frontend import chest_tilt
+from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
+from eupnea.inference.model import Model, Stepper
+from eupnea.messages import Body, Minute, State, Summary
+from eupnea.samples import Chunk, Wave, end_of
+from eupnea.scoring.breath_events import BreathEvents
+from eupnea.scoring.tally import Tally
+from eupnea.scoring.verdict import judge_breathing, severity_of
+
+# A minute waits as long as it may, to see whether a stillness in it ends.
+_MINUTE_WAIT_S = 65
+_APNEA_NEEDED_S = 5
+_FAULTY_S = 30
+_MOVING_S = 15
+
+
+class BreathScorer:
+    def __init__(self, model: Model, signal: str) -> None:
+        self._model, self._signal = model, signal
+        self._tilt = chest_tilt.ChestTilt() if signal == "acc" else None
+        self._latency_s = chest_tilt.LATENCY_S if self._tilt else 0
+        self._stepper = Stepper(model)
+        self._front_end = BreathFrontEnd()
+        self._events = BreathEvents(model.card.thresholds["event"], model.card.delay_s)
+        self._delayed = model.card.outputs.index("apnea")
+        present = "apnea_now" if "apnea_now" in model.card.outputs else "apnea"
+        self._present = model.card.outputs.index(present)
+        self._frames: deque[BreathFrame] = deque(maxlen=60 + _MINUTE_WAIT_S)
+        self._probabilities: deque[float] = deque(maxlen=60 + _MINUTE_WAIT_S - model.card.delay_s)
+        self._tally = Tally()
+
+    def push(self, chunk: Chunk) -> list[Body]:
+        wave = self._tilt.push(chunk) if self._tilt else chunk
+        if isinstance(wave, Wave):
+            self._front_end.add(wave)
+        frames = self._front_end.advance(end_of(chunk) - self._latency_s)
+        late_s = HOLD_S + self._latency_s
+        return [body for frame in frames for body in self._step(frame, frame.end_s + late_s)]
+
+    def finish(self, end_s: float) -> list[Body]:
+        """Decide the last minutes as if a gap followed, and sum up."""
+        frames = self._front_end.advance(ceil(end_s / 60) * 60 + _MINUTE_WAIT_S + HOLD_S)
+        bodies = [body for frame in frames for body in self._step(frame, end_s)]
+        bodies += self._events.close(end_s, end_s)
+        tally, rate = self._tally, self._events_per_hour()
+        verdict, reasons = judge_breathing(tally, rate, self._signal)
+        summary = Summary(
+            at_s=end_s,
+            signal=self._signal,
+            as_ratio=tally.as_ratio,
+            events_per_hour=rate,
+            severity=None if verdict == "inconclusive" or rate is None else severity_of(rate),
+            recorded_s=end_s,
+            scored_s=round(tally.scored_s, 3),
+            sleep_s=round(tally.scored_s, 3),
+            unscored_s=tally.unscored_s,
+            verdict=verdict,
+            reasons=reasons,
+            model=self._model.id,
+        )
+        return [*bodies, summary]
+
+    def state(self, at_s: float) -> State:
+        latest = list(self._frames)[-30:]
+        usable = sum([not (frame.fault or frame.moving) for frame in latest])
+        return State(
+            at_s=at_s,
+            as_ratio=self._tally.as_ratio,
+            events_per_hour=self._events_per_hour(),
+            breathing_rate_bpm=_breathing_rate(latest),
+            signal_quality=round(usable / len(latest), 2) if latest else None,
+        )
+
+    def _events_per_hour(self) -> float | None:
+        scored_s = self._tally.scored_s
+        return round(self._events.count * 3600 / scored_s, 1) if scored_s else None
+
+    def _step(self, frame: BreathFrame, at_s: float) -> list[Body]:
+        outputs = self._stepper.step(frame.features)
+        self._frames.append(frame)
+        self._probabilities.append(probability := outputs[self._delayed])
+        bodies: list[Body] = [*self._events.add(frame, probability, outputs[self._present], at_s)]
+        window_end_s = frame.end_s - _MINUTE_WAIT_S
+        if window_end_s > 0 and window_end_s % 60 == 0:
+            bodies += (self._decide(window_end_s // 60 - 1, at_s), self.state(at_s))
+        return bodies
+
+    def _decide(self, index: int, at_s: float) -> Minute:
+        frames, length_s = list(self._frames)[:60], min(60, at_s - index * 60)
+        apnea: bool | None = None
+        probability = None
+        in_events = self._events.seconds_within(index * 60, index * 60 + 60) >= _APNEA_NEEDED_S
+        if reason := self._unscored_reason(frames, in_events):
+            self._tally.add_unscored(length_s, reason)
+        else:
+            apnea = in_events
+            probability = round(sorted(list(self._probabilities)[:60])[-_APNEA_NEEDED_S], 4)
+            self._tally.add_scored(length_s, apnea=in_events)
+        return Minute(
+            at_s=at_s,
+            index=index,
+            apnea_probability=probability,
+            apnea=apnea,
+            unscored_reason=reason,
+            as_ratio=self._tally.as_ratio,
+            breathing_rate_bpm=_breathing_rate(frames),
+        )
+
+    def _unscored_reason(self, frames: list[BreathFrame], in_events: bool) -> str | None:
+        faults = Counter([frame.fault for frame in frames if frame.fault])
+        if faults.total() > _FAULTY_S:
+            return faults.most_common(1)[0][0]
+        if frames[-1].still_s and self._stays_still():
+            return "belt_off"
+        if not in_events and sum([frame.moving for frame in frames]) >= _MOVING_S:
+            return "movement"
+        return None
+
+    def _stays_still(self) -> bool:
+        """Whether a stillness has outlasted the minute's wait, as hardly any apnea does."""
+        return all(frame.still_s or frame.fault == "belt_off" for frame in list(self._frames)[60:])
+
+
+def _breathing_rate(frames: list[BreathFrame]) -> float | None:
+    lengths = [frame.breath_s for frame in frames if frame.breath_s]
+    return round(60 / median(lengths), 1) if len(lengths) >= 4 else None

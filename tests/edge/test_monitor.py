@@ -1,0 +1,174 @@
+import sqlite3
+import stat
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from eupnea import Beats, Wave, read_recording
+from eupnea.errors import StoreError
+from eupnea.store.reader import Store
+from eupnea_bridge.readings import BeltSamples
+from eupnea_bridge.sensors import Sensor
+from tests.support.clocks import SetClock
+from tests.support.command import messages, of_type, refusal, run
+from tests.support.devices import heart_rate_packet
+from tests.support.live import Bedside, results, stored, strap_packets
+from tests.support.streams import detect, joined, simulated
+
+TEN_MINUTES = strap_packets(simulated(hours=0.5)[:650])
+
+
+@pytest.fixture
+def clock():
+    return SetClock()
+
+
+@pytest.fixture
+def bedside(tmp_path, clock):
+    return Bedside(tmp_path, clock)
+
+
+def nights_in(bedside):
+    return [summary["night"] for summary in of_type(bedside.messages, "summary")]
+
+
+@pytest.mark.parametrize("record", ["a05", "b03"])
+def test_a_real_night_as_packets_matches_its_file_and_its_stored_replay(
+    data, tmp_path, bedside, record
+):
+    beats = joined(read_recording(data / "apnea-ecg" / record))
+    bedside.wear(strap_packets(beats))
+    bedside.close()
+    from_file = detect(beats)
+    assert bedside.messages[-1]["verdict"] == from_file[-1]["verdict"]
+    pairs = zip(of_type(bedside.messages, "minute"), of_type(from_file, "minute"), strict=False)
+    assert np.mean([live["apnea"] == file["apnea"] for live, file in pairs]) >= 0.99
+    assert results(messages("replay", "last", "--data-dir", tmp_path)) == results(bedside.messages)
+
+
+def test_a_bathroom_trip_stays_in_one_night_and_a_day_does_not(bedside):
+    for away_s in (15 * 60, 3 * 3600, 3 * 3600):
+        bedside.wear(TEN_MINUTES)
+        bedside.wait(away_s)
+    assert len(set(nights_in(bedside))) == len(nights_in(bedside)) == 2
+    assert of_type(bedside.messages, "summary")[0]["beats"] == 1300
+
+
+def test_state_goes_out_at_least_every_10_s_and_minutes_in_time_in_a_gap(bedside):
+    bedside.wear(TEN_MINUTES)
+    bedside.wait(600)
+    night = [m for m in bedside.messages if not m["night"].startswith("waiting")]
+    assert np.diff([state["at_s"] for state in of_type(night, "state")]).max() <= 10
+    now_s = 0
+    for message in night:
+        if message["type"] == "state":
+            now_s = message["at_s"]
+        elif message["type"] == "minute":
+            assert now_s <= 60 * message["index"] + 60 + 70
+
+
+def test_a_strap_without_contact_starts_no_night_and_is_not_scored(bedside, tmp_path):
+    off_the_chest = [(second, bytes.fromhex("14 3c 00 04")) for second in range(1, 200)]
+    bedside.wear(off_the_chest)
+    assert Store(tmp_path).nights() == []
+    bedside.wear(TEN_MINUTES)
+    bedside.wear(off_the_chest)
+    bedside.close()
+    assert bedside.messages[-1]["beats"] == 650
+    assert len(stored(tmp_path, Beats, rejected=True)) == 199
+
+
+def test_beats_per_minute_never_become_intervals(bedside):
+    bedside.wear([(second, heart_rate_packet([])) for second in range(120)])
+    bedside.close()
+    assert {message["type"] for message in bedside.messages} == {"state"}
+    assert "unusable" in bedside.messages[-1]["problem"]
+
+
+def test_a_jump_of_the_wall_clock_moves_no_sample(bedside, clock):
+    bedside.wear(TEN_MINUTES)
+    clock.wall_offset_s += 5 * 3600
+    bedside.wear(TEN_MINUTES)
+    bedside.close()
+    minutes = of_type(bedside.messages, "minute")
+    assert all(minute["apnea"] is not None for minute in minutes[:-1])
+    starts = [datetime.fromisoformat(m["time"]).timestamp() - m["at_s"] for m in minutes]
+    assert np.ptp(starts) <= 1
+
+
+def reboot(clock, *, wall_moves_s):
+    clock.wall_offset_s, clock.now_s, clock.boot = clock.wall_s() + wall_moves_s - 20, 20, "second"
+
+
+@pytest.mark.parametrize("wall_moves_s", [120, -1800], ids=["clock right", "clock behind"])
+def test_the_same_night_resumes_after_a_power_cut(tmp_path, bedside, clock, wall_moves_s):
+    bedside.wear(TEN_MINUTES)
+    reboot(clock, wall_moves_s=wall_moves_s)
+    after = Bedside(tmp_path, clock)
+    after.wear(TEN_MINUTES)
+    after.close()
+    both = [m for m in bedside.messages + after.messages if m["night"] == nights_in(after)[0]]
+    indices = [minute["index"] for minute in of_type(both, "minute")]
+    assert indices == list(range(len(indices)))
+    assert (np.diff([message["seq"] for message in both]) > 0).all()
+    assert both[-1]["beats"] >= 1300 - 6
+
+
+@pytest.mark.parametrize("known_at_boot", [True, False])
+def test_a_night_cut_off_yesterday_is_closed_not_continued(tmp_path, bedside, clock, known_at_boot):
+    bedside.wear(TEN_MINUTES)
+    reboot(clock, wall_moves_s=15 * 3600 * known_at_boot)
+    after = Bedside(tmp_path, clock)
+    after.wait(20)
+    clock.wall_offset_s += 15 * 3600 * (not known_at_boot)
+    after.wear(TEN_MINUTES)
+    after.close()
+    assert len(set(nights_in(after))) == 2
+
+
+def test_the_store_is_private(tmp_path, clock):
+    bedside = Bedside(tmp_path / "new", clock)
+    bedside.wear(TEN_MINUTES)
+    paths = [tmp_path / "new", *(tmp_path / "new").iterdir()]
+    assert len(paths) == 4
+    assert {stat.S_IMODE(path.stat().st_mode) & 0o077 for path in paths} == {0}
+
+
+def test_nights_are_listed_and_deleted(tmp_path, bedside):
+    bedside.wear(TEN_MINUTES)
+    bedside.close()
+    (night,) = nights_in(bedside)
+    assert night in run("nights", "--data-dir", tmp_path).stdout
+    assert "no night" in refusal("nights", "--data-dir", tmp_path, "--delete", "x' OR '1'='1")
+    run("nights", "--data-dir", tmp_path, "--delete", night)
+    assert messages("nights", "--data-dir", tmp_path) == []
+    assert list(Store(tmp_path).samples(night)) == []
+
+
+def test_replay_stores_only_when_asked_and_never_overwrites(tmp_path):
+    (file := tmp_path / "rr.txt").write_text("1000\n990\n" * 200)
+    first = messages("replay", file, "--data-dir", tmp_path)
+    assert Store(tmp_path).nights() == []
+    for _ in range(2):
+        run("replay", file, "--save", "--data-dir", tmp_path)
+    assert [row.id for row in Store(tmp_path).nights()] == ["rr", "rr-2"]
+    assert messages("replay", "rr", "--data-dir", tmp_path) == first
+
+
+def test_a_store_from_a_newer_release_is_left_alone(tmp_path):
+    sqlite3.connect(tmp_path / "nights.sqlite").execute("PRAGMA user_version = 99").close()
+    with pytest.raises(StoreError, match="format 99"):
+        Store(tmp_path).nights()
+
+
+def test_a_belt_on_the_table_ends_its_night_and_starts_no_other(tmp_path, clock):
+    bedside = Bedside(tmp_path, clock, Sensor("AA", "belt", "vernier"), night_ends_after_min=10)
+    breathing = np.sin(np.arange(3000) * 0.15)
+    table = np.random.default_rng(0).normal(0, 0.003, 30_000)
+    for values in np.concatenate([breathing, table, breathing]).reshape(-1, 10):
+        clock.now_s += 1
+        bedside.monitor.handle(BeltSamples(clock.now_s, 10, tuple(values)))
+    bedside.close()
+    assert len(nights_in(bedside)) == 2
+    assert stored(tmp_path, Wave)[-3000:, 1].tolist() == breathing.tolist()
