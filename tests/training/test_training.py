@@ -44,7 +44,7 @@ def test_the_fused_kernel_and_the_exported_step_compute_the_keras_model():
 
     from eupnea_training import export, network
 
-    convolution = network.Convolution(channels=2, samples=8, width=4, stride=2, filters=3)
+    convolution = network.Convolution(channels=2, samples=8, width=3, pool=2, filters=3)
     shape = network.Shape(
         features=19, outputs=("a", "b"), dense=7, lstm=(6, 5), convolution=convolution
     )

@@ -1,13 +1,13 @@
 """What the command line's training subcommands do."""
 
 import json
-from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 from eupnea.errors import InputError, UsageError
 from eupnea.inference.model import load_model
+from eupnea.sources.files import read_recording
 from eupnea_training import packaging, progress
 from eupnea_training.datasets.nights import load_nights
 from eupnea_training.progress import log
@@ -21,9 +21,11 @@ def train(
     seed: int,
     updates: int | None,
     folds: int | None,
+    daytime: Path | None,
+    cohorts_left_out: bool,
 ) -> None:
-    if signal != "rr":
-        raise UsageError(f"can't train a model for {signal!r}; choose from rr")
+    if signal not in ("rr", "belt"):
+        raise UsageError(f"can't train a model for {signal!r}; choose from rr, belt")
     out = out or Path("out") / f"{signal}.tflite"
     if out.suffix != ".tflite":
         raise UsageError(f"--out must name a .tflite file, not {out}")
@@ -32,30 +34,48 @@ def train(
     if len(nights) < len(everyone):
         log.info("Leaving out %d official test nights (x*)", len(everyone) - len(nights))
     out.parent.mkdir(parents=True, exist_ok=True)
-    from eupnea_training.beats import training
-
     given: dict[str, Any] = {"updates": updates, "folds": folds}
-    recipe = replace(training.Recipe(), **{name: n for name, n in given.items() if n is not None})
-    model = training.train(nights, recipe, seed=seed)
+    given = {name: number for name, number in given.items() if number is not None}
+    if signal == "rr":
+        from eupnea_training.beats import training as beats
+
+        recipe = beats.Recipe(cohorts_left_out=cohorts_left_out, **given)
+        model = beats.train(nights, recipe, seed=seed, daytime_folder=daytime)
+    else:
+        from eupnea_training.belt import material
+        from eupnea_training.belt import training as belt
+
+        gathered = material.gather(folders, {night.path for night in everyone})
+        model = belt.train(nights, gathered, belt.Recipe(**given), seed=seed)
     packaging.save(model, out)
     print(json.dumps({"thresholds": model.card.thresholds, **model.card.scores}, indent=2))
     log.info("Wrote %s (%.0f kB) and its card", out, len(model.content) / 1000)
 
 
 def evaluate(
-    folders: list[Path], *, model_path: Path | None, records: str, out: Path | None, as_json: bool
+    folders: list[Path],
+    *,
+    model_path: Path | None,
+    signal: str | None,
+    channel: str | None,
+    records: str,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     from eupnea_training.evaluation import report
-    from eupnea_training.evaluation.outcomes import stream_night
+    from eupnea_training.evaluation.outcomes import recording_for, stream_night
 
-    model, everyone = load_model(model_path), load_nights(folders)
+    everyone = load_nights(folders)
     nights = [night for night in everyone if fnmatch(night.name, records)]
     if not nights:
         raise InputError(f"no labelled record is named like {records!r}")
-    outcomes = []
+    first = read_recording(nights[0].path, signal=signal, channel=channel)
+    model, outcomes = load_model(model_path, signal=first.signal), []
     with progress.stage(f"Streaming {len(nights)} nights", len(nights)) as advance:
         for night in nights:
-            outcomes.append(stream_night(model, night))
+            outcomes.append(
+                stream_night(model, night, recording_for(model, night, signal, channel))
+            )
             advance()
     report.present(model, outcomes, everyone, out=out, as_json=as_json)
 

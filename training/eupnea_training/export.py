@@ -34,7 +34,8 @@ def step_function(model: Any, shape: Shape, keep: Sequence[str]) -> Callable[...
         hidden = frame
         if convolution:
             summaries = frame[:, convolution.channels * convolution.samples :]
-            hidden = tf.concat([tf.nn.relu(frame @ stem[0] + stem[1]), summaries], axis=1)
+            pooled = tf.nn.relu(frame @ stem[0] + stem[1]) @ convolution.pooling()
+            hidden = tf.concat([pooled, summaries], axis=1)
         hidden = tf.nn.relu(hidden @ dense[0] + dense[1])
         result = {}
         for index, (kernel, recurrent, biases) in enumerate(cells):

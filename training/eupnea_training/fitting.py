@@ -19,6 +19,8 @@ class Schedule:
     learning_rate: float = 4e-3
     weight_decay: float = 0.1
     dropout: float = 0.1
+    consistency: float = 0.0
+    """The weight of agreement between twin lanes: the two halves of each batch."""
     averaged_share: float = 0.4
     """The last part of the run, over which the weights are averaged."""
 
@@ -30,11 +32,14 @@ def fit(
     *,
     seed: int,
     cohorts: int = 1,
+    start_from: Any = None,
     on_update: Callable[[], None] = lambda: None,
 ) -> Any:
     """Train a new model. Each cohort after the first learns an offset to its own logits."""
     keras.utils.set_random_seed(seed)
     model = network.build(shape)
+    if start_from is not None:
+        model.set_weights(start_from.get_weights())
     offsets = keras.Variable(np.zeros((cohorts, len(shape.outputs)), np.float32))
     shifted = np.minimum(np.arange(cohorts), 1).astype(np.float32)[:, None]
     variables = [*model.trainable_variables, offsets]
@@ -57,6 +62,10 @@ def fit(
             logits += tf.matmul(tf.one_hot(cohort, cohorts), offsets * shifted)[:, None]
             losses = tf.nn.sigmoid_cross_entropy_with_logits(targets, logits)
             loss = tf.reduce_mean(tf.reduce_sum(losses * weights, axis=-1))
+            if schedule.consistency:
+                (first, second), (p, q) = tf.split(logits, 2), tf.split(tf.sigmoid(logits), 2)
+                divergence = tf.reduce_sum((first - second) * (p - q), axis=-1)
+                loss += schedule.consistency * tf.reduce_mean(divergence)
         optimizer.apply(tape.gradient(loss, variables), variables)
         return state
 

@@ -19,14 +19,20 @@ class Convolution:
     channels: int
     samples: int
     width: int
-    stride: int
     filters: int
+    pool: int
+    """Positions averaged together, so that where a breath falls in the step matters little."""
 
     def patches(self) -> NDArray[np.int64]:
         """For each position, the indices of the features under the kernel."""
         taps = np.arange(self.channels)[:, None] * self.samples + np.arange(self.width)
-        starts = np.arange(0, self.samples - self.width + 1, self.stride)
+        starts = np.arange(self.samples - self.width + 1)
         return np.asarray(starts[:, None] + taps.ravel())
+
+    def pooling(self) -> NDArray[np.float32]:
+        """The matrix that averages each filter over `pool` neighbouring positions."""
+        groups = np.eye(len(self.patches()) // self.pool).repeat(self.pool, axis=0) / self.pool
+        return np.kron(groups, np.eye(self.filters)).astype(np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +53,7 @@ def build(shape: Shape) -> Any:
         patches = keras.ops.take(frames, convolution.patches(), axis=2)
         hidden = layers.Dense(convolution.filters, activation="relu", name="convolution")(patches)
         hidden = layers.Reshape((-1, patches.shape[2] * convolution.filters))(hidden)
+        hidden = keras.ops.matmul(hidden, convolution.pooling())
         summaries = frames[:, :, convolution.channels * convolution.samples :]
         hidden = layers.Concatenate()([hidden, summaries])
     hidden = layers.Dense(shape.dense, activation="relu", name="dense")(hidden)
@@ -78,7 +85,8 @@ def fused_forward(
     if convolution := shape.convolution:
         matrix, bias = banded(model, shape, convolution)
         summaries = flat[:, convolution.channels * convolution.samples :]
-        hidden = tf.concat([tf.nn.relu(tf.nn.bias_add(flat @ matrix, bias)), summaries], axis=1)
+        pooled = tf.nn.relu(tf.nn.bias_add(flat @ matrix, bias)) @ convolution.pooling()
+        hidden = tf.concat([pooled, summaries], axis=1)
     hidden = tf.reshape(model.get_layer("dense")(hidden), (steps, lanes, -1))
     carried = []
     for index, units in enumerate(shape.lstm):
@@ -89,7 +97,7 @@ def fused_forward(
         reorder = np.eye(4 * units, dtype=np.float32)[:, order]
         _, cells, _, _, _, _, hidden = tf.raw_ops.BlockLSTM(
             seq_len_max=tf.constant(steps, tf.int64),
-            x=tf.nn.dropout(hidden, dropout, noise_shape=(1, lanes, hidden.shape[2])),
+            x=hidden * _dropout_mask(lanes, hidden.shape[2], dropout),
             h_prev=state[2 * index],
             cs_prev=state[2 * index + 1],
             w=tf.concat([kernel, recurrent], axis=0) @ reorder,
@@ -103,6 +111,12 @@ def fused_forward(
         carried += [hidden[-1], cells[-1]]
     logits = model.get_layer("logits")(tf.reshape(hidden, (steps * lanes, -1)))
     return tf.transpose(tf.reshape(logits, (steps, lanes, -1)), (1, 0, 2)), carried
+
+
+def _dropout_mask(lanes: int, units: int, rate: float) -> Any:
+    """One mask for all steps, and the same for both halves of the batch, which may be twins."""
+    half = tf.nn.dropout(tf.ones(((lanes + 1) // 2, units)), rate)
+    return tf.tile(half, (2, 1))[:lanes]
 
 
 def zero_state(shape: Shape, batch: int) -> list[NDArray[np.float32]]:

@@ -35,7 +35,7 @@ def _folders(data: list[Path] | None, more: list[Path] | None) -> list[Path]:
 
 
 def train(
-    signal: Annotated[str, Argument(metavar="SIGNAL", help="What the model scores: rr.")],
+    signal: Annotated[str, Argument(metavar="SIGNAL", help="What the model scores: rr or belt.")],
     more: MoreData = None,
     data: Data = None,
     out: Annotated[
@@ -44,10 +44,27 @@ def train(
     seed: options.Seed = 0,
     updates: Annotated[int | None, Option(min=1, help="Training steps for each network.")] = None,
     folds: Annotated[int | None, Option(min=2, help="Cross-validation folds, by person.")] = None,
+    daytime: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", exists=True, help="Holter records whose daytime teaches waking (rr)."
+        ),
+    ] = None,
+    leave_out_cohorts: Annotated[
+        bool,
+        Option("--leave-out-cohorts", help="Also measure the recipe without each cohort (rr)."),
+    ] = False,
 ) -> None:
     """Train, quantise and check a model (train extra)."""
     _commands("train").train(
-        signal, _folders(data, more), out=out, seed=seed, updates=updates, folds=folds
+        signal,
+        _folders(data, more),
+        out=out,
+        seed=seed,
+        updates=updates,
+        folds=folds,
+        daytime=daytime,
+        cohorts_left_out=leave_out_cohorts,
     )
 
 
@@ -55,6 +72,8 @@ def evaluate(
     more: MoreData = None,
     data: Data = None,
     model: options.ModelPath = None,
+    signal: options.Signal = None,
+    channel: options.Channel = None,
     records: Annotated[
         str, Option(metavar="GLOB", help="Only the records with such names, as in 'x*'.")
     ] = "*",
@@ -65,7 +84,13 @@ def evaluate(
 ) -> None:
     """Measure a model on labelled recordings (train extra)."""
     _commands("evaluate").evaluate(
-        _folders(data, more), model_path=model, records=records, out=out, as_json=json
+        _folders(data, more),
+        model_path=model,
+        signal=signal,
+        channel=channel,
+        records=records,
+        out=out,
+        as_json=json,
     )
 
 

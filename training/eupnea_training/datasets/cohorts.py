@@ -13,6 +13,10 @@ CREDITS = {
     "hugcdn": "HuGCDN2014-OXI; Juliá-Serdá, Navarro-Esteva, Ravelo-García; "
     "doi:10.17632/cdxs63gdzc.1; CC BY 4.0",
     "slpdb": f"MIT-BIH Polysomnographic; Ichimaru & Moody 1999; doi:10.13026/C23K5S; {_PHYSIONET}",
+    "fantasia": f"Fantasia; Iyengar et al. 1996; doi:10.13026/C2RG61; {_PHYSIONET}",
+    "drivedb": f"drivedb; Healey & Picard 2005; doi:10.13026/C2SG6B; {_PHYSIONET}",
+    "afdb": f"MIT-BIH Atrial Fibrillation Database; {_PHYSIONET}",
+    "ucddb": f"UCDDB; doi:10.13026/C26C7D; {_PHYSIONET}",
 }
 # Apnea-ECG records with identical beats, whose stated ages or sizes nevertheless differ.
 _SAME_NIGHT = (("c05", "c06"), ("x33", "x34"), ("x22", "x35"))
@@ -42,6 +46,13 @@ def read_facts(folder: Path, records: list[str]) -> Facts:
     elif "hugcdn" in cohort.lower() or any(re.fullmatch(r"nd\d\d", record) for record in records):
         cohort = "hugcdn"  # controls have an AHI under 5, patients over 25
         elevated = {record: not record.startswith("c") for record in records}
+    # Apnea-ECG's a01r is the breathing of the night a01.
+    for record in records:
+        if cohort == "apnea-ecg" and record.removesuffix("r") in ahi:
+            people[record], ahi[record] = (
+                people[record.removesuffix("r")],
+                ahi[record.removesuffix("r")],
+            )
     people |= _read_pairs(folder / "people.csv")
     try:
         ahi |= {record: float(value) for record, value in _read_pairs(folder / "ahi.csv").items()}

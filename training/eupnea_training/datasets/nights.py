@@ -1,18 +1,23 @@
-"""A labelled night, and how folders of WFDB records become such nights."""
+"""A labelled night, and how folders of records become such nights."""
 
+import glob
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import wfdb
 
 from eupnea.errors import InputError
-from eupnea.samples import Beats, Floats
+from eupnea.samples import Beats, Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea_training.datasets import cohorts
+from eupnea.sources.recording import Recording
+from eupnea_training.datasets import cohorts, events
+from eupnea_training.datasets.events import ScoredEvent
 
+Kind = TypeVar("Kind", Beats, Wave)
 EPOCH_S = 30
 ELEVATED_AHI = 15
 _RESPIRATORY = {"H", "HA", "OA", "X", "CA", "CAA"}
@@ -20,7 +25,7 @@ _AROUSALS = {"HA", "X", "CAA", "LA", "A"}
 _STAGES = {"W": 0.0, "R": 1.0, "1": 1.0, "2": 1.0, "3": 1.0, "4": 1.0}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Night:
     """Labels are 1, 0, or NaN where there is none."""
 
@@ -33,6 +38,7 @@ class Night:
     asleep: Floats
     """One label per 30 s epoch, as for `arousal`."""
     arousal: Floats
+    events: list[ScoredEvent] | None = None
     ahi: float | None
     elevated: bool | None
     """Whether the AHI is 15 or more, where that is known."""
@@ -40,23 +46,68 @@ class Night:
     """An official test night, which only ever measures a finished model."""
 
 
-def load_nights(folders: Iterable[Path]) -> list[Night]:
+def load_nights(folders: Sequence[Path]) -> list[Night]:
+    """The labelled nights in these folders and in the folders inside them."""
     nights = []
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such folder")
-        found = _load_folder(folder)
-        if not found:
-            raise InputError(f"{folder}: no labelled records (.apn or .st beside a .hea) in it")
-        nights += found
+        for each in [folder, *sorted(path for path in folder.rglob("*") if path.is_dir())]:
+            nights += _load_folder(each)
+    if not nights:
+        raise InputError(
+            f"{', '.join(map(str, folders))}: no labelled records there "
+            "(WFDB with .apn or .st, or EDF with events)"
+        )
     return nights
 
 
+def joined(recording: Recording, kind: type[Kind]) -> Kind:
+    """All of a recording's samples at once."""
+    pieces = [vars(chunk).values() for chunk in recording.chunks() if isinstance(chunk, kind)]
+    if not pieces:
+        raise InputError(f"{recording.name}: holds {recording.signal}, which is not what is needed")
+    return kind(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
 def beats_of(path: Path) -> Beats:
-    pieces = [chunk for chunk in read_recording(path).chunks() if isinstance(chunk, Beats)]
-    return Beats(
-        np.concatenate([piece.times_s for piece in pieces]),
-        np.concatenate([piece.intervals_s for piece in pieces]),
+    return joined(read_recording(path, signal="rr"), Beats)
+
+
+def _load_edf(path: Path, facts: cohorts.Facts) -> Night | None:
+    """Events come from a list or XML file beside the recording, else from the recording itself."""
+    recording = read_recording(path)
+    names = (
+        f"{path.stem}-nsrr.xml",
+        f"{path.stem}-profusion.xml",
+        f"{path.stem}.xml",
+        f"{path.name}.xml",
+    )
+    sidecars = [found for name in names for found in path.parent.rglob(glob.escape(name))]
+    if (listing := path.with_name(f"{path.stem}_respevt.txt")).exists():
+        if not (start := recording.start):
+            raise InputError(f"{path}: its header has no start time to align {listing.name} with")
+        scoring = events.read_ucddb(listing, start.hour * 3600 + start.minute * 60 + start.second)
+    elif sidecars:
+        scoring = events.read_nsrr(sidecars[0])
+    else:
+        scoring = events.read_edf_annotations(path)
+        if not (scoring.events or len(scoring.asleep)):
+            return None
+    hours = (float(np.nansum(scoring.asleep)) * EPOCH_S or recording.duration_s) / 3600
+    ahi = facts.ahi.get(path.stem, len(events.counted(scoring.events)) / hours)
+    return Night(
+        name=path.stem,
+        path=path,
+        cohort=facts.cohort,
+        person=f"{facts.cohort}/{facts.people[path.stem]}",
+        apnea=events.per_minute(scoring.events, int(recording.duration_s // 60)),
+        asleep=scoring.asleep,
+        arousal=np.empty(0),
+        events=scoring.events,
+        ahi=ahi,
+        elevated=ahi >= ELEVATED_AHI,
+        held_out=False,
     )
 
 
@@ -68,8 +119,10 @@ def _load_folder(folder: Path) -> list[Night]:
         if not re.fullmatch(r"[abc]\d\der", header.stem)
         and any(header.with_suffix(suffix).exists() for suffix in (".apn", ".st"))
     ]
-    facts = cohorts.read_facts(folder, [header.stem for header in headers])
-    nights = []
+    edfs = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".edf", ".rec"))
+    edfs = [path for path in edfs if not path.stem.endswith("_lifecard")]  # UCDDB's Holter ECG
+    facts = cohorts.read_facts(folder, [path.stem for path in headers + edfs])
+    nights = [night for path in edfs if (night := _load_edf(path, facts))]
     for header in headers:
         name, ahi = header.stem, facts.ahi.get(header.stem)
         asleep = arousal = np.empty(0)

@@ -26,6 +26,9 @@ class Source:
 
 SETS = {
     "apnea-ecg": Source("apnea-ecg/1.0.0", r"[abcx]\d\d\.(hea|qrs|apn)|additional-information.txt"),
+    "afdb": Source("afdb/1.0.0", r"\d+\.(hea|qrs|atr)"),
+    "mitdb": Source("mitdb/1.0.0", r"\d+\.(hea|atr)"),
+    "nsrdb": Source("nsrdb/1.0.0", r"\d+\.(hea|atr)"),
     "slpdb": Source("slpdb/1.0.0", r"slp\w+\.(hea|ecg|st)"),
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from eupnea.inference.card import Card
 from eupnea_training.datasets.nights import Night
-from eupnea_training.evaluation import metrics
+from eupnea_training.evaluation import events, metrics
 from eupnea_training.evaluation.metrics import Figures
 from eupnea_training.evaluation.outcomes import Outcome
 
@@ -53,6 +53,12 @@ def measure(outcomes: Sequence[Outcome]) -> Figures:
         np.concatenate([outcome.probabilities for outcome in outcomes]),
         np.concatenate([outcome.apnea for outcome in outcomes]),
     )
+    if timed := [
+        events.match(outcome.night.events, outcome.events, outcome.summary.recorded_s / 3600)
+        for outcome in outcomes
+        if outcome.night.events is not None and outcome.summary.events_per_hour is not None
+    ]:
+        figures |= events.per_event(timed)
     judged = [outcome for outcome in outcomes if outcome.night.elevated is not None]
     rated = [outcome for outcome in outcomes if outcome.night.ahi is not None]
     return figures | {

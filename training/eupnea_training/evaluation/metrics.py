@@ -60,7 +60,7 @@ def bootstrap(
     ]
     intervals = {}
     for name in draws[0]:
-        values = [draw[name] for draw in draws if np.isfinite(draw[name])]
+        values = [draw[name] for draw in draws if np.isfinite(draw.get(name, np.nan))]
         if len(by_person) > 1 and len(values) > rounds / 2:
             low, high = np.percentile(values, (2.5, 97.5))
             intervals[name] = (round(float(low), 4), round(float(high), 4))

@@ -1,6 +1,5 @@
 """What the detector said of a labelled night."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,10 @@ from numpy.typing import NDArray
 from eupnea.detector import Detector
 from eupnea.inference.model import Model
 from eupnea.messages import Event, Minute, Summary
-from eupnea.samples import Chunk, Floats
+from eupnea.samples import Floats
+from eupnea.signals import MODEL_FOR
 from eupnea.sources.files import read_recording
+from eupnea.sources.recording import Recording
 from eupnea_training.datasets.nights import Night
 
 
@@ -25,11 +26,20 @@ class Outcome:
     apnea: NDArray[np.bool_]
 
 
-def stream_night(model: Model, night: Night, chunks: Iterable[Chunk] | None = None) -> Outcome:
-    """Stream the night's recording, or `chunks` in its place."""
-    if chunks is None:
-        chunks = read_recording(night.path).chunks()
-    *bodies, summary = (message.body for message in Detector(model).stream(chunks))
+def recording_for(
+    model: Model, night: Night, signal: str | None = None, channel: str | None = None
+) -> Recording:
+    """The night's best channel among those that the model can score."""
+    recording = read_recording(night.path, signal=signal, channel=channel)
+    if MODEL_FOR[recording.signal] == model.card.signal or signal:
+        return recording
+    return read_recording(night.path, signal=model.card.signal, channel=channel)
+
+
+def stream_night(model: Model, night: Night, recording: Recording | None = None) -> Outcome:
+    recording = recording or recording_for(model, night)
+    messages = Detector(model, signal=recording.signal).stream(recording.chunks())
+    *bodies, summary = (message.body for message in messages)
     assert isinstance(summary, Summary)
     minutes = [body for body in bodies if isinstance(body, Minute)]
     probabilities = np.full(len(night.apnea), np.nan)
