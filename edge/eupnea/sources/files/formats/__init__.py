@@ -1,0 +1,30 @@
+"""Text formats. Each module's `read` gives a recording, or None if the table isn't its own."""
+
+from eupnea.sources.files.formats import (
+    accelerometer,
+    ecglogger,
+    hrv_logger,
+    mmash,
+    movesense,
+    named_columns,
+    polar_flow,
+    polar_hrm,
+    polar_sensor_logger,
+    unnamed_columns,
+    vernier,
+)
+
+# The general ones come last.
+FORMATS = (
+    polar_hrm,
+    polar_sensor_logger,
+    polar_flow,
+    hrv_logger,
+    mmash,
+    ecglogger,
+    movesense,
+    vernier,
+    accelerometer,
+    named_columns,
+    unnamed_columns,
+)

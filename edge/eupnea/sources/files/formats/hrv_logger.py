@@ -1,0 +1,19 @@
+"""HRV Logger and FatMaxxer: `timestamp, rr, since_start`, or `date, rr, since start`."""
+
+from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.table import Table
+from eupnea.sources.recording import Recording
+
+
+def read(table: Table, request: Request) -> Recording | None:
+    since_start, column = table.find("^since start$"), table.find("^rr$")
+    if since_start is None or column is None:
+        return None
+    return read_intervals(
+        table,
+        request,
+        format="HRV Logger",
+        column=column,
+        times=[table.find("^timestamp$", "^date$"), since_start],
+    )

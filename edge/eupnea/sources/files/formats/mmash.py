@@ -1,0 +1,15 @@
+"""The MMASH data set's RR.csv: `,ibi_s,day,time`."""
+
+from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.table import Table
+from eupnea.sources.recording import Recording
+
+
+def read(table: Table, request: Request) -> Recording | None:
+    column = table.find("^ibi s$")
+    if column is None or table.find("^day$") is None:
+        return None
+    return read_intervals(
+        table, request, format="MMASH", column=column, times=[table.find("^time$")]
+    )

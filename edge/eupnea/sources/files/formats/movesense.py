@@ -1,0 +1,12 @@
+"""The Movesense app's ECG: `Timestamp,Count`, in device milliseconds and raw counts."""
+
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.table import Table
+from eupnea.sources.files.waves import read_wave
+from eupnea.sources.recording import Recording
+
+
+def read(table: Table, request: Request) -> Recording | None:
+    if table.keys != ["timestamp", "count"] or request.signal not in (None, "ecg"):
+        return None
+    return read_wave(table, request, format="Movesense", signal="ecg", values=[1], times=[0])

@@ -1,0 +1,59 @@
+"""Any table whose header names intervals, breathing or ECG."""
+
+import re
+
+from eupnea.errors import InputError
+from eupnea.sources.files.channels import Channel, choose_channel, find_named, signal_of
+from eupnea.sources.files.intervals import ONLY_HEART_RATE, read_intervals
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.table import Table
+from eupnea.sources.files.waves import read_wave
+from eupnea.sources.recording import Recording
+
+_INTERVALS = (
+    r"\b(r ?r|ibi|ppi|pp|nn)(i|s|ms)? ?(intervals?|ms|s|sec)?\b(?! ?(b|r|br)pm)",
+    "interval|interbeat",
+)
+_HEART_RATE = r"\b(hr|bpm|pulse?|heart ?rate|herzfrequenz)\b"
+
+
+def _holds_intervals(key: str) -> bool:
+    named = any(re.search(pattern, key) for pattern in _INTERVALS)
+    return named and not re.search("breath|resp|rpm|timestamp|count|sd|mean", key)
+
+
+def read(table: Table, request: Request) -> Recording | None:
+    if not table.header:
+        return None
+    columns = range(len(table.header))
+    if request.channel:
+        columns = range(named := find_named(table.path, table.header, request.channel), named + 1)
+    intervals = next((n for n in columns if _holds_intervals(table.keys[n])), None)
+    if intervals is None and request.channel and request.signal == "rr":
+        intervals = columns[0]
+    waves = [signal_of(table.header[n]) for n in columns]
+    # A belt tells most; the strap's own intervals are better than those found in its ECG.
+    if intervals is not None and (
+        request.signal == "rr" or not (request.signal or "belt" in waves)
+    ):
+        times = [n for n in table.time_columns() if n != intervals]
+        return read_intervals(
+            table, request, format="interval table", column=intervals, times=times
+        )
+    if request.signal != "rr" and (any(waves) or request.channel):
+        choice = choose_channel(
+            table.path, [Channel(n, name) for n, name in enumerate(table.header)], request
+        )
+        column = choice.channel.index
+        return read_wave(
+            table,
+            request,
+            format="table",
+            signal=choice.signal,
+            values=[column],
+            times=[table.time_before(column)],
+            notes=choice.notes,
+        )
+    if table.find(_HEART_RATE) is not None:
+        raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
+    return None

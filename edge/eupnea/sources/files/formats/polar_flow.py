@@ -1,0 +1,13 @@
+"""Polar Flow's RR export: `duration,offline`."""
+
+from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.table import Table
+from eupnea.sources.recording import Recording
+
+
+def read(table: Table, request: Request) -> Recording | None:
+    duration, offline = table.find("^duration"), table.find("^offline$")
+    if duration is None or offline is None:
+        return None
+    return read_intervals(table, request, format="Polar Flow", column=duration, offline=offline)

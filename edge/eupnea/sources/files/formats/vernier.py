@@ -1,0 +1,22 @@
+"""Vernier Graphical Analysis: `Data Set 1:Time(s)` and `Data Set 1:Force(N)`."""
+
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.table import Table
+from eupnea.sources.files.waves import read_wave
+from eupnea.sources.recording import Recording
+
+
+def read(table: Table, request: Request) -> Recording | None:
+    forces = [n for n, key in enumerate(table.keys) if key.endswith("force n") and n]
+    if not forces or ":" not in table.header[forces[0]]:
+        return None
+    others = ", ".join(repr(table.header[n]) for n in forces[1:])
+    return read_wave(
+        table,
+        request,
+        format="Vernier CSV",
+        signal="belt",
+        values=forces[:1],
+        times=[table.time_before(forces[0])],
+        notes=(f"also usable with --channel: {others}",) if others else (),
+    )
