@@ -113,3 +113,34 @@ def test_a_damaged_model_is_named(tmp_path):
 @pytest.mark.parametrize("speed", ["0", "-2", "nan"])
 def test_a_bad_speed_is_refused(speed):
     assert "--speed" in refusal("demo", "--speed", speed)
+
+
+def test_standard_input_and_the_line_that_says_what_was_read():
+    result = run("replay", "-", "--json", input="0.9\n0.95\noops\n" + "1.0\n" * 200)
+    assert result.stderr == "stdin: interval text, rr in s, 3 min, 1 rows skipped\n"
+    assert json.loads(result.stdout.splitlines()[-1])["beats"] == 202
+
+
+def test_a_folder_gives_a_night_each_and_one_bad_file_stops_nothing(tmp_path):
+    for name, text in [
+        ("a/rr.txt", "1000\n" * 99),
+        ("b/rr.txt", "0.9\n" * 70),
+        ("bad.txt", "61\n" * 9),
+        ("._rr.txt", ""),
+    ]:
+        (path := tmp_path / "in" / name).parent.mkdir(exist_ok=True, parents=True)
+        path.write_text(text)
+    result = run("replay", tmp_path / "in", "--save", "--data-dir", tmp_path, expect=2)
+    assert re.search(r"a-rr .*inconclusive.*\n.*b-rr .*\n.*bad .*unusable", result.stdout)
+    assert "1 of 3 recordings" in result.stderr
+    *nights, together = messages("nights", "--data-dir", tmp_path)
+    assert (together["verdict"], together["inconclusive"]) == ("inconclusive", 2)
+    assert {m["night"]: m["beats"] for m in nights} == {
+        "a-rr": 99,
+        "b-rr": 70,
+    }
+
+
+def test_a_wfdb_record_in_a_folder_counts_once(data):
+    (summary,) = of_type(messages("replay", data / "exports/wfdb"), "summary")
+    assert (summary["signal"], summary["recorded_s"]) == ("belt", 600)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from eupnea.cli.outputs import open_publisher, open_view
 from eupnea.cli.signals import stop_requests
 from eupnea.errors import StoreError, UsageError
-from eupnea.inference.model import load_model, model_for
+from eupnea.inference.model import load_model
 from eupnea.live.choosing import choose_sensor, unfinished_nights
 from eupnea.live.feed import readings
 from eupnea.live.monitor import STDIN, Monitor
@@ -80,7 +80,7 @@ def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) 
         )
         if sensor:
             stack.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
-            model = model_for(KINDS[sensor.kind].signal, settings.model)
+            model = load_model(settings.model, signal=KINDS[sensor.kind].signal)
             log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
             own = [row for row in unfinished_nights(store) if row.sensor_address == sensor.address]
             view.begin(monitor.attach(sensor, model, own))

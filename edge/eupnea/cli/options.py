@@ -24,3 +24,14 @@ Speed = Annotated[
     Option("--speed", metavar="N", help="Pace the stream; 1 is real time. Default: flat out."),
 ]
 Seed = Annotated[int, Option("--seed", min=0, help="The same seed gives the same result.")]
+Signal = Annotated[
+    str | None,
+    Option(
+        "--signal",
+        metavar="rr|ecg|belt|flow|acc",
+        help="What to score. Default: the best there is.",
+    ),
+]
+Channel = Annotated[
+    str | None, Option("--channel", metavar="NAME", help="The channel or column to read.")
+]

@@ -1,18 +1,31 @@
 """`eupnea replay` and `eupnea demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from eupnea.cli import options
+from eupnea.errors import UsageError
 from eupnea.settings import load_settings
 
 
 def replay(
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="A recording, or a stored night's id, or 'last'.")
+    files: Annotated[
+        list[Path],
+        Argument(
+            metavar="FILE...",
+            help="Recordings, a folder, '-' for stdin, a stored night's id, or 'last'.",
+        ),
     ],
+    signal: options.Signal = None,
+    channel: options.Channel = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="The sampling rate, where the file doesn't say.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy", help="How to read a date such as 01/02/2026.")
+    ] = None,
     save: Annotated[bool, Option("--save", help="Keep the night in the store.")] = False,
     speed: options.Speed = None,
     json: options.Json = False,
@@ -24,12 +37,30 @@ def replay(
 ) -> None:
     """Score a recording as a stream."""
     from eupnea.cli.playback import open_recording, play
+    from eupnea.sources.files.request import Request
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
-    play(open_recording(file, settings), settings, save=save, speed=speed, json=json)
+    request: dict[str, Any] = vars(
+        Request(signal=signal, channel=channel, rate_hz=rate, date_order=date_order)
+    )
+    if len(files) > 1 or files[0].is_dir():
+        from eupnea.cli import batch
+
+        if speed is not None or Path("-") in files:
+            raise UsageError("--speed and standard input take one recording at a time")
+        batch.replay_all(batch.expand(files), settings, request, json=json, save=save)
+    else:
+        play(
+            open_recording(files[0], settings, **request),
+            settings,
+            save=save,
+            speed=speed,
+            json=json,
+        )
 
 
 def demo(
+    signal: Annotated[str, Option("--signal", metavar="rr|belt", help="What to simulate.")] = "rr",
     seed: options.Seed = 0,
     speed: options.Speed = None,
     json: options.Json = False,
@@ -41,7 +72,10 @@ def demo(
 ) -> None:
     """Score a simulated night, with no sensor needed."""
     from eupnea.cli.playback import play
-    from eupnea.sources.simulate import simulate_beats
+    from eupnea.sources.simulate import simulate_beats, simulate_belt
+
+    if signal not in (simulators := {"rr": simulate_beats, "belt": simulate_belt}):
+        raise UsageError(f"the demo can't simulate {signal!r}; choose from rr, belt")
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
-    play(simulate_beats(seed=seed), settings, speed=speed, json=json)
+    play(simulators[signal](seed=seed), settings, speed=speed, json=json)

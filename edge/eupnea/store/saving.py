@@ -16,23 +16,21 @@ _COMMIT_EVERY_S = 600  # of stream time: the file is still there, should the pow
 
 
 class SavedReplay:
-    def __init__(self, store: Store, detector: Detector, signal: str) -> None:
+    def __init__(self, store: Store, detector: Detector) -> None:
         self._writer, self._detector = StoreWriter(store.data_dir), detector
         envelope = detector.envelope
         self._row = NightRow(
             id=envelope.night,
-            signal=signal,
+            signal=detector.signal,
             origin=envelope.origin,
             started=envelope.start.astimezone(envelope.start.tzinfo).isoformat()
             if envelope.start
             else None,
         )
 
-    def add_chunk(self, chunk: Chunk) -> None:
-        if not isinstance(chunk, Tick):
+    def add(self, chunk: Chunk | None, messages: list[Message]) -> None:
+        if chunk is not None and not isinstance(chunk, Tick):
             self._writer.add_samples(self._row.id, chunk)
-
-    def add_messages(self, messages: list[Message]) -> None:
         self._writer.add_messages(messages)
         self._row.finished = any(isinstance(message.body, Summary) for message in messages)
         if self._row.finished or self._detector.now_s > self._row.reached_s + _COMMIT_EVERY_S:
