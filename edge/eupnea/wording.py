@@ -1,5 +1,7 @@
 """Plain words shared by everything that a person reads."""
 
+from typing import NamedTuple
+
 from eupnea.messages import Minute, Summary
 
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
@@ -16,6 +18,32 @@ NEXT_STEPS = {
 }
 
 
+class Unscored(NamedTuple):
+    cause: str
+    advice: str
+
+
+UNSCORED = {
+    "no_signal": Unscored("had no signal", "Check the battery, and put the receiver nearer."),
+    "poor_signal": Unscored("had a poor signal", "Moisten the strap's electrodes and tighten it."),
+    "packet_loss": Unscored("lost too many beats on the way", "Put the receiver nearer the bed."),
+    "irregular_rhythm": Unscored(
+        "had a very irregular rhythm",
+        "A strap off the skin can cause that, and so can atrial fibrillation: "
+        "if the strap sat well, ask a doctor for an ECG.",
+    ),
+    "ectopy": Unscored(
+        "had frequent early beats", "Mention that to a doctor; a breathing belt can screen instead."
+    ),
+    "flat_rhythm": Unscored(
+        "had a rhythm too even to read, as with a pacemaker", "A breathing belt can screen instead."
+    ),
+    "belt_off": Unscored("showed no breathing", "Check that the belt is on, and snug."),
+    "clipped": Unscored("was beyond the sensor's range", "Loosen the belt or lower its gain."),
+    "movement": Unscored("was hidden by movement", "Record a quieter night."),
+}
+
+
 def format_duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
@@ -26,16 +54,28 @@ def format_duration(seconds: float) -> str:
 def kind_of_minute(minute: Minute) -> str:
     if minute.apnea is None:
         return "unscored"
-    return "apnea" if minute.apnea else "normal"
+    if minute.apnea:
+        return "apnea"
+    return "awake" if minute.asleep is False else "normal"
 
 
 def figures(summary: Summary) -> list[tuple[str, str]]:
     """A summary's figures, each with its label."""
     rows = []
     if summary.as_ratio is not None:
-        rows.append(("AS ratio", f"{summary.as_ratio:.0%} of sleep minutes showed apnea"))
+        span = summary.as_ratio_interval
+        likely = f" (likely {span[0]:.0%} to {span[1]:.0%})" if span else ""
+        basis = "scored" if summary.beats is None else "sleep"
+        rows.append(("AS ratio", f"apnea in {summary.as_ratio:.0%} of {basis} minutes{likely}"))
+    if summary.events_per_hour is not None:
+        rows.append(("Events an hour", f"{summary.events_per_hour:.1f} (an estimate, not an AHI)"))
     rows.append(("Recorded", format_duration(summary.recorded_s)))
     rows.append(("Scored", format_duration(summary.scored_s)))
+    if summary.sleep_onset_s is not None:
+        onset = format_duration(summary.sleep_onset_s)
+        rows.append(
+            ("Asleep", f"about {format_duration(summary.sleep_s)}, beginning after {onset}")
+        )
     if summary.median_rr_ms:
         rows.append(("Heart rate", f"{60000 / summary.median_rr_ms:.0f} a minute (median)"))
     return rows

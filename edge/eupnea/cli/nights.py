@@ -44,16 +44,29 @@ def _delete(store: "Store", names: list[str]) -> None:
 
 
 def _list(store: "Store", *, json: bool) -> None:
+    from eupnea.scoring.combined import RULE
+    from eupnea.wording import DISCLAIMER
     from eupnea.sinks.tables import print_nights
 
     rows, summaries = store.nights(), store.summaries()
+    combined = store.combined()
     if json:
         for row in rows:
-            fields = {"night": row.id, "origin": row.origin, "started": row.started}
+            fields = {
+                "type": "night",
+                "night": row.id,
+                "origin": row.origin,
+                "started": row.started,
+            }
             fields |= {"signal": row.signal, "sensor": row.sensor_name, "verdict": None}
             summary = vars(summaries[row.id]) if row.id in summaries else {}
             print(json_module.dumps({**fields, "recorded_s": row.reached_s, **summary}))
+        if combined:
+            print(json_module.dumps({"type": "combined", **vars(combined), "rule": RULE}))
     elif rows:
         print_nights([(row.id, summaries.get(row.id, "not finished")) for row in rows])
+        if combined:
+            print(f"Together: {combined}\n{RULE}")
+        print(DISCLAIMER)
     else:
         print(f"No nights in {store.data_dir} yet. `eupnea run` records one.")

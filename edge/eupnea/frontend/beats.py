@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import exp, log
 
-from eupnea.frontend.cleaning import BeatCleaner
+from eupnea.frontend.cleaning import SHORTEST_S, BeatCleaner
 from eupnea.samples import Beats
 
 VERSION = 1
@@ -41,13 +41,15 @@ class BeatFrame:
     intervals_s: list[float]
     """The step's intervals as received, before cleaning."""
     dropped: int
+    premature: int
+    """Dropped beats that came early, as ectopic ones do."""
 
 
 class BeatFrontEnd:
     def __init__(self) -> None:
         self._cleaner = BeatCleaner()
         self._end_s = STEP_S
-        self._raw: list[tuple[float, float, bool]] = []
+        self._raw: list[tuple[float, float, bool, bool]] = []
         self._clean: list[tuple[float, float]] = []
         self._previous: float | None = None
         self._count = 0
@@ -66,7 +68,9 @@ class BeatFrontEnd:
             if time_s >= self._end_s + HOLD_S:
                 frames += self.advance(time_s)
             value = clean(interval_s)
-            self._raw.append((time_s, interval_s, value is None))
+            self._raw.append(
+                (time_s, interval_s, value is None, self._cleaner.premature_s >= SHORTEST_S)
+            )
             if value is not None:
                 self._clean.append((time_s, value))
         return frames
@@ -140,9 +144,8 @@ class BeatFrontEnd:
         else:
             # After a long gap the old level is no guide, so its weight fades.
             self._level_count = int(min(self._level_count, LEVEL_S * RATE_HZ) * exp(-0.2))
-        return BeatFrame(
-            self._end_s, features, present / RATE_HZ, [beat[1] for beat in mine], dropped
-        )
+        intervals, premature = [beat[1] for beat in mine], sum([beat[3] for beat in mine])
+        return BeatFrame(self._end_s, features, present / RATE_HZ, intervals, dropped, premature)
 
     def _follow(self, present: int, swing: float, slope: float) -> None:
         """Running means, which start as plain averages so that they settle in minutes."""

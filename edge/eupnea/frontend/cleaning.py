@@ -20,14 +20,15 @@ class BeatCleaner:
         self._previous = 0.0
         self._typical = 0.0
         self._usual_step = 0.04
-        self._premature_s = 0.0
+        self.premature_s = 0.0
+        """The last interval, if it was dropped for being short."""
 
     def clean(self, interval_s: float) -> float | None:
         """The log of the normal interval that this beat stands for, or None to drop it."""
-        premature_s, self._premature_s = self._premature_s, 0.0
+        premature_s, self.premature_s = self.premature_s, 0.0
         if not SHORTEST_S <= interval_s <= 2 * LONGEST_S:
             if 0 < interval_s < SHORTEST_S:
-                self._premature_s = interval_s
+                self.premature_s = interval_s
             return None
         value = log(interval_s)
         if self._last is None:
@@ -56,7 +57,7 @@ class BeatCleaner:
             majority = sorted(self._votes)[len(self._votes) // 2]
             if abs(value - majority) > 0.7 * min(max(tolerance, _CLOSE), _FAR):
                 if value < last:
-                    self._premature_s = interval_s
+                    self.premature_s = interval_s
                 return None
         self._last = value
         return value

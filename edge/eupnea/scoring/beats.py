@@ -7,57 +7,67 @@ import numpy as np
 
 from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
 from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
-from eupnea.frontend.motion import MotionTracker
+from eupnea.frontend.motion import MotionTracker, Posture
 from eupnea.inference.model import Model, Stepper
 from eupnea.messages import Body, Minute, State, Summary
-from eupnea.samples import Beats, Chunk, Wave, end_of
+from eupnea.samples import Beats, Chunk, end_of
 from eupnea.scoring.episodes import Episodes
+from eupnea.scoring.guards import unscored_reason
 from eupnea.scoring.tally import Tally, median_of
-from eupnea.scoring.verdict import judge_beats
+from eupnea.scoring.verdict import interval_around, judge_beats
 
 _STEPS_A_MINUTE = 60 // STEP_S
-_USABLE_NEEDED_S = 30
+_MOVING_MG = 40
+_ODDS_FACTOR = 0.1
 # After this long without beats the LSTM's memory is of another situation, so it starts anew.
 _FORGET_AFTER_STEPS = 300 // STEP_S
 
 
 class BeatScorer:
-    def __init__(self, model: Model, motion: MotionTracker) -> None:
-        self._model, self._motion = model, motion
+    def __init__(self, model: Model, signal: str, motion: MotionTracker) -> None:
+        self._model, self._signal, self._motion = model, signal, motion
+        self._peaks, self._latency_s = None, 0
+        if signal == "ecg":
+            from eupnea.frontend import ecg  # here, as it brings SciPy with it
+
+            self._peaks, self._latency_s = ecg.PeakDetector(), ecg.LATENCY_S
         self._stepper = Stepper(model)
         self._front_end = BeatFrontEnd()
-        self._recent: deque[BeatFrame] = deque(maxlen=(60 + model.card.delay_s) // STEP_S)
-        self._signal = "rr"
+        self._recent: deque[BeatFrame] = deque(maxlen=(120 + model.card.delay_s) // STEP_S)
         self._empty_steps = 0
         self._tally = Tally()
         self._episodes = Episodes()
         self._tenths_of_ms: Counter[int] = Counter()
 
     def push(self, chunk: Chunk) -> list[Body]:
-        if isinstance(chunk, Beats):
-            self._tenths_of_ms.update(np.rint(chunk.intervals_s * 1e4).astype(np.int64).tolist())
-            frames = self._front_end.push(chunk)
-        else:
-            if isinstance(chunk, Wave):  # no model scores a belt: its minutes stay unscored
-                self._signal = "belt"
-            frames = self._front_end.advance(end_of(chunk))
-        return [body for frame in frames for body in self._step(frame, frame.end_s + HOLD_S)]
+        beats = self._peaks.push(chunk) if self._peaks else chunk
+        frames = self._take(beats) if isinstance(beats, Beats) else []
+        frames += self._front_end.advance(end_of(chunk) - self._latency_s)
+        late_s = HOLD_S + self._latency_s
+        return [body for frame in frames for body in self._step(frame, frame.end_s + late_s)]
+
+    def _take(self, beats: Beats) -> list[BeatFrame]:
+        self._tenths_of_ms.update(np.rint(beats.intervals_s * 1e4).astype(np.int64).tolist())
+        return self._front_end.push(beats)
 
     def finish(self, end_s: float) -> list[Body]:
         """Decide the last minutes as if a gap followed, and sum up."""
+        frames = self._take(self._peaks.decide(end_s)) if self._peaks else []
         last_decision_s = ceil(end_s / 60) * 60 + self._model.card.delay_s + HOLD_S
-        frames = self._front_end.advance(last_decision_s)
+        frames += self._front_end.advance(last_decision_s)
         bodies = [body for frame in frames for body in self._step(frame, end_s)]
         bodies += self._episodes.close(end_s, end_s=end_s)
         tally, median = self._tally, median_of(self._tenths_of_ms)
-        verdict, reasons = judge_beats(tally, self._model.card.thresholds["night"])
+        verdict, reasons = judge_beats(tally, self._model.card.thresholds)
         summary = Summary(
             at_s=end_s,
             signal=self._signal,
             as_ratio=tally.as_ratio,
+            as_ratio_interval=interval_around(tally.as_ratio, self._model.card.thresholds),
             recorded_s=end_s,
             scored_s=round(tally.scored_s, 3),
-            sleep_s=round(tally.scored_s, 3),
+            sleep_s=round(tally.sleep_s, 3),
+            sleep_onset_s=tally.sleep_onset_s if "sleep" in self._model.card.outputs else None,
             unscored_s=tally.unscored_s,
             verdict=verdict,
             reasons=reasons,
@@ -91,33 +101,43 @@ class BeatScorer:
         return [minute, *self._episodes.add(minute), self.state(at_s)]
 
     def _decide(self, index: int, outputs: dict[str, float], at_s: float) -> Minute:
-        frames = list(self._recent)[:_STEPS_A_MINUTE]
-        length_s = min(60, at_s - index * 60)
-        posture = self._motion.posture(index * 60, index * 60 + 60)
-        self._motion.forget_before(index * 60)
-        probability = apnea = None
-        if reason := _unscored_reason(frames):
+        start_s, recent = index * 60, list(self._recent)
+        first = next(n for n, frame in enumerate(recent) if frame.end_s > start_s)
+        frames, length_s = recent[first : first + _STEPS_A_MINUTE], min(60, at_s - start_s)
+        posture = self._motion.posture(start_s, start_s + 60)
+        self._motion.forget_before(start_s)
+        reason = unscored_reason(frames, recent[:first], recent[first + _STEPS_A_MINUTE :])
+        shown = {} if reason else {name: round(value, 4) for name, value in outputs.items()}
+        thresholds, apnea, asleep = self._model.card.thresholds, None, None
+        if reason:
             self._tally.add_unscored(length_s, reason)
         else:
-            probability = round(outputs["apnea"], 4)
-            apnea = probability >= self._model.card.thresholds["minute"]
-            self._tally.add_scored(length_s, apnea=apnea)
+            apnea = shown["apnea"] >= thresholds["minute"]
+            if "sleep" in shown:
+                shown["sleep"] = _given_posture(shown["sleep"], posture)
+                # Apnea looks like waking, so an apnea minute always counts as sleep.
+                asleep = apnea or shown["sleep"] >= thresholds.get("sleep", 0.5)
+            self._tally.add_scored(length_s, apnea=apnea, asleep=asleep is not False)
         return Minute(
             at_s=at_s,
             index=index,
-            apnea_probability=probability,
+            apnea_probability=shown.get("apnea"),
             apnea=apnea,
             unscored_reason=reason,
+            asleep=asleep,
+            sleep_probability=shown.get("sleep"),
+            arousal_probability=shown.get("arousal"),
             as_ratio=self._tally.as_ratio,
             heart_rate_bpm=_heart_rate(frames),
             position=posture.position,
         )
 
 
-def _unscored_reason(frames: list[BeatFrame]) -> str | None:
-    if sum([frame.usable_s for frame in frames]) >= _USABLE_NEEDED_S:
-        return None
-    return "poor_signal" if sum([frame.dropped for frame in frames]) > 10 else "no_signal"
+def _given_posture(sleep: float, posture: Posture) -> float:
+    """Moving about and sitting up each cut the odds of sleep. Set by reason, not by data."""
+    moving = (posture.movement_mg or 0) > _MOVING_MG
+    odds = _ODDS_FACTOR ** (moving + (posture.position == "upright"))
+    return round(sleep * odds / (sleep * odds + 1 - sleep), 4)
 
 
 def _heart_rate(frames: list[BeatFrame]) -> float | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from eupnea.errors import InputError, StoreError
 from eupnea.messages import Message, Summary
 from eupnea.samples import Samples
+from eupnea.scoring.combined import Combined, combine
 from eupnea.store.database import FILE_NAME, open_database
 from eupnea.store.records import REJECTED_BEATS, NightRow, decode
 
@@ -83,6 +84,24 @@ class Store:
             rows = connection.execute("SELECT json FROM messages WHERE type = 'summary'")
             found = [Message.from_json(text) for (text,) in rows]
         return {each.night: each.body for each in found if isinstance(each.body, Summary)}
+
+    def history(self, night: NightRow | None = None) -> list[tuple[NightRow, Summary]]:
+        """The finished nights from one night's sensor, up to it. By default the newest real one."""
+        rows, summaries = self.nights(), self.summaries()
+        night = night or next((row for row in reversed(rows) if row.origin != "demo"), None)
+        ids = [row.id for row in rows]
+        if not night or night.id not in ids:
+            return []
+        return [
+            (row, summaries[row.id])
+            for row in rows[: ids.index(night.id) + 1]
+            if row.id in summaries
+            and (row.origin, row.sensor_address) == (night.origin, night.sensor_address)
+        ]
+
+    def combined(self) -> Combined | None:
+        history = self.history()
+        return combine([summary for _, summary in history]) if len(history) > 1 else None
 
     def delete(self, night: str) -> None:
         with self._open() as connection:

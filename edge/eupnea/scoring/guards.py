@@ -1,0 +1,63 @@
+"""When beats can say nothing about breathing, and why."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import log
+
+import numpy as np
+
+from eupnea.frontend.beats import STEP_S, BeatFrame
+from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
+
+_USABLE_NEEDED_S = 30
+_RECEIVED_NEEDED_S = 36
+_PREMATURE_SHARE = 0.15
+_SURPLUS = 1.2
+# Sizes in log units. At every lag, 30% and 50% of the differences between beats exceed these.
+_IRREGULAR = ((0.3, 0.04), (0.5, 0.07))
+_LAGS = range(1, 7)
+_FLAT = 0.0028
+
+
+def unscored_reason(
+    minute: Sequence[BeatFrame], before: Sequence[BeatFrame], after: Sequence[BeatFrame]
+) -> str | None:
+    """Why a minute can't be scored, judged with the minutes on either side; None if it can."""
+    own = [s for frame in minute for s in frame.intervals_s]
+    if len(own) < 10:
+        return "no_signal"
+    onward = [*minute, *after]
+    intervals = [s for frame in onward for s in frame.intervals_s]
+    plausible = [s for s in intervals if SHORTEST_S <= s <= LONGEST_S]
+    if sum(plausible) > _SURPLUS * len(onward) * STEP_S:
+        return "poor_signal"
+    if _is_irregular(plausible):
+        return "irregular_rhythm"
+    if sum(own) < _RECEIVED_NEEDED_S:
+        return "packet_loss"
+    if sum([frame.usable_s for frame in minute]) < _USABLE_NEEDED_S:
+        return "poor_signal"
+    if sum([frame.premature for frame in minute]) > _PREMATURE_SHARE * len(own):
+        return "ectopy"
+    return "flat_rhythm" if _is_flat([*before, *onward]) else None
+
+
+def _is_irregular(intervals_s: list[float]) -> bool:
+    """Breathing and bigeminy repeat at some lag; fibrillation and noise repeat at none."""
+    if len(intervals_s) < 30:
+        return False
+    values = np.log(intervals_s)
+    for lag in _LAGS:
+        differences = np.abs(values[lag:] - values[:-lag])
+        for share, size in _IRREGULAR:
+            if np.count_nonzero(differences <= size) > share * len(differences):
+                return False
+    return True
+
+
+def _is_flat(frames: Sequence[BeatFrame]) -> bool:
+    """A pacemaker's rate doesn't answer to breathing, so its calm would prove nothing."""
+    spans = [a.intervals_s + b.intervals_s for a, b in zip(frames[::2], frames[1::2], strict=False)]
+    levels = [log(sum(span) / len(span)) for span in spans if len(span) > 5 and min(span) > 0]
+    changes = sorted([abs(later - earlier) for earlier, later in pairwise(levels)])
+    return len(changes) >= 5 and changes[len(changes) // 2] < _FLAT
