@@ -1,14 +1,18 @@
 """Labelled nights as training examples, through the runtime's own front end."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from eupnea.frontend import beats as frontend
 from eupnea.samples import Beats, Floats
 from eupnea_training.datasets.nights import EPOCH_S, Night
-from eupnea_training.lanes import Array, Example
+from eupnea_training.lanes import Array, Batch, Example
 
 DELAY_S = 60
 OUTPUTS = ("apnea", "apnea_now", "sleep", "arousal")
+_USUALLY_ASLEEP = 0.85
 _WAVE = frontend.CHANNELS * frontend.SAMPLES
 
 
@@ -29,11 +33,13 @@ def at_minutes(outputs: Array, minutes: int) -> Array:
 def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.0) -> Example:
     frames = frames_of(beats, len(night.apnea) * 60 * stretch)
     ends_s = np.arange(1, len(frames) + 1, dtype=np.float64) * frontend.STEP_S
+    # Labels by the epoch mark events, not minutes, and agree less with the other cohorts'.
+    trust = 0.4 if np.isfinite(night.arousal).any() else 1.0
     tracks = (
-        (night.apnea, 60, DELAY_S, 1.0),
-        (night.apnea, 60, 0, 0.3),  # only teaches the network; never shown
-        (night.asleep, EPOCH_S, DELAY_S, 0.0),
-        (night.arousal, EPOCH_S, DELAY_S, 0.0),
+        (night.apnea, 60, DELAY_S, trust),
+        (night.apnea, 60, 0, 0.3 * trust),  # only teaches the network; never shown
+        (night.asleep, EPOCH_S, DELAY_S, 0.7),
+        (night.arousal, EPOCH_S, DELAY_S, 0.3),
     )
     presence = frames[:, _WAVE - frontend.SAMPLES : _WAVE].mean(axis=1)
     targets, weights = [], []
@@ -42,6 +48,10 @@ def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.
         seen, _ = _window_mean(presence.astype(float), frontend.STEP_S, ends_s - delay_s)
         targets.append(mean)
         weights.append(weight * (known > 0.99) * (seen >= 0.5))
+    # Where no one scored stages: apnea means sleep, and most of the rest of a night is sleep too.
+    guessed = (weights[2] == 0) & (weights[0] > 0)
+    targets[2] = np.where(guessed, _USUALLY_ASLEEP + (1 - _USUALLY_ASLEEP) * targets[0], targets[2])
+    weights[2] = np.where(guessed, 0.05 + 0.15 * targets[0], weights[2])
     return Example(frames, np.array(targets, np.float32).T, np.array(weights, np.float32).T, cohort)
 
 
@@ -72,3 +82,17 @@ def shift_and_scale(example: Example, rng: np.random.Generator) -> Example:
         np.minimum(example.weights[:-1], example.weights[1:]),
         example.cohort,
     )
+
+
+def with_twins(batches: Iterator[Batch], rng: np.random.Generator) -> Iterator[Batch]:
+    """Each lane again, up to 1.5 s later: when the night began should not change its minutes."""
+    for batch in batches:
+        lanes, steps, _ = batch.frames.shape
+        wave = batch.frames[:, :, :_WAVE].reshape(lanes, steps, frontend.CHANNELS, frontend.SAMPLES)
+        shift = rng.integers(1, 4)
+        earlier = np.concatenate((wave[:, :1, :, :shift], wave[:, :-1, :, -shift:]), axis=1)
+        later = np.concatenate((earlier, wave[..., :-shift]), axis=3).reshape(lanes, steps, _WAVE)
+        twin = replace(batch, frames=np.concatenate((later, batch.frames[:, :, _WAVE:]), axis=2))
+        yield Batch(
+            *map(np.concatenate, zip(vars(batch).values(), vars(twin).values(), strict=True))
+        )

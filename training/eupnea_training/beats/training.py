@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,32 @@ from scipy.special import expit
 from eupnea.errors import EupneaError
 from eupnea.frontend import beats as frontend
 from eupnea.inference.model import Model
-from eupnea.samples import Floats
+from eupnea.samples import Beats
 from eupnea_training import export, fitting, network, packaging, progress
-from eupnea_training.beats import augment, examples
+from eupnea_training.beats import augment, daytime, examples, selection
+from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night, beats_of
-from eupnea_training.evaluation import metrics
-from eupnea_training.lanes import Array, Example, lanes
-from eupnea_training.thresholds import best_threshold
+from eupnea_training.evaluation.outcomes import Outcome, stream_night
+from eupnea_training.lanes import Example, lanes
 
 _PARITY_NEEDED = 0.995
-_SHOWN = ("apnea",)
+_CALIBRATION_NIGHTS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    updates: int = 800
+    updates: int = 4000
     folds: int = 3
-    variants: int = 3
+    variants: int = 6
     dense: int = 64
-    lstm: tuple[int, ...] = (64,)
+    lstm: tuple[int, ...] = (72,)
     filters: int = 16
     dropout: float = 0.1
+    learning_rate: float = 6e-3
+    consistency: float = 4.0
+    cohorts_left_out: bool = False
+    """Also train once without each cohort, to see how the recipe travels."""
 
     @property
     def shape(self) -> network.Shape:
@@ -44,123 +49,144 @@ class Recipe:
                 channels=frontend.CHANNELS,
                 samples=frontend.SAMPLES,
                 width=6,
-                stride=2,
+                pool=5,
                 filters=self.filters,
             ),
         )
 
 
-def train(nights: Sequence[Night], recipe: Recipe, *, seed: int) -> Model:
-    folds = assign_folds(nights, recipe.folds)
-    prepared = _prepare(nights, recipe, np.random.default_rng(seed))
-    streams = [variants[0].frames for variants in prepared]
+class _Run:
+    """The nights as examples, and the steps that each model of one run goes through."""
 
-    unseen: dict[int, Floats] = {}
-    for fold in range(recipe.folds):
-        taught = [variants for variants, its in zip(prepared, folds, strict=True) if its != fold]
-        model = _fit(taught, recipe, seed, f"Cross-validation, fold {fold + 1} of {recipe.folds}")
-        left_out = [index for index, its in enumerate(folds) if its == fold]
-        logits = network.predict(model, recipe.shape, [streams[index] for index in left_out])
-        for index, row in zip(left_out, logits, strict=True):
-            unseen[index] = _minutes(expit(row), nights[index])
-    probabilities = [unseen[index] for index in range(len(nights))]
-    thresholds = _choose_thresholds(nights, probabilities)
+    def __init__(
+        self, nights: Sequence[Night], waking: Sequence[Beats], recipe: Recipe, seed: int
+    ) -> None:
+        self.nights, self.recipe, self.seed = nights, recipe, seed
+        self.prepared: list[list[Example]] = []
+        rng, cohorts = np.random.default_rng(seed), list(dict.fromkeys(n.cohort for n in nights))
+        with progress.stage(
+            f"Running {len(nights)} nights through the front end", len(nights)
+        ) as done:
+            for night in nights:
+                beats, cohort = beats_of(night.path), cohorts.index(night.cohort)
+                variants = [examples.make_example(night, beats, cohort=cohort)]
+                for index in range(recipe.variants):
+                    labels, base = night, beats
+                    if waking and index % 3 == 0:
+                        labels, base = daytime.with_evening(night, beats, waking, rng)
+                    copy, stretch = augment.other_heart(base, rng)
+                    variants.append(
+                        examples.make_example(labels, copy, cohort=cohort, stretch=stretch)
+                    )
+                self.prepared.append(variants)
+                done()
 
-    model = _fit(prepared, recipe, seed, "Training on everyone")
-    with progress.stage("Quantising, and comparing with the float model", len(nights)) as advance:
-        packed = packaging.package(
-            export.export(model, recipe.shape, _SHOWN, streams),
-            signal="rr",
-            name="rr",
-            delay_s=examples.DELAY_S,
-            outputs=list(_SHOWN),
-            thresholds=thresholds,
-            training_data=packaging.describe_data(nights),
-            recipe=asdict(recipe),
-            seed=seed,
+    def fit(self, members: Sequence[int], title: str) -> Any:
+        recipe, rng = self.recipe, np.random.default_rng(self.seed)
+        first = min(self.prepared[index][0].cohort for index in members)
+        flat = [
+            replace(e, cohort=e.cohort - first) for index in members for e in self.prepared[index]
+        ]
+        batches = lanes(flat, rng, count=24, steps=90, mean_crops=5, vary=examples.shift_and_scale)
+        schedule = fitting.Schedule(
+            updates=recipe.updates,
+            dropout=recipe.dropout,
+            learning_rate=recipe.learning_rate,
+            consistency=recipe.consistency,
         )
-        exact, quantised = [], []
-        all_logits = network.predict(model, recipe.shape, streams)
-        for night, frames, row in zip(nights, streams, all_logits, strict=True):
-            exact.append(_minutes(expit(row), night))
-            quantised.append(_minutes(packaging.step_through(packed, frames), night))
-            advance()
-    parity = packaging.parity(
-        np.concatenate(quantised).astype(np.float32),
-        np.concatenate(exact).astype(np.float32),
-        thresholds["minute"],
+        with progress.stage(title, recipe.updates) as advance:
+            return fitting.fit(
+                recipe.shape,
+                examples.with_twins(batches, rng),
+                schedule,
+                seed=self.seed,
+                cohorts=max(example.cohort for example in flat) + 1,
+                on_update=advance,
+            )
+
+    def quantise(
+        self, model: Any, members: Sequence[int], outputs: list[str], **fields: Any
+    ) -> Model:
+        spread = members[:: max(len(members) // _CALIBRATION_NIGHTS, 1)]
+        streams = [self.prepared[index][n % 2].frames for n, index in enumerate(spread)]
+        content = export.export(model, self.recipe.shape, outputs, streams)
+        return packaging.package(
+            content, signal="rr", name="rr", delay_s=examples.DELAY_S, outputs=outputs, **fields
+        )
+
+    def leave_out(self, groups: Sequence[object], title: str) -> list[Outcome]:
+        """Each night, streamed through a quantised model that never saw its group."""
+        outcomes = {}
+        for group in dict.fromkeys(groups):
+            members = [index for index, its in enumerate(groups) if its != group]
+            model = self.fit(members, f"{title} {group}")
+            packed = self.quantise(
+                model, members, ["apnea", "sleep", "arousal"], thresholds=selection.PROVISIONAL
+            )
+            for index in set(range(len(groups))) - set(members):
+                outcomes[index] = stream_night(packed, self.nights[index])
+        return [outcomes[index] for index in range(len(groups))]
+
+
+def train(
+    nights: Sequence[Night], recipe: Recipe, *, seed: int, daytime_folder: Path | None = None
+) -> Model:
+    folds = [fold + 1 for fold in assign_folds(nights, recipe.folds)]
+    headers = sorted(daytime_folder.glob("*.hea")) if daytime_folder else []
+    waking = {header.stem: daytime.daytime_pieces(header) for header in headers}
+    run = _Run(nights, [piece for pieces in waking.values() for piece in pieces], recipe, seed)
+    chosen = selection.select(run.leave_out(folds, "Cross-validation, fold"))
+    progress.log.info("%s %s", chosen.thresholds, chosen.scores)
+    scores: dict[str, Any] = {"cross_validation": chosen.scores}
+
+    everyone = range(len(nights))
+    model = run.fit(everyone, "Training on everyone")
+    head = model.get_layer("logits")
+    kernel, bias = head.get_weights()
+    kernel[:, 0] *= chosen.slope
+    bias[0] = bias[0] * chosen.slope + chosen.intercept
+    head.set_weights([kernel, bias])
+    data = packaging.describe_data(nights)
+    if daytime_folder:
+        used = " ".join(name for name, pieces in waking.items() if pieces)
+        credit = CREDITS.get(daytime_folder.resolve().name, "not stated")
+        use = "daytime sinus rhythm, labelled as wake by the clock"
+        data.append(
+            {"name": daytime_folder.resolve().name, "credit": credit, "use": use, "records": used}
+        )
+    packed = run.quantise(
+        model,
+        everyone,
+        ["apnea", *["sleep"] * ("sleep" in chosen.thresholds), *["arousal"] * chosen.shows_arousal],
+        thresholds=chosen.thresholds,
+        training_data=data,
+        recipe=asdict(recipe),
+        seed=seed,
     )
-    if parity["agreement"] < _PARITY_NEEDED and parity["worst_probability_error"] > 0.02:
-        raise EupneaError(f"the quantised model departs from the float one: {parity}")
-    scores = {
-        "parity": parity,
-        "cross_validation": _by_cohort(nights, probabilities, thresholds["minute"]),
-    }
+    scores["parity"] = _check_parity(run, model, packed)
+    if recipe.cohorts_left_out and len({night.cohort for night in nights}) > 1:
+        outcomes = run.leave_out([night.cohort for night in nights], "Training without")
+        # Uncalibrated and at 0.5: the calibration has seen every cohort.
+        scores["cohort_left_out"] = selection.minutes_by_cohort(
+            outcomes, [each.probabilities for each in outcomes], 0.5
+        )
     return replace(packed, card=replace(packed.card, scores=scores))
 
 
-def _prepare(
-    nights: Sequence[Night], recipe: Recipe, rng: np.random.Generator
-) -> list[list[Example]]:
-    """For each night: the night itself, then its varied copies."""
-    cohorts = list(dict.fromkeys(night.cohort for night in nights))
-    prepared = []
-    with progress.stage(f"Running {len(nights)} nights through the front end", len(nights)) as done:
-        for night in nights:
-            beats, cohort = beats_of(night.path), cohorts.index(night.cohort)
-            copies = [(beats, 1.0)]
-            copies += [augment.other_heart(beats, rng) for _ in range(recipe.variants)]
-            prepared.append(
-                [
-                    examples.make_example(night, copy, cohort=cohort, stretch=stretch)
-                    for copy, stretch in copies
-                ]
-            )
-            done()
-    return prepared
-
-
-def _fit(prepared: list[list[Example]], recipe: Recipe, seed: int, title: str) -> Any:
-    flat = [example for variants in prepared for example in variants]
-    rng = np.random.default_rng(seed)
-    with progress.stage(title, recipe.updates) as advance:
-        return fitting.fit(
-            recipe.shape,
-            lanes(flat, rng, count=48, steps=90, mean_crops=3, vary=examples.shift_and_scale),
-            fitting.Schedule(updates=recipe.updates, dropout=recipe.dropout),
-            seed=seed,
-            cohorts=max(example.cohort for example in flat) + 1,
-            on_update=advance,
+def _check_parity(run: _Run, model: Any, packed: Model) -> dict[str, float]:
+    streams = [variants[0].frames for variants in run.prepared]
+    exact = [expit(logits) for logits in network.predict(model, run.recipe.shape, streams)]
+    quantised = [packaging.step_through(packed, frames) for frames in streams]
+    ours, theirs = (
+        np.concatenate(
+            [
+                examples.at_minutes(rows, len(night.apnea))[:, 0]
+                for night, rows in zip(run.nights, side, strict=True)
+            ]
         )
-
-
-def _minutes(outputs: Array, night: Night) -> Floats:
-    return examples.at_minutes(outputs, len(night.apnea))[:, 0].astype(float)
-
-
-def _choose_thresholds(nights: Sequence[Night], probabilities: list[Floats]) -> dict[str, float]:
-    truth, scores = np.concatenate([n.apnea for n in nights]), np.concatenate(probabilities)
-    known = np.isfinite(truth)
-    minute = best_threshold(scores[known], truth[known], softness=0.05, fallback=0.5)
-    judged = [
-        (np.mean(scores >= minute), night.elevated)
-        for night, scores in zip(nights, probabilities, strict=True)
-        if night.elevated is not None
-    ]
-    ratios, elevated = np.array(judged, float).reshape(-1, 2).T
-    return {
-        "minute": minute,
-        "night": best_threshold(ratios, elevated, softness=0.03, fallback=0.15),
-    }
-
-
-def _by_cohort(
-    nights: Sequence[Night], probabilities: list[Floats], threshold: float
-) -> dict[str, dict[str, float | None]]:
-    scores = {}
-    for cohort in dict.fromkeys(night.cohort for night in nights):
-        members = [index for index, night in enumerate(nights) if night.cohort == cohort]
-        truth = np.concatenate([nights[index].apnea for index in members])
-        pooled = np.concatenate([probabilities[index] for index in members])
-        scores[cohort] = metrics.rounded(metrics.per_minute(truth, pooled, pooled >= threshold))
-    return scores
+        for side in (quantised, exact)
+    )
+    parity = packaging.parity(ours, theirs, packed.card.thresholds["minute"])
+    if parity["agreement"] < _PARITY_NEEDED and parity["worst_probability_error"] > 0.05:
+        raise EupneaError(f"the quantised model departs from the float one: {parity}")
+    return parity

@@ -1,0 +1,145 @@
+"""Calibration and thresholds, all from the minutes of people whom the network never saw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import cohen_kappa_score
+
+from eupnea.samples import Floats
+from eupnea.scoring.verdict import angle_of
+from eupnea_training.evaluation import metrics
+from eupnea_training.evaluation.outcomes import Outcome
+from eupnea_training.thresholds import best_threshold
+
+PROVISIONAL = {"minute": 0.5, "night": 0.15, "sleep": 0.5}
+_UNDECIDED_SHARE = 0.08
+_AROUSAL_LIFT_NEEDED = 2
+
+
+@dataclass(frozen=True)
+class Selection:
+    slope: float
+    intercept: float
+    """With `slope`, the correction to the apnea logit."""
+    thresholds: dict[str, float]
+    scores: dict[str, object]
+    shows_arousal: bool
+
+
+def by_minute(epochs: Floats, minutes: int) -> Floats:
+    """Labels of 30 s, as two columns a minute."""
+    return np.concatenate((epochs, np.full(2 * minutes, np.nan)))[: 2 * minutes].reshape(-1, 2)
+
+
+def field_of(outcome: Outcome, name: str) -> Floats:
+    values = [getattr(minute, name) for minute in outcome.minutes] + [None] * len(outcome.apnea)
+    return np.array(values[: len(outcome.apnea)], float)
+
+
+def sleep_kappa(truth: Floats, asleep: Floats) -> float:
+    """Over 30 s epochs. `asleep` has a value for each; where it is NaN, sleep is assumed."""
+    known = np.isfinite(truth)
+    return float(cohen_kappa_score(truth[known], np.nan_to_num(asleep[known], nan=1)))
+
+
+def select(outcomes: Sequence[Outcome]) -> Selection:
+    truth = np.concatenate([each.night.apnea for each in outcomes])
+    raw = [logit(np.clip(each.probabilities, 1e-4, 1 - 1e-4)) for each in outcomes]
+    pooled = np.concatenate(raw)
+    known = np.isfinite(truth) & np.isfinite(pooled)
+    slope, intercept = 1.0, 0.0
+    if len(np.unique(truth[known])) == 2:
+        fit = LogisticRegression().fit(pooled[known, None], truth[known])
+        slope, intercept = float(np.clip(fit.coef_[0, 0], 0.5, 2)), float(fit.intercept_[0])
+    calibrated = [expit(slope * each + intercept) for each in raw]
+    pooled = np.concatenate(calibrated)
+    minute = best_threshold(pooled[known], truth[known], softness=0.03, fallback=0.5)
+    apnea = [each >= minute for each in calibrated]
+    thresholds = {"minute": minute}
+    scores: dict[str, object] = {"minutes": minutes_by_cohort(outcomes, calibrated, minute)}
+
+    sleep = [field_of(each, "sleep_probability") for each in outcomes]
+    staged = np.concatenate(
+        [by_minute(each.night.asleep, len(each.apnea)) for each in outcomes]
+    ).ravel()
+
+    def asleep_at(threshold: float) -> list[Floats]:
+        return [
+            np.where(np.isfinite(scored), ~(p < threshold) | flagged, np.nan)
+            for p, flagged, scored in zip(sleep, apnea, calibrated, strict=True)
+        ]
+
+    asleep = asleep_at(0)
+    if len(np.unique(staged[np.isfinite(staged)])) == 2:
+        kappas = {
+            t: sleep_kappa(staged, np.concatenate(asleep_at(t)).repeat(2)) for t in (0.5, 0.4, 0.6)
+        }
+        thresholds["sleep"] = max(kappas, key=kappas.__getitem__)
+        asleep = asleep_at(thresholds["sleep"])
+        scores["sleep"] = {
+            "kappa": round(kappas[thresholds["sleep"]], 4),
+            "share_of_labelled_apnea_called_wake": round(
+                float(np.mean(np.concatenate(asleep)[truth == 1] == 0)), 4
+            ),
+        }
+    ratios = np.array([a.sum() / max(np.nansum(s), 1) for a, s in zip(apnea, asleep, strict=True)])
+    night_thresholds, scores["nights"] = _select_for_nights(outcomes, ratios)
+    arousal = _arousal_scores(outcomes)
+    scores |= {"arousal": metrics.rounded(arousal)} if arousal else {}
+    shows = bool(arousal) and arousal["auprc"] >= _AROUSAL_LIFT_NEEDED * arousal["base_rate"]
+    return Selection(slope, intercept, thresholds | night_thresholds, scores, shows)
+
+
+def minutes_by_cohort(
+    outcomes: Sequence[Outcome], probabilities: Sequence[Floats], threshold: float
+) -> dict[str, dict[str, float | None]]:
+    scores = {}
+    for cohort in dict.fromkeys(each.night.cohort for each in outcomes):
+        members = [index for index, each in enumerate(outcomes) if each.night.cohort == cohort]
+        truth = np.concatenate([outcomes[index].night.apnea for index in members])
+        pooled = np.concatenate([probabilities[index] for index in members])
+        scores[cohort] = metrics.rounded(metrics.per_minute(truth, pooled, pooled >= threshold))
+    return scores
+
+
+def _select_for_nights(
+    outcomes: Sequence[Outcome], ratios: Floats
+) -> tuple[dict[str, float], dict[str, float | None]]:
+    labelled = np.array([metrics.mean(o.night.apnea[np.isfinite(o.night.apnea)]) for o in outcomes])
+    errors = [
+        abs(angle_of(a) - angle_of(b)) for a, b in zip(ratios, labelled, strict=True) if b == b
+    ]
+    thresholds = {"ratio_spread": round(float(np.percentile(errors, 80)), 4)}
+    judged = np.array([each.night.elevated is not None for each in outcomes])
+    if not judged.any():
+        return thresholds | {"night": PROVISIONAL["night"]}, {}
+    ratios, truth = (
+        ratios[judged],
+        np.array([each.night.elevated for each in outcomes], float)[judged],
+    )
+    night = best_threshold(ratios, truth, softness=0.03, fallback=PROVISIONAL["night"])
+    distances = np.abs(ratios - night)
+    margin = round(min(float(np.quantile(distances, _UNDECIDED_SHARE)), night / 4), 3)
+    decided = distances >= margin
+    scores = {
+        "count": len(truth),
+        "auc": metrics.auroc(truth, ratios),
+        "wrong": int(((ratios >= night) != truth)[decided].sum()),
+        "near_threshold": int((~decided).sum()),
+    }
+    return thresholds | {"night": night, "night_margin": margin}, metrics.rounded(scores)
+
+
+def _arousal_scores(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    truth = np.concatenate([np.fmax(*by_minute(o.night.arousal, len(o.apnea)).T) for o in outcomes])
+    scores = np.nan_to_num(np.concatenate([field_of(o, "arousal_probability") for o in outcomes]))
+    if not (truth == 1).any():
+        return {}
+    known = np.isfinite(truth)
+    return {
+        "auprc": metrics.auprc(truth[known], scores[known]),
+        "base_rate": float(truth[known].mean()),
+    }
