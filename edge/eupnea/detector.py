@@ -8,8 +8,9 @@ import numpy as np
 from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.frontend.motion import MotionTracker
 from eupnea.inference.model import Model, load_model
-from eupnea.messages import Body, Envelope, Message, State
+from eupnea.messages import Body, Envelope, Message, Minute, State
 from eupnea.samples import Beats, Chunk, Motion, Samples, Tick, Wave, end_of
+from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.beats import BeatScorer
 from eupnea.scoring.breathing import BreathScorer
 from eupnea.signals import MODEL_FOR
@@ -28,6 +29,7 @@ class Detector:
         night: str = "night",
         origin: str = "replay",
         start: datetime | None = None,
+        alerts: Alerts | None = None,
     ) -> None:
         if signal and signal not in MODEL_FOR:
             raise UsageError(f"no signal {signal!r}; choose from {', '.join(MODEL_FOR)}")
@@ -38,13 +40,13 @@ class Detector:
                 f"model {self.model.id} scores {self.model.card.signal}, not {self.signal}"
             )
         self.envelope = Envelope(night, origin, start)
-        self.now_s = 0.0
+        self.now_s, self.alerts = 0.0, alerts
         self._motion = MotionTracker()
         self._scorer: BeatScorer | BreathScorer
         if self.model.card.signal == "rr":
             self._scorer = BeatScorer(self.model, self.signal, self._motion)
         else:
-            self._scorer = BreathScorer(self.model, self.signal)
+            self._scorer = BreathScorer(self.model, self.signal, alerts)
 
     def push(self, chunk: Chunk) -> list[Message]:
         return [self.envelope.wrap(body) for body in self.decide(chunk)]
@@ -71,11 +73,17 @@ class Detector:
         if not (end_s := end_of(chunk)) <= LONGEST_STREAM_S:
             raise InputError(f"time {end_s:g} s is past the limit of {LONGEST_STREAM_S} s")
         self.now_s = max(self.now_s, end_s)
-        return self._scorer.push(chunk)
+        bodies: list[Body] = []
+        for body in self._scorer.push(chunk):
+            bodies.append(body)
+            if self.alerts and isinstance(body, Minute):
+                bodies += self.alerts.minute(body)
+        return bodies
 
     def conclude(self) -> list[Body]:
         """As `finish`, without envelopes."""
-        return self._scorer.finish(round(self.now_s, 3))
+        *bodies, summary = self._scorer.finish(end_s := round(self.now_s, 3))
+        return [*bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]
 
     def state(self, at_s: float) -> State:
         return self._scorer.state(at_s)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, TypeAlias
 
 SCHEMA = 1
+ALERT_RULES = ("long_pause", "sustained_apnea", "sensor_lost", "battery_low")
 Verdict: TypeAlias = Literal["elevated", "not_elevated", "inconclusive"]
 
 
@@ -37,6 +38,17 @@ class Event:
     duration_s: float | None
     confidence: float
     discarded: bool = False
+    late: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alert:
+    type: ClassVar[str] = "alert"
+    at_s: float
+    rule: str
+    phase: Literal["raised", "cleared"]
+    text: str
+    late: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +91,10 @@ class Summary:
     median_rr_ms: float | None = None
 
 
-Body: TypeAlias = Minute | Event | State | Summary
-_BODIES: dict[str, type[Body]] = {body.type: body for body in (Minute, Event, State, Summary)}
+Body: TypeAlias = Minute | Event | Alert | State | Summary
+_BODIES: dict[str, type[Body]] = {
+    body.type: body for body in (Minute, Event, Alert, State, Summary)
+}
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from typing import Any, get_args, get_type_hints
 from eupnea.errors import UsageError
 
 FORMAT_VERSION = 1
+_SYSTEM_FILE = Path("/etc/eupnea/settings.toml")
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -30,12 +31,38 @@ class Settings:
     model: Path | None = None
     data_dir: Path = field(default_factory=_default_data_dir)
     mqtt: str | None = field(default=None, repr=False)
+    mqtt_user: str | None = None
+    mqtt_password: str | None = field(default=None, repr=False)
+    mqtt_ca: Path | None = None
+    mqtt_cert: Path | None = None
+    mqtt_key: Path | None = None
+    mqtt_prefix: str = "eupnea"
+    home_assistant: bool = True
+    home_assistant_prefix: str = "homeassistant"
     device: str | None = None
     accelerometer: bool = False
     rate_hz: float | None = None
     night_ends_after_min: float = 60
+    alert_pause_s: float = 30
+    alert_apnea_min: int = 10
+    alert_sensor_lost_s: float = 300
+    alert_battery_percent: int = 15
+    alert_cooldown_min: float = 10
+    web: bool = False
+    web_host: str = "127.0.0.1"
+    web_port: int = 8642
+    web_token: str | None = field(default=None, repr=False)
+
+    @property
+    def topic_root(self) -> str:
+        return f"{self.mqtt_prefix}/{self.name}"
 
     def __post_init__(self) -> None:
+        for prefix in (self.mqtt_prefix, self.home_assistant_prefix):
+            if not (prefix.isprintable() and re.fullmatch(r"[^/+#$]+(/[^/+#]+)*", prefix)):
+                raise UsageError(
+                    f"prefix {prefix!r} can't begin a topic: it has + # $ or a stray /"
+                )
         if self.night_ends_after_min < 0.1:
             raise UsageError("night_ends_after_min must be 0.1 or more")
         if not (self.name.isprintable() and re.fullmatch(r"[^/+#]{1,64}", self.name)):
@@ -69,10 +96,7 @@ def _find_file(environ: Mapping[str, str]) -> Path | None:
     if named := environ.get("EUPNEA_CONFIG"):
         return Path(named)
     own = Path(environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "eupnea/settings.toml"
-    return next(
-        (path for path in (own, Path("/etc/eupnea/settings.toml")) if os.access(path, os.R_OK)),
-        None,
-    )
+    return next((path for path in (own, _SYSTEM_FILE) if os.access(path, os.R_OK)), None)
 
 
 def _read_file(path: Path) -> dict[str, Any]:

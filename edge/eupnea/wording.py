@@ -5,6 +5,13 @@ from typing import NamedTuple
 from eupnea.messages import Minute, Summary
 
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
+SIGNALS = {
+    "rr": "heartbeats",
+    "ecg": "heartbeats from ECG",
+    "belt": "breathing belt",
+    "flow": "airflow",
+    "acc": "chest accelerometer (experimental)",
+}
 HEADLINES = {
     "elevated": "Signs of moderate-to-severe sleep apnea",
     "not_elevated": "No signs of moderate-to-severe sleep apnea",
@@ -66,7 +73,7 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
         span = summary.as_ratio_interval
         likely = f" (likely {span[0]:.0%} to {span[1]:.0%})" if span else ""
         basis = "scored" if summary.beats is None else "sleep"
-        rows.append(("AS ratio", f"apnea in {summary.as_ratio:.0%} of {basis} minutes{likely}"))
+        rows.append(("AS ratio", f"{summary.as_ratio:.0%} of {basis} minutes{likely}"))
     if summary.events_per_hour is not None:
         rows.append(("Events an hour", f"{summary.events_per_hour:.1f} (an estimate, not an AHI)"))
     rows.append(("Recorded", format_duration(summary.recorded_s)))

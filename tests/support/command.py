@@ -7,8 +7,22 @@ import threading
 import time
 from pathlib import Path
 
+from jsonschema import Draft202012Validator
+
 ROOT = Path(__file__).parents[2]
 EUPNEA = [sys.executable, "-m", "eupnea"]
+SCHEMAS = {
+    path.stem: Draft202012Validator(json.loads(path.read_text()))
+    for path in (ROOT / "docs/schemas").glob("*.json")
+}
+
+
+def parse(line):
+    """Every message that any test sees the command print is held to its published schema."""
+    message = json.loads(line)
+    if "seq" in message:
+        SCHEMAS[message["type"]].validate(message)
+    return message
 
 
 def run(*arguments, expect=0, timeout=300, **options):
@@ -20,7 +34,7 @@ def run(*arguments, expect=0, timeout=300, **options):
 
 
 def messages(*arguments, **options):
-    return [json.loads(line) for line in run(*arguments, "--json", **options).stdout.splitlines()]
+    return [parse(line) for line in run(*arguments, "--json", **options).stdout.splitlines()]
 
 
 def refusal(*arguments, expect=2, **options):
@@ -54,7 +68,7 @@ class Running:
             text=True,
             **options,
         )
-        self.lines, self.errors = [], []
+        self.lines, self.errors, self._parsed = [], [], []
         self._readers = [
             threading.Thread(target=self._collect, args=pair, daemon=True)
             for pair in ((self.process.stdout, self.lines), (self.process.stderr, self.errors))
@@ -70,7 +84,9 @@ class Running:
 
     @property
     def messages(self):
-        return [json.loads(line) for line in list(self.lines) if line.endswith("\n")]
+        fresh = self.lines[len(self._parsed) :]
+        self._parsed += [parse(line) for line in fresh if line.endswith("\n")]
+        return list(self._parsed)
 
     @property
     def stderr(self):

@@ -16,5 +16,5 @@ def simulated(**options):
     return joined(simulate_beats(**options))
 
 
-def detect(*chunks, signal=None):
-    return [message.to_dict() for message in Detector(signal=signal).stream(chunks)]
+def detect(*chunks, **options):
+    return [message.to_dict() for message in Detector(**options).stream(chunks)]

@@ -3,19 +3,22 @@
 import logging
 import signal
 import sys
+from collections import deque
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 from eupnea.cli.outputs import open_publisher, open_view
 from eupnea.cli.signals import stop_requests
-from eupnea.errors import StoreError, UsageError
+from eupnea.errors import BrokerError, StoreError, UsageError
 from eupnea.inference.model import load_model
+from eupnea.live import systemd
 from eupnea.live.choosing import choose_sensor, unfinished_nights
 from eupnea.live.feed import readings
 from eupnea.live.monitor import STDIN, Monitor
-from eupnea.messages import Message
+from eupnea.messages import Message, State
 from eupnea.settings import Settings
 from eupnea.store.locks import hold_sensor
+from eupnea.store.outbox import Outbox
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea.wording import DISCLAIMER
@@ -54,19 +57,38 @@ def _ask(sensors: list[Sensor]) -> Sensor:
 def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) -> None:
     clock, store = clock or Clock(), Store(settings.data_dir)
     load_model(settings.model)  # a damaged model should show now, not once the strap is on
+    if settings.rate_hz is not None and not 1 <= settings.rate_hz <= 512:
+        raise UsageError(f"rate_hz is {settings.rate_hz:g}; it must be from 1 to 512")
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
-        publisher = stack.enter_context(open_publisher(settings))
+        publisher = stack.enter_context(open_publisher(settings, live=True))
+        outbox = Outbox(writer, settings.topic_root) if publisher else None
+        if publisher and outbox:
+            publisher.on_settled = outbox.settle
+            stack.callback(outbox.sweep)
+        latest: deque[State] = deque(maxlen=1)
+        if settings.web:
+            from eupnea.sinks.pages.server import serving
+
+            stack.enter_context(serving(settings, lambda: latest[0] if latest else None))
         view = stack.enter_context(closing(open_view(json=json)))
 
         def deliver(messages: Sequence[Message]) -> None:
             if publisher:
                 for message in messages:
                     publisher.send(message)
+            if isinstance(messages[-1].body, State):
+                latest.append(messages[-1].body)
+                systemd.notify("WATCHDOG=1")
             view.show(messages, messages[-1].body.at_s)
 
-        monitor = Monitor(settings, clock, writer, deliver)
+        monitor = Monitor(settings, clock, writer, deliver, outbox)
+        if publisher and outbox:
+            with suppress(StoreError):  # an unreadable store is reported just below
+                for message, age_s in outbox.left_over(store):
+                    publisher.send(message, age_s=age_s)
+        systemd.notify("READY=1")
 
         def keep_waiting(change: LinkChange) -> bool:
             monitor.handle(change)
@@ -91,6 +113,9 @@ def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) 
                     monitor.tick(clock.steady_s())
         monitor.close()
         if publisher:
-            publisher.drain()
+            try:
+                publisher.drain(patience_s=5, give_up=lambda: True)
+            except BrokerError as error:
+                log.warning("%s. The results among them go out on the next run.", error)
     if writer.problem:
         raise StoreError(f"the end of the night was not saved. {writer.problem}")

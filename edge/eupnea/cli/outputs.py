@@ -31,11 +31,12 @@ def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = 
 
 
 @contextmanager
-def open_publisher(settings: Settings) -> Iterator["Publisher | None"]:
+def open_publisher(settings: Settings, *, live: bool = False) -> Iterator["Publisher | None"]:
     if not settings.mqtt:
         yield None
         return
-    from eupnea.sinks.mqtt.broker import parse_broker
+    from eupnea.sinks.mqtt.broker import broker_from
+    from eupnea.sinks.mqtt.home_assistant import discovery_for
     from eupnea.sinks.mqtt.publisher import Publisher
 
     with ExitStack() as stack:
@@ -43,10 +44,11 @@ def open_publisher(settings: Settings) -> Iterator["Publisher | None"]:
             from eupnea.sinks.mqtt.embedded import embedded_broker
 
             broker = stack.enter_context(embedded_broker())
-            log.info("Embedded %s, topics eupnea/%s/#", broker, settings.name)
+            log.info("Embedded %s, topics %s/#", broker, settings.topic_root)
         else:
-            broker = parse_broker(settings.mqtt)
-        publisher = Publisher(broker, settings.name)
+            broker = broker_from(settings)
+        discovery = discovery_for(settings) if live and settings.home_assistant else None
+        publisher = Publisher(broker, settings.topic_root, live=live, discovery=discovery)
         publisher.start()
         stack.callback(publisher.close)
         yield publisher

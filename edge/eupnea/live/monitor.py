@@ -8,11 +8,11 @@ from math import inf
 
 from eupnea.inference.model import Model
 from eupnea.live.intake import Intake
-from eupnea.live.night import LiveNight, local_time, seconds_since_saved
+from eupnea.live.night import LiveNight, Setup, local_time, seconds_since_saved
 from eupnea.messages import Body, Envelope, Message, State
 from eupnea.samples import Beats, Samples, Wave
 from eupnea.settings import Settings
-from eupnea.store.reader import Store
+from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.clock import Clock
@@ -50,11 +50,12 @@ class Monitor:
         clock: Clock,
         writer: StoreWriter,
         deliver: Callable[[Sequence[Message]], None],
+        outbox: Outbox | None = None,
     ) -> None:
         self.night: LiveNight | None = None
         self._settings, self._clock, self._writer, self._deliver = settings, clock, writer, deliver
-        self._store = Store(settings.data_dir)
-        self._attached: tuple[Sensor, Model] | None = None
+        self._attached: Setup | None = None
+        self._outbox = outbox
         self._intake = Intake()
         self._link = LinkChange(Link.SEARCHING)
         self._lead_in: deque[Wave] = deque()
@@ -65,11 +66,11 @@ class Monitor:
 
     def attach(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
         """Take up a sensor and its unfinished nights. Gives what a resumed night had sent."""
-        self._attached = (sensor, model)
+        self._attached = setup = Setup(sensor, model, self._settings, self._writer, self._clock)
         self._intake = Intake(may_run_ahead=sensor == STDIN)
         for row in unfinished:
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
-            self.night, sent = LiveNight.resume(row, model, self._store, self._writer, self._clock)
+            self.night, sent = LiveNight.resume(row, setup)
             if resumable:
                 self._just_started = False
                 log.info("Resuming the night %s.", row.id)
@@ -102,6 +103,9 @@ class Monitor:
                 if off or night.detector.now_s >= _LONGEST_NIGHT_S:
                     self._end_night()
         if now_s >= self._state_due_s:
+            if night := self.night:
+                at_s = round(night.elapsed_s(now_s), 1)
+                self._send([*night.alerts.sensor(at_s, now_s - night.worn_at_s, self._battery)])
             self._send_state(now_s)
         if now_s >= self._commit_due_s:
             self._commit_due_s = now_s + _COMMIT_EVERY_S
@@ -144,9 +148,7 @@ class Monitor:
         start_s = float(
             first.times_s[0] - (first.intervals_s[0] if isinstance(first, Beats) else 0)
         )
-        self.night = LiveNight.begin(
-            *self._attached, self._store, self._writer, self._clock, start_s
-        )
+        self.night = LiveNight.begin(self._attached, start_s)
         self._state_due_s = self._commit_due_s = -inf
         self._just_started = False
         log.info("The night %s has begun.", self.night.row.id)
@@ -172,7 +174,7 @@ class Monitor:
             state,
             recording=self.night is not None,
             link=self._link.link,
-            sensor=self._attached[0].name if self._attached else None,
+            sensor=self._attached.sensor.name if self._attached else None,
             contact=self._intake.contact,
             battery_percent=self._battery,
             problem=self._writer.problem or self._intake.problem or self._link.detail,
@@ -186,10 +188,14 @@ class Monitor:
         if messages := [self._wrap(body) for body in bodies if not isinstance(body, State)]:
             # Saved before they are sent, so that a resumed night never decides anything twice.
             self._writer.add_messages(messages)
+            if self._outbox:
+                self._outbox.add(messages)
             self._commit()
             self._deliver(messages)
 
     def _commit(self) -> None:
         if self.night:
             self.night.save()
+        if self._outbox:
+            self._outbox.sweep()
         self._writer.commit()

@@ -1,6 +1,7 @@
 """One night in progress: its detector, its row in the store, and its place on the clock."""
 
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +11,8 @@ from eupnea.errors import StoreError
 from eupnea.inference.model import Model
 from eupnea.messages import Body, Message
 from eupnea.samples import Motion, Samples, Tick
+from eupnea.scoring.alerts import Alerts
+from eupnea.settings import Settings
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
 from eupnea.store.records import REJECTED_BEATS, NightRow
@@ -35,33 +38,39 @@ def seconds_since_saved(row: NightRow, clock: Clock) -> float:
     return max(clock.wall_s() - row.saved_wall_s, _SHORTEST_REBOOT_S)
 
 
+@dataclass(frozen=True)
+class Setup:
+    """What every night of one run shares."""
+
+    sensor: Sensor
+    model: Model
+    settings: Settings
+    writer: StoreWriter
+    clock: Clock
+
+
 class LiveNight:
-    def __init__(
-        self, row: NightRow, model: Model, writer: StoreWriter, clock: Clock, start_s: float
-    ) -> None:
-        self.row, self._writer, self._clock, self.start_s = row, writer, clock, start_s
+    def __init__(self, row: NightRow, setup: Setup, start_s: float) -> None:
+        self.row, self._writer, self._clock, self.start_s = row, setup.writer, setup.clock, start_s
+        self.alerts = Alerts(setup.settings)
         self.detector = Detector(
-            model, signal=row.signal, night=row.id, origin="live", start=row.start
+            setup.model,
+            signal=row.signal,
+            night=row.id,
+            origin="live",
+            start=row.start,
+            alerts=self.alerts,
         )
-        self.worn_at_s = clock.steady_s()
+        self.worn_at_s = setup.clock.steady_s()
         self.clock_in_doubt = False
 
     @classmethod
-    def begin(
-        cls,
-        sensor: Sensor,
-        model: Model,
-        store: Store,
-        writer: StoreWriter,
-        clock: Clock,
-        start_s: float,
-    ) -> "LiveNight":
+    def begin(cls, setup: Setup, start_s: float) -> "LiveNight":
+        sensor, clock = setup.sensor, setup.clock
         start = local_time(clock.wall_s() - (clock.steady_s() - start_s))
         night = f"{start:%Y-%m-%d_%H%M%S}_{sensor.address.replace(':', '')[-5:].lower()}"
-        try:
-            night = store.unused_id(night)
-        except StoreError:
-            night += "-new"  # a full disk must not keep a night from starting
+        with suppress(StoreError):  # a full disk must not keep a night from starting
+            night = Store(setup.settings.data_dir).unused_id(night)
         row = NightRow(
             id=night,
             signal=KINDS[sensor.kind].signal,
@@ -71,21 +80,21 @@ class LiveNight:
             sensor_name=sensor.name,
             sensor_kind=sensor.kind,
         )
-        return cls(row, model, writer, clock, start_s)
+        return cls(row, setup, start_s)
 
     @classmethod
-    def resume(
-        cls, row: NightRow, model: Model, store: Store, writer: StoreWriter, clock: Clock
-    ) -> tuple["LiveNight", list[Message]]:
+    def resume(cls, row: NightRow, setup: Setup) -> tuple["LiveNight", list[Message]]:
         """The night rebuilt by replaying its samples, and the messages already sent."""
-        start_s = clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s
-        night = cls(row, model, writer, clock, start_s)
+        clock, store = setup.clock, Store(setup.settings.data_dir)
+        night = cls(row, setup, clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s)
         night.clock_in_doubt = row.boot_id != clock.boot_id()
         # Samples and results are committed together, so these results are all in the store.
         for chunk in read_stored(store, row).chunks():
             night.detector.decide(chunk)
         night.detector.envelope.next_seq = row.next_seq + _SEQ_SKIPPED
-        return night, store.messages(row.id)
+        sent = store.messages(row.id)
+        night.alerts.restore(message.body for message in sent)
+        return night, sent
 
     def elapsed_s(self, steady_s: float) -> float:
         return max(steady_s - self.start_s, self.detector.now_s)

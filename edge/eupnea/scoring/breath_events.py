@@ -47,6 +47,10 @@ class BreathEvents:
         self._ahead.append(frame)
         return self._watch_stillness(frame, present, at_s) + self._follow(probability, at_s)
 
+    @property
+    def in_pause(self) -> bool:
+        return bool(self._open and self._open.still_until_s)
+
     def seconds_within(self, from_s: float, to_s: float) -> float:
         spans = [*self._spans, *([(self._open.event.onset_s, to_s)] if self._open else [])]
         return sum([max(min(end, to_s) - max(onset, from_s), 0) for onset, end in spans])

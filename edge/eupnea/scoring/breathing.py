@@ -9,6 +9,7 @@ from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
 from eupnea.inference.model import Model, Stepper
 from eupnea.messages import Body, Minute, State, Summary
 from eupnea.samples import Chunk, Wave, end_of
+from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.breath_events import BreathEvents
 from eupnea.scoring.tally import Tally
 from eupnea.scoring.verdict import judge_breathing, severity_of
@@ -21,8 +22,8 @@ _MOVING_S = 15
 
 
 class BreathScorer:
-    def __init__(self, model: Model, signal: str) -> None:
-        self._model, self._signal = model, signal
+    def __init__(self, model: Model, signal: str, alerts: Alerts | None) -> None:
+        self._model, self._signal, self._alerts = model, signal, alerts
         self._tilt = chest_tilt.ChestTilt() if signal == "acc" else None
         self._latency_s = chest_tilt.LATENCY_S if self._tilt else 0
         self._stepper = Stepper(model)
@@ -86,6 +87,8 @@ class BreathScorer:
         self._frames.append(frame)
         self._probabilities.append(probability := outputs[self._delayed])
         bodies: list[Body] = [*self._events.add(frame, probability, outputs[self._present], at_s)]
+        if self._alerts:
+            bodies += self._alerts.stillness(at_s, frame.still_s * self._events.in_pause)
         window_end_s = frame.end_s - _MINUTE_WAIT_S
         if window_end_s > 0 and window_end_s % 60 == 0:
             bodies += (self._decide(window_end_s // 60 - 1, at_s), self.state(at_s))

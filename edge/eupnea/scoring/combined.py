@@ -7,7 +7,8 @@ from eupnea.messages import Summary, Verdict
 
 NIGHTS = 7
 RULE = (
-    f"Of the last {NIGHTS} nights from the same sensor (or saved replays), at least two must have a "
+    f"Of the last {NIGHTS} nights from the same sensor (or saved replays), "
+    "at least two must have a "
     "verdict, and at least two thirds of those must agree."
 )
 

@@ -17,6 +17,7 @@ _SURPLUS = 1.2
 _IRREGULAR = ((0.3, 0.04), (0.5, 0.07))
 _LAGS = range(1, 7)
 _FLAT = 0.0028
+_FLAT_SPREAD = 0.014
 
 
 def unscored_reason(
@@ -60,4 +61,7 @@ def _is_flat(frames: Sequence[BeatFrame]) -> bool:
     spans = [a.intervals_s + b.intervals_s for a, b in zip(frames[::2], frames[1::2], strict=False)]
     levels = [log(sum(span) / len(span)) for span in spans if len(span) > 5 and min(span) > 0]
     changes = sorted([abs(later - earlier) for earlier, later in pairwise(levels)])
-    return len(changes) >= 5 and changes[len(changes) // 2] < _FLAT
+    if len(changes) < 5 or changes[len(changes) // 2] >= _FLAT:
+        return False
+    intervals = np.array([s for span in spans for s in span])
+    return bool(np.median(np.abs(intervals / np.median(intervals) - 1)) < _FLAT_SPREAD)

@@ -78,7 +78,8 @@ def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> tuple[Verdict,
         ]
     elevated = ratio >= threshold
     reason = (
-        f"The AS ratio, {ratio:.0%}, is {'at or above' if elevated else 'below'} "
+        f"{ratio:.0%} of sleep looked like apnea (the AS ratio), "
+        f"{'at or above' if elevated else 'below'} "
         f"the threshold of {threshold:.0%}."
     )
     return "elevated" if elevated else "not_elevated", [reason]

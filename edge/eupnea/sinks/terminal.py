@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from eupnea import wording
-from eupnea.messages import Message, Minute, State, Summary
+from eupnea.messages import Alert, Message, Minute, State, Summary
 from eupnea.wording import format_duration
 
 _COLOURS = {"elevated": "red", "not_elevated": "green", "inconclusive": "yellow"}
@@ -50,6 +50,10 @@ class Terminal:
             match message.body:
                 case Minute() as minute:
                     self._minutes.append(wording.kind_of_minute(minute))
+                case Alert() as alert:
+                    self._console.print(
+                        f"{format_duration(alert.at_s)}: {alert.text}", style="yellow"
+                    )
                 case State() as state:
                     self._state = state
                 case Summary() as summary:

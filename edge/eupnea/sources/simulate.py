@@ -51,7 +51,7 @@ def simulate_beats(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -
     dreaming = np.clip(np.cos(2 * np.pi * (seconds - script.sleep_onset_s + 900) / _CYCLE_S), 0, 1)
     restless = np.maximum(awake, 0.5 * dreaming**4)
     level = np.log(rng.uniform(0.9, 1.05)) - 0.16 * restless + 0.02 * wander(rng, count, 900)
-    level += (0.004 + 0.025 * restless) * (wander(rng, count, 5) + wander(rng, count, 37))
+    level += (0.008 + 0.025 * restless) * (wander(rng, count, 5) + wander(rng, count, 37))
     sinus = 0.028 * (1 - 0.6 * restless) * np.exp(0.15 * wander(rng, count, 20))
     for onset_s, event_s in script.events:
         # The heart slows through an event, then races with the arousal that ends it.

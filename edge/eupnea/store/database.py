@@ -5,6 +5,7 @@ import sqlite3
 from pathlib import Path
 
 from eupnea.errors import StoreError
+from eupnea.private_files import adopt
 
 FORMAT_VERSION = 1
 FILE_NAME = "nights.sqlite"
@@ -25,6 +26,10 @@ CREATE TABLE IF NOT EXISTS messages (
     night TEXT NOT NULL, seq INTEGER NOT NULL, type TEXT NOT NULL, json TEXT NOT NULL,
     PRIMARY KEY (night, seq)
 ) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS outbox (
+    id INTEGER PRIMARY KEY, topic_root TEXT NOT NULL, night TEXT NOT NULL, seq INTEGER NOT NULL,
+    boot_id TEXT NOT NULL, made_s REAL NOT NULL, UNIQUE (night, seq) ON CONFLICT REPLACE
+);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -37,6 +42,7 @@ def open_database(data_dir: Path) -> sqlite3.Connection:
     # Only if new: closing any descriptor of the file drops this process's SQLite locks on it.
     if not path.exists():
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+        adopt(path)
     connection = sqlite3.connect(path, timeout=3)
     try:
         (version,) = connection.execute("PRAGMA user_version").fetchone()

@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from eupnea.errors import UsageError
+from eupnea.private_files import adopt
 
 
 def _path(data_dir: Path, address: str) -> Path:
@@ -25,6 +26,8 @@ def hold_sensor(data_dir: Path, address: str, name: str) -> Iterator[None]:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
     try:
+        adopt(path.parent)
+        adopt(path)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

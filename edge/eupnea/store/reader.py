@@ -12,6 +12,7 @@ from eupnea.errors import InputError, StoreError
 from eupnea.messages import Message, Summary
 from eupnea.samples import Samples
 from eupnea.scoring.combined import Combined, combine
+from eupnea.signals import MODEL_FOR
 from eupnea.store.database import FILE_NAME, open_database
 from eupnea.store.records import REJECTED_BEATS, NightRow, decode
 
@@ -77,6 +78,18 @@ class Store:
             )
             return [Message.from_json(text) for (text,) in rows]
 
+    def undelivered(self, topic_root: str) -> list[tuple[Message, str, float]]:
+        """The outbox in order: each message, and the boot and steady time at which it was made."""
+        if not self.path.exists():
+            return []
+        with self._open() as connection:
+            rows = connection.execute(
+                "SELECT json, boot_id, made_s FROM outbox JOIN messages USING (night, seq) "
+                "WHERE topic_root = ? ORDER BY id",
+                (topic_root,),
+            )
+            return [(Message.from_json(text), boot, made_s) for text, boot, made_s in rows]
+
     def summaries(self) -> dict[str, Summary]:
         if not self.path.exists():
             return {}
@@ -96,6 +109,7 @@ class Store:
             (row, summaries[row.id])
             for row in rows[: ids.index(night.id) + 1]
             if row.id in summaries
+            and MODEL_FOR[row.signal] == MODEL_FOR[night.signal]
             and (row.origin, row.sensor_address) == (night.origin, night.sensor_address)
         ]
 
@@ -106,7 +120,7 @@ class Store:
     def delete(self, night: str) -> None:
         with self._open() as connection:
             with connection:
-                connection.execute("DELETE FROM samples WHERE night = ?", (night,))
-                connection.execute("DELETE FROM messages WHERE night = ?", (night,))
+                for table in ("samples", "messages", "outbox"):
+                    connection.execute(f"DELETE FROM {table} WHERE night = ?", (night,))
                 connection.execute("DELETE FROM nights WHERE id = ?", (night,))
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -5,14 +5,14 @@ DATA holds apnea-ecg, slpdb, and afdb, mitdb and nsrdb (directly or under rhythm
 
 import io
 import json
-from contextlib import redirect_stdout
-from functools import partial
 import re
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +78,7 @@ def reasons(minutes: Sequence[Minute]) -> dict[str, float]:
 def waking_hours(
     model: Model, clean: Sequence[Outcome], headers: Sequence[Path]
 ) -> dict[str, float]:
-    """Two daytime hours of a stranger from nsrdb, at 1.1 times the sleeper's rate, then the night."""
+    """Two daytime hours of a stranger from nsrdb, 10% faster than the sleeper, go first."""
     evenings = [pieces[-1] for header in headers if (pieces := daytime.daytime_pieces(header, 120))]
     pairs = []
     for index, outcome in enumerate(clean):

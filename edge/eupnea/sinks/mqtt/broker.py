@@ -1,40 +1,80 @@
 """Where the broker is, and one attempt to connect to it."""
 
 import socket
+import ssl
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from eupnea.errors import BrokerError, UsageError
+from eupnea.settings import Settings
 
 _CONNECT_TIMEOUT_S = 5
 _KEEPALIVE_S = 30
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_WRONG_LOGIN = ("Bad user name or password", "Not authorized")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Broker:
     host: str
     port: int
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
 
     def __str__(self) -> str:
         return f"MQTT broker {self.host}:{self.port}"
 
 
-def parse_broker(url: str) -> Broker:
-    advice = "--mqtt takes mqtt://HOST[:PORT] or 'embedded'"
+def broker_from(settings: Settings) -> Broker:
+    # No message quotes the URL: it may hold a password.
+    advice = "--mqtt takes mqtt://[USER@]HOST[:PORT], the same with mqtts://, or 'embedded'"
+    url = settings.mqtt or ""
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         port = parts.port
-    except ValueError as error:
-        raise UsageError(f"bad host or port: {advice}") from error
-    if parts.scheme != "mqtt" or not parts.hostname:
+    except ValueError:
+        raise UsageError(f"bad host or port: {advice}") from None
+    if (
+        parts.scheme not in _PORTS
+        or not parts.hostname
+        or "@" in parts.path + parts.query + parts.fragment
+    ):
         raise UsageError(advice)
-    return Broker(host=parts.hostname, port=port or 1883)
+    secure = parts.scheme == "mqtts" or bool(settings.mqtt_ca or settings.mqtt_cert)
+    return Broker(
+        host=parts.hostname,
+        port=port or _PORTS["mqtts" if secure else "mqtt"],
+        user=unquote(parts.username) if parts.username else settings.mqtt_user,
+        password=unquote(parts.password) if parts.password else settings.mqtt_password,
+        tls=_tls_context(settings) if secure else None,
+    )
+
+
+def _tls_context(settings: Settings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.mqtt_ca)
+    except OSError as error:
+        raise UsageError(
+            f"can't load the CA certificate {settings.mqtt_ca}: {error.strerror}"
+        ) from error
+    # Python 3.13 turns this on, and it refuses most home-made CAs for lacking optional fields.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if settings.mqtt_cert:
+        try:
+            context.load_cert_chain(settings.mqtt_cert, settings.mqtt_key, password=lambda: "")
+        except OSError as error:
+            raise UsageError(
+                f"can't load the client certificate {settings.mqtt_cert} or key: {error.strerror}"
+            ) from error
+    return context
 
 
 def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -> Client:
@@ -42,17 +82,28 @@ def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -
     client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
     client.suppress_exceptions = True  # an error in a callback must not end the network thread
     client.connect_timeout = _CONNECT_TIMEOUT_S
+    if broker.user:
+        client.username_pw_set(broker.user, broker.password)
+    if broker.tls:
+        client.tls_set_context(broker.tls)
     prepare(client)
     answers: SimpleQueue[Any] = SimpleQueue()
     client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.put(reason)
     client.on_disconnect = lambda *_: answers.put(None)
     try:
         client.connect(broker.host, broker.port, _KEEPALIVE_S)
+    except ssl.SSLCertVerificationError as error:
+        raise BrokerError(
+            f"{broker} has an untrusted certificate ({error.verify_message}); check mqtt_ca"
+        ) from error
+    except (ssl.SSLError, ConnectionResetError, BrokenPipeError) as error:
+        raise _hung_up(broker) from error
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise BrokerError(f"{broker} is unreachable: {cause}") from error
     if isinstance(link := client.socket(), socket.socket):
-        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with suppress(OSError):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     client.loop_start()
     try:
         answer = answers.get(timeout=_CONNECT_TIMEOUT_S)
@@ -62,8 +113,22 @@ def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -
         return client
     hang_up(client)
     if answer is None:
-        raise BrokerError(f"{broker} did not answer as an MQTT broker does")
+        raise _hung_up(broker)
+    if str(answer) in _WRONG_LOGIN:
+        cause = (
+            "wrong user name or password" if broker.user else "it wants a user name and password"
+        )
+        raise BrokerError(f"{broker} refused the login: {cause}")
     raise BrokerError(f"{broker} refused the connection: {answer}")
+
+
+def _hung_up(broker: Broker) -> BrokerError:
+    if broker.tls:
+        return BrokerError(
+            f"{broker} broke off TLS: our client certificate (mqtt_cert) is missing or wrong, "
+            "or this port has no TLS"
+        )
+    return BrokerError(f"{broker} did not answer as an MQTT broker does; for TLS, use mqtts://")
 
 
 def hang_up(client: Client) -> None:

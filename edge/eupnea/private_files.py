@@ -1,0 +1,19 @@
+"""Files that hold a person's nights are for that person alone."""
+
+import os
+from pathlib import Path
+
+
+def adopt(path: Path) -> None:
+    """What root creates in a data directory must belong to that directory's owner."""
+    if os.geteuid() == 0:
+        owner = path.parent.stat()
+        os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
+def write_private(path: Path, content: bytes) -> None:
+    is_new = not path.exists()
+    with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(content)
+        if is_new and os.geteuid() == 0 and os.environ.get("SUDO_UID", "").isdecimal():
+            os.fchown(file.fileno(), int(os.environ["SUDO_UID"]), -1)

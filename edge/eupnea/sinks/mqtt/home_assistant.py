@@ -1,0 +1,106 @@
+"""Home Assistant's device discovery."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from eupnea.messages import ALERT_RULES
+from eupnea.settings import Settings
+
+_LIVE = "value_json.origin == 'live'"
+_ON_TIME = "not value_json.get('late')"
+# key: name, unit, factor, further options
+_NUMBERS: dict[str, tuple[str, str, int, dict[str, str]]] = {
+    "as_ratio": ("AS ratio", "%", 100, {}),
+    "events_per_hour": ("Events an hour", "/h", 1, {}),
+    "heart_rate_bpm": ("Heart rate", "bpm", 1, {}),
+    "breathing_rate_bpm": ("Breathing rate", "/min", 1, {}),
+    "signal_quality": ("Signal quality", "%", 100, {"entity_category": "diagnostic"}),
+    "battery_percent": (
+        "Sensor battery",
+        "%",
+        1,
+        {"device_class": "battery", "entity_category": "diagnostic"},
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Discovery:
+    topic: str
+    payload: str
+    birth_topic: str
+
+
+def discovery_for(settings: Settings) -> Discovery:
+    """Its entities ignore replays and late deliveries, so neither sets off an automation."""
+    root = settings.topic_root
+    # The digest keeps apart names that differ only in characters which an id can't hold.
+    digest = hashlib.sha256(root.encode()).hexdigest()[:6]
+    device = f"eupnea_{re.sub(r'[^A-Za-z0-9]', '_', settings.name)}_{digest}"
+    components: dict[str, dict[str, object]] = {}
+    for key, (name, unit, factor, options) in _NUMBERS.items():
+        value = f"(value_json.{key} * {factor}) | round(1) if value_json.{key} is number else None"
+        components[key] = {
+            "platform": "sensor",
+            "name": name,
+            "state_topic": f"{root}/state",
+            "unit_of_measurement": unit,
+            "state_class": "measurement",
+            "value_template": f"{{% if {_LIVE} %}}{{{{ {value} }}}}{{% endif %}}",
+            **options,
+        }
+    for key, name, topic in (
+        ("link", "Sensor link", "state"),
+        ("verdict", "Last verdict", "summary"),
+    ):
+        components[key] = {
+            "platform": "sensor",
+            "name": name,
+            "state_topic": f"{root}/{topic}",
+            "value_template": f"{{{{ value_json.{key} if {_LIVE} else this.state }}}}",
+        }
+    components["event"] = _event_entity(
+        "Apnea event",
+        f"{root}/event",
+        ["episode", "pause", "reduction"],
+        f"{_LIVE} and {_ON_TIME} and value_json.phase == 'start'",
+        "{'event_type': value_json.kind, 'confidence': value_json.confidence}",
+    )
+    # A replay sends alerts only when asked to, as a drill, so these need no test of origin.
+    components["alert"] = _event_entity(
+        "Alert",
+        f"{root}/alert",
+        list(ALERT_RULES),
+        f"{_ON_TIME} and value_json.phase == 'raised'",
+        "{'event_type': value_json.rule, 'text': value_json.text, 'origin': value_json.origin}",
+    )
+    payload = {
+        "device": {
+            "identifiers": [device],
+            "name": f"Eupnea {settings.name}",
+            "model": "Sleep-apnea screener",
+        },
+        "origin": {"name": "Eupnea", "sw_version": version("eupnea")},
+        "availability_topic": f"{root}/availability",
+        "qos": 1,
+        "components": {
+            key: {"unique_id": f"{device}_{key}", **each} for key, each in components.items()
+        },
+    }
+    prefix = settings.home_assistant_prefix
+    return Discovery(f"{prefix}/device/{device}/config", json.dumps(payload), f"{prefix}/status")
+
+
+def _event_entity(
+    name: str, topic: str, types: list[str], when: str, fields: str
+) -> dict[str, object]:
+    return {
+        "platform": "event",
+        "name": name,
+        "state_topic": topic,
+        "event_types": types,
+        "value_template": f"{{% if {when} %}}{{{{ {fields} | tojson }}}}{{% endif %}}",
+    }
