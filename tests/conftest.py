@@ -34,6 +34,7 @@ def private_home(tmp_path_factory, monkeypatch):
     for name in [name for name in os.environ if name.startswith("EUPNEA_")]:
         monkeypatch.delenv(name)
     (home / "settings.toml").touch()
+    monkeypatch.chdir(home)
     monkeypatch.setenv("EUPNEA_CONFIG", str(home / "settings.toml"))
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={home}/no-bus")
     monkeypatch.setenv("XDG_DATA_HOME", str(home))

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from eupnea.cli import live, nights, replay, training
+from eupnea.cli import doctor, live, nights, replay, secrets, seeing, training
 from eupnea.errors import EupneaError
 from eupnea_bridge.clock import Clock
 
@@ -23,6 +23,10 @@ for command in (
     live.scan,
     live.run,
     nights.nights,
+    seeing.report,
+    seeing.export,
+    seeing.serve,
+    doctor.doctor,
     training.train,
     training.evaluate,
     training.download,
@@ -39,6 +43,7 @@ class _Stderr(logging.Handler):
 
 def main(clock: Clock | None = None) -> None:
     """`clock` replaces the machine's clocks in `run`."""
+    secrets.restart_without_password()
     logging.getLogger().addHandler(logging.NullHandler())  # libraries stay quiet
     log = logging.getLogger("eupnea")
     log.addHandler(_Stderr())

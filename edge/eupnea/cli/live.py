@@ -41,6 +41,7 @@ def run(
     rate: Annotated[
         float | None, Option(metavar="HZ", min=1, max=512, help="For bare samples on stdin.")
     ] = None,
+    web: Annotated[bool, Option("--web", help="Also serve the bedside page.")] = False,
     json: options.Json = False,
     mqtt: options.Mqtt = None,
     name: options.Name = None,
@@ -56,6 +57,7 @@ def run(
         device=device,
         accelerometer=accelerometer or None,
         rate_hz=rate,
+        web=web or None,
         mqtt=mqtt,
         name=name,
         model=model,

@@ -45,8 +45,8 @@ def _delete(store: "Store", names: list[str]) -> None:
 
 def _list(store: "Store", *, json: bool) -> None:
     from eupnea.scoring.combined import RULE
-    from eupnea.wording import DISCLAIMER
     from eupnea.sinks.tables import print_nights
+    from eupnea.wording import DISCLAIMER
 
     rows, summaries = store.nights(), store.summaries()
     combined = store.combined()

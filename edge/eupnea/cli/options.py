@@ -8,7 +8,7 @@ from typer import Option
 Json = Annotated[bool, Option("--json", help="Print JSON Lines, and nothing else, on stdout.")]
 Mqtt = Annotated[
     str | None,
-    Option("--mqtt", metavar="URL", help="Publish to mqtt://HOST[:PORT], or to 'embedded'."),
+    Option("--mqtt", metavar="URL", help="Publish to mqtt[s]://HOST[:PORT], or 'embedded'."),
 ]
 Name = Annotated[
     str | None,
@@ -34,4 +34,11 @@ Signal = Annotated[
 ]
 Channel = Annotated[
     str | None, Option("--channel", metavar="NAME", help="The channel or column to read.")
+]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE", help="Write the HTML report here.")
+]
+Alerts = Annotated[
+    bool,
+    Option("--alerts", help="Raise alerts as a live night would. They can set off automations."),
 ]

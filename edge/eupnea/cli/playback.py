@@ -1,9 +1,11 @@
 """Drives a recording through the detector into the sinks."""
 
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain, takewhile
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,9 @@ from eupnea.detector import Detector
 from eupnea.errors import UsageError
 from eupnea.inference.model import load_model
 from eupnea.messages import Message
+from eupnea.private_files import write_private
 from eupnea.samples import Chunk
+from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
 from eupnea.sources.files import read_recording
 from eupnea.sources.pacing import paced
@@ -35,13 +39,16 @@ def open_recording(path: Path, settings: Settings, **request: Any) -> Recording:
     return read_recording(path, **request)
 
 
-def detector_for(recording: Recording, settings: Settings, night: str) -> Detector:
+def detector_for(
+    recording: Recording, settings: Settings, night: str, *, alerts: bool = False
+) -> Detector:
     return Detector(
         load_model(settings.model, signal=recording.signal),
         signal=recording.signal,
         night=night,
         origin="demo" if recording.simulated else "replay",
         start=recording.start,
+        alerts=Alerts(settings) if alerts else None,
     )
 
 
@@ -60,13 +67,25 @@ def decisions(
 
 
 def play(
-    recording: Recording, settings: Settings, *, speed: float | None, json: bool, save: bool = False
+    recording: Recording,
+    settings: Settings,
+    *,
+    speed: float | None,
+    json: bool,
+    save: bool = False,
+    alerts: bool = False,
+    report: Path | None = None,
 ) -> None:
-    if speed is not None and not 0 < speed < float("inf"):
+    if speed is not None and not 0 < speed < inf:
         raise UsageError(f"--speed is {speed:g}; it must be above 0 (1 is real time)")
+    if report and (
+        report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)
+    ):
+        raise UsageError(f"can't write the report to {report}")
     store = Store(settings.data_dir) if save else None
     night = store.unused_id(recording.name) if store else recording.name
-    detector = detector_for(recording, settings, night)
+    detector = detector_for(recording, settings, night, alerts=alerts)
+    results: list[Message] = []
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         publisher = stack.enter_context(open_publisher(settings))
@@ -77,10 +96,37 @@ def play(
         chunks = paced(chunks, speed, signal=recording.signal) if speed else chunks
         for messages in decisions(detector, takewhile(lambda _: not stop.is_set(), chunks), store):
             view.show(messages, detector.now_s)
+            if report:
+                results += messages
             if publisher:
                 for message in messages:
                     publisher.send(message)
                 if speed is None:
                     publisher.drain(down_to=_AHEAD_OF_BROKER)
+        if report:
+            view.close()
+            _write_report(report, recording, results, store)
         if publisher:
-            publisher.drain()
+            publisher.drain(patience_s=inf if speed else 20, give_up=stop.is_set)
+
+
+def _write_report(
+    path: Path, recording: Recording, messages: list[Message], store: Store | None
+) -> None:
+    from eupnea.sinks.night import NightView
+    from eupnea.sinks.pages import render_report
+
+    last = messages[-1]
+    night = NightView(
+        id=last.night,
+        signal=recording.signal,
+        origin=last.origin,
+        start=recording.start,
+        length_s=last.body.at_s,
+        messages=messages,
+        chunks=lambda *_: recording.chunks(),
+        source=recording.channel,
+        history=store.history(store.get(last.night)) if store else (),
+    )
+    write_private(path, render_report(night))
+    log.info("The report is in %s", path)

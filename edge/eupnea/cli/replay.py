@@ -1,5 +1,6 @@
 """`eupnea replay` and `eupnea demo`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +29,8 @@ def replay(
     ] = None,
     save: Annotated[bool, Option("--save", help="Keep the night in the store.")] = False,
     speed: options.Speed = None,
+    report: options.Report = None,
+    alerts: options.Alerts = False,
     json: options.Json = False,
     mqtt: options.Mqtt = None,
     name: options.Name = None,
@@ -43,11 +46,13 @@ def replay(
     request: dict[str, Any] = vars(
         Request(signal=signal, channel=channel, rate_hz=rate, date_order=date_order)
     )
+    if report and any(report.resolve() == file.resolve() for file in files):
+        raise UsageError(f"the report would overwrite the recording {report}")
     if len(files) > 1 or files[0].is_dir():
         from eupnea.cli import batch
 
-        if speed is not None or Path("-") in files:
-            raise UsageError("--speed and standard input take one recording at a time")
+        if speed is not None or report or alerts or Path("-") in files:
+            raise UsageError("--speed, --report, --alerts and stdin take one recording at a time")
         batch.replay_all(batch.expand(files), settings, request, json=json, save=save)
     else:
         play(
@@ -55,6 +60,8 @@ def replay(
             settings,
             save=save,
             speed=speed,
+            alerts=alerts,
+            report=report,
             json=json,
         )
 
@@ -63,6 +70,8 @@ def demo(
     signal: Annotated[str, Option("--signal", metavar="rr|belt", help="What to simulate.")] = "rr",
     seed: options.Seed = 0,
     speed: options.Speed = None,
+    report: options.Report = None,
+    alerts: options.Alerts = False,
     json: options.Json = False,
     mqtt: options.Mqtt = None,
     name: options.Name = None,
@@ -71,6 +80,8 @@ def demo(
     config: options.Config = None,
 ) -> None:
     """Score a simulated night, with no sensor needed."""
+    import tempfile
+
     from eupnea.cli.playback import play
     from eupnea.sources.simulate import simulate_beats, simulate_belt
 
@@ -78,4 +89,13 @@ def demo(
         raise UsageError(f"the demo can't simulate {signal!r}; choose from rr, belt")
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
-    play(simulators[signal](seed=seed), settings, speed=speed, json=json)
+    folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
+    report = report or folder / "eupnea-demo.html"
+    play(
+        simulators[signal](seed=seed),
+        settings,
+        speed=speed,
+        alerts=alerts,
+        report=report,
+        json=json,
+    )

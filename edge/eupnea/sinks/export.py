@@ -1,0 +1,125 @@
+"""A night as CSV or EDF+."""
+
+import csv
+import io
+from collections.abc import Iterable
+from itertools import groupby
+from math import ceil
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.samples import Beats, Floats, Motion, Wave
+from eupnea.sinks.night import NightView
+
+_MINUTE_FIELDS = (
+    "apnea_probability",
+    "apnea",
+    "unscored_reason",
+    "asleep",
+    "as_ratio",
+    "heart_rate_bpm",
+    "breathing_rate_bpm",
+    "position",
+)
+_SAMPLE_FIELDS = {Beats: ["rr_s"], Motion: ["x_mg", "y_mg", "z_mg"]}
+_LABELS = {"belt": "Resp belt", "flow": "Resp flow", "ecg": "ECG", "acc": "Resp chest tilt"}
+TABLES = ("minutes", "events", "samples")
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def to_csv(night: NightView, table: str) -> bytes:
+    def when(at_s: float) -> list[object]:
+        moment = night.moment(at_s)
+        return [
+            _as_text(night.id),
+            night.origin,
+            moment and moment.isoformat(timespec="seconds"),
+            at_s,
+        ]
+
+    rows: Iterable[Iterable[object]]
+    if table == "samples":
+        samples = night.samples(0, np.inf)
+        header = [
+            "time_s",
+            *_SAMPLE_FIELDS.get(type(samples), [_LABELS.get(night.signal, "value")]),
+        ]
+        rows = (row.tolist() for row in np.column_stack(list(vars(samples).values())))
+    elif table == "events":
+        header = ["night", "origin", "time", "onset_s", "duration_s", "kind", "confidence"]
+        rows = ([*when(e.onset_s), e.duration_s, e.kind, e.confidence] for e in night.events)
+    else:
+        header = ["night", "origin", "time", "start_s", *_MINUTE_FIELDS]
+        rows = (
+            [*when(m.index * 60), *(getattr(m, name) for name in _MINUTE_FIELDS)]
+            for m in night.minutes
+        )
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue().encode()
+
+
+def _on_grid(wave: Wave, rate_hz: int, seconds: int, *, gap_s: float, fill: float) -> Floats:
+    grid = np.arange(seconds * rate_hz) / rate_hz
+    after = np.clip(np.searchsorted(wave.times_s, grid), 0, len(wave.times_s) - 1)
+    near = np.abs(wave.times_s[after] - grid) <= gap_s
+    return np.where(near, np.interp(grid, wave.times_s, wave.values), fill)
+
+
+def to_edf(night: NightView) -> bytes:
+    """EDF+C. Gaps are flat, and every unscored stretch is annotated."""
+    import edfio
+
+    wave = (
+        night.trace(0, night.length_s)
+        if night.signal in ("rr", "acc")
+        else night.samples(0, np.inf)
+    )
+    assert isinstance(wave, Wave)
+    if len((wave := wave[np.isfinite(wave.values)]).times_s) < 2:
+        raise InputError(f"the night {night.id} has no samples to export")
+    seconds = ceil(night.length_s)
+    if night.signal == "rr":
+        values = _on_grid(
+            Wave(wave.times_s, np.minimum(wave.values, 300)), 4, seconds, gap_s=3, fill=0
+        )
+        main = edfio.EdfSignal(
+            values, 4, label="Heart rate", physical_dimension="bpm", physical_range=(0, 300)
+        )
+    else:
+        rate_hz = int(np.clip(round(1 / max(np.median(np.diff(wave.times_s)), 1e-4)), 1, 2048))
+        values = _on_grid(wave, rate_hz, seconds, gap_s=1.5, fill=float(np.median(wave.values)))
+        # The unit is unknown anyway, and the header has but eight characters for a range.
+        if not 0.01 < np.ptp(values) <= np.abs(values).max() * 2 < 1e6:
+            values = (values - values.min()) / (np.ptp(values) or 1)
+        main = edfio.EdfSignal(values, rate_hz, label=_LABELS[night.signal])
+    probability = np.full(seconds, -1.0)
+    for minute in night.minutes:
+        if minute.apnea_probability is not None:
+            probability[minute.index * 60 : minute.index * 60 + 60] = minute.apnea_probability
+    notes = [edfio.EdfAnnotation(e.onset_s, e.duration_s, f"Eupnea {e.kind}") for e in night.events]
+    for reason, run in groupby(night.minutes, lambda minute: minute.unscored_reason):
+        if reason:
+            indices = [minute.index for minute in run]
+            notes.append(
+                edfio.EdfAnnotation(indices[0] * 60, len(indices) * 60, f"Unscored: {reason}")
+            )
+    origin = "Simulated night. " if night.origin == "demo" else ""
+    notes.append(edfio.EdfAnnotation(0, None, f"{origin}Model-labelled by Eupnea; no diagnosis"))
+    start = night.moment(0)
+    return edfio.Edf(
+        [main, edfio.EdfSignal(probability, 1, label="Model prob", physical_range=(-1, 1))],
+        recording=edfio.Recording(
+            startdate=start.date() if start and 1985 <= start.year < 2085 else None,
+            equipment_code="Eupnea",
+        ),
+        starttime=start.time().replace(microsecond=0) if start else None,
+        annotations=notes,
+    ).to_bytes()

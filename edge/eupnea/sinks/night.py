@@ -1,0 +1,109 @@
+"""A night as the report, the page and the exports see it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from eupnea.detector import Detector
+from eupnea.messages import Event, Message, Minute, Summary
+from eupnea.samples import Beats, Chunk, Motion, Samples, Tick, Wave, end_of
+from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
+
+
+@dataclass(frozen=True, kw_only=True)
+class NightView:
+    id: str
+    signal: str
+    origin: str
+    start: datetime | None
+    length_s: float
+    messages: Sequence[Message]
+    chunks: Callable[[float, float], Iterable[Chunk]]
+    """At least the samples between two times."""
+    source: str | None = None
+    history: Sequence[tuple[NightRow, Summary]] = field(default=())
+
+    @cached_property
+    def minutes(self) -> list[Minute]:
+        return [message.body for message in self.messages if isinstance(message.body, Minute)]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        ended = (
+            m.body for m in self.messages if isinstance(m.body, Event) and m.body.phase == "end"
+        )
+        return [event for event in ended if not event.discarded]
+
+    @cached_property
+    def summary(self) -> Summary | None:
+        return next((m.body for m in reversed(self.messages) if isinstance(m.body, Summary)), None)
+
+    @property
+    def from_beats(self) -> bool:
+        return self.signal in ("rr", "ecg")
+
+    def moment(self, at_s: float) -> datetime | None:
+        if self.start is None:
+            return None
+        return (self.start.astimezone(UTC) + timedelta(seconds=at_s)).astimezone(self.start.tzinfo)
+
+    def clock(self, at_s: float) -> str:
+        """The time of day, or hours and minutes from the start where there is no clock."""
+        moment = self.moment(at_s)
+        return f"{moment:%H:%M}" if moment else f"{at_s // 3600:.0f}:{at_s % 3600 // 60:02.0f}"
+
+    def samples(self, from_s: float, to_s: float) -> Samples:
+        """The main signal as it was recorded."""
+        kind = {"rr": Beats, "acc": Motion}.get(self.signal, Wave)
+        pieces = []
+        for chunk in self.chunks(from_s, to_s):
+            if not isinstance(chunk, Tick) and isinstance(chunk, kind):
+                pieces.append(chunk[(chunk.times_s >= from_s) & (chunk.times_s <= to_s)])
+                if end_of(chunk) > to_s:
+                    break
+        if not pieces:
+            return Wave(np.empty(0), np.empty(0))
+        columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+        return type(pieces[0])(*map(np.concatenate, columns))
+
+    def trace(self, from_s: float, to_s: float) -> Wave:
+        """What a person would look at: the heart rate beat by beat, or the breathing."""
+        samples = self.samples(from_s, to_s)
+        if self.signal == "ecg" and len(samples.times_s):
+            from eupnea.frontend.ecg import PeakDetector
+
+            found = PeakDetector().push(Wave(samples.times_s - from_s, vars(samples)["values"]))
+            samples = Beats(found.times_s + from_s, found.intervals_s)
+        if isinstance(samples, Motion):
+            from eupnea.frontend.chest_tilt import ChestTilt
+
+            tilt = ChestTilt().push(Motion(samples.times_s - from_s, samples.milli_g))
+            return Wave(tilt.times_s + from_s, tilt.values)
+        if isinstance(samples, Beats):
+            samples = samples[samples.intervals_s > 0]
+            return Wave(samples.times_s, 60 / samples.intervals_s)
+        return samples
+
+
+def view_stored(store: Store, row: NightRow, *, concluded: bool = False) -> NightView:
+    """With `concluded`, a night without a summary is rescored as if it had just ended."""
+    messages = store.messages(row.id)
+    if concluded and not row.finished:
+        detector = Detector(signal=row.signal, night=row.id, origin=row.origin, start=row.start)
+        messages = list(detector.stream(chain(store.samples(row.id), [Tick(row.reached_s)])))
+    return NightView(
+        id=row.id,
+        signal=row.signal,
+        origin=row.origin,
+        start=row.start,
+        length_s=row.reached_s,
+        messages=messages,
+        chunks=lambda from_s, to_s: store.samples(row.id, from_s=from_s, to_s=to_s),
+        source=row.sensor_name,
+        history=store.history(row),
+    )

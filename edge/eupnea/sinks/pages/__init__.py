@@ -1,0 +1,33 @@
+"""The report and the bedside page. Templates escape every value, so names stay text."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from eupnea import wording
+from eupnea.scoring import combined
+from eupnea.sinks.night import NightView
+from eupnea.sinks.pages import charts
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__name__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(wording=wording, charts=charts, combined=combined)
+    environment.filters.update(duration=wording.format_duration, percent="{:.0%}".format)
+    return environment
+
+
+def render(template: str, **values: Any) -> bytes:
+    return _environment().get_template(template).render(values).encode(errors="replace")
+
+
+def render_report(night: NightView) -> bytes:
+    return render("report.html", night=night, summary=night.summary)

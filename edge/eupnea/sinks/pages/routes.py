@@ -1,0 +1,75 @@
+"""What each address of the bedside page shows. Everything but the link comes from the store."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.messages import State
+from eupnea.sinks.night import NightView, view_stored
+from eupnea.sinks.pages import render, render_report
+from eupnea.store.locks import sensors_in_use
+from eupnea.store.reader import Store
+from eupnea.wording import UNSCORED
+
+
+class Routes:
+    def __init__(self, store: Store, latest_state: Callable[[], State | None]) -> None:
+        self._store, self._latest_state = store, latest_state
+
+    def answer(self, path: str, query: Mapping[str, str]) -> bytes:
+        """Raises InputError for a page that doesn't exist."""
+        store = self._store
+        match path:
+            case "/":
+                return render(
+                    "home.html", rows=store.nights(), summaries=store.summaries(), **self._live()
+                )
+            case "/live":
+                return render("live.html", **self._live())
+            case "/refresh.js":
+                return render("refresh.js")
+            case "/report":
+                return render_report(
+                    view_stored(store, store.get(query.get("id", "last")), concluded=True)
+                )
+            case "/night":
+                night = view_stored(store, store.get(query.get("id", "last")))
+                try:
+                    span = min(max(int(query.get("span", 180)), 30), 3600)
+                    at = (
+                        min(max(int(query["at"]), 0), int(night.length_s))
+                        if "at" in query
+                        else None
+                    )
+                except ValueError:
+                    raise InputError("at and span must be whole seconds") from None
+                return render("night.html", night=night, at=at, span=span)
+        raise InputError("no such page")
+
+    def _live(self) -> dict[str, Any]:
+        in_use = sensors_in_use(self._store.data_dir)
+        rows = [
+            row for row in self._store.nights() if not row.finished and row.sensor_address in in_use
+        ]
+        nights = [view_stored(self._store, row) for row in rows]
+        return {
+            "tonight": [(night, _fit(night)) for night in nights],
+            "state": self._latest_state(),
+        }
+
+
+def _fit(night: NightView) -> str:
+    """Whether the sensor is on properly."""
+    recent = night.trace(max(night.length_s - 20, 0), night.length_s).values
+    if len(recent) < 3:
+        return "No signal just now. " + UNSCORED["no_signal"].advice
+    if night.from_beats:
+        if np.mean(np.abs(np.diff(np.log(recent))) > 0.3) > 0.2:
+            return "The beats are erratic. " + UNSCORED["poor_signal"].advice
+        return f"The beats look steady, at {np.median(recent):.0f} a minute."
+    reason = night.minutes[-1].unscored_reason if len(night.minutes) > 1 else None
+    if reason in ("belt_off", "clipped"):
+        return f"The last minute judged {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"
+    return "The line should rise and fall with each breath."

@@ -1,0 +1,177 @@
+"""The report, the bedside page and the exports. Screenshots are left in pytest's tmp_path."""
+
+import csv
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from datetime import datetime
+from http.client import HTTPConnection
+
+import numpy as np
+import pyedflib
+import pytest
+from playwright.sync_api import sync_playwright
+
+from eupnea.cli.playback import decisions, detector_for
+from eupnea.settings import Settings
+from eupnea.sources.simulate import simulate_beats, simulate_belt
+from eupnea.store.reader import Store
+from eupnea.wording import HEADLINES
+from tests.support.command import Running, refusal, run, wait_for
+from tests.support.devices import Strap, heart_rate_packet
+
+SHAPES = {"elevated": (5, 0.6), "not_elevated": (5, 0), "inconclusive": (1.5, 0.3)}
+NIGHTS = [(signal, verdict) for signal in ("rr", "belt") for verdict in SHAPES]
+MARKUP = "<img src=x onerror=alert(1)>"
+WIDTHS = {"phone": 375, "desktop": 1200}
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("store"))
+    for day, (signal, verdict) in enumerate([*NIGHTS, ("rr", "=" + MARKUP)], 1):
+        hours, severity = SHAPES.get(verdict, (0.2, 0))
+        simulate = simulate_beats if signal == "rr" else simulate_belt
+        recording = replace(
+            simulate(seed=day, hours=hours, severity=severity), start=datetime(2026, 1, day, 23, 12)
+        )
+        night = f"{signal}-{verdict}" if verdict in SHAPES else verdict
+        list(decisions(detector_for(recording, Settings(), night), recording.chunks(), store))
+    return store
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
+
+
+def port_of(running):
+    return int(wait_for(lambda: re.search(r"http://[^:]+:(\d+)/", running.stderr))[1])
+
+
+@pytest.fixture(scope="module")
+def site(store):
+    with Running("serve", "--port", 0, "--data-dir", store.data_dir) as server:
+        yield f"http://127.0.0.1:{port_of(server)}"
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page()
+    page.requests, errors = [], []
+    page.on("request", lambda request: page.requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    page.close()
+    assert errors == []
+
+
+def look(page, stem):
+    for name, width in WIDTHS.items():
+        page.set_viewport_size({"width": width, "height": 800})
+        page.screenshot(path=f"{stem}-{name}.png", full_page=True)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+@pytest.mark.parametrize(("signal", "verdict"), NIGHTS)
+def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal, verdict):
+    night, report = f"{signal}-{verdict}", tmp_path / "report.html"
+    run("report", night, "--data-dir", store.data_dir, "--out", report)
+    page.goto(report.as_uri())
+    look(page, tmp_path / "report")
+    page.pdf(path=tmp_path / "report.pdf", format="A4")
+    printed = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
+    assert printed.count("\f") <= 2
+    for words in (HEADLINES[verdict], "What to do next", "Simulated night", "no diagnosis"):
+        assert words in " ".join(printed.split())
+    assert page.locator("path.line").last.bounding_box()["width"] > 300
+    assert page.requests == [report.as_uri()]
+
+    page.goto(site)
+    page.click(f"li:has-text('{night}') a")
+    assert HEADLINES[verdict] in page.inner_text("body")
+    look(page, tmp_path / "page")
+    if verdict == "elevated":
+        page.click("li a >> nth=1")
+        page.click("text=Closer")
+        assert page.locator("#zoom rect").count() >= 1
+        look(page, tmp_path / "zoom")
+    assert all(url.startswith(site) for url in page.requests[1:])
+
+
+def test_the_live_page_follows_the_signal_and_a_name_stays_text(bluez, page, tmp_path, monkeypatch):
+    strap = bluez.add(Strap(name=MARKUP))
+    monkeypatch.setenv("EUPNEA_WEB_PORT", "0")
+    with Running("run", "--web", "--json", "--device", strap.address) as running:
+        page.goto(f"http://127.0.0.1:{port_of(running)}")
+        assert "Nothing is being recorded" in page.inner_text("#live")
+        wait_for(lambda: strap.streaming)
+        bluez.loop.call_soon_threadsafe(strap.send, heart_rate_packet([1, 0.97, 1.02, 1, 0.98]))
+        page.wait_for_selector("text=The beats look steady")
+        assert MARKUP in page.inner_text("#live")
+        assert page.locator("img").count() == 0
+        look(page, tmp_path / "live")
+        page.goto("about:blank")
+
+
+def status(port, path="/", **headers):
+    connection = HTTPConnection("127.0.0.1", port, timeout=20)
+    connection.request("GET", path, headers=headers)
+    with connection.getresponse() as response:
+        return response.status, response.getheader("Set-Cookie")
+
+
+def test_a_foreign_host_name_and_bad_addresses_are_refused(site):
+    port = int(site.rpartition(":")[2])
+    assert status(port, Host=f"localhost:{port}")[0] == 200
+    assert status(port, Host=f"elsewhere.example:{port}")[0] == 403
+    for path in ("/night?id=none", "/night?at=x", "/../nights.sqlite"):
+        assert status(port, path)[0] == 404
+
+
+def test_any_other_address_needs_a_token_and_a_token_is_enforced(monkeypatch):
+    assert "token" in refusal("serve", "--host", "0.0.0.0")
+    monkeypatch.setenv("EUPNEA_WEB_TOKEN", "a-long-enough-token")
+    with Running("serve", "--port", 0) as server:
+        port = port_of(server)
+        assert [status(port, path)[0] for path in ("/", "/live", "/?token=wrong")] == [401] * 3
+        _, cookie = status(port, "/?token=a-long-enough-token")
+        assert status(port, Cookie=cookie.partition(";")[0])[0] == 200
+    assert "a-long-enough-token" not in server.stderr
+
+
+def test_the_demo_ends_by_writing_a_report(tmp_path):
+    assert "eupnea-demo.html" in run("demo", "--json", cwd=tmp_path).stderr
+    assert "Simulated night" in (tmp_path / "eupnea-demo.html").read_text()
+
+
+def test_a_name_stays_text_in_a_spreadsheet(store, tmp_path):
+    run("export", "--data-dir", store.data_dir, "--out", tmp_path / "m.csv")
+    rows = list(csv.DictReader((tmp_path / "m.csv").read_text().splitlines()))
+    assert (len(rows), rows[0]["night"]) == (12, "'=" + MARKUP)
+
+
+@pytest.mark.parametrize(("signal", "rate_hz"), [("rr", 4), ("belt", 10)])
+def test_an_independent_reader_opens_the_edf_export(store, tmp_path, signal, rate_hz):
+    flags = [f"{signal}-elevated", "--data-dir", store.data_dir, "--out"]
+    run("export", *flags, tmp_path / "n.edf")
+    run("export", *flags, tmp_path / "e.csv", "--table", "events")
+    events = list(csv.DictReader((tmp_path / "e.csv").read_text().splitlines()))
+    with pyedflib.EdfReader(str(tmp_path / "n.edf")) as edf:
+        assert (edf.getSampleFrequency(0), edf.getFileDuration()) == (rate_hz, 5 * 3600)
+        assert edf.getStartdatetime().time().isoformat() == "23:12:00"
+        assert np.median(edf.readSignal(0)) == pytest.approx(62 if signal == "rr" else 12, rel=0.2)
+        notes = [
+            note
+            for note in zip(*edf.readAnnotations(), strict=True)
+            if note[2].startswith("Eupnea")
+        ]
+    assert notes == [
+        (float(e["onset_s"]), float(e["duration_s"]), f"Eupnea {e['kind']}") for e in events
+    ]
+    assert notes
