@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LEGACY := .venv-legacy
 
-.PHONY: demo test lint system-packages
+.PHONY: demo test lint system-packages check-deploy check-home-assistant pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
@@ -17,8 +17,24 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Slow, and outside CI. As root: it builds Debian roots under build/.
+check-deploy: $(VENV)/.development
+	.ci/system-packages debootstrap qemu-user-static
+	EUPNEA=$(abspath $(BIN))/eupnea PIP=$(abspath $(BIN))/pip deploy/check.sh
+
+check-home-assistant: $(VENV)/.development
+	$(BIN)/uv venv --quiet --allow-existing --python 3.13 .venv-ha
+	$(BIN)/uv pip install --quiet --python .venv-ha homeassistant==2025.4.4 paho-mqtt==2.1.0
+	$(BIN)/pytest tests/edge/test_home_assistant.py
+
+# pip, unlike uv, honours backports-strenum 1.3's refusal of Python 3.11.
+pins: $(VENV)/.development
+	printf 'hatchling\nbackports-strenum<1.3\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --only-binary :all: \
+		--python-version 3.11 --python-platform aarch64-manylinux_2_36 \
+		--no-header --no-annotate > deploy/requirements.txt
+
 system-packages:
-	.ci/system-packages mosquitto dbus
+	.ci/system-packages mosquitto dbus openssl chromium fonts-liberation poppler-utils shellcheck systemd
 
 $(BIN)/pip:
 	$(PYTHON) -m ensurepip --version >/dev/null 2>&1 || .ci/system-packages python3-venv
