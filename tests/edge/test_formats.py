@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea import EupneaError, read_recording
+from eupnea.sources.files.channels import signal_of
 from tests.support.exports import INTERVAL_WRITERS, START, WAVE_WRITERS, wave_file
 from tests.support.streams import detect, joined, simulated
 
@@ -247,3 +248,110 @@ def test_a_row_of_units_and_spreadsheet_serial_dates(tmp_path):
     recording = read(tmp_path, "rr.csv", "Time,RR,Note\n-,ms,\n" + rows)
     assert len(joined(recording).times_s) == 59
     assert recording.start.timestamp() == pytest.approx(datetime(2026, 1, 18).timestamp(), abs=0.01)
+
+
+def table_of(header, row, count=600):
+    return header + "\n" + "".join(row(n) + "\n" for n in range(count))
+
+
+def wave_at(n):
+    return np.sin(n / 9)
+
+
+@pytest.mark.parametrize(
+    ("text", "signal", "count", "length_s"),
+    [
+        (
+            table_of("time,value", lambda n: f"{n / 32:.3f},{1.5 + wave_at(n) / 3:.3f}"),
+            "belt",
+            600,
+            18.75,
+        ),
+        (
+            table_of("", lambda n: f"{n * 200 + n % 3},{450 + 50 * wave_at(n):.0f}"),
+            "belt",
+            600,
+            120,
+        ),
+        (
+            table_of("time,belt,x,y,z", lambda n: f"{n / 10},{wave_at(n):.2f},0,0,1"),
+            "belt",
+            600,
+            60,
+        ),
+        (
+            table_of("time,date,belt", lambda n: f"22:00:{n / 10:04.1f},2026-01-17,{n % 7}"),
+            "belt",
+            600,
+            60,
+        ),
+        (
+            table_of("time,hr,rr", lambda n: f'{2 * n + 2},60,"{990 + n % 9},{999 - n % 9}"'),
+            "rr",
+            1200,
+            1200,
+        ),
+        (table_of("time,hr,rr", lambda n: f"{2 * n + 2},60,990 1010"), "rr", 1200, 1200),
+        (table_of("time,hr,rr", lambda n: f"{2 * n + 2},60,990,1010"), "rr", 1200, 1200),
+        (table_of("", lambda n: f"{990 + n % 2 * 20},000"), "rr", 600, 600),
+        (
+            table_of("time,rr,respiration", lambda n: f"{n + 1},{990 + n % 2 * 20},14"),
+            "rr",
+            600,
+            600,
+        ),
+        (table_of("RR time (s),RR interval (ms)", lambda n: f"{n + 1.5},1000"), "rr", 600, 600),
+        (table_of(",0", lambda n: f"{n},{990 + n % 2 * 20}"), "rr", 600, 600),
+        (table_of("", lambda n: f"2026-01-17 22:{n // 60:02}:{n % 60:02} 1000"), "rr", 600, 600),
+        (
+            table_of(
+                "time,ecg,hr,rr",
+                lambda n: "1.71492E+18,0.1" + ",60,1000" * (n > 700 and n % 130 == 0),
+                3400,
+            ),
+            "rr",
+            21,
+            21,
+        ),
+        (
+            table_of(
+                "Set 1:Time(s),Set 1:Force(N),Set 2:Time(s),Set 2:Force(N)",
+                lambda n: (f"{n / 10},5" if n < 50 else ",") + f",{n / 10},{n % 7}",
+            ),
+            "belt",
+            600,
+            60,
+        ),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else None,
+)
+def test_tables_that_are_easy_to_misread(tmp_path, text, signal, count, length_s):
+    recording = read(tmp_path, "night.csv", text)
+    assert (recording.signal, len(joined(recording).times_s)) == (signal, count)
+    assert recording.duration_s == pytest.approx(length_s, rel=0.01)
+
+
+def test_grouped_thousands_in_a_wave_and_its_time(tmp_path):
+    text = table_of("time (ms),belt", lambda n: f'"{n * 100:,}","{950 + n % 10 * 10:,}"')
+    recording = read(tmp_path, "belt.csv", text)
+    assert (recording.duration_s, np.ptp(joined(recording).values)) == pytest.approx((60, 90))
+
+
+@pytest.mark.parametrize("name", ["SpO2", "HeartRateBpm", "Temp"])
+def test_another_signal_is_not_taken_for_a_belt(tmp_path, name):
+    with pytest.raises(EupneaError, match=r"no intervals|heart rate"):
+        read(tmp_path, "night.csv", table_of(f"Time,{name}", lambda n: f"{n / 2},9{n % 5}.5"))
+
+
+@pytest.mark.parametrize(
+    ("name", "signal"),
+    [
+        ("ECG chest", "ecg"),
+        ("EMG abd", None),
+        ("Chest Temp", None),
+        ("Resp Pressure", "flow"),
+        ("RIP Ab", "belt"),
+    ],
+)
+def test_a_sensors_kind_outranks_the_body_part_in_its_name(name, signal):
+    assert signal_of(name) == signal

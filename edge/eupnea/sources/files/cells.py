@@ -1,7 +1,7 @@
 """Numbers as people and spreadsheets spell them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -45,3 +45,18 @@ def to_numbers(cells: Sequence[str]) -> Floats:
         numbers = np.array([to_number(cell) for cell in cells])
     numbers[np.isinf(numbers)] = np.nan
     return numbers
+
+
+def ungrouper(sample: Sequence[str]) -> Callable[[Sequence[str]], Sequence[str]]:
+    """Strips the mark from a column in which 1,035 stands beside 980, and so groups thousands."""
+    for mark in ",.":
+        marked = [cell for cell in sample if mark in cell]
+        plain = [cell for cell in sample if cell and mark not in cell]
+        if (
+            marked
+            and any(len(cell.lstrip("-")) == 3 for cell in plain)
+            and all(re.fullmatch(r"-?\d{1,3}", cell) for cell in plain)
+            and all(re.fullmatch(rf"-?[1-9]\d?(\{mark}\d{{3}})+", cell) for cell in marked)
+        ):
+            return lambda cells: [cell.replace(mark, "") for cell in cells]
+    return lambda cells: cells

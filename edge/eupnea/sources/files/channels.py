@@ -10,14 +10,14 @@ from eupnea.sources.files.request import Request
 
 # A name takes the first pattern that it matches.
 _NAMES = (
-    ("belt", r"abd|\bresp a\b|belly|bauch"),
-    ("belt", r"thor|chest|rib ?cage|\bresp c\b|\btho\b|brust"),
-    ("flow", r"flow|nas|therm|cannula|\bresp n\b|\bptaf\b"),
-    ("belt", r"resp|belt|force|effort|breath|\brip\b|\bsum\b|kraft|\brsp\b"),
     ("ecg", r"e[ck]g|\bmlii\b|\bmcl\d?\b|^(lead )?(i{1,3}|v[1-6]?|av[rlf])$"),
+    ("belt", r"abd|\b(resp|rip) ab?\b|belly|bauch"),
+    ("belt", r"thor|chest|rib ?cage|\bresp c\b|\btho\b|brust"),
+    ("flow", r"flow|nas|therm|cannula|\bresp (n\b|press|oral)|\bptaf\b"),
+    ("belt", r"resp|belt|force|effort|breath|\brip\b|\bsum\b|kraft|\brsp\b"),
 )
-_PREFERENCE = (0, 1, 3, 2, 4)
-_NOT_A_WAVE = r"rate|\b[br]pm\b|event|limit|interval|\bhr\b|\brr\b|leak"
+_PREFERENCE = (1, 2, 4, 3, 0)
+_NOT_A_WAVE = r"rate|\b[br]pm\b|per min|event|lim|interval|\bhr\b|\brr\b|leak|emg|\btemp\b"
 RATES_HZ = {"belt": (1, 2048), "flow": (1, 2048), "acc": (4, 2048), "ecg": (100, 2048)}
 
 

@@ -12,7 +12,7 @@ from eupnea.sources.files.cells import to_numbers
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.streaming import Pass, in_order, record
 from eupnea.sources.files.table import Block, Table
-from eupnea.sources.files.timestamps import SCALES, TimeColumn, unix_scale
+from eupnea.sources.files.timestamps import SCALES, TimeColumn, is_serial_day, unit_in, unix_scale
 from eupnea.sources.recording import Recording
 from eupnea_bridge.timing import Timeline
 
@@ -22,6 +22,10 @@ ONLY_HEART_RATE = (
     "Elite HRV or HRV Logger."
 )
 _PER_SECOND = {"s": 1, "ms": 1000, "us": 1e6, "1/1024 s": 1024}
+# Two or more intervals, or a list in brackets. 952,989 is two; 1,023 and 952,5 are one.
+_SEVERAL = re.compile(
+    r"^ *(\[[\d., ]*\d\]|(\d{3,4}|\d+\.\d+)( *[ ,;|] *(\d{3,4}|\d+\.\d+))+) *$", re.MULTILINE
+)
 _TRUE = ("true", "wahr", "vrai", "yes", "1")
 
 
@@ -32,6 +36,10 @@ def unit_of(values: Floats) -> str | None:
         return None
     middle = float(np.sort(known[known > 0])[(known > 0).sum() // 2])
     return next((u for u in ("s", "ms", "us") if 0.24 <= middle / _PER_SECOND[u] <= 2.6), None)
+
+
+def in_seconds(value: float, unit: str) -> float:
+    return value / _PER_SECOND[unit]
 
 
 def looks_like_heart_rate(values: Floats) -> bool:
@@ -57,15 +65,26 @@ def read_intervals(
     scales = {n: time_scale(table, column, n, unit) for n in times if n is not None}
     time, scale = next(((n, scale) for n, scale in scales.items() if scale), (None, None))
     columns = [column, column if time is None else time, column if offline is None else offline]
+    if column == len(table.header) - 1:  # a packet's further intervals may spill past the header
+        columns += range(column + 1, column + 4)
+    dates = table.find("^(date|datum)$")
     fixed_decimals = {len(re.sub(r"^\d*", "", cell)) for cell in table.sampled(column)[:-1] if cell}
 
     def read(found: Pass) -> Iterator[Samples]:
         clock = None
         if time is not None and scale:
-            clock = TimeColumn(table.sampled(time), scale=scale, order=request.date_order)
+            day = table.sampled(dates)[0] if dates is not None else ""
+            clock = TimeColumn(
+                table.sampled(time), scale=scale, order=request.date_order, first_day=day
+            )
         # Many apps stamp to the whole second, so a lag under that shows no gap.
         timeline, lead_s, last_s, stamp_s = Timeline(tolerance_s=1.05), None, 0.0, 0.0
         for block in table.blocks(columns):
+            for spilt in filter(any, block.columns[3:]):
+                pairs = zip(block.columns[0], spilt, strict=True)
+                block.columns[0] = [
+                    f"{a} {b}" if re.fullmatch(r" *\d{3,4} *", b) else a for a, b in pairs
+                ]
             rows, intervals, unreadable = _parse(block, unit, fixed_decimals)
             found.rows += len(set(rows.tolist())) + unreadable
             found.skipped += unreadable
@@ -107,7 +126,7 @@ def read_intervals(
 def _find_unit(table: Table, column: int) -> str:
     if column < len(table.keys) and "1024" in table.keys[column]:
         return "1/1024 s"
-    values = to_numbers(table.sampled(column))
+    values = to_numbers(_one_each(table.sampled(column))[1])
     if unit := unit_of(values):
         return unit
     if looks_like_heart_rate(values) or not (values > 0).any():
@@ -121,7 +140,9 @@ def _find_unit(table: Table, column: int) -> str:
 def time_scale(table: Table, column: int, time: int, unit: str) -> float | None:
     """The scale at which the time column keeps pace with the intervals, if there is one."""
     cells = table.sampled(time)
-    clock, intervals = TimeColumn(cells), to_numbers(table.sampled(column)) / _PER_SECOND[unit]
+    rows, single = _one_each(table.sampled(column))
+    intervals = np.bincount(rows, np.nan_to_num(to_numbers(single))) / _PER_SECOND[unit]
+    clock = TimeColumn(cells)
     stamps = clock.seconds(cells)
     beats = np.isfinite(stamps) & (intervals > 0)
     if clock.numeric and (scale := unix_scale(to_numbers(cells[:1])[0])) and beats.sum() < 8:
@@ -136,28 +157,39 @@ def time_scale(table: Table, column: int, time: int, unit: str) -> float | None:
     pace = np.median(stamps[beats][lag:] - stamps[beats][:-lag]) / (
         lag * np.median(intervals[beats])
     )
-    scales = SCALES.values() if clock.numeric else [1.0]
+    # Minutes, hours and days only where the file says so: any ratio would fit one of them.
+    scales = [1.0, 1e-3, 1e-6, 1e-9] if clock.numeric else [1.0]
+    if clock.numeric and (named := unit_in(table.keys[time] if time < len(table.keys) else "")):
+        scales.insert(0, SCALES[named])
+    if clock.numeric and is_serial_day(to_numbers(cells[:1])[0]):
+        scales.append(SCALES["d"])
     return next((scale for scale in scales if 0.4 < pace * scale < 4), None)
+
+
+def _are_lists(cells: list[str]) -> bool:
+    """766,000 throughout a column is a decimal comma, unless both halves could be intervals."""
+    halves = [match[1] for cell in cells if (match := re.fullmatch(r" *\d{3,4},(\d{3}) *", cell))]
+    return all(int(half) >= 250 for half in halves)
+
+
+def _one_each(cells: list[str]) -> tuple[np.ndarray, list[str]]:
+    """A logger may put all the intervals of a packet in one cell. Gives each one's row too."""
+    if not (_SEVERAL.search("\n".join(cells)) and _are_lists(cells)):
+        return np.arange(len(cells)), cells
+    parts = [re.findall(r"[\d.]+", cell) if _SEVERAL.search(cell) else [cell] for cell in cells]
+    rows = np.repeat(np.arange(len(cells)), [len(part) for part in parts])
+    return rows, [each for part in parts for each in part]
 
 
 def _parse(block: Block, unit: str, fixed_decimals: set[int]) -> tuple[np.ndarray, Floats, int]:
     """Each interval's row, the intervals in seconds, and the count of rows that can't be read."""
-    cells = block.columns[0]
-    values, rows = to_numbers(cells), np.arange(len(cells))
-    odd = [row for row in np.flatnonzero(~(values > 0)).tolist() if cells[row].strip()]
-    for row in odd[::-1]:  # a logger may put all the intervals of a packet in one cell
-        if re.fullmatch(r"\[?[\d.]+([ ,;|]+[\d.]+)*\]?", cell := cells[row].strip()):
-            several = to_numbers(re.findall(r"[\d.]+", cell))
-            if (several > 0).all():
-                odd.remove(row)
-                values, rows = (
-                    np.insert(values, row, several),
-                    np.insert(rows, row, [row] * len(several)),
-                )
+    rows, cells = _one_each(block.columns[0])
+    values = to_numbers(cells)
+    odd = [at for at in np.flatnonzero(~(values > 0)).tolist() if cells[at].strip()]
     # 1,023 among values such as 987 groups thousands, whichever kind is in the majority.
     if unit == "ms":
         for at in np.flatnonzero((values > 0) & (values < 100)):
-            if re.fullmatch(r"[1-9]\d?[.,]\d{3}", cells[rows[at]].strip()):
+            if re.fullmatch(r"[1-9]\d?[.,]\d{3}", cells[at].strip()):
                 values[at] = round(values[at] * 1000)
     elif unit == "s":
         values = np.where(

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +17,8 @@ from eupnea.sources.files.text import Lines, detect_encoding
 Row: TypeAlias = list[str]
 _COMMENTS = ("#", "//", "%", '"#')
 _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
+# Any run of spaces but the one between a date and its time.
+_SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
 _SAMPLE_LINES = 600
 _NO_DELIMITER = "\n"
 
@@ -54,15 +56,24 @@ class Table:
     def time_columns(self) -> list[int]:
         return [n for n, key in enumerate(self.keys) if re.search(_TIME_NAMES, key)]
 
-    def time_before(self, column: int) -> int | None:
-        """The time column that goes with a column: the nearest on its left, else any."""
+    def times_for(self, column: int) -> list[int]:
+        """The time columns that may go with a column, the nearest on its left first."""
         times = [n for n in self.time_columns() if n != column]
-        return max([n for n in times if n < column] or times[:1], default=None)
+        return sorted(times, key=lambda n: (n > column, abs(column - n)))
+
+    def sampled_deeper(self, count: int) -> "Table":
+        lines = content_lines(self.path, self.encoding, count)[len(self.preamble) :]
+        return replace(self, sample=_split(lines, self.delimiter))
 
     def find_axes(self) -> list[int]:
         """The columns of x, y and z, if all are there."""
         axes = [self.find(rf"^(acc\w* ?|a|gf)?{axis}\b", rf"acc.*\b{axis}\b") for axis in "xyz"]
-        return [] if None in axes else [axis for axis in axes if axis is not None]
+        found = [
+            n
+            for n in axes
+            if n is not None and not re.search("dps|deg|rad|gyr|mag| g?auss", self.keys[n])
+        ]
+        return found if len(found) == 3 else []
 
     def sampled(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.sample]
@@ -94,7 +105,7 @@ def _splitter(delimiter: str, lines: list[str]) -> Callable[[list[str]], list[Ro
     if delimiter == _NO_DELIMITER:
         return lambda lines: [[line.strip('"\t;,')] for line in lines]
     if delimiter == " ":
-        return lambda lines: [line.replace('"', "").split() for line in lines]
+        return lambda lines: [_SPACES.split(line.replace('"', "").strip()) for line in lines]
     if '"' in "".join(lines):
         # Line by line, so that one stray quote can't swallow the rows after it.
         return lambda lines: [
@@ -165,6 +176,7 @@ def _find_header(rows: list[Row]) -> tuple[Row, int]:
         if not any(map(is_number, rows[first - 1][1:])) and ":" not in rows[first - 1][0]:
             break
         first -= 1
+    first += rows[first : first + 1] == [["", "0"]]  # how pandas heads an unnamed series
     header = rows[first - 1] if first else []
     units = all(
         re.fullmatch(r"[(\[]?(m?s|sec|[mu]?v|n|m?g|bpm|-|)[)\]]?", c.lower()) for c in header
@@ -174,7 +186,7 @@ def _find_header(rows: list[Row]) -> tuple[Row, int]:
         header = [
             f"{name} {unit}" for name, unit in zip(names, header + [""] * len(names), strict=False)
         ]
-    return (header if len(header) >= min(usual or {0}) else []), first
+    return (header if len(header) >= min(min(usual or {0}), 3) else []), first
 
 
 def content_lines(path: Path, encoding: str, count: int) -> list[str]:

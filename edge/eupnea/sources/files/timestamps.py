@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from eupnea.samples import Floats
-from eupnea.sources.files.cells import is_number, to_numbers
+from eupnea.sources.files.cells import is_number, to_numbers, ungrouper
 
 DAY_S = 86400
 SCALES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -18,6 +18,7 @@ _UNIT_WORDS = {
     "us": "[uµμ]s",
     "ns": "ns",
     "min": "min|minutes",
+    "h": "h|hours",
 }
 _STAMP = re.compile(
     r"(.*?)(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?"
@@ -66,11 +67,17 @@ class TimeColumn:
     """Reads one pass through a column, block by block."""
 
     def __init__(
-        self, sample: Sequence[str], *, scale: float = 1.0, order: str | None = None
+        self,
+        sample: Sequence[str],
+        *,
+        scale: float = 1.0,
+        order: str | None = None,
+        first_day: str = "",
     ) -> None:
         self.numeric = 2 * sum(map(is_number, sample)) > sum(map(bool, sample))
-        self._scale, self._order = scale, order
+        self._scale, self._order, self._ungroup = scale, order, ungrouper(sample)
         self._first: float | None = None
+        self._first_day = first_day
         self._previous_s = 0.0
         self._shift_s = 0.0
         self._dates: dict[str, None] = {}
@@ -82,7 +89,7 @@ class TimeColumn:
         """NaN where a cell holds no time."""
         if not self.numeric:
             return np.array([self._from_text(cell.strip(' "')) for cell in cells])
-        numbers = to_numbers(cells)
+        numbers = to_numbers(self._ungroup(cells))
         if self._first is None and np.isfinite(numbers).any():
             self._first = float(numbers[np.isfinite(numbers)][0])
         return (numbers - (self._first or 0)) * self._scale
@@ -121,9 +128,7 @@ class TimeColumn:
     def start(self) -> tuple[datetime | None, tuple[str, ...]]:
         """When the first row was, if the rows read so far settle it, and any notes on that."""
         if self.numeric:
-            if (
-                self._scale == DAY_S and 30_000 < (self._first or 0) < 80_000
-            ):  # a spreadsheet's days
+            if self._scale == DAY_S and is_serial_day(self._first or 0):  # a spreadsheet's days
                 return datetime(1899, 12, 30) + timedelta(days=self._first or 0), ()
             unix_s = (self._first or 0) * self._scale
             known = _UNIX_RANGE_S[0] < unix_s < _UNIX_RANGE_S[1]
@@ -131,7 +136,8 @@ class TimeColumn:
         notes = ("a step of exactly one hour was taken for a change of clock",) * bool(
             self.clock_changes
         )
-        readings = [_readings(day) for day in self._dates]
+        spellings = [day or self._first_day for day in self._dates]
+        readings = [_readings(day) for day in spellings]
         spans = {
             order: abs((readings[-1][order] - readings[0][order]).days)
             for order in ("any", *([self._order] if self._order else ("dmy", "mdy")))
@@ -139,7 +145,7 @@ class TimeColumn:
         }
         days = {readings[0][order] for order in spans if spans[order] == min(spans.values())}
         if len(days) > 1:
-            spelling = next(iter(self._dates)).strip()
+            spelling = spellings[0].strip()
             notes += (
                 f"the date {spelling} is ambiguous, so times are null: give --date-order dmy|mdy",
             )
@@ -164,3 +170,8 @@ def unix_scale(value: float) -> float | None:
     return next(
         (s for s in (1, 1e-3, 1e-6, 1e-9) if _UNIX_RANGE_S[0] < value * s < _UNIX_RANGE_S[1]), None
     )
+
+
+def is_serial_day(value: float) -> bool:
+    """Whether a number could be a spreadsheet's count of days."""
+    return 30_000 < value < 80_000

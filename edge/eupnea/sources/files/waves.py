@@ -7,7 +7,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Motion, Samples, Wave
-from eupnea.sources.files.cells import to_numbers
+from eupnea.sources.files.cells import to_numbers, ungrouper
 from eupnea.sources.files.channels import check_rate, rate_fits
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.streaming import Pass, in_order, record
@@ -37,6 +37,7 @@ def read_wave(
     )
     scale, rate_hz, stamped = _timing(table, request, signal, time)
     check_rate(table.path, signal, rate_hz)
+    ungroupers = [ungrouper(table.sampled(column)) for column in values]
     gain = _to_milli_g(table, values) if signal == "acc" else 1
 
     def read(found: Pass) -> Iterator[Samples]:
@@ -47,7 +48,8 @@ def read_wave(
         )
         last_s = 0.0
         for block in table.blocks([*values, *([] if time is None else [time])]):
-            rows = np.column_stack([to_numbers(cells) for cells in block.columns[: len(values)]])
+            spelt = zip(ungroupers, block.columns, strict=False)
+            rows = np.column_stack([to_numbers(ungroup(cells)) for ungroup, cells in spelt])
             stamps = clock.seconds(block.columns[-1]) if clock else None
             good = np.isfinite(rows).all(axis=1)
             if stamped and stamps is not None:
@@ -56,7 +58,10 @@ def read_wave(
             else:  # an unreadable row still took its time
                 times = (found.rows + np.flatnonzero(good)) / rate_hz
             found.rows += len(rows)
-            found.skipped += int((~good).sum())
+            # Beside a longer run, a shorter one's rows are empty: nothing is skipped there.
+            found.skipped += sum(
+                any(c[n].strip() for c in block.columns) for n in np.flatnonzero(~good)
+            )
             if len(times):
                 last_s = float(times[-1])
                 found.end_s = last_s + 1 / rate_hz

@@ -1,6 +1,7 @@
 """Any table whose header names intervals, breathing or ECG."""
 
 import re
+from itertools import pairwise
 
 from eupnea.errors import InputError
 from eupnea.sources.files.channels import Channel, choose_channel, find_named, signal_of
@@ -14,12 +15,16 @@ _INTERVALS = (
     r"\b(r ?r|ibi|ppi|pp|nn)(i|s|ms)? ?(intervals?|ms|s|sec)?\b(?! ?(b|r|br)pm)",
     "interval|interbeat",
 )
-_HEART_RATE = r"\b(hr|bpm|pulse?|heart ?rate|herzfrequenz)\b"
+_HEART_RATE = r"\b(hr|pulse?)\b|bpm|heart ?rate|herzfrequenz"
 
 
 def _holds_intervals(key: str) -> bool:
     named = any(re.search(pattern, key) for pattern in _INTERVALS)
     return named and not re.search("breath|resp|rpm|timestamp|count|sd|mean", key)
+
+
+def names_a_signal(table: Table) -> bool:
+    return any(map(_holds_intervals, table.keys)) or any(map(signal_of, table.header))
 
 
 def read(table: Table, request: Request) -> Recording | None:
@@ -28,14 +33,15 @@ def read(table: Table, request: Request) -> Recording | None:
     columns = range(len(table.header))
     if request.channel:
         columns = range(named := find_named(table.path, table.header, request.channel), named + 1)
-    intervals = next((n for n in columns if _holds_intervals(table.keys[n])), None)
+    named_rr = [n for n in columns if _holds_intervals(table.keys[n])]
+    intervals = min(named_rr, key=table.time_columns().__contains__, default=None)
     if intervals is None and request.channel and request.signal == "rr":
         intervals = columns[0]
     waves = [signal_of(table.header[n]) for n in columns]
     # A belt tells most; the strap's own intervals are better than those found in its ECG.
-    if intervals is not None and (
-        request.signal == "rr" or not (request.signal or "belt" in waves)
-    ):
+    # Where every row is a beat, though, a column about breathing is a rate and no wave.
+    has_belt = "belt" in waves and (intervals is None or _repeats(table.sampled(intervals)))
+    if intervals is not None and (request.signal == "rr" or not (request.signal or has_belt)):
         times = [n for n in table.time_columns() if n != intervals]
         return read_intervals(
             table, request, format="interval table", column=intervals, times=times
@@ -51,9 +57,14 @@ def read(table: Table, request: Request) -> Recording | None:
             format="table",
             signal=choice.signal,
             values=[column],
-            times=[table.time_before(column)],
+            times=table.times_for(column),
             notes=choice.notes,
         )
     if table.find(_HEART_RATE) is not None:
         raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
     return None
+
+
+def _repeats(cells: list[str]) -> bool:
+    """Whether most cells are blank or as the one before, as intervals are beside a fast wave."""
+    return sum(not cell or cell == before for before, cell in pairwise(cells)) > len(cells) / 2

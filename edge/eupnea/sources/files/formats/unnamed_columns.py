@@ -14,9 +14,13 @@ from eupnea.sources.files.timestamps import TimeColumn
 from eupnea.sources.files.waves import read_wave
 from eupnea.sources.recording import Recording
 
+_OTHER_SIGNALS = "s[pa]o2|oxygen|temp(?!s)|eeg|emg|ppg|pleth|steps|rate"
+
 
 def read(table: Table, request: Request) -> Recording | None:
     if request.channel or table.width not in (1, 2):
+        return None
+    if not request.signal and table.find(_OTHER_SIGNALS) is not None:
         return None
     column, time = table.width - 1, (0 if table.width == 2 else None)
     if request.signal == "rr" or not (request.signal or request.rate_hz or _is_wave(table)):
@@ -40,16 +44,20 @@ def _is_wave(table: Table) -> bool:
     if table.width == 1:
         return False
     values, cells = to_numbers(table.sampled(1)), table.sampled(0)
-    steps = np.diff(TimeColumn(cells).seconds(cells))
+    stamps = TimeColumn(cells).seconds(cells)
+    steps = np.diff(stamps[np.isfinite(stamps)])
     if not (unit := intervals.unit_of(values)):
         each_second = len(steps) and any(0.9 < np.median(steps) / n < 6 for n in (1, 1000))
-        return not (
-            each_second and intervals.looks_like_heart_rate(values) and (values % 1 == 0).all()
-        )
-    if len(steps) < 3 or (steps == 1).all() or not np.nansum(steps) > 0:
+        return not (each_second and intervals.looks_like_heart_rate(values))
+    if len(steps) < 3 or (steps == 1).all() or not steps.sum() > 0:
         return False
-    regular = np.ptp(steps) < 1e-3 * np.median(steps) and np.ptp(values) > 0
-    return bool(regular) or intervals.time_scale(table, 1, 0, unit) is None
+    if not (scale := intervals.time_scale(table, 1, 0, unit)):
+        return True
+    # A steady rate can be near the values' size by chance, but then time doesn't add up.
+    usual_s = intervals.in_seconds(float(np.nanmedian(values)), unit)
+    pace = np.mean(np.clip(steps * scale, 0, 5)) / usual_s
+    steady = np.ptp(np.percentile(steps, (10, 90))) < 0.002 * np.median(steps)
+    return bool(pace < 0.7 or (steady and abs(pace - 1) > 0.15))
 
 
 def _start_in_name(name: str) -> datetime | None:
