@@ -31,7 +31,7 @@ check_installer() {
     chmod +x "$root/usr/sbin/policy-rc.d"
     inside() { env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin PIP_CERT=/host-ca.crt chroot "$root" "$@"; }
     inside /src/deploy/install.sh --mosquitto
-    inside sh -c 'yes 1000 | head -600 | runuser -u eupnea -- eupnea replay - --save --json >/dev/null'
+    inside sh -c 'yes 1000 | head -600 | runuser -u eupnea -- eupnea replay - --save --json --mqtt= >/dev/null'
     before=$(cat "$root/etc/eupnea/settings.toml")
     inside /src/deploy/install.sh --mosquitto
     [[ $before == "$(cat "$root/etc/eupnea/settings.toml")" ]]

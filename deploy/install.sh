@@ -7,6 +7,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 root=/opt/eupnea
 settings=/etc/eupnea/settings.toml
 nights=/var/lib/eupnea
+passwords=/etc/mosquitto/eupnea.passwd
 unit=/etc/systemd/system/eupnea.service
 
 fail() {
@@ -57,16 +58,14 @@ install_settings() {
 edit_settings() { sed -i -f - $settings <<<"$1"; }
 
 install_mosquitto() {
-    local passwords=/etc/mosquitto/eupnea.passwd password
+    local password
     [[ ! -e $passwords ]] || return 0
-    ! grep -q '^mqtt *=' $settings || fail "$settings already names a broker; leave out --mosquitto"
-    install_packages mosquitto
     password=$(secret)
     (umask 077 && echo "eupnea:$password" >$passwords)
     mosquitto_passwd -U $passwords
     chown mosquitto: $passwords
     printf '%s\n' 'listener 1883' 'allow_anonymous false' "password_file $passwords" \
-        'max_queued_messages 20000' 'autosave_interval 60' >/etc/mosquitto/conf.d/eupnea.conf
+        'max_queued_messages 20000' 'autosave_interval 60' 'set_tcp_nodelay true' >/etc/mosquitto/conf.d/eupnea.conf
     edit_settings '/^\(# \)\?mqtt\(_user\|_password\)\? *=/d'
     printf '\n%s\n%s\n%s\n' 'mqtt = "mqtt://localhost"' 'mqtt_user = "eupnea"' "mqtt_password = \"$password\"" >>$settings
     if_booted restart mosquitto
@@ -91,6 +90,11 @@ fi
 [[ $(dpkg --print-architecture) =~ ^(arm64|amd64)$ ]] ||
     fail "this needs a 64-bit system; docs/raspberry-pi.md says what a 32-bit one can do"
 
+# Whatever can fail comes before the running service is stopped.
+if [[ ${1:-} == --mosquitto && ! -e $passwords ]]; then
+    ! grep -qs '^mqtt *=' $settings || fail "$settings already names a broker; leave out --mosquitto"
+    install_packages mosquitto
+fi
 install_packages python3-venv ca-certificates bluez dbus systemd
 install_release
 install_settings

@@ -19,7 +19,11 @@ def follow_lines(
     emit(LinkChange(Link.CONNECTED))
     while True:
         # Unbuffered: a thread blocked in a buffered read would hold up the interpreter's exit.
-        block = os.read(descriptor, _LONGEST_LINE)
+        try:
+            block = os.read(descriptor, _LONGEST_LINE)
+        except OSError as error:  # a serial port that was unplugged
+            emit(Notice(f"The input broke off: {error.strerror}"))
+            block = b""
         *lines, held = (held + (block or b"\n")).replace(b"\r", b"\n").split(b"\n")
         held = held[-_LONGEST_LINE:]
         for line in (raw.decode("utf-8-sig", "replace").strip() for raw in lines):

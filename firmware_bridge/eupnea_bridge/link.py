@@ -99,6 +99,8 @@ class SensorLink:
             if now_s >= battery_due_s:
                 battery_due_s = now_s + _BATTERY_EVERY_S
                 await session.report_battery()
+            if self._accelerometer:
+                await self._accelerometer.follow_wear(session)
             with suppress(TimeoutError):
                 await asyncio.wait_for(dropped.wait(), 2 * _POLL_S)
         if session.heard_s > began_s:

@@ -11,7 +11,7 @@ from dbus_fast.errors import DBusFastError
 
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import Battery, Notice, Reading
+from eupnea_bridge.readings import Battery, Heartbeats, Notice, Reading
 
 # bleak asserts that it still has a bus, which a link lost in mid-call takes away.
 FAILURES = (BleakError, BridgeError, DBusFastError, OSError, EOFError, AssertionError)
@@ -33,7 +33,7 @@ class Session:
         self, client: BleakClient, emit: Callable[[Reading], None], clock: Clock, limits: Limits
     ) -> None:
         self.emit, self.clock, self.limits = emit, clock, limits
-        self.heard_s = clock.steady_s()
+        self.heard_s = self.worn_s = clock.steady_s()
         self.ask_battery: Callable[[], Awaitable[int | None]] = self._standard_battery
         self._client = client
         self._farewells = AsyncExitStack()
@@ -45,6 +45,8 @@ class Session:
     def deliver(self, reading: Reading) -> None:
         """Pass on samples of the main signal, which is what the watchdog listens for."""
         self.heard_s = self.clock.steady_s()
+        if isinstance(reading, Heartbeats) and reading.intervals_s and reading.contact is not False:
+            self.worn_s = self.heard_s
         self.emit(reading)
 
     async def subscribe(self, characteristic: str, handle: Callable[[bytes, float], None]) -> None:

@@ -172,3 +172,46 @@ def test_a_belt_on_the_table_ends_its_night_and_starts_no_other(tmp_path, clock)
     bedside.close()
     assert len(nights_in(bedside)) == 2
     assert stored(tmp_path, Wave)[-3000:, 1].tolist() == breathing.tolist()
+
+
+def test_starting_with_the_belt_on_the_table_leaves_no_night_and_no_alert(tmp_path, clock):
+    bedside = Bedside(tmp_path, clock, Sensor("AA", "belt", "vernier"), night_ends_after_min=10)
+    for _ in range(700):
+        clock.now_s += 1
+        bedside.monitor.handle(BeltSamples(clock.now_s, 10, (0.0,) * 10))
+    bedside.close()
+    assert Store(tmp_path).nights() == []
+    assert not of_type(bedside.messages, "alert") + of_type(bedside.messages, "summary")
+
+
+def test_a_night_begun_on_a_wrong_clock_survives_a_power_cut(tmp_path, bedside, clock):
+    bedside.wear(TEN_MINUTES)
+    clock.wall_offset_s += 12 * 3600
+    bedside.wear(TEN_MINUTES)
+    reboot(clock, wall_moves_s=40)
+    after = Bedside(tmp_path, clock)
+    after.wear(TEN_MINUTES)
+    after.close()
+    assert len(Store(tmp_path).nights()) == 1
+
+
+def test_an_outage_that_ntp_reveals_becomes_a_gap(tmp_path, bedside, clock):
+    bedside.wear(TEN_MINUTES)
+    reboot(clock, wall_moves_s=0)
+    after = Bedside(tmp_path, clock)
+    after.wait(20)
+    clock.wall_offset_s += 7200
+    after.wear(TEN_MINUTES)
+    after.close()
+    ended = datetime.fromisoformat(after.messages[-1]["time"]).timestamp()
+    assert ended == pytest.approx(clock.wall_s(), abs=20)
+    assert len(Store(tmp_path).nights()) == 1
+
+
+def test_a_restart_does_not_call_a_lost_sensor_back(tmp_path, bedside, clock):
+    bedside.wear(TEN_MINUTES)
+    bedside.wait(330)
+    assert [alert["rule"] for alert in of_type(bedside.messages, "alert")] == ["sensor_lost"]
+    after = Bedside(tmp_path, clock)
+    after.wait(100)
+    assert not of_type(after.messages, "alert")

@@ -4,7 +4,9 @@ import os
 import pty
 import resource
 import signal
+import subprocess
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from eupnea import read_recording
 from eupnea.samples import Beats, Motion, Wave
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from tests.support.clocks import SharedClock
-from tests.support.command import Running, messages, of_type, refusal, run, wait_for
+from tests.support.command import EUPNEA, Running, messages, of_type, refusal, run, wait_for
 from tests.support.devices import HomeMadeBelt, PolarH10, Strap, VernierBelt, heart_rate_packet
 from tests.support.live import results, send_in_step, stored, strap_packets
 from tests.support.mosquitto import Subscriber
@@ -209,3 +211,31 @@ def test_a_vernier_belt_that_stops_for_25_s_gives_a_pause_on_mosquitto(
     assert (began["onset_s"], ended["duration_s"]) == pytest.approx((120, 25), abs=3)
     rates = {state["breathing_rate_bpm"] for state in of_type(subscriber.messages, "state")}
     assert 15 in {round(rate) for rate in rates - {None}}
+
+
+def test_the_accelerometer_rests_while_the_strap_is_off(bluez, start, clock):
+    h10 = bluez.add(PolarH10())
+    with start("--accelerometer", "--device", h10.address):
+        wait_for(lambda: h10.battery_reads)
+        bluez.run(send_in_step(h10, clock, [(n, heart_rate_packet([], bpm=0)) for n in range(30)]))
+        wait_for(lambda: not h10.accelerometer_on)
+        bluez.run(send_in_step(h10, clock, [(31, heart_rate_packet([1.0]))]))
+        wait_for(lambda: h10.accelerometer_on)
+
+
+def test_a_full_disk_under_its_output_does_not_end_the_night(tmp_path):
+    with Path("/dev/full").open("w") as full:
+        command = [
+            *EUPNEA,
+            "run",
+            "--device",
+            "-",
+            "--rate",
+            "10",
+            "--json",
+            "--data-dir",
+            tmp_path,
+        ]
+        lines = "\n".join(map(str, BREATHING))
+        subprocess.run(command, input=lines, text=True, stdout=full, stderr=full, check=False)
+    assert stored(tmp_path, Wave)[:, 1].tolist() == BREATHING.tolist()

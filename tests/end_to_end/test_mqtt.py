@@ -132,7 +132,7 @@ def test_a_wrong_password_or_certificate_is_named(secure, keys, monkeypatch, cha
 
 def test_a_password_in_the_url_works_and_leaves_the_process_list(secure, monkeypatch):
     monkeypatch.delenv("EUPNEA_MQTT_PASSWORD")
-    url = f"mqtts://me:s3cret%40%3A%2Fword@127.0.0.1:{secure.port}"
+    url = f"MQTTS://me:s3cret%40%3A%2Fword@127.0.0.1:{secure.port}"
     with Running("demo", "--speed", 300, "--json", "--mqtt", url) as demo:
         wait_for(lambda: demo.lines)
         assert "s3cret" not in Path(f"/proc/{demo.process.pid}/cmdline").read_text() + demo.stderr

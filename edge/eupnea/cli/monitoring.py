@@ -1,10 +1,11 @@
 """Wires a sensor, the monitor and the sinks together."""
 
 import logging
+import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 
 from eupnea.cli.outputs import open_publisher, open_view
@@ -17,13 +18,13 @@ from eupnea.live.feed import readings
 from eupnea.live.monitor import STDIN, Monitor
 from eupnea.messages import Message, State
 from eupnea.settings import Settings
-from eupnea.store.locks import hold_sensor
+from eupnea.store.locks import hold_sensor, hold_topics
 from eupnea.store.outbox import Outbox
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea.wording import DISCLAIMER
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.readings import Link, LinkChange
+from eupnea_bridge.readings import Link, LinkChange, Reading
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
@@ -54,7 +55,14 @@ def _ask(sensors: list[Sensor]) -> Sensor:
         signal.signal(signal.SIGINT, before)
 
 
-def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) -> None:
+def monitor_live(
+    settings: Settings,
+    *,
+    json: bool,
+    clock: Clock | None = None,
+    source: tuple[Sensor, Iterable[Reading]] | None = None,
+) -> None:
+    """`source` stands in for Bluetooth."""
     clock, store = clock or Clock(), Store(settings.data_dir)
     load_model(settings.model)  # a damaged model should show now, not once the strap is on
     if settings.rate_hz is not None and not 1 <= settings.rate_hz <= 512:
@@ -62,6 +70,8 @@ def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) 
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
+        if settings.mqtt:
+            stack.enter_context(hold_topics(settings.data_dir, settings.topic_root))
         publisher = stack.enter_context(open_publisher(settings, live=True))
         outbox = Outbox(writer, settings.topic_root) if publisher else None
         if publisher and outbox:
@@ -81,7 +91,13 @@ def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) 
             if isinstance(messages[-1].body, State):
                 latest.append(messages[-1].body)
                 systemd.notify("WATCHDOG=1")
-            view.show(messages, messages[-1].body.at_s)
+            try:
+                view.show(messages, messages[-1].body.at_s)
+            except OSError as error:
+                log.warning(
+                    "Can't write to standard output (%s); monitoring goes on.", error.strerror
+                )
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
         monitor = Monitor(settings, clock, writer, deliver, outbox)
         if publisher and outbox:
@@ -95,10 +111,9 @@ def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) 
             monitor.tick(clock.steady_s())
             return not stop.wait(2 if change.link is Link.UNAVAILABLE else 0)
 
-        sensor = (
-            STDIN
-            if settings.device in ("-", "stdin")
-            else choose_sensor(settings.device, store, clock, ask=_ask, keep_waiting=keep_waiting)
+        sensor = source[0] if source else STDIN if settings.device in ("-", "stdin") else None
+        sensor = sensor or choose_sensor(
+            settings.device, store, clock, ask=_ask, keep_waiting=keep_waiting
         )
         if sensor:
             stack.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
@@ -106,7 +121,8 @@ def monitor_live(settings: Settings, *, json: bool, clock: Clock | None = None) 
             log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
             own = [row for row in unfinished_nights(store) if row.sensor_address == sensor.address]
             view.begin(monitor.attach(sensor, model, own))
-            for reading in readings(sensor, settings, clock, stop):
+            feed = stack.enter_context(closing(readings(sensor, settings, clock, stop)))
+            for reading in source[1] if source else feed:
                 if reading:
                     monitor.handle(reading)
                 else:

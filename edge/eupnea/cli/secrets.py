@@ -5,7 +5,9 @@ import re
 import sys
 from urllib.parse import unquote
 
-_WITH_PASSWORD = re.compile(r"(--mqtt=)?((?:mqtts?://)?[^:@/]*):(?!//)(.*)(@[^@]*)", re.DOTALL)
+_WITH_PASSWORD = re.compile(
+    r"(--mqtt=)?((?:mqtts?://)?[^:/]*):(?!//)(.*)(@[^@]*)", re.DOTALL | re.IGNORECASE
+)
 
 
 def restart_without_password() -> None:

@@ -1,4 +1,4 @@
-"""SIGINT and SIGTERM as a request to finish."""
+"""SIGINT, SIGTERM and SIGHUP as a request to finish."""
 
 import signal
 import threading
@@ -16,7 +16,10 @@ def stop_requests() -> Iterator[threading.Event]:
             raise KeyboardInterrupt
         stop.set()
 
-    before = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # unless under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, request) for number in numbers}
     try:
         yield stop
     finally:

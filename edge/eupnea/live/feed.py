@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import suppress
 from queue import Empty, Queue
 
@@ -17,11 +17,12 @@ from eupnea_bridge.session import Limits
 
 _QUIET_S = 0.5
 _AFTER_CRASH_S = 5
+_LEAVING_S = 30
 
 
 def readings(
     sensor: Sensor, settings: Settings, clock: Clock, stop: threading.Event
-) -> Iterator[Reading | None]:
+) -> Generator[Reading | None, None, None]:
     """None when nothing has come for a moment. Ends once the sensor has been left in order."""
     waiting: Queue[Reading] = Queue(maxsize=10_000)
 
@@ -37,11 +38,16 @@ def readings(
     while True:
         thread = threading.Thread(target=follow, name="sensor", daemon=True)
         thread.start()
-        while thread.is_alive() and not (sensor == STDIN and stop.is_set()):
-            try:
-                yield waiting.get(timeout=_QUIET_S)
-            except Empty:
-                yield None
+        try:
+            while thread.is_alive() and not (sensor == STDIN and stop.is_set()):
+                try:
+                    yield waiting.get(timeout=_QUIET_S)
+                except Empty:
+                    yield None
+        except GeneratorExit:  # the monitor failed; the sensor must still be left in order
+            stop.set()
+            thread.join(0 if sensor == STDIN else _LEAVING_S)
+            raise
         with suppress(Empty):
             for _ in range(waiting.qsize()):
                 yield waiting.get_nowait()

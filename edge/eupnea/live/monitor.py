@@ -94,16 +94,21 @@ class Monitor:
     def tick(self, now_s: float) -> None:
         """No reading that arrived before `now_s` may still be waiting."""
         if night := self.night:
-            # After a reboot NTP may reveal that the power was off all day.
-            if night.clock_in_doubt and night.wall_clock_lead_s() > _LONGEST_OUTAGE_S:
+            off = now_s - night.worn_at_s > self._settings.night_ends_after_min * 60
+            if (outage_s := night.outage_revealed_s()) > _LONGEST_OUTAGE_S:
                 self._end_night()
+            elif off and not night.ever_worn and self._attached and self._attached.sensor != STDIN:
+                log.info("No breathing was seen, so the night %s is dropped.", night.row.id)
+                self._commit()
+                self._writer.delete_night(night.row.id)
+                self._await_night()
             else:
+                night.start_s -= outage_s
                 self._send(night.advance(now_s))
-                off = now_s - night.worn_at_s > self._settings.night_ends_after_min * 60
                 if off or night.detector.now_s >= _LONGEST_NIGHT_S:
                     self._end_night()
         if now_s >= self._state_due_s:
-            if night := self.night:
+            if (night := self.night) and night.ever_worn:
                 at_s = round(night.elapsed_s(now_s), 1)
                 self._send([*night.alerts.sensor(at_s, now_s - night.worn_at_s, self._battery)])
             self._send_state(now_s)
@@ -134,7 +139,7 @@ class Monitor:
             self._begin_night(samples[0])
         if night := self.night:
             if taken.worn:
-                night.worn_at_s = reading.arrival_s
+                night.worn_at_s, night.ever_worn = reading.arrival_s, True
             if taken.rejected:
                 night.add(taken.rejected, rejected=True)
             for each in samples:

@@ -62,7 +62,8 @@ class LiveNight:
             alerts=self.alerts,
         )
         self.worn_at_s = setup.clock.steady_s()
-        self.clock_in_doubt = False
+        self.ever_worn = False
+        self._wall_offset_s: float | None = None
 
     @classmethod
     def begin(cls, setup: Setup, start_s: float) -> "LiveNight":
@@ -87,23 +88,31 @@ class LiveNight:
         """The night rebuilt by replaying its samples, and the messages already sent."""
         clock, store = setup.clock, Store(setup.settings.data_dir)
         night = cls(row, setup, clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s)
-        night.clock_in_doubt = row.boot_id != clock.boot_id()
+        night.ever_worn = True
+        if row.boot_id != clock.boot_id():
+            night._wall_offset_s = clock.wall_s() - clock.steady_s()
         # Samples and results are committed together, so these results are all in the store.
         for chunk in read_stored(store, row).chunks():
             night.detector.decide(chunk)
         night.detector.envelope.next_seq = row.next_seq + _SEQ_SKIPPED
         sent = store.messages(row.id)
         night.alerts.restore(message.body for message in sent)
+        if night.alerts.is_raised("sensor_lost"):  # it stays lost until a sample says otherwise
+            night.worn_at_s -= setup.settings.alert_sensor_lost_s
         return night, sent
 
     def elapsed_s(self, steady_s: float) -> float:
         return max(steady_s - self.start_s, self.detector.now_s)
 
-    def wall_clock_lead_s(self) -> float:
-        """How far the wall clock has run ahead of this night's own time."""
-        start = self.row.start
-        elapsed_s = self._clock.steady_s() - self.start_s
-        return self._clock.wall_s() - start.timestamp() - elapsed_s if start else 0.0
+    def outage_revealed_s(self) -> float:
+        """How far the wall clock has jumped since a resume after a reboot, as NTP corrects it."""
+        if self._wall_offset_s is None:
+            return 0.0
+        offset_s = self._clock.wall_s() - self._clock.steady_s()
+        if (jump_s := offset_s - self._wall_offset_s) < _SHORTEST_REBOOT_S:
+            return 0.0
+        self._wall_offset_s = None
+        return jump_s
 
     def add(self, samples: Samples, *, rejected: bool = False) -> list[Body]:
         earliest_s = 0 if isinstance(samples, Motion) else self.detector.now_s

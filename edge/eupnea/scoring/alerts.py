@@ -29,6 +29,9 @@ class Alerts:
         for alert in (body for body in sent if isinstance(body, Alert)):
             self._note(alert)
 
+    def is_raised(self, rule: str) -> bool:
+        return rule in self._raised
+
     def stillness(self, at_s: float, still_s: float) -> list[Alert]:
         limit_s = self._settings.alert_pause_s
         self._still_at_s = at_s if still_s else self._still_at_s

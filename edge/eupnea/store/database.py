@@ -9,6 +9,10 @@ from eupnea.private_files import adopt
 
 FORMAT_VERSION = 1
 FILE_NAME = "nights.sqlite"
+DELETE_NIGHT = (
+    *(f"DELETE FROM {table} WHERE night = ?" for table in ("samples", "messages", "outbox")),
+    "DELETE FROM nights WHERE id = ?",
+)
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS nights (

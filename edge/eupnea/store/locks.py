@@ -3,7 +3,8 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from hashlib import sha256
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -11,18 +12,27 @@ from eupnea.errors import UsageError
 from eupnea.private_files import adopt
 
 
-def _path(data_dir: Path, address: str) -> Path:
-    return data_dir / "locks" / quote(address, safe="")
-
-
 def already_running(sensor: str, data_dir: Path) -> UsageError:
     return UsageError(f"another `eupnea run` is already recording {sensor} into {data_dir}")
 
 
+def hold_sensor(data_dir: Path, address: str, name: str) -> AbstractContextManager[None]:
+    path = data_dir / "locks" / quote(address, safe="")
+    return _hold(path, name, already_running(f"{name} ({address})", data_dir))
+
+
+def hold_topics(data_dir: Path, topic_root: str) -> AbstractContextManager[None]:
+    """The outbox is kept by topic, so two runs must not share one."""
+    taken = UsageError(
+        f"another `eupnea run` is already recording into {data_dir} as {topic_root}; "
+        "for a second sensor, give it its own --name"
+    )
+    return _hold(data_dir / "topics" / sha256(topic_root.encode()).hexdigest()[:16], "", taken)
+
+
 @contextmanager
-def hold_sensor(data_dir: Path, address: str, name: str) -> Iterator[None]:
-    path = _path(data_dir, address)
-    for folder in (data_dir, path.parent):
+def _hold(path: Path, name: str, taken: UsageError) -> Iterator[None]:
+    for folder in (path.parent.parent, path.parent):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
     try:
@@ -31,7 +41,7 @@ def hold_sensor(data_dir: Path, address: str, name: str) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise already_running(f"{name} ({address})", data_dir) from None
+            raise taken from None
         with suppress(OSError):  # the lock holds on a full disk too
             os.ftruncate(descriptor, 0)
             os.write(descriptor, name.encode())

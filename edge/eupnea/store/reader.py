@@ -13,7 +13,7 @@ from eupnea.messages import Message, Summary
 from eupnea.samples import Samples
 from eupnea.scoring.combined import Combined, combine
 from eupnea.signals import MODEL_FOR
-from eupnea.store.database import FILE_NAME, open_database
+from eupnea.store.database import DELETE_NIGHT, FILE_NAME, open_database
 from eupnea.store.records import REJECTED_BEATS, NightRow, decode
 
 _COLUMNS = [field.name for field in fields(NightRow)]
@@ -120,7 +120,6 @@ class Store:
     def delete(self, night: str) -> None:
         with self._open() as connection:
             with connection:
-                for table in ("samples", "messages", "outbox"):
-                    connection.execute(f"DELETE FROM {table} WHERE night = ?", (night,))
-                connection.execute("DELETE FROM nights WHERE id = ?", (night,))
+                for sql in DELETE_NIGHT:
+                    connection.execute(sql, (night,))
             connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eupnea.messages import Message, State
 from eupnea.samples import Samples
-from eupnea.store.database import open_database
+from eupnea.store.database import DELETE_NIGHT, open_database
 from eupnea.store.records import NightRow, encode, kind_of
 
 log = logging.getLogger(__name__)
@@ -45,6 +45,10 @@ class StoreWriter:
                     "INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?)",
                     (message.night, message.seq, message.body.type, message.to_json()),
                 )
+
+    def delete_night(self, night: str) -> None:
+        for sql in DELETE_NIGHT:
+            self.add_statement(sql, (night,))
 
     def add_statement(self, sql: str, parameters: tuple[object, ...]) -> None:
         self._statements.append((sql, parameters))

@@ -2,6 +2,8 @@
 
 import asyncio
 import struct
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from eupnea_bridge.errors import BridgeError, PacketError
@@ -15,6 +17,7 @@ _ACC = 2
 START = struct.pack("<BB" + "BBH" * 3, 2, _ACC, 0, 1, RATE_HZ, 1, 1, 16, 2, 1, 2)  # 16 bits, 2 g
 STOP = bytes((3, _ACC))
 _ALREADY = 6
+_OFF_AFTER_S = 20
 _SETTING_SIZES = {0: 2, 1: 2, 2: 2, 4: 1, 5: 4}
 PAIRING_ADVICE = (
     "Going on with beats alone. Newer Polar H10s need pairing for it: in bluetoothctl, "
@@ -91,8 +94,11 @@ class Accelerometer:
         self._failures = 0
         self._started_s: float | None = None
         self._scale = 1.0
+        self._command: Callable[[bytes], Awaitable[Response]] | None = None
+        self._running = False
 
     async def start(self, session: Session) -> None:
+        self._command = None
         if self._started_s is not None:
             # An unpaired strap may accept the request and then hang up.
             self._failures += 1
@@ -115,6 +121,14 @@ class Accelerometer:
             session.emit(Notice(f"The accelerometer was refused ({cause}). {PAIRING_ADVICE}"))
         else:
             self._started_s = session.clock.steady_s()
+
+    async def follow_wear(self, session: Session) -> None:
+        """Rests the stream while the strap is off, so that it can go to sleep."""
+        worn = session.clock.steady_s() - session.worn_s < _OFF_AFTER_S
+        if self._command and worn != self._running:
+            self._running = worn
+            with suppress(*FAILURES):
+                await self._command(START if worn else STOP)
 
     async def _request(self, session: Session) -> None:
         responses: asyncio.Queue[Response] = asyncio.Queue()
@@ -145,4 +159,4 @@ class Accelerometer:
             response = await command(START)
         if response.status:
             raise BridgeError(f"status {response.status}")
-        self._scale = response.scale
+        self._scale, self._command, self._running = response.scale, command, True

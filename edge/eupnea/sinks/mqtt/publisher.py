@@ -149,7 +149,7 @@ class Publisher:
 
         client.on_message = on_message
         client.on_publish = lambda _client, _data, mid, _reason, _properties: wakes.put(mid)
-        client.on_disconnect = lambda *_: wakes.put(None)
+        client.on_disconnect = lambda *_: wakes.put("lost")
         if self._live:
             client.subscribe(self._availability, qos=1)
         if self._discovery:
@@ -167,6 +167,8 @@ class Publisher:
             with suppress(Empty):
                 if (wake := wakes.get(timeout=5)) == "announce":
                     state_due = self._announce(client)
+                elif wake == "lost":  # after a protocol error paho still calls itself connected
+                    break
                 elif isinstance(wake, int) and wake in in_flight:
                     self.on_settled(in_flight.pop(wake).message)
                     self._acknowledged += 1
