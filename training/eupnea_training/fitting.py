@@ -35,13 +35,14 @@ def fit(
     start_from: Any = None,
     on_update: Callable[[], None] = lambda: None,
 ) -> Any:
-    """Train a new model. Each cohort after the first learns an offset to its own logits."""
+    """Train a new model. Each cohort after the first learns an offset to its apnea logits."""
     keras.utils.set_random_seed(seed)
     model = network.build(shape)
     if start_from is not None:
         model.set_weights(start_from.get_weights())
     offsets = keras.Variable(np.zeros((cohorts, len(shape.outputs)), np.float32))
-    shifted = np.minimum(np.arange(cohorts), 1).astype(np.float32)[:, None]
+    is_apnea = [name.startswith("apnea") for name in shape.outputs]
+    shifted = np.outer(np.arange(cohorts) > 0, is_apnea).astype(np.float32)
     variables = [*model.trainable_variables, offsets]
     rate = keras.optimizers.schedules.CosineDecay(
         schedule.learning_rate / 10,

@@ -38,7 +38,7 @@ def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.
     tracks = (
         (night.apnea, 60, DELAY_S, trust),
         (night.apnea, 60, 0, 0.3 * trust),  # only teaches the network; never shown
-        (night.asleep, EPOCH_S, DELAY_S, 0.7),
+        (night.asleep, EPOCH_S, DELAY_S, 1.4 if night.staged else 0.7),
         (night.arousal, EPOCH_S, DELAY_S, 0.3),
     )
     presence = frames[:, _WAVE - frontend.SAMPLES : _WAVE].mean(axis=1)
@@ -51,7 +51,7 @@ def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.
     # Where no one scored stages: apnea means sleep, and most of the rest of a night is sleep too.
     guessed = (weights[2] == 0) & (weights[0] > 0)
     targets[2] = np.where(guessed, _USUALLY_ASLEEP + (1 - _USUALLY_ASLEEP) * targets[0], targets[2])
-    weights[2] = np.where(guessed, 0.05 + 0.15 * targets[0], weights[2])
+    weights[2] = np.where(guessed, 0.03 + 0.1 * targets[0], weights[2])
     return Example(frames, np.array(targets, np.float32).T, np.array(weights, np.float32).T, cohort)
 
 

@@ -17,6 +17,7 @@ from eupnea_training.thresholds import best_threshold
 PROVISIONAL = {"minute": 0.5, "night": 0.15, "sleep": 0.5}
 _UNDECIDED_SHARE = 0.08
 _AROUSAL_LIFT_NEEDED = 2
+_LEAST_SLEEP = 0.72  # over all nights: a threshold that finds more wake is not credible
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,14 @@ def select(outcomes: Sequence[Outcome]) -> Selection:
     asleep = asleep_at(0)
     if len(np.unique(staged[np.isfinite(staged)])) == 2:
         kappas = {
-            t: sleep_kappa(staged, np.concatenate(asleep_at(t)).repeat(2)) for t in (0.5, 0.4, 0.6)
+            t: sleep_kappa(staged, np.concatenate(asleep_at(t)).repeat(2))
+            for t in (0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7)
+            if t == 0.3 or np.nanmean(np.concatenate(asleep_at(t))) >= _LEAST_SLEEP
         }
         thresholds["sleep"] = max(kappas, key=kappas.__getitem__)
         asleep = asleep_at(thresholds["sleep"])
         scores["sleep"] = {
+            "share_called_sleep": round(float(np.nanmean(np.concatenate(asleep))), 4),
             "kappa": round(kappas[thresholds["sleep"]], 4),
             "share_of_labelled_apnea_called_wake": round(
                 float(np.mean(np.concatenate(asleep)[truth == 1] == 0)), 4

@@ -1,7 +1,7 @@
 """From labelled folders to a quantised model for beats, with its card."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import expit
 
 from eupnea.errors import EupneaError
-from eupnea.frontend import beats as frontend
 from eupnea.inference.model import Model
 from eupnea.samples import Beats
 from eupnea_training import export, fitting, network, packaging, progress
 from eupnea_training.beats import augment, daytime, examples, selection
+from eupnea_training.beats.recipe import Recipe
 from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night, beats_of
@@ -22,37 +22,6 @@ from eupnea_training.lanes import Example, lanes
 
 _PARITY_NEEDED = 0.995
 _CALIBRATION_NIGHTS = 32
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    updates: int = 4000
-    folds: int = 3
-    variants: int = 6
-    dense: int = 64
-    lstm: tuple[int, ...] = (72,)
-    filters: int = 16
-    dropout: float = 0.1
-    learning_rate: float = 6e-3
-    consistency: float = 4.0
-    cohorts_left_out: bool = False
-    """Also train once without each cohort, to see how the recipe travels."""
-
-    @property
-    def shape(self) -> network.Shape:
-        return network.Shape(
-            features=frontend.FEATURES,
-            outputs=examples.OUTPUTS,
-            dense=self.dense,
-            lstm=self.lstm,
-            convolution=network.Convolution(
-                channels=frontend.CHANNELS,
-                samples=frontend.SAMPLES,
-                width=6,
-                pool=5,
-                filters=self.filters,
-            ),
-        )
 
 
 class _Run:
@@ -78,7 +47,7 @@ class _Run:
                     variants.append(
                         examples.make_example(labels, copy, cohort=cohort, stretch=stretch)
                     )
-                self.prepared.append(variants)
+                self.prepared.append(variants * (2 if night.staged else 1))  # stages are scarce
                 done()
 
     def fit(self, members: Sequence[int], title: str) -> Any:

@@ -45,6 +45,10 @@ class Night:
     held_out: bool
     """An official test night, which only ever measures a finished model."""
 
+    @property
+    def staged(self) -> bool:
+        return bool((self.asleep == 1).any())
+
 
 def load_nights(folders: Sequence[Path]) -> list[Night]:
     """The labelled nights in these folders and in the folders inside them."""
