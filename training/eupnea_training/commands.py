@@ -14,7 +14,7 @@ from eupnea_training.progress import log
 
 
 def train(
-    signal: str,
+    signal: str | None,
     folders: list[Path],
     *,
     out: Path | None,
@@ -25,7 +25,7 @@ def train(
     cohorts_left_out: bool,
 ) -> None:
     if signal not in ("rr", "belt"):
-        raise UsageError(f"can't train a model for {signal!r}; choose from rr, belt")
+        raise UsageError("say what to train: `eupnea train rr` or `eupnea train belt`")
     out = out or Path("out") / f"{signal}.tflite"
     if out.suffix != ".tflite":
         raise UsageError(f"--out must name a .tflite file, not {out}")
@@ -38,8 +38,9 @@ def train(
     given = {name: number for name, number in given.items() if number is not None}
     if signal == "rr":
         from eupnea_training.beats import training as beats
+        from eupnea_training.beats.recipe import Recipe
 
-        recipe = beats.Recipe(cohorts_left_out=cohorts_left_out, **given)
+        recipe = Recipe(cohorts_left_out=cohorts_left_out, **given)
         model = beats.train(nights, recipe, seed=seed, daytime_folder=daytime)
     else:
         from eupnea_training.belt import material
@@ -50,6 +51,20 @@ def train(
     packaging.save(model, out)
     print(json.dumps({"thresholds": model.card.thresholds, **model.card.scores}, indent=2))
     log.info("Wrote %s (%.0f kB) and its card", out, len(model.content) / 1000)
+
+
+def train_recipe(
+    name: str, signal: str | None, folders: list[Path], *, out: Path | None, **budget: Any
+) -> None:
+    from eupnea_training.recipes.running import run
+
+    out = out or Path("out") / f"{name}.tflite"
+    result = run(name, load_nights(folders), signal=signal, **budget)
+    print(json.dumps(result.figures))
+    if result.model:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        packaging.save(result.model, out := out.with_suffix(".tflite"))
+        log.info("Wrote %s and its card", out)
 
 
 def evaluate(

@@ -72,7 +72,7 @@ def quantise(
         **{name: tf.TensorSpec((1, size), name=name) for name, size in specs.items()}
     )
     samples = _calibration_inputs(step, sizes, streams)
-    with tempfile.TemporaryDirectory() as folder, _quiet():
+    with tempfile.TemporaryDirectory() as folder, quiet():
         tf.saved_model.save(module, folder, signatures=concrete)
         converter = tf.lite.TFLiteConverter.from_saved_model(folder)
         converter.optimizations = [tf.lite.Optimize.DEFAULT]
@@ -82,7 +82,7 @@ def quantise(
         # Per-channel scales need an operator version that tflite-runtime 2.14 lacks.
         converter._experimental_disable_per_channel_quantization_for_dense_layers = True
         converter.representative_dataset = lambda: iter(samples)
-        return _repacked(converter.convert())
+        return repacked(converter.convert())
 
 
 @dataclass
@@ -95,7 +95,7 @@ class _AlignedBuffer:
         return self.buffer.Pack(builder)
 
 
-def _repacked(content: bytes) -> bytes:
+def repacked(content: bytes) -> bytes:
     """Drops tensor names, and aligns the weights: LiteRT copies, and warns of, any that aren't."""
     model = flatbuffer_utils.convert_bytearray_to_object(bytearray(content))
     for index, tensor in enumerate(model.subgraphs[0].tensors):
@@ -126,7 +126,7 @@ def _calibration_inputs(
 
 
 @contextlib.contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """The converter's native code logs straight to file descriptor 2."""
     sys.stderr.flush()
     saved = os.dup(2)

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from eupnea.cli import options
 from eupnea.errors import UsageError
+from eupnea.signals import MODEL_FOR
 
 Data = Annotated[
     list[Path] | None,
@@ -35,11 +36,16 @@ def _folders(data: list[Path] | None, more: list[Path] | None) -> list[Path]:
 
 
 def train(
-    signal: Annotated[str, Argument(metavar="SIGNAL", help="What the model scores: rr or belt.")],
+    signal: Annotated[
+        str | None, Argument(metavar="[SIGNAL]", help="What the model scores: rr or belt.")
+    ] = None,
     more: MoreData = None,
     data: Data = None,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The model. Default: out/SIGNAL.tflite.")
+    ] = None,
+    recipe: Annotated[
+        str | None, Option(metavar="NAME", help="A published method; see docs/methods.md.")
     ] = None,
     seed: options.Seed = 0,
     updates: Annotated[int | None, Option(min=1, help="Training steps for each network.")] = None,
@@ -56,6 +62,14 @@ def train(
     ] = False,
 ) -> None:
     """Train, quantise and check a model (train extra)."""
+    if signal and signal not in MODEL_FOR and (recipe or Path(signal).is_dir()):
+        more = [Path(signal), *(more or [])]
+        signal = None
+    if recipe:
+        _commands("train").train_recipe(
+            recipe, signal, _folders(data, more), out=out, seed=seed, updates=updates, folds=folds
+        )
+        return
     _commands("train").train(
         signal,
         _folders(data, more),

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log
 
@@ -46,6 +47,8 @@ class BreathFrame:
     still_s: int = 0
     moving: bool = False
     breath_s: float | None = None
+    wave: Sequence[float] = (0.0,) * RATE_HZ
+    """The unfiltered signal's steps over the baseline, for models that filter for themselves."""
 
 
 class BreathFrontEnd:
@@ -128,7 +131,14 @@ class BreathFrontEnd:
         fault = "clipped" if self._is_clipped(cells, steps, baseline) else None
         moving = depth > 3 or rough > 1.2 * baseline
         return BreathFrame(
-            self._end_s, features, fault, depth, self._still_s, moving, self._breath_s
+            self._end_s,
+            features,
+            fault,
+            depth,
+            self._still_s,
+            moving,
+            self._breath_s,
+            [step / baseline for step in steps],
         )
 
     def _missing(self) -> BreathFrame:

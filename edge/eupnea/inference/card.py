@@ -13,7 +13,10 @@ _FRONT_ENDS = {
     "rr": {"version": beats.VERSION, **beats.SETTINGS},
     "belt": {"version": breathing.VERSION, **breathing.SETTINGS},
 }
-_FEATURES = {"rr": beats.FEATURES, "belt": breathing.FEATURES}
+_INPUTS = {
+    "rr": {"features": beats.FEATURES},
+    "belt": {"features": breathing.FEATURES, "wave": breathing.RATE_HZ},
+}
 _THRESHOLDS = {"rr": ("minute", "night"), "belt": ("event",)}
 
 
@@ -28,6 +31,8 @@ class Card:
     signal: str
     sha256: str
     front_end: dict[str, float]
+    input: str = "features"
+    """What a step is given: the front end's `features`, or for breathing its plain `wave`."""
     delay_s: int
     outputs: list[str]
     thresholds: dict[str, float]
@@ -39,7 +44,7 @@ class Card:
 
     @property
     def features(self) -> int:
-        return _FEATURES[self.signal]
+        return _INPUTS[self.signal][self.input]
 
 
 def write_card(card: Card, path: Path) -> None:
@@ -70,6 +75,8 @@ def _misfit(card: Card) -> str | None:
     for name, ours in _FRONT_ENDS[card.signal].items():
         if (theirs := card.front_end.get(name)) != ours:
             return f"front end {name} is {theirs}; this Eupnea's is {ours}"
+    if card.input not in _INPUTS[card.signal]:
+        return f"input is {card.input!r}; choose from {', '.join(_INPUTS[card.signal])}"
     step_s = card.front_end["step_s"]
     if card.delay_s % step_s or not 0 <= card.delay_s <= 60:
         return f"delay_s is {card.delay_s}; it must be a multiple of {step_s}, from 0 to 60"

@@ -27,6 +27,7 @@ class BreathScorer:
         self._tilt = chest_tilt.ChestTilt() if signal == "acc" else None
         self._latency_s = chest_tilt.LATENCY_S if self._tilt else 0
         self._stepper = Stepper(model)
+        self._takes_wave = model.card.input == "wave"
         self._front_end = BreathFrontEnd()
         self._events = BreathEvents(model.card.thresholds["event"], model.card.delay_s)
         self._delayed = model.card.outputs.index("apnea")
@@ -83,7 +84,7 @@ class BreathScorer:
         return round(self._events.count * 3600 / scored_s, 1) if scored_s else None
 
     def _step(self, frame: BreathFrame, at_s: float) -> list[Body]:
-        outputs = self._stepper.step(frame.features)
+        outputs = self._stepper.step(frame.wave if self._takes_wave else frame.features)
         self._frames.append(frame)
         self._probabilities.append(probability := outputs[self._delayed])
         bodies: list[Body] = [*self._events.add(frame, probability, outputs[self._present], at_s)]

@@ -1,0 +1,8 @@
+"""Published methods, on our data, splits and figures. docs/methods.md lists the departures."""
+
+from eupnea_training.recipes import elmoaqet, iwasaki, nassi, van_steenkiste
+from eupnea_training.recipes.method import Method
+
+RECIPES: dict[str, Method] = (
+    iwasaki.RECIPES | van_steenkiste.RECIPES | elmoaqet.RECIPES | nassi.RECIPES
+)
