@@ -3,10 +3,11 @@
 import logging
 import os
 import sys
+from contextlib import suppress
 
 import typer
 
-from eupnea.cli import doctor, live, nights, replay, secrets, seeing, training
+from eupnea.cli import bench, doctor, live, nights, replay, secrets, seeing, training
 from eupnea.errors import EupneaError
 from eupnea_bridge.clock import Clock
 
@@ -27,6 +28,7 @@ for command in (
     seeing.export,
     seeing.serve,
     doctor.doctor,
+    bench.bench,
     training.train,
     training.evaluate,
     training.download,
@@ -38,7 +40,8 @@ class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time: the terminal view redirects stderr while it draws.
         text = "".join(c if c.isprintable() or c == "\n" else "?" for c in record.getMessage())
-        print(text, file=sys.stderr, flush=True)
+        with suppress(OSError):  # a full disk under a log file must not end the night
+            print(text, file=sys.stderr, flush=True)
 
 
 def main(clock: Clock | None = None) -> None:

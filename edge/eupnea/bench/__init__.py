@@ -1,0 +1,1 @@
+"""`eupnea bench`: speed and memory on this machine, on simulated nights."""

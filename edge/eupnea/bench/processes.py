@@ -1,0 +1,49 @@
+"""Whole processes, timed from outside."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+
+from eupnea.errors import EupneaError
+
+# A child's peak memory starts at its parent's, so a bare interpreter stands in between.
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+command = [sys.executable, *sys.argv[1:]]
+pid = os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet)
+_, status, usage = os.wait4(pid, 0)
+print(status, time.perf_counter() - began, usage.ru_maxrss)
+"""
+FLOOR = """
+import sys, numpy
+try:
+    from ai_edge_litert import interpreter as lite
+except ImportError:
+    from tflite_runtime import interpreter as lite
+resolver = lite.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
+model = lite.Interpreter(sys.argv[1], num_threads=1, experimental_op_resolver_type=resolver)
+model.allocate_tensors()
+for _ in range(int(sys.argv[2])):
+    model.invoke()
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def cost_of(*arguments: object, runs: int = 5) -> Cost:
+    """The best of several runs of Python with these arguments."""
+    costs = []
+    for _ in range(runs):
+        command = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, arguments)]
+        result = subprocess.run(command, capture_output=True, text=True, check=True)
+        status, seconds, kilobytes = map(float, result.stdout.split())
+        if status:
+            raise EupneaError(f"a benchmark failed: {result.stderr.strip().splitlines()[-1:]}")
+        costs.append(Cost(seconds, kilobytes * 1024 / 1e6))
+    return min(costs, key=lambda cost: cost.seconds)
