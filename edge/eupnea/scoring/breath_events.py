@@ -98,6 +98,8 @@ class BreathEvents:
         if frame.fault or frame.still_s < _STILL_FOR_PAUSE_S:
             return []
         if not was_still:
+            if any(each.fault == "clipped" for each in self._ahead):  # still, but only on a rail
+                return []
             onset_s = frame.end_s - frame.still_s - _SETTLE_S
             if current and (breath_s := self._breath_between(current, onset_s)):
                 events = self.close(breath_s, at_s)

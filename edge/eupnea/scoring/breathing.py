@@ -15,8 +15,8 @@ from eupnea.scoring.tally import Tally
 from eupnea.scoring.verdict import judge_breathing, severity_of
 
 # A minute waits as long as it may, to see whether a stillness in it ends.
-_MINUTE_WAIT_S = 65
-_APNEA_NEEDED_S = 5
+MINUTE_WAIT_S = 65
+APNEA_NEEDED_S = 5
 _FAULTY_S = 30
 _MOVING_S = 15
 
@@ -33,8 +33,8 @@ class BreathScorer:
         self._delayed = model.card.outputs.index("apnea")
         present = "apnea_now" if "apnea_now" in model.card.outputs else "apnea"
         self._present = model.card.outputs.index(present)
-        self._frames: deque[BreathFrame] = deque(maxlen=60 + _MINUTE_WAIT_S)
-        self._probabilities: deque[float] = deque(maxlen=60 + _MINUTE_WAIT_S - model.card.delay_s)
+        self._frames: deque[BreathFrame] = deque(maxlen=60 + MINUTE_WAIT_S)
+        self._probabilities: deque[float] = deque(maxlen=60 + MINUTE_WAIT_S - model.card.delay_s)
         self._tally = Tally()
 
     def push(self, chunk: Chunk) -> list[Body]:
@@ -47,7 +47,7 @@ class BreathScorer:
 
     def finish(self, end_s: float) -> list[Body]:
         """Decide the last minutes as if a gap followed, and sum up."""
-        frames = self._front_end.advance(ceil(end_s / 60) * 60 + _MINUTE_WAIT_S + HOLD_S)
+        frames = self._front_end.advance(ceil(end_s / 60) * 60 + MINUTE_WAIT_S + HOLD_S)
         bodies = [body for frame in frames for body in self._step(frame, end_s)]
         bodies += self._events.close(end_s, end_s)
         tally, rate = self._tally, self._events_per_hour()
@@ -90,22 +90,27 @@ class BreathScorer:
         bodies: list[Body] = [*self._events.add(frame, probability, outputs[self._present], at_s)]
         if self._alerts:
             bodies += self._alerts.stillness(at_s, frame.still_s * self._events.in_pause)
-        window_end_s = frame.end_s - _MINUTE_WAIT_S
+        window_end_s = frame.end_s - MINUTE_WAIT_S
         if window_end_s > 0 and window_end_s % 60 == 0:
-            bodies += (self._decide(window_end_s // 60 - 1, at_s), self.state(at_s))
+            bodies += (self._decide(window_end_s // 60 - 1, outputs, at_s), self.state(at_s))
         return bodies
 
-    def _decide(self, index: int, at_s: float) -> Minute:
+    def _decide(self, index: int, outputs: list[float], at_s: float) -> Minute:
         frames, length_s = list(self._frames)[:60], min(60, at_s - index * 60)
         apnea: bool | None = None
         probability = None
-        in_events = self._events.seconds_within(index * 60, index * 60 + 60) >= _APNEA_NEEDED_S
+        in_events = self._events.seconds_within(index * 60, index * 60 + 60) >= APNEA_NEEDED_S
         if reason := self._unscored_reason(frames, in_events):
             self._tally.add_unscored(length_s, reason)
         else:
-            apnea = in_events
-            probability = round(sorted(list(self._probabilities)[:60])[-_APNEA_NEEDED_S], 4)
-            self._tally.add_scored(length_s, apnea=in_events)
+            card = self._model.card
+            if "apnea_minute" in card.outputs:
+                probability = round(outputs[card.outputs.index("apnea_minute")], 4)
+                apnea = probability >= card.thresholds.get("minute", 0.5)
+            else:
+                probability = round(sorted(list(self._probabilities)[:60])[-APNEA_NEEDED_S], 4)
+                apnea = in_events
+            self._tally.add_scored(length_s, apnea=apnea)
         return Minute(
             at_s=at_s,
             index=index,

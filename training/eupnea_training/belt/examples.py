@@ -9,11 +9,12 @@ from scipy import ndimage
 from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
 from eupnea.samples import Floats, Wave, end_of
 from eupnea.scoring.breath_events import SHORTEST_S
+from eupnea.scoring.breathing import APNEA_NEEDED_S, MINUTE_WAIT_S
 from eupnea_training.datasets.events import ScoredEvent, counted, per_second
 from eupnea_training.lanes import Array, Example
 
 DELAY_S = 20
-OUTPUTS = ("apnea", "apnea_now")
+OUTPUTS = ("apnea", "apnea_now", "apnea_minute")
 
 
 @dataclass(frozen=True)
@@ -31,22 +32,29 @@ def frame(wave: Wave) -> Framed:
     return Framed(frames, features, np.array([not each.fault for each in frames]))
 
 
-def from_seconds(framed: Framed, labels: Floats, weight: float = 1.0) -> Example:
-    """`labels` has one for each second: 1, 0, or NaN where it isn't known."""
+def from_seconds(framed: Framed, labels: Floats, minutes: Floats, weight: float = 1.0) -> Example:
+    """For each second: its label, and that of the minute which ends with it. NaN is unknown."""
     seen = np.where(framed.usable, labels, np.nan)
     delayed = np.concatenate((np.full(DELAY_S, np.nan), seen[:-DELAY_S]))
     # Nothing can tell an event's first seconds from a skipped breath until it has gone on.
     lasted = ndimage.minimum_filter1d(np.nan_to_num(labels), 7, origin=3)
     present = np.where((seen == 1) & (lasted == 0), np.nan, seen)
-    targets = np.column_stack((delayed, present))
-    weights = np.isfinite(targets) * np.array((weight, weight / 2))
+    minutes = np.where(_last_minute(framed.usable.astype(float)) >= 30, minutes, np.nan)
+    waited = np.concatenate((np.full(MINUTE_WAIT_S, np.nan), minutes))[: len(seen)]
+    targets = np.column_stack((delayed, present, waited))
+    weights = np.isfinite(targets) * np.array((weight, weight / 2, weight**2 / 2))
     return Example(
         framed.features, np.nan_to_num(targets).astype(np.float32), weights.astype(np.float32)
     )
 
 
 def from_events(framed: Framed, events: list[ScoredEvent]) -> Example:
-    return from_seconds(framed, per_second(counted(events), len(framed.frames)))
+    labels = per_second(counted(events), len(framed.frames))
+    return from_seconds(framed, labels, (_last_minute(labels) >= APNEA_NEEDED_S).astype(float))
+
+
+def _last_minute(values: Floats) -> Floats:
+    return np.asarray(np.convolve(values, np.ones(60))[: len(values)], float)
 
 
 def from_minutes(framed: Framed, minutes: Floats, opinion: Floats, weight: float) -> Example:
@@ -63,4 +71,4 @@ def from_minutes(framed: Framed, minutes: Floats, opinion: Floats, weight: float
         if not (labels[max(start - 15, 0) : start + 75] == 1).any():
             likeliest = start + int(np.argmax(sustained[start : start + 60]))
             labels[max(likeliest - SHORTEST_S // 2, 0) : likeliest + SHORTEST_S // 2] = 1
-    return from_seconds(framed, labels, weight)
+    return from_seconds(framed, labels, _last_minute(label) / 60, weight)

@@ -113,7 +113,9 @@ def train(nights: Sequence[Night], material: Material, recipe: Recipe, *, seed: 
         threshold = _choose_threshold(model, shape, trial, known)
         streams = [each.frames[:3600] for each in simulated[:30] + taught[:10]]
         content = export.export(model, shape, examples.OUTPUTS, streams)
-        return model, packaging.package(content, thresholds={"event": threshold}, **fields)
+        return model, packaging.package(
+            content, thresholds={"event": threshold, "minute": 0.5}, **fields
+        )
 
     scores: dict[str, Any] = {}
     if (people := len({night.person for night in belts})) > 1:
@@ -181,7 +183,7 @@ def _choose_threshold(
         tracker = BreathEvents(threshold, examples.DELAY_S)
         return [
             event
-            for frame, (delayed, present) in zip(framed.frames, rows, strict=True)
+            for frame, (delayed, present, _) in zip(framed.frames, rows, strict=True)
             for event in tracker.add(frame, delayed, present, frame.end_s)
         ]
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
-
-_APNEA_NEEDED_S = 5
+from eupnea.scoring.breathing import APNEA_NEEDED_S
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def per_second(events: Iterable[ScoredEvent], seconds: int) -> Floats:
 
 def per_minute(events: Iterable[ScoredEvent], minutes: int) -> Floats:
     seconds = per_second(counted(events), minutes * 60).reshape(-1, 60).sum(axis=1)
-    return np.asarray(seconds >= _APNEA_NEEDED_S, float)
+    return np.asarray(seconds >= APNEA_NEEDED_S, float)
 
 
 def _kind_of(text: str) -> str | None:
