@@ -42,7 +42,7 @@ def test_state_lasts_between_steps_and_resets(signal):
 
 def test_the_shipped_model_saw_no_test_night():
     records = [r for data in load_model().card.training_data for r in data["records"].split()]
-    assert "a01" in records
+    assert {"a01", "nd01", "slp03"} <= set(records)
     assert not [record for record in records if record.startswith("x")]
 
 

@@ -9,7 +9,9 @@ from eupnea_training.evaluation.outcomes import stream_night
 def test_accuracy_on_the_official_test_nights(data):
     model = load_model()
     nights = [night for night in load_nights([data / "apnea-ecg"]) if night.held_out]
-    assert measure([stream_night(model, night) for night in nights])["accuracy"] >= 0.875
+    figures = measure([stream_night(model, night) for night in nights])
+    assert figures["accuracy"] >= 0.895
+    assert figures["auroc"] >= 0.955
 
 
 def test_the_card_records_parity_with_the_float_model():
