@@ -51,6 +51,13 @@ check_aarch64() {
     for package in "$root"/var/cache/apt/archives/*.deb; do
         dpkg-deb --fsys-tarfile "$package" | tar -x --keep-directory-symlink -C "$root"
     done
+    # qemu would show this machine's x86 processors, on which LiteRT's CPU detection crashes.
+    mkdir -p "$root/proc"
+    for cpu in $(seq 0 $(($(nproc --all) - 1))); do
+        printf '%s\t: %s\n' processor "$cpu" Features 'fp asimd evtstrm crc32 cpuid' \
+            'CPU implementer' 0x41 'CPU architecture' 8 'CPU variant' 0x0 'CPU part' 0xd08 'CPU revision' 3
+        echo
+    done >"$root/proc/cpuinfo"
     wheels_for 3.11 install --target "$work/site"
     PYTHONPATH=$work/site:edge:firmware_bridge qemu-aarch64-static -cpu cortex-a72 -L "$root" \
         "$root/usr/bin/python3.11" -m eupnea replay "$night" --json >"$work/aarch64.jsonl"
