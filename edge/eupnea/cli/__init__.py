@@ -1,5 +1,7 @@
 """The `eupnea` command. Each subcommand imports what it needs when it runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -47,6 +49,11 @@ class _Stderr(logging.Handler):
 def main(clock: Clock | None = None) -> None:
     """`clock` replaces the machine's clocks in `run`."""
     secrets.restart_without_password()
+    # Our arrays are tiny, and starting a pool of threads for them costs more than it gives.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up and scoring make many objects but few cycles, and exit needs no collection.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     logging.getLogger().addHandler(logging.NullHandler())  # libraries stay quiet
     log = logging.getLogger("eupnea")
     log.addHandler(_Stderr())

@@ -1,7 +1,8 @@
 """Beats to model frames: clean, resample to 2 Hz, and normalise to the sleeper."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
-from math import exp, log
+from math import exp, inf, log
 
 from eupnea.frontend.cleaning import SHORTEST_S, BeatCleaner
 from eupnea.samples import Beats
@@ -30,10 +31,11 @@ SUMMARIES = 6
 FEATURES = CHANNELS * SAMPLES + SUMMARIES
 
 _LIMIT = 4.0
+_NO_BEAT = (inf, 0.0)
 _OFFSETS_S = [(index + 1) / RATE_HZ for index in range(SAMPLES)]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BeatFrame:
     end_s: int
     features: list[float]
@@ -49,7 +51,9 @@ class BeatFrontEnd:
     def __init__(self) -> None:
         self._cleaner = BeatCleaner()
         self._end_s = STEP_S
-        self._raw: list[tuple[float, float, bool, bool]] = []
+        self._times_s: list[float] = []
+        self._intervals_s: list[float] = []
+        self._drops: list[tuple[float, bool]] = []
         self._clean: list[tuple[float, float]] = []
         self._previous: float | None = None
         self._count = 0
@@ -61,18 +65,19 @@ class BeatFrontEnd:
 
     def push(self, beats: Beats) -> list[BeatFrame]:
         frames: list[BeatFrame] = []
-        clean = self._cleaner.clean
-        for time_s, interval_s in zip(
-            beats.times_s.tolist(), beats.intervals_s.tolist(), strict=True
-        ):
-            if time_s >= self._end_s + HOLD_S:
+        cleaner, due_s = self._cleaner, self._end_s + HOLD_S
+        clean, keep = cleaner.clean, self._clean.append
+        times_s, intervals_s = beats.times_s.tolist(), beats.intervals_s.tolist()
+        self._times_s += times_s
+        self._intervals_s += intervals_s
+        for time_s, interval_s in zip(times_s, intervals_s, strict=True):
+            if time_s >= due_s:
                 frames += self.advance(time_s)
-            value = clean(interval_s)
-            self._raw.append(
-                (time_s, interval_s, value is None, self._cleaner.premature_s >= SHORTEST_S)
-            )
-            if value is not None:
-                self._clean.append((time_s, value))
+                due_s = self._end_s + HOLD_S
+            if (value := clean(interval_s)) is None:
+                self._drops.append((time_s, cleaner.premature_s >= SHORTEST_S))
+            else:
+                keep((time_s, value))
         return frames
 
     def advance(self, now_s: float) -> list[BeatFrame]:
@@ -85,23 +90,20 @@ class BeatFrontEnd:
 
     def _resample(self) -> list[float | None]:
         clean, start_s = self._clean, self._end_s - STEP_S
-        count, after = len(clean), 0
         samples: list[float | None] = []
+        upcoming, passed = iter(clean), 0
+        before_s, before = -inf, 0.0
+        next_s, following = next(upcoming, _NO_BEAT)
         for offset_s in _OFFSETS_S:
             time_s = start_s + offset_s
-            while after < count and clean[after][0] <= time_s:
-                after += 1
-            if after == 0:
-                samples.append(None)
-                continue
-            before_s, before = clean[after - 1]
-            if after < count and clean[after][0] - before_s <= BRIDGE_S:
-                next_s, following = clean[after]
-                share = (time_s - before_s) / (next_s - before_s)
-                samples.append(before + (following - before) * share)
+            while next_s <= time_s:
+                before_s, before, passed = next_s, following, passed + 1
+                next_s, following = next(upcoming, _NO_BEAT)
+            if (span_s := next_s - before_s) <= BRIDGE_S:
+                samples.append(before + (following - before) * ((time_s - before_s) / span_s))
             else:
                 samples.append(before if time_s - before_s <= 1.5 else None)
-        del clean[: max(after - 1, 0)]
+        del clean[: max(passed - 1, 0)]
         return samples
 
     def _frame(self) -> BeatFrame:
@@ -128,9 +130,11 @@ class BeatFrontEnd:
             previous = value
         self._level, self._previous = level, previous
 
-        mine = [beat for beat in self._raw if beat[0] <= self._end_s]
-        del self._raw[: len(mine)]
-        dropped = sum([beat[2] for beat in mine])
+        count = bisect_right(self._times_s, self._end_s)
+        intervals = self._intervals_s[:count]
+        del self._times_s[:count], self._intervals_s[:count]
+        early = [premature for time_s, premature in self._drops if time_s <= self._end_s]
+        del self._drops[: len(early)]
         if present:
             self._follow(present, swing_sum / present, slope_sum / present)
             features[-SUMMARIES:] = (
@@ -139,13 +143,14 @@ class BeatFrontEnd:
                 log((slope_sum / present + 0.001) * slope_scale / 0.7),
                 _limited((level + 0.07) * 4),
                 _limited((level - self._slow_level) * 12),
-                dropped / max(len(mine), 1),
+                len(early) / max(count, 1),
             )
         else:
             # After a long gap the old level is no guide, so its weight fades.
             self._level_count = int(min(self._level_count, LEVEL_S * RATE_HZ) * exp(-0.2))
-        intervals, premature = [beat[1] for beat in mine], sum([beat[3] for beat in mine])
-        return BeatFrame(self._end_s, features, present / RATE_HZ, intervals, dropped, premature)
+        return BeatFrame(
+            self._end_s, features, present / RATE_HZ, intervals, len(early), sum(early)
+        )
 
     def _follow(self, present: int, swing: float, slope: float) -> None:
         """Running means, which start as plain averages so that they settle in minutes."""
@@ -159,4 +164,4 @@ class BeatFrontEnd:
 
 
 def _limited(value: float) -> float:
-    return max(-_LIMIT, min(_LIMIT, value))
+    return -_LIMIT if value < -_LIMIT else _LIMIT if value > _LIMIT else value

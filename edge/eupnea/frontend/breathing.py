@@ -36,7 +36,7 @@ _RESTART_AFTER_GAP_S = 60
 _NOTHING = [0.0] * FEATURES
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BreathFrame:
     end_s: int
     features: list[float]

@@ -33,6 +33,8 @@ class MotionTracker:
             del self._buckets[bucket]
 
     def posture(self, from_s: float, to_s: float) -> Posture:
+        if not self._buckets:
+            return Posture()
         span = range(int(from_s // _BUCKET_S), int(to_s // _BUCKET_S))
         if not (found := [self._buckets[each] for each in span if each in self._buckets]):
             return Posture()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from math import log
+from operator import sub
 
 import numpy as np
 
@@ -47,12 +48,11 @@ def _is_irregular(intervals_s: list[float]) -> bool:
     """Breathing and bigeminy repeat at some lag; fibrillation and noise repeat at none."""
     if len(intervals_s) < 30:
         return False
-    values = np.log(intervals_s)
+    values = list(map(log, intervals_s))
     for lag in _LAGS:
-        differences = np.abs(values[lag:] - values[:-lag])
-        for share, size in _IRREGULAR:
-            if np.count_nonzero(differences <= size) > share * len(differences):
-                return False
+        differences = sorted(map(abs, map(sub, values[lag:], values)))
+        if any(differences[int(share * len(differences))] <= size for share, size in _IRREGULAR):
+            return False
     return True
 
 

@@ -86,7 +86,7 @@ def read_intervals(
                     f"{a} {b}" if re.fullmatch(r" *\d{3,4} *", b) else a for a, b in pairs
                 ]
             rows, intervals, unreadable = _parse(block, unit, fixed_decimals)
-            found.rows += len(set(rows.tolist())) + unreadable
+            found.rows += int(np.count_nonzero(np.diff(rows, prepend=-1))) + unreadable
             found.skipped += unreadable
             if clock:
                 stamps = clock.seconds(block.columns[1])
@@ -174,7 +174,8 @@ def _are_lists(cells: list[str]) -> bool:
 
 def _one_each(cells: list[str]) -> tuple[np.ndarray, list[str]]:
     """A logger may put all the intervals of a packet in one cell. Gives each one's row too."""
-    if not (_SEVERAL.search("\n".join(cells)) and _are_lists(cells)):
+    text = "\n".join(cells)
+    if not (any(mark in text for mark in " ,;|[") and _SEVERAL.search(text) and _are_lists(cells)):
         return np.arange(len(cells)), cells
     parts = [re.findall(r"[\d.]+", cell) if _SEVERAL.search(cell) else [cell] for cell in cells]
     rows = np.repeat(np.arange(len(cells)), [len(part) for part in parts])

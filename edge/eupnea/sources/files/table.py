@@ -21,6 +21,7 @@ _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds
 _SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
 _SAMPLE_LINES = 600
 _NO_DELIMITER = "\n"
+_PADDING = '"\t;,'
 
 
 @dataclass
@@ -87,7 +88,12 @@ class Table:
             if self.ends_at:
                 ends = [n for n, line in enumerate(block) if line.startswith(self.ends_at)]
                 block, ended = (block[: ends[0]], True) if ends else (block, False)
-            if block:
+            if block and self.delimiter == _NO_DELIMITER:  # the commonest file, so a short cut
+                cells = [line.strip(_PADDING) for line in block]
+                yield Block(
+                    [cells if n == 0 else [""] * len(cells) for n in columns], lines.unterminated
+                )
+            elif block:
                 rows = _splitter(self.delimiter, block)(block)
                 if lines.unterminated and len(rows[0]) < min(map(len, self.sample[:-1] or rows)):
                     rows = [[]]
@@ -103,7 +109,7 @@ def _content(lines: list[str]) -> list[str]:
 
 def _splitter(delimiter: str, lines: list[str]) -> Callable[[list[str]], list[Row]]:
     if delimiter == _NO_DELIMITER:
-        return lambda lines: [[line.strip('"\t;,')] for line in lines]
+        return lambda lines: [[line.strip(_PADDING)] for line in lines]
     if delimiter == " ":
         return lambda lines: [_SPACES.split(line.replace('"', "").strip()) for line in lines]
     if '"' in "".join(lines):
