@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from itertools import chain, takewhile
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eupnea.cli.outputs import open_publisher, open_view
 from eupnea.cli.signals import stop_requests
@@ -22,20 +22,28 @@ from eupnea.settings import Settings
 from eupnea.sources.files import read_recording
 from eupnea.sources.pacing import paced
 from eupnea.sources.recording import Recording
-from eupnea.sources.stored import read_stored
-from eupnea.store.reader import Store
-from eupnea.store.saving import SavedReplay
+
+if TYPE_CHECKING:  # the store is loaded only when needed: a plain replay starts sooner
+    from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)
 _AHEAD_OF_BROKER = 200
 
 
+def _open_store(settings: Settings) -> "Store":
+    from eupnea.store.reader import Store
+
+    return Store(settings.data_dir)
+
+
 def open_recording(path: Path, settings: Settings, **request: Any) -> Recording:
     """A file if there is one, else a stored night."""
-    store = Store(settings.data_dir)
-    is_file = path.exists() or Path(f"{path}.hea").exists()
-    if not is_file and (row := store.find(str(path))):
-        return read_stored(store, row)
+    if not (path.exists() or Path(f"{path}.hea").exists()):
+        from eupnea.sources.stored import read_stored
+
+        store = _open_store(settings)
+        if row := store.find(str(path)):
+            return read_stored(store, row)
     return read_recording(path, **request)
 
 
@@ -53,10 +61,14 @@ def detector_for(
 
 
 def decisions(
-    detector: Detector, chunks: Iterable[Chunk], store: Store | None
+    detector: Detector, chunks: Iterable[Chunk], store: "Store | None"
 ) -> Iterator[list[Message]]:
     """The messages after each chunk and at the end. With a store, the night is saved."""
-    saved = SavedReplay(store, detector) if store else None
+    saved = None
+    if store:
+        from eupnea.store.saving import SavedReplay
+
+        saved = SavedReplay(store, detector)
     for chunk in chain(chunks, [None]):
         messages = detector.finish() if chunk is None else detector.push(chunk)
         if saved:
@@ -82,7 +94,7 @@ def play(
         report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)
     ):
         raise UsageError(f"can't write the report to {report}")
-    store = Store(settings.data_dir) if save else None
+    store = _open_store(settings) if save else None
     night = store.unused_id(recording.name) if store else recording.name
     detector = detector_for(recording, settings, night, alerts=alerts)
     results: list[Message] = []
@@ -111,7 +123,7 @@ def play(
 
 
 def _write_report(
-    path: Path, recording: Recording, messages: list[Message], store: Store | None
+    path: Path, recording: Recording, messages: list[Message], store: "Store | None"
 ) -> None:
     from eupnea.sinks.night import NightView
     from eupnea.sinks.pages import render_report

@@ -112,20 +112,21 @@ class BeatFrontEnd:
         swing_scale, slope_scale = 0.7 / (self._swing + 0.003), 0.7 / (self._slope + 0.001)
         present, swing_sum, slope_sum = 0, 0.0, 0.0
         weight = max(1 / (self._level_count + SAMPLES / 2), 1 / (LEVEL_S * RATE_HZ))
+        fresh, limit = not self._level_count, _LIMIT
         for index, value in enumerate(self._resample()):
             if value is not None:
-                if not self._level_count + present:
-                    level = value
+                if fresh:
+                    level, fresh = value, False
                 present += 1
                 level += (value - level) * weight
                 swing = value - level
                 slope = 0.0 if previous is None else value - previous
-                swing_sum += abs(swing)
-                slope_sum += abs(slope)
+                swing_sum += swing if swing > 0 else -swing
+                slope_sum += slope if slope > 0 else -slope
                 swing *= swing_scale
                 slope *= slope_scale
-                features[index] = swing if -_LIMIT < swing < _LIMIT else _limited(swing)
-                features[SAMPLES + index] = slope if -_LIMIT < slope < _LIMIT else _limited(slope)
+                features[index] = swing if -limit < swing < limit else _limited(swing)
+                features[SAMPLES + index] = slope if -limit < slope < limit else _limited(slope)
                 features[2 * SAMPLES + index] = 1.0
             previous = value
         self._level, self._previous = level, previous

@@ -11,6 +11,7 @@ from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats
 from eupnea_bridge.timing import Timeline
 
 _FORGET_AFTER_S = 600
+_CHECK_EVERY_S = 4  # per packet, the check would cost as much as the scoring
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Intake:
         self._motion_timeline = Timeline()
         self._breathing: BreathFrontEnd | None = None
         self._began_s = self._latest_s = 0.0
+        self._unchecked: list[Wave] = []
 
     @property
     def problem(self) -> str | None:
@@ -51,8 +53,14 @@ class Intake:
         """A belt on the bedside table goes on sending, so its samples alone say nothing."""
         if self._breathing is None or wave.times_s[0] > self._latest_s + _FORGET_AFTER_S:
             self._breathing, self._began_s = BreathFrontEnd(), float(wave.times_s[0])
+            self._unchecked.clear()
         self._latest_s = float(wave.times_s[-1])
-        self._breathing.add(Wave(wave.times_s - self._began_s, wave.values))
+        self._unchecked.append(wave)
+        if self._latest_s - self._unchecked[0].times_s[0] < _CHECK_EVERY_S:
+            return False
+        times_s = np.concatenate([each.times_s for each in self._unchecked]) - self._began_s
+        self._breathing.add(Wave(times_s, np.concatenate([e.values for e in self._unchecked])))
+        self._unchecked.clear()
         frames = self._breathing.advance(self._latest_s - self._began_s)
         return any(frame.fault in (None, "clipped") for frame in frames)
 
