@@ -30,6 +30,7 @@ class Detector:
         origin: str = "replay",
         start: datetime | None = None,
         alerts: Alerts | None = None,
+        pacemaker: bool = False,
     ) -> None:
         if signal and signal not in MODEL_FOR:
             raise UsageError(f"no signal {signal!r}; choose from {', '.join(MODEL_FOR)}")
@@ -44,7 +45,7 @@ class Detector:
         self._motion = MotionTracker()
         self._scorer: BeatScorer | BreathScorer
         if self.model.card.signal == "rr":
-            self._scorer = BeatScorer(self.model, self.signal, self._motion)
+            self._scorer = BeatScorer(self.model, self.signal, self._motion, pacemaker=pacemaker)
         else:
             self._scorer = BreathScorer(self.model, self.signal, alerts)
 

@@ -89,6 +89,8 @@ class Summary:
     model: str
     beats: int | None = None
     median_rr_ms: float | None = None
+    possible_events_per_hour: float | None = None
+    borderline: bool = False
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary

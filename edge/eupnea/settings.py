@@ -41,6 +41,7 @@ class Settings:
     home_assistant_prefix: str = "homeassistant"
     device: str | None = None
     accelerometer: bool = False
+    pacemaker: bool = False
     rate_hz: float | None = None
     night_ends_after_min: float = 60
     alert_pause_s: float = 30

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from eupnea.messages import Minute, Summary
 
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
+BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
+BORDERLINE_RUN = 3
 SIGNALS = {
     "rr": "heartbeats",
     "ecg": "heartbeats from ECG",
@@ -15,13 +17,18 @@ SIGNALS = {
 HEADLINES = {
     "elevated": "Signs of moderate-to-severe sleep apnea",
     "not_elevated": "No signs of moderate-to-severe sleep apnea",
+    "borderline": "Borderline: sleep apnea is neither shown nor ruled out",
     "inconclusive": "No result for this night",
 }
 NEXT_STEPS = {
     "elevated": "Talk to a doctor about a sleep study. Don't drive when you feel sleepy.",
     "not_elevated": "Mild apnea can be missed, and nights vary. If you snore loudly, wake up "
     "gasping or are sleepy by day, see a doctor all the same.",
-    "inconclusive": "Record another night. If you have symptoms, see a doctor without waiting.",
+    "borderline": "The recording was good. More nights may settle it, and a sleep study would. "
+    f"After {BORDERLINE_RUN} borderline nights in a row, or if you snore loudly, wake up gasping "
+    "or are sleepy by day, see a doctor.",
+    "inconclusive": "Follow any advice above, and record again. If you have symptoms, see a doctor "
+    "without waiting.",
 }
 
 
@@ -58,6 +65,16 @@ def format_duration(seconds: float) -> str:
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 
+def format_rates(sure: float, possible: float | None) -> str:
+    """Events an hour, from the sure ones to all that are possible."""
+    return f"{sure:.1f}" if possible in (None, sure) else f"{sure:.1f} to {possible:.1f}"
+
+
+def kind_of_night(summary: Summary) -> str:
+    """The verdict, with a borderline night told from one that could not be judged."""
+    return "borderline" if summary.borderline else summary.verdict
+
+
 def kind_of_minute(minute: Minute) -> str:
     if minute.apnea is None:
         return "unscored"
@@ -75,7 +92,9 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
         basis = "scored" if summary.beats is None else "sleep"
         rows.append(("AS ratio", f"{summary.as_ratio:.0%} of {basis} minutes{likely}"))
     if summary.events_per_hour is not None:
-        rows.append(("Events an hour", f"{summary.events_per_hour:.1f} (an estimate, not an AHI)"))
+        rates = format_rates(summary.events_per_hour, summary.possible_events_per_hour)
+        basis = "sure to possible; " if " to " in rates else "an estimate, "
+        rows.append(("Events an hour", f"{rates} ({basis}not an AHI)"))
     rows.append(("Recorded", format_duration(summary.recorded_s)))
     rows.append(("Scored", format_duration(summary.scored_s)))
     if summary.sleep_onset_s is not None:

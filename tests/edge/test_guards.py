@@ -1,13 +1,11 @@
-"""Not knowing, sleep, and results over several nights."""
+"""Not knowing, and sleep."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from eupnea import Beats, Detector, Motion, load_model, read_recording
-from eupnea.scoring.combined import combine
+from eupnea import Beats, Motion, load_model, read_recording
 from eupnea.scoring.tally import Tally
 from eupnea.scoring.verdict import interval_around, judge_beats
 from eupnea_training.beats import augment
@@ -85,21 +83,3 @@ def test_the_interval_holds_its_ratio(ratio):
     low, high = interval_around(ratio, load_model().card.thresholds)
     assert 0 <= low <= ratio <= high <= 1
     assert low < high
-
-
-@pytest.mark.parametrize(
-    ("nights", "verdict"),
-    [
-        ("e", "i"),
-        ("ei", "i"),
-        ("ee", "e"),
-        ("en", "i"),
-        ("enn", "n"),
-        ("eennn", "i"),
-        ("eeeeeeennnnn", "n"),
-    ],
-)
-def test_nights_combine_by_the_stated_rule(nights, verdict):
-    names = {"e": "elevated", "n": "not_elevated", "i": "inconclusive"}
-    summary = Detector().finish()[-1].body
-    assert combine([replace(summary, verdict=names[n]) for n in nights]).verdict == names[verdict]

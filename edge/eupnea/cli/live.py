@@ -48,6 +48,7 @@ def run(
     model: options.ModelPath = None,
     data_dir: options.DataDir = None,
     config: options.Config = None,
+    pacemaker: options.Pacemaker = False,
 ) -> None:
     """Monitor live, night after night, and store everything."""
     from eupnea.cli.monitoring import monitor_live
@@ -56,6 +57,7 @@ def run(
         config,
         device=device,
         accelerometer=accelerometer or None,
+        pacemaker=pacemaker or None,
         rate_hz=rate,
         web=web or None,
         mqtt=mqtt,

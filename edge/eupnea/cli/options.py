@@ -38,6 +38,9 @@ Channel = Annotated[
 Report = Annotated[
     Path | None, Option("--report", metavar="FILE", help="Write the HTML report here.")
 ]
+Pacemaker = Annotated[
+    bool, Option("--pacemaker", help="The wearer has one, so heartbeats give no verdict.")
+]
 Alerts = Annotated[
     bool,
     Option("--alerts", help="Raise alerts as a live night would. They can set off automations."),

@@ -57,6 +57,7 @@ def detector_for(
         origin="demo" if recording.simulated else "replay",
         start=recording.start,
         alerts=Alerts(settings) if alerts else None,
+        pacemaker=settings.pacemaker,
     )
 
 

@@ -37,12 +37,15 @@ def replay(
     model: options.ModelPath = None,
     data_dir: options.DataDir = None,
     config: options.Config = None,
+    pacemaker: options.Pacemaker = False,
 ) -> None:
     """Score a recording as a stream."""
     from eupnea.cli.playback import open_recording, play
     from eupnea.sources.files.request import Request
 
-    settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
+    settings = load_settings(
+        config, mqtt=mqtt, name=name, model=model, data_dir=data_dir, pacemaker=pacemaker or None
+    )
     request: dict[str, Any] = vars(
         Request(signal=signal, channel=channel, rate_hz=rate, date_order=date_order)
     )

@@ -20,11 +20,11 @@ Out = Annotated[
 
 
 def _view(night: str, settings: Settings) -> "NightView":
-    from eupnea.sinks.night import view_stored
+    from eupnea.sinks.night import view_concluded
     from eupnea.store.reader import Store
 
     store = Store(settings.data_dir)
-    return view_stored(store, store.get(night), concluded=True)
+    return view_concluded(store, store.get(night), settings)
 
 
 def _write(out: Path | None, night: "NightView", suffix: str, content: bytes) -> None:

@@ -60,6 +60,7 @@ class LiveNight:
             origin="live",
             start=row.start,
             alerts=self.alerts,
+            pacemaker=setup.settings.pacemaker,
         )
         self.worn_at_s = setup.clock.steady_s()
         self.ever_worn = False

@@ -14,7 +14,7 @@ from eupnea.samples import Beats, Chunk, end_of
 from eupnea.scoring.episodes import Episodes
 from eupnea.scoring.guards import unscored_reason
 from eupnea.scoring.tally import Tally, median_of
-from eupnea.scoring.verdict import interval_around, judge_beats
+from eupnea.scoring.verdict import PACED, interval_around, judge_beats
 
 _STEPS_A_MINUTE = 60 // STEP_S
 _MOVING_MG = 40
@@ -24,8 +24,11 @@ _FORGET_AFTER_STEPS = 300 // STEP_S
 
 
 class BeatScorer:
-    def __init__(self, model: Model, signal: str, motion: MotionTracker) -> None:
+    def __init__(
+        self, model: Model, signal: str, motion: MotionTracker, *, pacemaker: bool
+    ) -> None:
         self._model, self._signal, self._motion = model, signal, motion
+        self._pacemaker = pacemaker
         self._peaks, self._latency_s = None, 0
         if signal == "ecg":
             from eupnea.frontend import ecg  # here, as it brings SciPy with it
@@ -58,7 +61,7 @@ class BeatScorer:
         bodies = [body for frame in frames for body in self._step(frame, end_s)]
         bodies += self._episodes.close(end_s, end_s=end_s)
         tally, median = self._tally, median_of(self._tenths_of_ms)
-        verdict, reasons = judge_beats(tally, self._model.card.thresholds)
+        judgement = PACED if self._pacemaker else judge_beats(tally, self._model.card.thresholds)
         summary = Summary(
             at_s=end_s,
             signal=self._signal,
@@ -69,8 +72,7 @@ class BeatScorer:
             sleep_s=round(tally.sleep_s, 3),
             sleep_onset_s=tally.sleep_onset_s if "sleep" in self._model.card.outputs else None,
             unscored_s=tally.unscored_s,
-            verdict=verdict,
-            reasons=reasons,
+            **judgement._asdict(),
             model=self._model.id,
             beats=self._tenths_of_ms.total(),
             median_rr_ms=None if median is None else median / 10,

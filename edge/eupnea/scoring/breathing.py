@@ -11,8 +11,9 @@ from eupnea.messages import Body, Minute, State, Summary
 from eupnea.samples import Chunk, Wave, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.breath_events import BreathEvents
+from eupnea.scoring.possible_events import PossibleEvents
 from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import judge_breathing, severity_of
+from eupnea.scoring.verdict import EXPERIMENTAL, judge_breathing
 
 # A minute waits as long as it may, to see whether a stillness in it ends.
 MINUTE_WAIT_S = 65
@@ -30,6 +31,9 @@ class BreathScorer:
         self._takes_wave = model.card.input == "wave"
         self._front_end = BreathFrontEnd()
         self._events = BreathEvents(model.card.thresholds["event"], model.card.delay_s)
+        # A card that names no threshold for them gets a cautious one.
+        possible = model.card.thresholds.get("possible", model.card.thresholds["event"] / 10)
+        self._possible = PossibleEvents(possible, model.card.delay_s)
         self._delayed = model.card.outputs.index("apnea")
         present = "apnea_now" if "apnea_now" in model.card.outputs else "apnea"
         self._present = model.card.outputs.index(present)
@@ -49,21 +53,28 @@ class BreathScorer:
         """Decide the last minutes as if a gap followed, and sum up."""
         frames = self._front_end.advance(ceil(end_s / 60) * 60 + MINUTE_WAIT_S + HOLD_S)
         bodies = [body for frame in frames for body in self._step(frame, end_s)]
-        bodies += self._events.close(end_s, end_s)
-        tally, rate = self._tally, self._events_per_hour()
-        verdict, reasons = judge_breathing(tally, rate, self._signal)
+        bodies += (last := self._events.close(end_s, end_s))
+        tally, rate = self._tally, self._per_hour(self._events.count)
+        possible_rate = self._per_hour(self._events.count + self._possible.close(end_s, last))
+        source = "one belt" if self._signal == "belt" else "airflow alone"
+        judgement = (
+            EXPERIMENTAL
+            if self._signal == "acc"
+            else judge_breathing(
+                tally, rate or 0, possible_rate or 0, self._model.card.thresholds, source
+            )
+        )
         summary = Summary(
             at_s=end_s,
             signal=self._signal,
             as_ratio=tally.as_ratio,
             events_per_hour=rate,
-            severity=None if verdict == "inconclusive" or rate is None else severity_of(rate),
+            possible_events_per_hour=possible_rate,
             recorded_s=end_s,
             scored_s=round(tally.scored_s, 3),
             sleep_s=round(tally.scored_s, 3),
             unscored_s=tally.unscored_s,
-            verdict=verdict,
-            reasons=reasons,
+            **judgement._asdict(),
             model=self._model.id,
         )
         return [*bodies, summary]
@@ -74,20 +85,22 @@ class BreathScorer:
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
-            events_per_hour=self._events_per_hour(),
+            events_per_hour=self._per_hour(self._events.count),
             breathing_rate_bpm=_breathing_rate(latest),
             signal_quality=round(usable / len(latest), 2) if latest else None,
         )
 
-    def _events_per_hour(self) -> float | None:
+    def _per_hour(self, count: int) -> float | None:
         scored_s = self._tally.scored_s
-        return round(self._events.count * 3600 / scored_s, 1) if scored_s else None
+        return round(count * 3600 / scored_s, 1) if scored_s else None
 
     def _step(self, frame: BreathFrame, at_s: float) -> list[Body]:
         outputs = self._stepper.step(frame.wave if self._takes_wave else frame.features)
         self._frames.append(frame)
         self._probabilities.append(probability := outputs[self._delayed])
-        bodies: list[Body] = [*self._events.add(frame, probability, outputs[self._present], at_s)]
+        events = self._events.add(frame, probability, outputs[self._present], at_s)
+        self._possible.add(frame, probability, outputs[self._present], events)
+        bodies: list[Body] = [*events]
         if self._alerts:
             bodies += self._alerts.stillness(at_s, frame.still_s * self._events.in_pause)
         window_end_s = frame.end_s - MINUTE_WAIT_S

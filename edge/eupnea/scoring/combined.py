@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from eupnea.messages import Summary, Verdict
+from eupnea.wording import BORDERLINE_RUN, kind_of_night
 
 NIGHTS = 7
 RULE = (
-    f"Of the last {NIGHTS} nights from the same sensor (or saved replays), "
-    "at least two must have a "
-    "verdict, and at least two thirds of those must agree."
+    f"Of the last {NIGHTS} nights from the same sensor (or saved replays), at least two must have "
+    "a verdict, and at least two thirds of those must agree. "
+    "Borderline nights count against ruling out."
 )
 
 
@@ -19,19 +20,34 @@ class Combined:
     elevated: int
     not_elevated: int
     inconclusive: int
+    borderline: int = 0
+    """Among the inconclusive."""
+    advice: str | None = None
 
     def __str__(self) -> str:
+        among = f", {self.borderline} of them borderline" if self.borderline else ""
         return (
             f"{self.verdict.replace('_', ' ')} ({self.elevated} elevated, "
-            f"{self.not_elevated} not elevated, {self.inconclusive} inconclusive)."
+            f"{self.not_elevated} not elevated, {self.inconclusive} inconclusive{among})."
+            + (f" {self.advice}" if self.advice else "")
         )
 
 
 def combine(summaries: Sequence[Summary]) -> Combined:
     """`summaries` are one person's, oldest first."""
-    verdicts = [summary.verdict for summary in summaries[-NIGHTS:]]
-    elevated, calm = verdicts.count("elevated"), verdicts.count("not_elevated")
+    recent = [kind_of_night(summary) for summary in summaries[-NIGHTS:]]
+    elevated, calm, borderline = map(recent.count, ("elevated", "not_elevated", "borderline"))
+    # Only a night that rules out breaks a run: one of bad signal says nothing either way.
+    run = longest_run = 0
+    for kind in recent:
+        run = 0 if kind == "not_elevated" else run + (kind == "borderline")
+        longest_run = max(longest_run, run)
+    advice = None
+    if longest_run >= BORDERLINE_RUN:
+        advice = f"{longest_run} borderline nights in a row are a reason to see a doctor."
     verdict: Verdict = "inconclusive"
-    if elevated + calm >= 2 and max(elevated, calm) >= 2 * min(elevated, calm):
-        verdict = "elevated" if elevated > calm else "not_elevated"
-    return Combined(verdict, elevated, calm, verdicts.count("inconclusive"))
+    if elevated >= max(2, 2 * calm):
+        verdict = "elevated"
+    elif calm >= max(2, 2 * (elevated + borderline)) and not advice:
+        verdict = "not_elevated"
+    return Combined(verdict, elevated, calm, len(recent) - elevated - calm, borderline, advice)

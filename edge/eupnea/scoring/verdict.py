@@ -1,17 +1,51 @@
-"""From a night's totals to a verdict, with its reasons in plain words."""
+"""From a night's totals to a verdict, with its reasons in plain words.
+
+`not_elevated` can keep someone from a doctor, so it needs more evidence than `elevated`.
+"""
 
 from collections.abc import Mapping
 from math import asin, pi, sin, sqrt
+from typing import NamedTuple
 
 from eupnea.messages import Verdict
 from eupnea.scoring.tally import Tally
-from eupnea.wording import UNSCORED, format_duration
+from eupnea.wording import BELT_MISSES, UNSCORED, format_duration, format_rates
 
 SHORTEST_SCORED_S = 4 * 3600
+SHORTEST_TO_RULE_IN_S = 2 * 3600
 _SHORTEST_SLEEP_S = 2 * 3600
 _RHYTHMS = ("irregular_rhythm", "ectopy", "flat_rhythm")
 ELEVATED_PER_HOUR = 15
-_SEVERITIES = ((30, "severe"), (ELEVATED_PER_HOUR, "moderate"), (5, "mild"), (0, "normal"))
+CLEAR_PER_HOUR = 10
+SEVERE_PER_HOUR = 30
+_SEVERITIES = (
+    (SEVERE_PER_HOUR, "severe"),
+    (ELEVATED_PER_HOUR, "moderate"),
+    (5, "mild"),
+    (0, "normal"),
+)
+_OVERWHELMING_RATIO = 0.6  # for a card that names none
+_RULED_IN_EARLY = "Only a few hours could be judged, but signs this strong need no full night."
+
+
+class Judgement(NamedTuple):
+    verdict: Verdict
+    reasons: list[str]
+    borderline: bool = False
+    """Inconclusive though the recording was good."""
+    severity: str | None = None
+
+
+PACED = Judgement(
+    "inconclusive",
+    [
+        "The settings say that you have a pacemaker. It can hide apnea from the heartbeat, so "
+        "heartbeats give no result, whatever the figures show. A breathing belt can screen instead."
+    ],
+)
+EXPERIMENTAL = Judgement(
+    "inconclusive", ["Breathing from an accelerometer is experimental: it gives no verdict."]
+)
 
 
 def severity_of(events_per_hour: float) -> str:
@@ -19,7 +53,7 @@ def severity_of(events_per_hour: float) -> str:
 
 
 def angle_of(ratio: float) -> float:
-    """The scale on which a ratio's error is about the same for low and high ratios."""
+    """The scale on which a ratio's error is about symmetric."""
     return asin(sqrt(ratio))
 
 
@@ -27,59 +61,97 @@ def interval_around(ratio: float | None, thresholds: Mapping[str, float]) -> lis
     """Where the experts' ratio lay for 80% of the cross-validated nights."""
     if ratio is None or (spread := thresholds.get("ratio_spread")) is None:
         return None
-    ends = (max(angle_of(ratio) - spread, 0), min(angle_of(ratio) + spread, pi / 2))
-    return [round(sin(end) ** 2, 4) for end in ends]
+    angle = angle_of(ratio)
+    spread += thresholds.get("ratio_spread_growth", 0) * min(angle, pi / 2 - angle)
+    return [
+        round(sin(end) ** 2, 4) for end in (max(angle - spread, 0), min(angle + spread, pi / 2))
+    ]
 
 
-def _too_little(tally: Tally) -> list[str]:
-    """Why too little of the night was scored, with advice; empty if enough was."""
-    doubtful_s = sum(tally.unscored_s.get(reason, 0) for reason in _RHYTHMS)
-    scored = format_duration(tally.scored_s)
+def verdict_on(ratio: float, thresholds: Mapping[str, float]) -> Verdict:
+    """For a full night. Neither answer is given while the interval spans the threshold."""
+    line, margin = thresholds["night"], thresholds.get("night_margin", 0)
+    low, high = interval_around(ratio, thresholds) or (ratio, ratio)
+    if low >= line and ratio >= thresholds.get("night_elevated", line + margin):
+        return "elevated"
+    if high < line and ratio < thresholds.get("night_clear", line - margin):
+        return "not_elevated"
+    return "inconclusive"
+
+
+def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> Judgement:
+    ratio = tally.as_ratio or 0
+    verdict = verdict_on(ratio, thresholds)
+    found, line = f"{ratio:.0%} of sleep looked like apnea (the AS ratio)", thresholds["night"]
+    above = f"{found}, clearly above the threshold of {line:.0%}."
+    # The minutes between those of an unreadable rhythm are suspect too.
+    suspect = sum(tally.unscored_s.get(reason, 0) for reason in _RHYTHMS) > tally.scored_s * 0.5
     if tally.scored_s < SHORTEST_SCORED_S:
-        reasons = [f"Only {scored} could be scored; a result needs 4 hours."]
-    elif doubtful_s > tally.scored_s * 0.5:  # the minutes in between are suspect too
-        reasons = ["For over a third of the night the rhythm could not be scored."]
+        lack = _too_short(tally)
+    elif suspect:
+        lack = ["For over a third of the night the rhythm could not be scored.", *_losses(tally)]
+    elif tally.sleep_s < _SHORTEST_SLEEP_S:
+        lack = [f"Only {format_duration(tally.sleep_s)} looked like sleep; a result needs 2 hours."]
+    elif verdict == "elevated":
+        return Judgement(verdict, [above])
+    elif verdict == "not_elevated":
+        return Judgement(verdict, [f"{found}, clearly below the threshold of {line:.0%}."])
     else:
-        return []
+        near = (
+            f"{found}. That is borderline: too near the threshold of {line:.0%} to call. "
+            "People with and without sleep apnea have such nights."
+        )
+        return Judgement(verdict, [near], borderline=True)
+    if (
+        verdict == "elevated"
+        and not suspect
+        and tally.scored_s >= SHORTEST_TO_RULE_IN_S
+        and early_ratio(tally.apnea_s, tally.sleep_s)
+        >= thresholds.get("night_overwhelming", _OVERWHELMING_RATIO)
+    ):
+        return Judgement(verdict, [above, _RULED_IN_EARLY])
+    return Judgement("inconclusive", lack)
+
+
+def early_ratio(apnea_s: float, sleep_s: float) -> float:
+    """The AS ratio, with any sleep that is missing from 2 hours taken as free of apnea."""
+    return apnea_s / max(sleep_s, _SHORTEST_SLEEP_S)
+
+
+def judge_breathing(
+    tally: Tally, rate: float, possible_rate: float, thresholds: Mapping[str, float], source: str
+) -> Judgement:
+    """The sure events rule in; only the possible ones can rule out."""
+    rates = f"{format_rates(rate, possible_rate)} events an hour"
+    estimate = f"It is an estimate from {source}, not an AHI."
+    short = tally.scored_s < SHORTEST_SCORED_S
+    least = thresholds.get("overwhelming_per_hour", SEVERE_PER_HOUR) if short else 0
+    if tally.scored_s >= SHORTEST_TO_RULE_IN_S and rate >= max(least, ELEVATED_PER_HOUR):
+        severity = severity_of(rate)
+        above = f"{rates} is in the {severity} range, by the sure ones alone. {estimate}"
+        return Judgement("elevated", [above, *[_RULED_IN_EARLY] * short], severity=severity)
+    if short:
+        return Judgement("inconclusive", _too_short(tally))
+    if possible_rate < CLEAR_PER_HOUR:
+        clear = f"{rates}: under {CLEAR_PER_HOUR} even with every possible event. {estimate}"
+        return Judgement("not_elevated", [clear, BELT_MISSES], severity=severity_of(possible_rate))
+    near = (
+        f"{rates} is borderline: too few are sure to show sleep apnea, "
+        f"and too many are possible to rule it out. {estimate}"
+    )
+    return Judgement("inconclusive", [near, BELT_MISSES], borderline=True)
+
+
+def _too_short(tally: Tally) -> list[str]:
+    scored = format_duration(tally.scored_s)
+    return [f"Only {scored} could be scored; a result needs 4 hours.", *_losses(tally)]
+
+
+def _losses(tally: Tally) -> list[str]:
+    """What cost the most time, with advice."""
     lost = sorted(tally.unscored_s.items(), key=lambda item: -item[1])
-    return reasons + [
+    return [
         f"{format_duration(seconds)} {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"
         for reason, seconds in lost[:2]
         if seconds >= max(120, 0.1 * tally.scored_s)
     ]
-
-
-def judge_breathing(tally: Tally, rate: float | None, signal: str) -> tuple[Verdict, list[str]]:
-    if signal == "acc":
-        return "inconclusive", [
-            "Breathing from an accelerometer is experimental: it gives no verdict."
-        ]
-    if (reasons := _too_little(tally)) or rate is None:
-        return "inconclusive", reasons
-    source = "one belt" if signal == "belt" else "airflow alone"
-    reason = (
-        f"{rate:.1f} events an hour is in the {severity_of(rate)} range. "
-        f"It is an estimate from {source}, not an AHI."
-    )
-    return "elevated" if rate >= ELEVATED_PER_HOUR else "not_elevated", [reason]
-
-
-def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> tuple[Verdict, list[str]]:
-    ratio, threshold = tally.as_ratio, thresholds["night"]
-    if reasons := _too_little(tally):
-        return "inconclusive", reasons
-    if ratio is None or tally.sleep_s < _SHORTEST_SLEEP_S:
-        slept = format_duration(tally.sleep_s)
-        return "inconclusive", [f"Only {slept} looked like sleep; a result needs 2 hours."]
-    if abs(ratio - threshold) < thresholds.get("night_margin", 0):
-        return "inconclusive", [
-            f"The AS ratio, {ratio:.0%}, is too near the threshold of {threshold:.0%} to call. "
-            "A few more nights may settle it."
-        ]
-    elevated = ratio >= threshold
-    reason = (
-        f"{ratio:.0%} of sleep looked like apnea (the AS ratio), "
-        f"{'at or above' if elevated else 'below'} "
-        f"the threshold of {threshold:.0%}."
-    )
-    return "elevated" if elevated else "not_elevated", [reason]

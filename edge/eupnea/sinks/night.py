@@ -1,7 +1,7 @@
 """A night as the report, the page and the exports see it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import chain
@@ -11,6 +11,7 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.messages import Event, Message, Minute, Summary
 from eupnea.samples import Beats, Chunk, Motion, Samples, Tick, Wave, end_of
+from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
@@ -90,19 +91,30 @@ class NightView:
         return samples
 
 
-def view_stored(store: Store, row: NightRow, *, concluded: bool = False) -> NightView:
-    """With `concluded`, a night without a summary is rescored as if it had just ended."""
-    messages = store.messages(row.id)
-    if concluded and not row.finished:
-        detector = Detector(signal=row.signal, night=row.id, origin=row.origin, start=row.start)
-        messages = list(detector.stream(chain(store.samples(row.id), [Tick(row.reached_s)])))
+def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView:
+    """A night without a summary is rescored as if it had just ended."""
+    night = view_stored(store, row)
+    if row.finished:
+        return night
+    detector = Detector(
+        signal=row.signal,
+        night=row.id,
+        origin=row.origin,
+        start=row.start,
+        pacemaker=settings.pacemaker,
+    )
+    chunks = chain(store.samples(row.id), [Tick(row.reached_s)])
+    return replace(night, messages=list(detector.stream(chunks)))
+
+
+def view_stored(store: Store, row: NightRow) -> NightView:
     return NightView(
         id=row.id,
         signal=row.signal,
         origin=row.origin,
         start=row.start,
         length_s=row.reached_s,
-        messages=messages,
+        messages=store.messages(row.id),
         chunks=lambda from_s, to_s: store.samples(row.id, from_s=from_s, to_s=to_s),
         source=row.sensor_name,
         history=store.history(row),

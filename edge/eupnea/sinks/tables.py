@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eupnea.messages import Summary
-from eupnea.wording import format_duration
+from eupnea.wording import format_duration, format_rates, kind_of_night
 
 
 def print_nights(nights: Sequence[tuple[str, Summary | str]]) -> None:
@@ -20,13 +20,14 @@ def print_nights(nights: Sequence[tuple[str, Summary | str]]) -> None:
         if isinstance(summary, str):
             table.add_row(name, "", "", "", "", summary)
             continue
+        rate = summary.events_per_hour
         table.add_row(
             name,
             summary.signal,
             format_duration(summary.scored_s),
             "" if summary.as_ratio is None else f"{summary.as_ratio:.0%}",
-            "" if summary.events_per_hour is None else f"{summary.events_per_hour:.1f}",
-            summary.verdict,
+            "" if rate is None else format_rates(rate, summary.possible_events_per_hour),
+            kind_of_night(summary),
         )
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:

@@ -98,11 +98,12 @@ class Terminal:
 
     def _result(self, summary: Summary) -> Panel:
         colour = _COLOURS[summary.verdict]
-        text = Text().append(wording.HEADLINES[summary.verdict], f"bold {colour}")
+        kind = wording.kind_of_night(summary)
+        text = Text().append(wording.HEADLINES[kind], f"bold {colour}")
         text.append("\n" + " ".join(summary.reasons) + "\n\n")
         for label, value in wording.figures(summary):
             text.append(f"{label:<17}", "bold").append(f"{value}\n")
-        text.append(f"\n{wording.NEXT_STEPS[summary.verdict]}\n\n")
+        text.append(f"\n{wording.NEXT_STEPS[kind]}\n\n")
         text.append(wording.DISCLAIMER, "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
         return Panel(text, title=f"{title}: {summary.verdict}", border_style=colour, width=_WIDTH)

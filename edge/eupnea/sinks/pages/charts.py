@@ -183,10 +183,13 @@ def by_position(night: NightView) -> list[tuple[str, int, float]]:
 
 def trend(summaries: Iterable[Summary]) -> list[tuple[float, str]]:
     """The height and label of each night's bar."""
-    values = [(s.events_per_hour, (s.as_ratio or 0) * 100) for s in summaries]
-    sizes = [ratio if rate is None else rate for rate, ratio in values]
-    top = max([*sizes, 30])
-    return [
-        (max(size / top * 100, 2), f"{size:.0f}{'%' if rate is None else '/h'}")
-        for size, (rate, _) in zip(sizes, values, strict=True)
-    ]
+    bars = [_bar(summary) for summary in summaries]
+    top = max([30, *(size for size, _ in bars)])
+    return [(max(size / top * 100, 2), label) for size, label in bars]
+
+
+def _bar(summary: Summary) -> tuple[float, str]:
+    if (rate := summary.events_per_hour) is None:
+        return (summary.as_ratio or 0) * 100, f"{summary.as_ratio or 0:.0%}"
+    ends = dict.fromkeys(f"{end:.0f}" for end in (rate, summary.possible_events_per_hour or rate))
+    return rate, f"{' to '.join(ends)}/h"

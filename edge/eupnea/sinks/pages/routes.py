@@ -7,7 +7,8 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.messages import State
-from eupnea.sinks.night import NightView, view_stored
+from eupnea.settings import Settings
+from eupnea.sinks.night import NightView, view_concluded, view_stored
 from eupnea.sinks.pages import render, render_report
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.reader import Store
@@ -15,8 +16,9 @@ from eupnea.wording import UNSCORED
 
 
 class Routes:
-    def __init__(self, store: Store, latest_state: Callable[[], State | None]) -> None:
-        self._store, self._latest_state = store, latest_state
+    def __init__(self, settings: Settings, latest_state: Callable[[], State | None]) -> None:
+        self._settings, self._latest_state = settings, latest_state
+        self._store = Store(settings.data_dir)
 
     def answer(self, path: str, query: Mapping[str, str]) -> bytes:
         """Raises InputError for a page that doesn't exist."""
@@ -24,16 +26,19 @@ class Routes:
         match path:
             case "/":
                 return render(
-                    "home.html", rows=store.nights(), summaries=store.summaries(), **self._live()
+                    "home.html",
+                    rows=store.nights(),
+                    summaries=store.summaries(),
+                    together=store.combined(),
+                    **self._live(),
                 )
             case "/live":
                 return render("live.html", **self._live())
             case "/refresh.js":
                 return render("refresh.js")
             case "/report":
-                return render_report(
-                    view_stored(store, store.get(query.get("id", "last")), concluded=True)
-                )
+                row = store.get(query.get("id", "last"))
+                return render_report(view_concluded(store, row, self._settings))
             case "/night":
                 night = view_stored(store, store.get(query.get("id", "last")))
                 try:

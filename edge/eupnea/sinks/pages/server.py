@@ -17,7 +17,6 @@ from eupnea.errors import EupneaError, InputError, UsageError
 from eupnea.messages import State
 from eupnea.settings import Settings
 from eupnea.sinks.pages.routes import Routes
-from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)
 _SHORTEST_TOKEN = 12
@@ -131,7 +130,7 @@ def serving(
             "set EUPNEA_WEB_TOKEN, or web_token in the settings"
         )
     try:
-        server = _Server(settings, Routes(Store(settings.data_dir), latest_state))
+        server = _Server(settings, Routes(settings, latest_state))
     except (OSError, OverflowError) as error:
         raise EupneaError(f"can't serve on {host} port {settings.web_port}: {error}") from error
     with server:
