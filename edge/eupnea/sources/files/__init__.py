@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from eupnea.errors import InputError
 from eupnea.samples import Chunk
@@ -65,8 +65,7 @@ def _read(path: Path, request: Request) -> Recording:
     # A column named by the user overrules whatever a format would pick.
     for module in FORMATS[-2:] if request.channel else FORMATS:
         if table.sample and (found := module.read(table, request)):
-            recording = found
-            return replace(recording, name=Path(path.name.removesuffix(".gz")).stem)
+            return replace(cast(Recording, found), name=Path(path.name.removesuffix(".gz")).stem)
     if not table.sample:
         raise InputError(f"{path}: no rows of numbers in it")
     columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
