@@ -8,7 +8,7 @@ import pytest
 
 from eupnea.errors import ModelError
 from eupnea.inference.model import SHIPPED, Stepper, load_model, open_interpreter
-from tests.support.command import ROOT, of_type
+from tests.support.command import ROOT, messages, of_type
 from tests.support.streams import detect, simulated
 
 SIGNALS = sorted(path.stem for path in SHIPPED.glob("*.tflite"))
@@ -62,6 +62,7 @@ def test_a_flipped_bit_is_found(copy):
         ({"front_end": {"version": 99}}, "front end version is 99"),
         ({"thresholds": {}}, "threshold 'minute'"),
         ({"thresholds": 3}, "damaged"),
+        ({"thresholds": {"minute": 0.5, "night": 0.1, "night_clear": -1}}, "night_clear"),
         ({"delay_s": 7}, "delay_s is 7"),
     ],
 )
@@ -95,3 +96,10 @@ for message in Detector().stream(simulate_beats(hours=5).chunks()):
         *(np.array([m["apnea_probability"] for m in side], float) for side in (theirs, ours)),
         atol=0.01,
     )
+
+
+@pytest.mark.parametrize(("signal", "model"), [("rr", "rr-95cbd20d"), ("belt", "belt-98861198")])
+def test_the_first_released_models_still_score(signal, model):
+    path = ROOT / f"tests/released/models/{signal}.tflite"
+    summary = messages("demo", "--signal", signal, "--model", path)[-1]
+    assert (summary["model"], summary["verdict"]) == (model, "elevated")

@@ -43,11 +43,13 @@ def train(
         recipe = Recipe(cohorts_left_out=cohorts_left_out, **given)
         model = beats.train(nights, recipe, seed=seed, daytime_folder=daytime)
     else:
-        from eupnea_training.belt import material
+        from eupnea_training.belt import material, sleeping
         from eupnea_training.belt import training as belt
 
-        gathered = material.gather(folders, {night.path for night in everyone})
-        model = belt.train(nights, gathered, belt.Recipe(**given), seed=seed)
+        labelled = {night.path for night in everyone}
+        asleep = [night for night in sleeping.find(folders) if night.path not in labelled]
+        gathered = material.gather(folders, labelled | {night.path for night in asleep})
+        model = belt.train(nights, gathered, sleeping.deal(asleep), belt.Recipe(**given), seed=seed)
     packaging.save(model, out)
     print(json.dumps({"thresholds": model.card.thresholds, **model.card.scores}, indent=2))
     log.info("Wrote %s (%.0f kB) and its card", out, len(model.content) / 1000)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,10 @@ def package(content: bytes, *, signal: str, **fields: Any) -> Model:
     digest = hashlib.sha256(content).hexdigest()
     card = Card(signal=signal, sha256=digest, front_end=front_end_of(signal), **fields)
     return Model(card, content)
+
+
+def with_card(model: Model, **changes: Any) -> Model:
+    return replace(model, card=replace(model.card, **changes))
 
 
 def save(model: Model, path: Path) -> None:

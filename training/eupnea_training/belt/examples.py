@@ -38,7 +38,7 @@ def from_seconds(framed: Framed, labels: Floats, minutes: Floats, weight: float 
     delayed = np.concatenate((np.full(DELAY_S, np.nan), seen[:-DELAY_S]))
     # Nothing can tell an event's first seconds from a skipped breath until it has gone on.
     lasted = ndimage.minimum_filter1d(np.nan_to_num(labels), 7, origin=3)
-    present = np.where((seen == 1) & (lasted == 0), np.nan, seen)
+    present = np.where(seen > lasted + 0.3, np.nan, seen)
     minutes = np.where(_last_minute(framed.usable.astype(float)) >= 30, minutes, np.nan)
     waited = np.concatenate((np.full(MINUTE_WAIT_S, np.nan), minutes))[: len(seen)]
     targets = np.column_stack((delayed, present, waited))
@@ -49,8 +49,15 @@ def from_seconds(framed: Framed, labels: Floats, minutes: Floats, weight: float 
 
 
 def from_events(framed: Framed, events: list[ScoredEvent]) -> Example:
-    labels = per_second(counted(events), len(framed.frames))
-    return from_seconds(framed, labels, (_last_minute(labels) >= APNEA_NEEDED_S).astype(float))
+    return from_soft_labels(framed, per_second(counted(events), len(framed.frames)))
+
+
+def from_soft_labels(framed: Framed, labels: Floats, weight: float = 1.0) -> Example:
+    """A minute is as surely apnea as its surest few seconds."""
+    labels = np.concatenate((labels, np.full(len(framed.frames), np.nan)))[: len(framed.frames)]
+    surest = ndimage.rank_filter(np.nan_to_num(labels), -APNEA_NEEDED_S, 60, origin=29)
+    minutes = np.where(_last_minute(np.isnan(labels).astype(float)) > 0, np.nan, surest)
+    return from_seconds(framed, labels, minutes, weight)
 
 
 def _last_minute(values: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from eupnea.errors import InputError
@@ -17,10 +18,31 @@ from eupnea_training.datasets.nights import joined
 RATE_HZ = 8
 _PIECE = 300 * RATE_HZ
 _BREATHING_BAND = signal.butter(2, (0.08, 1.2), "bandpass", fs=RATE_HZ, output="sos")
+_BELOW_BREATHING = signal.butter(2, 0.06, fs=RATE_HZ, output="sos")
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """A real night at `RATE_HZ`, with its own sighs, arousals and dreams."""
+
+    breathing: Floats
+    rest: Floats
+    """What lies below the band of breathing, which no event makes smaller."""
+    calm: NDArray[np.bool_]
+    """For each second, whether it is known to hold no event."""
+
+    @classmethod
+    def of(cls, wave: Wave, calm: NDArray[np.bool_]) -> "Carrier":
+        raw = Resampler(RATE_HZ, 1.5).push(wave.times_s, wave.values)
+        seen = np.flatnonzero(np.isfinite(raw))
+        raw = np.interp(np.arange(len(raw)), seen, raw[seen])
+        rest = signal.sosfiltfilt(_BELOW_BREATHING, raw)
+        return cls(raw - rest, rest, calm)
 
 
 @dataclass
 class Material:
+    sleeping: list[Carrier] = field(default_factory=list)
     steady: list[Floats] = field(default_factory=list)
     """Five-minute pieces of even breathing, band-passed, of unit size."""
     restless: list[Floats] = field(default_factory=list)

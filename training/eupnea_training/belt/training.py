@@ -9,36 +9,38 @@ from scipy.special import expit
 
 from eupnea.frontend import breathing as frontend
 from eupnea.inference.model import Model
-from eupnea.messages import Event
-from eupnea.samples import Wave
-from eupnea.scoring.breath_events import BreathEvents
+from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
+from eupnea.wording import BELT_MISSES
 from eupnea_training import export, fitting, network, packaging, progress
-from eupnea_training.belt import examples, validation
+from eupnea_training.belt import examples, selection, validation
 from eupnea_training.belt.examples import Framed
-from eupnea_training.belt.material import Material
-from eupnea_training.belt.simulator import Simulated, simulate
+from eupnea_training.belt.material import Carrier, Material
+from eupnea_training.belt.selection import Trace
+from eupnea_training.belt.simulator import Simulated, lay_into, simulate
+from eupnea_training.belt.sleeping import Shares
 from eupnea_training.datasets.cohorts import CREDITS
-from eupnea_training.datasets.events import ScoredEvent, per_minute
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night, joined
-from eupnea_training.evaluation import events as event_metrics
 from eupnea_training.lanes import Example, lanes
 
 _LIMITS = [
+    BELT_MISSES,
     "Most training data is simulated: events were laid into real and synthetic breathing.",
     "Where real nights have labels by the minute only, no figure on real data covers event timing.",
     "Apnea-ECG's belt nights are severe or healthy, so no figure on them covers mild cases.",
 ]
+_UPDATES_PER_HALF_HOUR = 6
+_REAL_SHARE = 0.3  # simulated nights stay the larger part: only they show mild events at full rate
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    updates: int = 2400
+    updates: int = 9000
     folds: int = 8
     dense: int = 32
     lstm: tuple[int, ...] = (64,)
-    tuning_share: float = 0.1
+    tuning_share: float = 0.06
     """The updates spent with the real nights, as a share of those on simulated ones alone."""
     weak_weight: float = 2.0
 
@@ -51,94 +53,99 @@ class Recipe:
 
 @dataclass(frozen=True)
 class _Real:
-    night: Night
     framed: Framed
     examples: list[Example]
-    """One for each belt."""
 
 
-def train(nights: Sequence[Night], material: Material, recipe: Recipe, *, seed: int) -> Model:
+def train(
+    nights: Sequence[Night], material: Material, sleep: Shares, recipe: Recipe, *, seed: int
+) -> Model:
     """Nights without a belt channel are only measured."""
     rng, shape = np.random.default_rng(seed), recipe.shape
-    half_hours = recipe.updates // 4 + 8
-    simulated, trial = [], []
+    asleep = [(wave, night.calm) for night in sleep.taught for wave in night.forms.values()]
+    material = replace(material, sleeping=[Carrier.of(*each) for each in asleep])
+    half_hours, general = recipe.updates // _UPDATES_PER_HALF_HOUR + 20, []
     with progress.stage(f"Simulating {half_hours // 2} hours", half_hours) as advance:
-        for index in range(half_hours):
-            made = simulate(material, rng)
-            framed = examples.frame(made.wave)
-            if index % 10:
-                simulated.append(examples.from_events(framed, made.events))
-            else:
-                trial.append((made, framed))
+        for _ in range(half_hours):
+            general.append(_example_of(simulate(material, rng)))
             advance()
-    base = _fit(simulated, recipe, seed, "Training on simulated nights")
+    general += 2 * [
+        examples.from_soft_labels(examples.frame(wave), np.where(calm, 0, np.nan))
+        for wave, calm in asleep
+    ]
+    base = _fit(general, recipe, seed, "Training on simulated nights")
 
     belts = [night for night in nights if read_recording(night.path).signal == "belt"]
     with progress.stage(f"Reading {len(belts)} real nights", len(belts)) as advance:
         real = []
         for night in belts:
-            channels = validation.channels_of(night)
-            framed_belts = [
-                examples.frame(joined(channels[name], Wave))
-                for name in ("abdomen", "chest")
-                if name in channels
-            ]
-            real.append(
-                _Real(
-                    night,
-                    framed_belts[0],
-                    [_real_example(night, each, base, recipe) for each in framed_belts],
-                )
-            )
+            real.append(_prepare(night, base, material, recipe, rng))
             advance()
-    framed_nights = [each.framed for each in real]
-    fields: dict[str, Any] = {
-        "signal": "belt",
-        "name": "belt",
-        "delay_s": examples.DELAY_S,
-        "outputs": list(examples.OUTPUTS),
-        "training_data": _describe(belts, material, half_hours),
-        "recipe": asdict(recipe),
-        "seed": seed,
-        "limits": _LIMITS,
-    }
 
     def finish(known: list[_Real], title: str) -> tuple[Any, Model]:
         model, taught = base, [example for each in known for example in each.examples]
         if taught:
-            # Simulated nights stay the larger part: only they show mild events at full rate.
-            share = 2 * sum(len(each.frames) for each in taught) // len(simulated[0].frames)
-            mixed = simulated + taught * max(len(simulated) // share, 1)
-            model = _fit(mixed, recipe, seed, title, start_from=base)
-        threshold = _choose_threshold(model, shape, trial, known)
-        streams = [each.frames[:3600] for each in simulated[:30] + taught[:10]]
-        content = export.export(model, shape, examples.OUTPUTS, streams)
+            copies = _steps(general) / _steps(taught) * _REAL_SHARE / (1 - _REAL_SHARE)
+            model = _fit(general + taught * max(round(copies), 1), recipe, seed, title, base)
+        streams = [each.frames[:3600] for each in general[:30] + taught[:: len(taught) // 10 + 1]]
         return model, packaging.package(
-            content, thresholds={"event": threshold, "minute": 0.5}, **fields
+            export.export(model, shape, examples.OUTPUTS, streams),
+            signal="belt",
+            name="belt",
+            delay_s=examples.DELAY_S,
+            outputs=list(examples.OUTPUTS),
+            thresholds=selection.PROVISIONAL,
+            training_data=_describe(belts, material, sleep, half_hours),
+            recipe=asdict(recipe),
+            seed=seed,
+            limits=_LIMITS,
         )
 
-    scores: dict[str, Any] = {}
-    if (people := len({night.person for night in belts})) > 1:
-        folds = assign_folds(belts, min(recipe.folds, people))
-        models = [
-            finish(
-                [each for each, its in zip(real, folds, strict=True) if its != fold],
-                f"Leaving out fold {fold + 1} of {max(folds) + 1}",
-            )[1]
-            for fold in range(max(folds) + 1)
-        ]
-        scores["left_out"] = validation.left_out(belts, [models[fold] for fold in folds])
-        scores["amplitude_rule_left_out"] = validation.baseline(belts, framed_nights, folds)
+    people = len({night.person for night in belts})
+    folds = assign_folds(belts, min(recipe.folds, people)) if people > 1 else []
+    without = {
+        fold: finish(
+            [each for each, its in zip(real, folds, strict=True) if its != fold],
+            f"Leaving out fold {fold + 1} of {max(folds) + 1}",
+        )[1]
+        for fold in sorted(set(folds))
+    }
     model, packed = finish(real, "Training on everyone")
+    thresholds = selection.select(
+        [(belts[n], Trace.of(without[fold], real[n].framed)) for n, fold in enumerate(folds)],
+        [
+            Trace.of(packed, examples.frame(wave))
+            for night in sleep.for_thresholds
+            for wave in night.forms.values()
+        ],
+    )
+    packed = packaging.with_card(packed, thresholds=thresholds)
+
+    scores: dict[str, Any] = {}
+    if folds:
+        models = [packaging.with_card(without[fold], thresholds=thresholds) for fold in folds]
+        scores["left_out"] = validation.left_out(belts, models)
+        framed = [each.framed for each in real]
+        scores["amplitude_rule_left_out"] = validation.baseline(belts, framed, folds)
     scores["never_trained_on"] = validation.unseen([n for n in nights if n not in belts], packed)
-    scores["simulated"] = validation.on_simulated([night for night, _ in trial], packed)
-    streams = [framed.features for framed in framed_nights[:8] or [f for _, f in trial]]
+    scores["sleeping_breath_left_out"] = validation.on_sleep(sleep.left_out, packed)
+    trial_nights = min(half_hours // 40 + 1, validation.SHALLOW_NIGHTS)
+    scores["simulated_shallow"] = validation.on_shallow(packed, trial_nights, sleep.left_out)
+    streams = [each.framed.features for each in real[:8]] or [e.frames for e in general[:8]]
     scores["parity"] = packaging.parity(
         np.concatenate([packaging.step_through(packed, frames)[:, 0] for frames in streams]),
         expit(np.concatenate(network.predict(model, shape, streams))[:, 0]),
-        packed.card.thresholds["event"],
+        thresholds["event"],
     )
-    return replace(packed, card=replace(packed.card, scores=scores))
+    return packaging.with_card(packed, scores=scores)
+
+
+def _steps(taught: list[Example]) -> int:
+    return sum(len(example.frames) for example in taught)
+
+
+def _example_of(made: Simulated) -> Example:
+    return examples.from_soft_labels(examples.frame(made.wave), made.labels)
 
 
 def _fit(
@@ -157,67 +164,47 @@ def _fit(
         )
 
 
-def _real_example(night: Night, framed: Framed, base: Any, recipe: Recipe) -> Example:
-    if night.events is not None:
-        return examples.from_events(framed, night.events)
-    (logits,) = network.predict(base, recipe.shape, [framed.features])
-    return examples.from_minutes(framed, night.apnea, expit(logits[:, 0]), recipe.weak_weight)
+def _prepare(
+    night: Night, base: Any, material: Material, recipe: Recipe, rng: np.random.Generator
+) -> _Real:
+    channels = validation.channels_of(night)
+    waves = [joined(channels[name], Wave) for name in ("abdomen", "chest") if name in channels]
+    framed_belts, taught = [examples.frame(wave) for wave in waves], []
+    for wave, framed in zip(waves, framed_belts, strict=True):
+        if night.events is not None:
+            taught.append(examples.from_events(framed, night.events))
+        else:
+            opinion = expit(network.predict(base, recipe.shape, [framed.features])[0][:, 0])
+            taught.append(examples.from_minutes(framed, night.apnea, opinion, recipe.weak_weight))
+        # Healthy nights get events too, or the network learns that such belts never show any.
+        if night.elevated is False:
+            carrier = Carrier.of(wave, np.repeat(night.apnea == 0, 60))
+            half_hours = int(end_of(wave) // 1800)
+            taught += [_example_of(lay_into(carrier, material, rng)) for _ in range(half_hours)]
+    return _Real(framed_belts[0], taught)
 
 
-def _choose_threshold(
-    model: Any, shape: network.Shape, trial: list[tuple[Simulated, Framed]], known: list[_Real]
-) -> float:
-    """By event F1 on simulated nights not trained on, and minutes right on the training nights."""
-    streams = [framed for _, framed in trial], [each.framed for each in known]
-    simulated, real = (
-        [
-            expit(rows).tolist()
-            for rows in network.predict(model, shape, [f.features for f in group])
-        ]
-        if group
-        else []
-        for group in streams
-    )
-
-    def detect(framed: Framed, rows: list[list[float]], threshold: float) -> list[Event]:
-        tracker = BreathEvents(threshold, examples.DELAY_S)
-        return [
-            event
-            for frame, (delayed, present, _) in zip(framed.frames, rows, strict=True)
-            for event in tracker.add(frame, delayed, present, frame.end_s)
-        ]
-
-    def merit(threshold: float) -> float:
-        matched = [
-            event_metrics.match(night.events, detect(framed, rows, threshold), 0.5)
-            for (night, framed), rows in zip(trial, simulated, strict=True)
-        ]
-        right = []
-        for each, rows in zip(known, real, strict=True):
-            found = [
-                ScoredEvent(event.onset_s, event.duration_s, event.kind)
-                for event in detect(each.framed, rows, threshold)
-                if event.duration_s and not event.discarded
-            ]
-            right.append(np.mean(per_minute(found, len(each.night.apnea)) == each.night.apnea))
-        f1 = np.nan_to_num(event_metrics.per_event(matched)["event_f1"])
-        return float(f1 + np.mean(right or [0]))
-
-    return max((0.5, 0.6, 0.7, 0.8), key=merit)
-
-
-def _describe(nights: Sequence[Night], material: Material, half_hours: int) -> list[dict[str, Any]]:
-    simulated = {"name": "simulated", "credit": "Eupnea's simulator", "hours": half_hours // 2}
+def _describe(
+    nights: Sequence[Night], material: Material, sleep: Shares, half_hours: int
+) -> list[dict[str, Any]]:
+    uses = [(name, "material for the simulator", names) for name, names in material.sources.items()]
+    for use, share in (
+        ("carrier for the simulator, and breathing without events", sleep.taught),
+        ("choosing thresholds", sleep.for_thresholds),
+    ):
+        for folder in dict.fromkeys(night.path.resolve().parent for night in share):
+            names = [night.path.stem for night in share if night.path.resolve().parent == folder]
+            uses.append((folder.name, use, sorted(names)))
     return [
-        simulated,
+        {"name": "simulated", "credit": "Eupnea's simulator", "hours": half_hours // 2},
         *packaging.describe_data(nights),
         *(
             {
                 "name": name,
                 "credit": CREDITS.get(name, "not stated"),
-                "use": "material for the simulator",
+                "use": use,
                 "records": " ".join(records),
             }
-            for name, records in material.sources.items()
+            for name, use, records in uses
         ),
     ]

@@ -1,6 +1,6 @@
 """The figures in a breathing model's card. All but the rule's come through the streaming path."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,18 +9,23 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.errors import InputError
 from eupnea.inference.model import Model
-from eupnea.messages import Event
-from eupnea.samples import end_of
+from eupnea.messages import Event, Summary
+from eupnea.samples import Wave, end_of
+from eupnea.scoring.verdict import SHORTEST_SCORED_S
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
+from eupnea.wording import format_rates, kind_of_night
 from eupnea_training import progress
 from eupnea_training.belt import baseline as rules
 from eupnea_training.belt.examples import Framed
-from eupnea_training.belt.simulator import Simulated
+from eupnea_training.belt.shallow import shallow_night
+from eupnea_training.belt.sleeping import Sleep
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation import events, figures, metrics
 from eupnea_training.evaluation.outcomes import Outcome, stream_night
 
+SHALLOW_NIGHTS = 20
+_RATES = ("events_per_hour", "possible_events_per_hour")
 _CHANNELS: dict[str, list[dict[str, Any]]] = {
     "abdomen": [{}],
     "chest": [{"channel": name} for name in ("Resp C", "thor", "chest", "ribcage")],
@@ -40,13 +45,17 @@ def channels_of(night: Night) -> dict[str, Recording]:
     return found
 
 
+def _in_short(summary: Summary) -> str:
+    rates = format_rates(summary.events_per_hour or 0, summary.possible_events_per_hour)
+    return f"{rates} an hour in {summary.scored_s / 3600:.1f} h, {kind_of_night(summary)}"
+
+
 def _describe(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    nights = {
-        each.night.name: f"{each.summary.events_per_hour} an hour, {each.summary.verdict}"
-        for each in outcomes
-    }
     measured = metrics.rounded(figures.measure(outcomes))
-    return {name: v for name, v in measured.items() if v is not None} | {"nights": nights}
+    return {name: v for name, v in measured.items() if v is not None} | {
+        "verdicts": figures.count_verdicts([(o.night.elevated, o.summary) for o in outcomes]),
+        "nights": {each.night.name: _in_short(each.summary) for each in outcomes},
+    }
 
 
 def left_out(nights: Sequence[Night], models: Sequence[Model]) -> dict[str, Any]:
@@ -83,10 +92,40 @@ def baseline(
     }
 
 
-def on_simulated(nights: Sequence[Simulated], model: Model) -> dict[str, float | None]:
-    matched = []
+def _stream(model: Model, wave: Wave, signal: str = "belt") -> tuple[list[Event], Summary]:
+    *bodies, summary = (message.body for message in Detector(model, signal=signal).stream([wave]))
+    assert isinstance(summary, Summary)
+    return [body for body in bodies if isinstance(body, Event)], summary
+
+
+def on_sleep(nights: Sequence[Sleep], model: Model) -> dict[str, Any]:
+    """Real breathing with about one event an hour, as airflow and as a belt would show it."""
+    found: dict[str, dict[str, Summary]] = {}
     for night in nights:
-        bodies = [message.body for message in Detector(model).stream([night.wave])]
-        found = [body for body in bodies if isinstance(body, Event)]
-        matched.append(events.match(night.events, found, end_of(night.wave) / 3600))
-    return metrics.rounded(events.per_event(matched))
+        for signal, wave in night.forms.items():
+            found.setdefault(signal, {})[night.path.stem] = _stream(model, wave, signal)[1]
+
+    def mean(summaries: Collection[Summary], rate: str) -> float:
+        count = sum((getattr(each, rate) or 0) * each.scored_s for each in summaries)
+        return round(float(count / max(sum(each.scored_s for each in summaries), 1)), 2)
+
+    return {
+        signal: {rate: mean(summaries.values(), rate) for rate in _RATES}
+        | {"nights": {name: _in_short(summary) for name, summary in summaries.items()}}
+        for signal, summaries in found.items()
+    }
+
+
+def on_shallow(model: Model, count: int, carriers: Sequence[Sleep] = ()) -> dict[str, Any]:
+    """The second simulator's nights: `count` synthetic ones, and one in each whole real night."""
+    real = [night.forms["belt"] for night in carriers if end_of(night.flow) > SHORTEST_SCORED_S]
+    matched, summaries = [], []
+    for seed, carrier in enumerate([*[None] * count, *real]):
+        night = shallow_night(seed, carrier=carrier)
+        found, summary = _stream(model, night.wave)
+        matched.append(events.match(night.events, found, summary.recorded_s / 3600))
+        summaries.append(summary)
+    return metrics.rounded(events.per_event(matched)) | {
+        "verdicts": figures.count_verdicts([(True, summary) for summary in summaries]),
+        "least_possible_per_hour": min(each.possible_events_per_hour or 0 for each in summaries),
+    }

@@ -16,8 +16,11 @@ CREDITS = {
     "fantasia": f"Fantasia; Iyengar et al. 1996; doi:10.13026/C2RG61; {_PHYSIONET}",
     "drivedb": f"drivedb; Healey & Picard 2005; doi:10.13026/C2SG6B; {_PHYSIONET}",
     "afdb": f"MIT-BIH Atrial Fibrillation Database; {_PHYSIONET}",
+    "cpap-flow": "test recordings of wpfleger96/SNORE, with the machine's own event marks; MIT",
     "ucddb": f"UCDDB; doi:10.13026/C26C7D; {_PHYSIONET}",
 }
+# Its labels belong to other signals: it has 447 of them for 235 minutes.
+MISLABELLED = {("hugcdn", "nd05")}
 # Apnea-ECG records with identical beats, whose stated ages or sizes nevertheless differ.
 _SAME_NIGHT = (("c05", "c06"), ("x33", "x34"), ("x22", "x35"))
 
@@ -48,6 +51,8 @@ def read_facts(folder: Path, records: list[str]) -> Facts:
         elevated = {record: not record.startswith("c") for record in records}
     # Apnea-ECG's a01r is the breathing of the night a01.
     for record in records:
+        if cohort == "apnea-ecg" and re.fullmatch(r"[abc]0[1-4]r", record):
+            elevated[record] = record.startswith("a")  # AHIs of 39 to 77, and under 1
         if cohort == "apnea-ecg" and record.removesuffix("r") in ahi:
             people[record], ahi[record] = (
                 people[record.removesuffix("r")],

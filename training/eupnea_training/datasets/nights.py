@@ -129,6 +129,8 @@ def _load_folder(folder: Path) -> list[Night]:
     nights = [night for path in edfs if (night := _load_edf(path, facts))]
     for header in headers:
         name, ahi = header.stem, facts.ahi.get(header.stem)
+        if (facts.cohort, name) in cohorts.MISLABELLED:
+            continue
         asleep = arousal = np.empty(0)
         if header.with_suffix(".apn").exists():
             apnea = _read_minutes(header)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea.inference.card import Card
+from eupnea.messages import Summary
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation import events, metrics
 from eupnea_training.evaluation.metrics import Figures
@@ -73,6 +74,20 @@ def measure(outcomes: Sequence[Outcome]) -> Figures:
     }
 
 
+def count_verdicts(nights: Sequence[tuple[bool | None, Summary]]) -> dict[str, int]:
+    """Each night comes with whether its AHI is 15 or more; if nobody knows, it is left out."""
+    sick = [summary.verdict for elevated, summary in nights if elevated]
+    others = [summary.verdict for elevated, summary in nights if elevated is False]
+    return {
+        "ahi_15_or_more": len(sick),
+        "falsely_reassured": sick.count("not_elevated"),
+        "others": len(others),
+        "falsely_elevated": others.count("elevated"),
+        "inconclusive": (sick + others).count("inconclusive"),
+        "borderline": sum(s.borderline for elevated, s in nights if elevated is not None),
+    }
+
+
 def summarise(outcomes: Sequence[Outcome]) -> GroupFigures:
     by_person: dict[str, list[Outcome]] = defaultdict(list)
     verdicts = dict.fromkeys(("right", "wrong", "inconclusive"), 0)
@@ -89,7 +104,7 @@ def summarise(outcomes: Sequence[Outcome]) -> GroupFigures:
         "minutes": sum(int(np.isfinite(outcome.night.apnea).sum()) for outcome in outcomes),
     }
     return GroupFigures(
-        counts | verdicts,
+        counts | count_verdicts([(o.night.elevated, o.summary) for o in outcomes]) | verdicts,
         metrics.rounded(measure(outcomes)),
         metrics.bootstrap(list(by_person.values()), measure),
     )

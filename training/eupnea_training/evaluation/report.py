@@ -33,6 +33,8 @@ def present(
                 "ahi": outcome.night.ahi,
                 "as_ratio": outcome.summary.as_ratio,
                 "events_per_hour": outcome.summary.events_per_hour,
+                "possible_events_per_hour": outcome.summary.possible_events_per_hour,
+                "borderline": outcome.summary.borderline,
                 "verdict": outcome.summary.verdict,
             }
             for outcome in outcomes
@@ -60,5 +62,7 @@ def present(
                 print(f"  {name.replace('_', ' '):24}{value:8.4f}{spread}")
         print(
             f"  verdicts against AHI >= 15: {counts['right']} right, {counts['wrong']} wrong, "
-            f"{counts['inconclusive']} inconclusive"
+            f"{counts['inconclusive']} inconclusive ({counts['borderline']} borderline)\n"
+            f"  falsely reassured: {counts['falsely_reassured']} of {counts['ahi_15_or_more']}; "
+            f"falsely elevated: {counts['falsely_elevated']} of {counts['others']}"
         )
