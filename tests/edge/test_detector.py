@@ -91,7 +91,13 @@ def test_episodes_are_the_runs_of_apnea_minutes(expected):
 
 @pytest.mark.parametrize(
     ("hours", "severity", "verdict"),
-    [(6, 0.5, "elevated"), (6, 0, "not_elevated"), (3.9, 0.5, "inconclusive")],
+    [
+        (6, 0.5, "elevated"),
+        (6, 0, "not_elevated"),
+        (3.9, 0, "inconclusive"),
+        (3.3, 0.8, "elevated"),
+        (1.9, 0.8, "inconclusive"),
+    ],
 )
 def test_verdicts_on_simulated_nights(hours, severity, verdict):
     summary = detect(simulated(hours=hours, severity=severity))[-1]

@@ -31,19 +31,14 @@ def fit(
     schedule: Schedule,
     *,
     seed: int,
-    cohorts: int = 1,
     start_from: Any = None,
     on_update: Callable[[], None] = lambda: None,
 ) -> Any:
-    """Train a new model. Each cohort after the first learns an offset to its apnea logits."""
     keras.utils.set_random_seed(seed)
     model = network.build(shape)
     if start_from is not None:
         model.set_weights(start_from.get_weights())
-    offsets = keras.Variable(np.zeros((cohorts, len(shape.outputs)), np.float32))
-    is_apnea = [name.startswith("apnea") for name in shape.outputs]
-    shifted = np.outer(np.arange(cohorts) > 0, is_apnea).astype(np.float32)
-    variables = [*model.trainable_variables, offsets]
+    variables = model.trainable_variables
     rate = keras.optimizers.schedules.CosineDecay(
         schedule.learning_rate / 10,
         schedule.updates,
@@ -56,11 +51,10 @@ def fit(
     )
     optimizer.build(variables)
 
-    def update(frames: Any, targets: Any, weights: Any, cohort: Any, keep: Any, state: Any) -> Any:
+    def update(frames: Any, targets: Any, weights: Any, keep: Any, state: Any) -> Any:
         with tf.GradientTape() as tape:
             state = [part * keep for part in state]
             logits, state = network.fused_forward(model, shape, frames, state, schedule.dropout)
-            logits += tf.matmul(tf.one_hot(cohort, cohorts), offsets * shifted)[:, None]
             losses = tf.nn.sigmoid_cross_entropy_with_logits(targets, logits)
             loss = tf.reduce_mean(tf.reduce_sum(losses * weights, axis=-1))
             if schedule.consistency:
@@ -76,9 +70,7 @@ def fit(
     for done, batch in zip(range(1, schedule.updates + 1), batches, strict=False):
         if state is None:
             state = [tf.constant(part) for part in network.zero_state(shape, len(batch.frames))]
-        state = compiled(
-            batch.frames, batch.targets, batch.weights, batch.cohorts, batch.continues, state
-        )
+        state = compiled(batch.frames, batch.targets, batch.weights, batch.continues, state)
         remaining = schedule.updates - done
         if remaining <= schedule.updates * schedule.averaged_share and remaining % 20 == 0:
             snapshots.append(model.get_weights())

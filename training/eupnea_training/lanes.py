@@ -17,10 +17,9 @@ class Example:
     frames: Array
     targets: Array
     weights: Array
-    cohort: int = 0
 
     def __getitem__(self, steps: slice) -> "Example":
-        return Example(self.frames[steps], self.targets[steps], self.weights[steps], self.cohort)
+        return Example(self.frames[steps], self.targets[steps], self.weights[steps])
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,6 @@ class Batch:
     frames: Array
     targets: Array
     weights: Array
-    cohorts: NDArray[np.int32]
     continues: Array
 
 
@@ -64,5 +62,4 @@ def lanes(
             frames[lane, :filled] = crop.frames
             targets[lane, :filled] = crop.targets
             weights[lane, :filled] = crop.weights
-        cohorts = np.array([example.cohort for example in ahead], np.int32)
-        yield Batch(frames, targets, weights, cohorts, continues)
+        yield Batch(frames, targets, weights, continues)

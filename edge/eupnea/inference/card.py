@@ -19,10 +19,7 @@ _INPUTS = {
     "belt": {"features": breathing.FEATURES, "wave": breathing.RATE_HZ},
 }
 _THRESHOLDS = {"rr": ("minute", "night"), "belt": ("event",)}
-_OPTIONAL_THRESHOLDS = (
-    *("night_clear", "night_elevated", "night_overwhelming", "ratio_spread_growth"),
-    *("possible", "overwhelming_per_hour"),
-)
+_OPTIONAL_THRESHOLDS = ("night_", "ratio_", "possible", "overwhelming_per_hour")
 
 
 def front_end_of(signal: str) -> dict[str, float]:
@@ -91,7 +88,7 @@ def _misfit(card: Card) -> str | None:
         if not 0 <= card.thresholds.get(name, -1) <= 1:
             return f"threshold {name!r} must be given, from 0 to 1"
     for name, value in card.thresholds.items():
-        if name in _OPTIONAL_THRESHOLDS and not 0 <= value < inf:
+        if name.startswith(_OPTIONAL_THRESHOLDS) and not 0 <= value < inf:
             return f"threshold {name!r} is {value}; it must be 0 or more"
     if card.thresholds.get("possible", 0) > card.thresholds.get("event", 1):
         return "threshold 'possible' must not be above 'event'"

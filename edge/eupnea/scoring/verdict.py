@@ -7,13 +7,15 @@ from collections.abc import Mapping
 from math import asin, pi, sin, sqrt
 from typing import NamedTuple
 
+import numpy as np
+
 from eupnea.messages import Verdict
 from eupnea.scoring.tally import Tally
 from eupnea.wording import BELT_MISSES, UNSCORED, format_duration, format_rates
 
 SHORTEST_SCORED_S = 4 * 3600
 SHORTEST_TO_RULE_IN_S = 2 * 3600
-_SHORTEST_SLEEP_S = 2 * 3600
+SHORTEST_SLEEP_S = 2 * 3600
 _RHYTHMS = ("irregular_rhythm", "ectopy", "flat_rhythm")
 ELEVATED_PER_HOUR = 15
 CLEAR_PER_HOUR = 10
@@ -24,6 +26,12 @@ _SEVERITIES = (
     (5, "mild"),
     (0, "normal"),
 )
+# For each end of the interval, the ratios at which a card gives it. The upper end needs more, as it
+# leaps where patients whom the model mostly misses begin.
+INTERVAL_KNOTS = [
+    {f"ratio_{end}_at_{percent}": percent / 100 for percent in knots}
+    for end, knots in (("low", (0, 100)), ("high", (0, 4, 10, 50, 100)))
+]
 _OVERWHELMING_RATIO = 0.6  # for a card that names none
 _RULED_IN_EARLY = "Only a few hours could be judged, but signs this strong need no full night."
 
@@ -52,20 +60,21 @@ def severity_of(events_per_hour: float) -> str:
     return next(name for least, name in _SEVERITIES if events_per_hour >= least)
 
 
-def angle_of(ratio: float) -> float:
-    """The scale on which a ratio's error is about symmetric."""
-    return asin(sqrt(ratio))
-
-
 def interval_around(ratio: float | None, thresholds: Mapping[str, float]) -> list[float] | None:
-    """Where the experts' ratio lay for 80% of the cross-validated nights."""
-    if ratio is None or (spread := thresholds.get("ratio_spread")) is None:
+    """Where the experts' ratio lay for 80% of the cross-validated nights with such a ratio."""
+    if ratio is None:
         return None
-    angle = angle_of(ratio)
-    spread += thresholds.get("ratio_spread_growth", 0) * min(angle, pi / 2 - angle)
-    return [
-        round(sin(end) ** 2, 4) for end in (max(angle - spread, 0), min(angle + spread, pi / 2))
-    ]
+    if all(name in thresholds for knots in INTERVAL_KNOTS for name in knots):
+        low, high = (
+            float(np.interp(ratio, list(knots.values()), [thresholds[name] for name in knots]))
+            for knots in INTERVAL_KNOTS
+        )
+    elif (spread := thresholds.get("ratio_spread")) is not None:  # one width, as an angle
+        angle = asin(sqrt(ratio))
+        low, high = sin(max(angle - spread, 0)) ** 2, sin(min(angle + spread, pi / 2)) ** 2
+    else:
+        return None
+    return [round(min(low, ratio), 4), round(max(high, ratio), 4)]
 
 
 def verdict_on(ratio: float, thresholds: Mapping[str, float]) -> Verdict:
@@ -90,7 +99,7 @@ def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> Judgement:
         lack = _too_short(tally)
     elif suspect:
         lack = ["For over a third of the night the rhythm could not be scored.", *_losses(tally)]
-    elif tally.sleep_s < _SHORTEST_SLEEP_S:
+    elif tally.sleep_s < SHORTEST_SLEEP_S:
         lack = [f"Only {format_duration(tally.sleep_s)} looked like sleep; a result needs 2 hours."]
     elif verdict == "elevated":
         return Judgement(verdict, [above])
@@ -115,7 +124,7 @@ def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> Judgement:
 
 def early_ratio(apnea_s: float, sleep_s: float) -> float:
     """The AS ratio, with any sleep that is missing from 2 hours taken as free of apnea."""
-    return apnea_s / max(sleep_s, _SHORTEST_SLEEP_S)
+    return apnea_s / max(sleep_s, SHORTEST_SLEEP_S)
 
 
 def judge_breathing(

@@ -30,11 +30,14 @@ def at_minutes(outputs: Array, minutes: int) -> Array:
     return outputs[(60 + DELAY_S) // frontend.STEP_S - 1 :: per_minute][:minutes]
 
 
-def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.0) -> Example:
+def make_example(
+    night: Night, beats: Beats, *, weight: float = 1.0, stretch: float = 1.0
+) -> Example:
+    """`weight` is that of the night's apnea labels."""
     frames = frames_of(beats, len(night.apnea) * 60 * stretch)
     ends_s = np.arange(1, len(frames) + 1, dtype=np.float64) * frontend.STEP_S
     # Labels by the epoch mark events, not minutes, and agree less with the other cohorts'.
-    trust = 0.4 if np.isfinite(night.arousal).any() else 1.0
+    trust = weight * (0.1 if np.isfinite(night.arousal).any() else 1.0)
     tracks = (
         (night.apnea, 60, DELAY_S, trust),
         (night.apnea, 60, 0, 0.3 * trust),  # only teaches the network; never shown
@@ -43,16 +46,16 @@ def make_example(night: Night, beats: Beats, *, cohort: int, stretch: float = 1.
     )
     presence = frames[:, _WAVE - frontend.SAMPLES : _WAVE].mean(axis=1)
     targets, weights = [], []
-    for labels, unit_s, delay_s, weight in tracks:
+    for labels, unit_s, delay_s, importance in tracks:
         mean, known = _window_mean(labels, unit_s * stretch, ends_s - delay_s)
         seen, _ = _window_mean(presence.astype(float), frontend.STEP_S, ends_s - delay_s)
         targets.append(mean)
-        weights.append(weight * (known > 0.99) * (seen >= 0.5))
+        weights.append(importance * (known > 0.99) * (seen >= 0.5))
     # Where no one scored stages: apnea means sleep, and most of the rest of a night is sleep too.
     guessed = (weights[2] == 0) & (weights[0] > 0)
     targets[2] = np.where(guessed, _USUALLY_ASLEEP + (1 - _USUALLY_ASLEEP) * targets[0], targets[2])
     weights[2] = np.where(guessed, 0.03 + 0.1 * targets[0], weights[2])
-    return Example(frames, np.array(targets, np.float32).T, np.array(weights, np.float32).T, cohort)
+    return Example(frames, np.array(targets, np.float32).T, np.array(weights, np.float32).T)
 
 
 def _window_mean(labels: Floats, unit_s: float, ends_s: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +83,6 @@ def shift_and_scale(example: Example, rng: np.random.Generator) -> Example:
         np.concatenate((wave.reshape(steps, _WAVE), summaries), axis=1),
         example.targets[:-1] * (1 - late) + example.targets[1:] * late,
         np.minimum(example.weights[:-1], example.weights[1:]),
-        example.cohort,
     )
 
 

@@ -1,6 +1,6 @@
 """The sizes and settings of the beat model's training."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eupnea.frontend import beats as frontend
 from eupnea_training import network
@@ -9,15 +9,20 @@ from eupnea_training.beats import examples
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    updates: int = 4000
+    updates: int = 5000
     folds: int = 4
     variants: int = 6
     dense: int = 64
     lstm: tuple[int, ...] = (72,)
     filters: int = 16
-    dropout: float = 0.1
+    dropout: float = 0.05
+    weight_decay: float = 0.05
     learning_rate: float = 6e-3
-    consistency: float = 4.0
+    consistency: float = 2.0
+    teachers: tuple[float, ...] = (0.7, 1.0)
+    """For each LSTM that teaches, its share of `updates`."""
+    teacher_dropout: float = 0.15
+    trust_in_teachers: float = 0.75
     cohorts_left_out: bool = False
     """Also train once without each cohort, to see how the recipe travels."""
 
@@ -36,3 +41,7 @@ class Recipe:
                 filters=self.filters,
             ),
         )
+
+    @property
+    def teacher_shape(self) -> network.Shape:
+        return replace(self.shape, dense=48, lstm=(48,))

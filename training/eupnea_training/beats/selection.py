@@ -9,15 +9,15 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import cohen_kappa_score
 
 from eupnea.samples import Floats
-from eupnea.scoring.verdict import angle_of
+from eupnea.scoring.verdict import SHORTEST_SCORED_S, SHORTEST_SLEEP_S
 from eupnea_training.evaluation import metrics
 from eupnea_training.evaluation.outcomes import Outcome
 from eupnea_training.thresholds import best_threshold
 
 PROVISIONAL = {"minute": 0.5, "night": 0.15, "sleep": 0.5}
-_UNDECIDED_SHARE = 0.08
 _AROUSAL_LIFT_NEEDED = 2
 _LEAST_SLEEP = 0.72  # over all nights: a threshold that finds more wake is not credible
+_MOST_SLEEPLESS = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ class Selection:
     """With `slope`, the correction to the apnea logit."""
     thresholds: dict[str, float]
     scores: dict[str, object]
-    shows_arousal: bool
+    outputs: list[str]
+    """Those that have earned their place."""
 
 
 def by_minute(epochs: Floats, minutes: int) -> Floats:
@@ -59,8 +60,8 @@ def select(outcomes: Sequence[Outcome]) -> Selection:
     pooled = np.concatenate(calibrated)
     minute = best_threshold(pooled[known], truth[known], softness=0.03, fallback=0.5)
     apnea = [each >= minute for each in calibrated]
-    thresholds = {"minute": minute}
-    scores: dict[str, object] = {"minutes": minutes_by_cohort(outcomes, calibrated, minute)}
+    thresholds = {"minute": minute, "night": PROVISIONAL["night"]}
+    scores: dict[str, object] = {}
 
     sleep = [field_of(each, "sleep_probability") for each in outcomes]
     staged = np.concatenate(
@@ -78,7 +79,7 @@ def select(outcomes: Sequence[Outcome]) -> Selection:
         kappas = {
             t: sleep_kappa(staged, np.concatenate(asleep_at(t)).repeat(2))
             for t in (0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7)
-            if t == 0.3 or np.nanmean(np.concatenate(asleep_at(t))) >= _LEAST_SLEEP
+            if t == 0.3 or _is_credible(asleep_at(t))
         }
         thresholds["sleep"] = max(kappas, key=kappas.__getitem__)
         asleep = asleep_at(thresholds["sleep"])
@@ -89,52 +90,31 @@ def select(outcomes: Sequence[Outcome]) -> Selection:
                 float(np.mean(np.concatenate(asleep)[truth == 1] == 0)), 4
             ),
         }
-    ratios = np.array([a.sum() / max(np.nansum(s), 1) for a, s in zip(apnea, asleep, strict=True)])
-    night_thresholds, scores["nights"] = _select_for_nights(outcomes, ratios)
     arousal = _arousal_scores(outcomes)
     scores |= {"arousal": metrics.rounded(arousal)} if arousal else {}
     shows = bool(arousal) and arousal["auprc"] >= _AROUSAL_LIFT_NEEDED * arousal["base_rate"]
-    return Selection(slope, intercept, thresholds | night_thresholds, scores, shows)
+    outputs = ["apnea", *["sleep"] * ("sleep" in thresholds), *["arousal"] * shows]
+    return Selection(slope, intercept, thresholds, scores, outputs)
+
+
+def _is_credible(asleep: Sequence[Floats]) -> bool:
+    """All these people slept, so hardly a full night may lose its verdict for lack of sleep."""
+    full = [each for each in asleep if 60 * np.isfinite(each).sum() >= SHORTEST_SCORED_S]
+    sleepless = sum(60 * np.nansum(each) < SHORTEST_SLEEP_S for each in full)
+    enough = np.nanmean(np.concatenate(asleep)) >= _LEAST_SLEEP
+    return bool(enough and sleepless <= _MOST_SLEEPLESS * len(full))
 
 
 def minutes_by_cohort(
-    outcomes: Sequence[Outcome], probabilities: Sequence[Floats], threshold: float
+    outcomes: Sequence[Outcome], threshold: float
 ) -> dict[str, dict[str, float | None]]:
     scores = {}
     for cohort in dict.fromkeys(each.night.cohort for each in outcomes):
         members = [index for index, each in enumerate(outcomes) if each.night.cohort == cohort]
         truth = np.concatenate([outcomes[index].night.apnea for index in members])
-        pooled = np.concatenate([probabilities[index] for index in members])
+        pooled = np.concatenate([outcomes[index].probabilities for index in members])
         scores[cohort] = metrics.rounded(metrics.per_minute(truth, pooled, pooled >= threshold))
     return scores
-
-
-def _select_for_nights(
-    outcomes: Sequence[Outcome], ratios: Floats
-) -> tuple[dict[str, float], dict[str, float | None]]:
-    labelled = np.array([metrics.mean(o.night.apnea[np.isfinite(o.night.apnea)]) for o in outcomes])
-    errors = [
-        abs(angle_of(a) - angle_of(b)) for a, b in zip(ratios, labelled, strict=True) if b == b
-    ]
-    thresholds = {"ratio_spread": round(float(np.percentile(errors, 80)), 4)}
-    judged = np.array([each.night.elevated is not None for each in outcomes])
-    if not judged.any():
-        return thresholds | {"night": PROVISIONAL["night"]}, {}
-    ratios, truth = (
-        ratios[judged],
-        np.array([each.night.elevated for each in outcomes], float)[judged],
-    )
-    night = best_threshold(ratios, truth, softness=0.03, fallback=PROVISIONAL["night"])
-    distances = np.abs(ratios - night)
-    margin = round(min(float(np.quantile(distances, _UNDECIDED_SHARE)), night / 4), 3)
-    decided = distances >= margin
-    scores = {
-        "count": len(truth),
-        "auc": metrics.auroc(truth, ratios),
-        "wrong": int(((ratios >= night) != truth)[decided].sum()),
-        "near_threshold": int((~decided).sum()),
-    }
-    return thresholds | {"night": night, "night_margin": margin}, metrics.rounded(scores)
 
 
 def _arousal_scores(outcomes: Sequence[Outcome]) -> dict[str, float]:

@@ -1,7 +1,10 @@
 """From labelled folders to a quantised model for beats, with its card."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from itertools import compress
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +15,17 @@ from eupnea.errors import EupneaError
 from eupnea.inference.model import Model
 from eupnea.samples import Beats
 from eupnea_training import export, fitting, network, packaging, progress
-from eupnea_training.beats import augment, daytime, examples, selection
+from eupnea_training.beats import augment, daytime, examples, night_selection, selection, teachers
 from eupnea_training.beats.recipe import Recipe
 from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night, beats_of
 from eupnea_training.evaluation.outcomes import Outcome, stream_night
-from eupnea_training.lanes import Example, lanes
+from eupnea_training.lanes import Array, Example, lanes
 
 _PARITY_NEEDED = 0.995
 _CALIBRATION_NIGHTS = 32
+_COPIES_OF_ORIGINALS = 3
 
 
 class _Run:
@@ -32,45 +36,72 @@ class _Run:
     ) -> None:
         self.nights, self.recipe, self.seed = nights, recipe, seed
         self.prepared: list[list[Example]] = []
-        rng, cohorts = np.random.default_rng(seed), list(dict.fromkeys(n.cohort for n in nights))
+        self.spectra: list[list[Array]] = []
+        rng, nights_of = np.random.default_rng(seed), Counter(night.person for night in nights)
         with progress.stage(
             f"Running {len(nights)} nights through the front end", len(nights)
         ) as done:
             for night in nights:
-                beats, cohort = beats_of(night.path), cohorts.index(night.cohort)
-                variants = [examples.make_example(night, beats, cohort=cohort)]
+                # Each person counts once, however many nights they gave.
+                weight = len(nights) / len(nights_of) / nights_of[night.person]
+                beats = beats_of(night.path)
+                variants = [examples.make_example(night, beats, weight=weight)]
                 for index in range(recipe.variants):
                     labels, base = night, beats
                     if waking and index % 3 == 0:
                         labels, base = daytime.with_evening(night, beats, waking, rng)
                     copy, stretch = augment.other_heart(base, rng)
                     variants.append(
-                        examples.make_example(labels, copy, cohort=cohort, stretch=stretch)
+                        examples.make_example(labels, copy, weight=weight, stretch=stretch)
                     )
-                self.prepared.append(variants * (2 if night.staged else 1))  # stages are scarce
+                self.prepared.append(variants)
+                self.spectra.append([teachers.spectra_of(each.frames) for each in variants])
                 done()
 
     def fit(self, members: Sequence[int], title: str) -> Any:
-        recipe, rng = self.recipe, np.random.default_rng(self.seed)
-        first = min(self.prepared[index][0].cohort for index in members)
-        flat = [
-            replace(e, cohort=e.cohort - first) for index in members for e in self.prepared[index]
+        """The teachers too see these nights only, so that a fold's figures stay honest."""
+        recipe = self.recipe
+        flat = [example for index in members for example in self.prepared[index]]
+        originals = [self.prepared[index][0] for index in members]
+        networks = [
+            self._fit_teacher(flat + originals * _COPIES_OF_ORIGINALS, number, title)
+            for number in range(len(recipe.teachers))
         ]
+        flat = teachers.taught(
+            flat,
+            [rows for index in members for rows in self.spectra[index]],
+            networks,
+            recipe.teacher_shape,
+            trust=recipe.trust_in_teachers,
+            seed=self.seed,
+        )
+        staged = [self.nights[index].staged for index in members for _ in self.prepared[index]]
+        flat += list(compress(flat, staged))  # stages are scarce
+        rng = np.random.default_rng(self.seed)
         batches = lanes(flat, rng, count=24, steps=90, mean_crops=5, vary=examples.shift_and_scale)
         schedule = fitting.Schedule(
             updates=recipe.updates,
             dropout=recipe.dropout,
+            weight_decay=recipe.weight_decay,
             learning_rate=recipe.learning_rate,
             consistency=recipe.consistency,
         )
         with progress.stage(title, recipe.updates) as advance:
+            twins = examples.with_twins(batches, rng)
+            return fitting.fit(recipe.shape, twins, schedule, seed=self.seed, on_update=advance)
+
+    def _fit_teacher(self, flat: Sequence[Example], number: int, title: str) -> Any:
+        recipe, seed = self.recipe, self.seed + number + 1
+        is_apnea = np.array([name.startswith("apnea") for name in examples.OUTPUTS])
+        flat = [replace(each, weights=each.weights * is_apnea) for each in flat]
+        rng, updates = np.random.default_rng(seed), ceil(recipe.updates * recipe.teachers[number])
+        batches = lanes(flat, rng, count=32, steps=90, mean_crops=5, vary=examples.shift_and_scale)
+        schedule = fitting.Schedule(
+            updates=updates, learning_rate=recipe.learning_rate, dropout=recipe.teacher_dropout
+        )
+        with progress.stage(f"{title}: teacher {number + 1}", updates) as advance:
             return fitting.fit(
-                recipe.shape,
-                examples.with_twins(batches, rng),
-                schedule,
-                seed=self.seed,
-                cohorts=max(example.cohort for example in flat) + 1,
-                on_update=advance,
+                recipe.teacher_shape, batches, schedule, seed=seed, on_update=advance
             )
 
     def quantise(
@@ -83,38 +114,74 @@ class _Run:
             content, signal="rr", name="rr", delay_s=examples.DELAY_S, outputs=outputs, **fields
         )
 
-    def leave_out(self, groups: Sequence[object], title: str) -> list[Outcome]:
-        """Each night, streamed through a quantised model that never saw its group."""
-        outcomes = {}
-        for group in dict.fromkeys(groups):
-            members = [index for index, its in enumerate(groups) if its != group]
-            model = self.fit(members, f"{title} {group}")
-            packed = self.quantise(
-                model, members, ["apnea", "sleep", "arousal"], thresholds=selection.PROVISIONAL
+    def fit_without(self, groups: Sequence[object], title: str) -> dict[object, Any]:
+        return {
+            group: self.fit(_outside(groups, group), f"{title} {group}")
+            for group in dict.fromkeys(groups)
+        }
+
+    def pack_all(
+        self, groups: Sequence[object], models: dict[object, Any], outputs: list[str]
+    ) -> list[Model]:
+        """For each night, a quantised model that never saw its group."""
+        packed = {
+            group: self.quantise(
+                model, _outside(groups, group), outputs, thresholds=selection.PROVISIONAL
             )
-            for index in set(range(len(groups))) - set(members):
-                outcomes[index] = stream_night(packed, self.nights[index])
-        return [outcomes[index] for index in range(len(groups))]
+            for group, model in models.items()
+        }
+        return [packed[group] for group in groups]
+
+    def stream(self, models: Sequence[Model], thresholds: dict[str, float]) -> list[Outcome]:
+        return [
+            stream_night(packaging.with_card(model, thresholds=thresholds), night)
+            for model, night in zip(models, self.nights, strict=True)
+        ]
 
 
-def train(
-    nights: Sequence[Night], recipe: Recipe, *, seed: int, daytime_folder: Path | None = None
-) -> Model:
-    folds = [fold + 1 for fold in assign_folds(nights, recipe.folds)]
-    headers = sorted(daytime_folder.glob("*.hea")) if daytime_folder else []
-    waking = {header.stem: daytime.daytime_pieces(header) for header in headers}
-    run = _Run(nights, [piece for pieces in waking.values() for piece in pieces], recipe, seed)
-    chosen = selection.select(run.leave_out(folds, "Cross-validation, fold"))
-    progress.log.info("%s %s", chosen.thresholds, chosen.scores)
-    scores: dict[str, Any] = {"cross_validation": chosen.scores}
+def _outside(groups: Sequence[object], group: object) -> list[int]:
+    return [index for index, its in enumerate(groups) if its != group]
 
-    everyone = range(len(nights))
-    model = run.fit(everyone, "Training on everyone")
+
+def _calibrate(model: Any, chosen: selection.Selection) -> None:
     head = model.get_layer("logits")
     kernel, bias = head.get_weights()
     kernel[:, 0] *= chosen.slope
     bias[0] = bias[0] * chosen.slope + chosen.intercept
     head.set_weights([kernel, bias])
+
+
+def _cross_validate(run: _Run) -> selection.Selection:
+    """Three passes through the streaming path: for minutes, for nights, and to measure both."""
+    folds = [fold + 1 for fold in assign_folds(run.nights, run.recipe.folds)]
+    models = run.fit_without(folds, "Cross-validation, fold")
+    raw = run.pack_all(folds, models, ["apnea", "sleep", "arousal"])
+    chosen = selection.select(run.stream(raw, selection.PROVISIONAL))
+    for model in models.values():
+        _calibrate(model, chosen)
+    packed = run.pack_all(folds, models, chosen.outputs)
+    thresholds = chosen.thresholds | night_selection.select(run.stream(packed, chosen.thresholds))
+    outcomes = run.stream(packed, thresholds)
+    scores = {
+        "minutes": selection.minutes_by_cohort(outcomes, thresholds["minute"]),
+        "nights": night_selection.scores_of(outcomes),
+    }
+    return replace(chosen, thresholds=thresholds, scores=scores | chosen.scores)
+
+
+def train(
+    nights: Sequence[Night], recipe: Recipe, *, seed: int, daytime_folder: Path | None = None
+) -> Model:
+    assign_folds(nights, recipe.folds)  # too few people should show before the long work
+    headers = sorted(daytime_folder.glob("*.hea")) if daytime_folder else []
+    waking = {header.stem: daytime.daytime_pieces(header) for header in headers}
+    run = _Run(nights, [piece for pieces in waking.values() for piece in pieces], recipe, seed)
+    chosen = _cross_validate(run)
+    progress.log.info("%s %s", chosen.thresholds, chosen.scores)
+    scores: dict[str, Any] = {"cross_validation": chosen.scores}
+
+    everyone = range(len(nights))
+    _calibrate(model := run.fit(everyone, "Training on everyone"), chosen)
     data = packaging.describe_data(nights)
     if daytime_folder:
         used = " ".join(name for name, pieces in waking.items() if pieces)
@@ -126,7 +193,7 @@ def train(
     packed = run.quantise(
         model,
         everyone,
-        ["apnea", *["sleep"] * ("sleep" in chosen.thresholds), *["arousal"] * chosen.shows_arousal],
+        chosen.outputs,
         thresholds=chosen.thresholds,
         training_data=data,
         recipe=asdict(recipe),
@@ -134,12 +201,13 @@ def train(
     )
     scores["parity"] = _check_parity(run, model, packed)
     if recipe.cohorts_left_out and len({night.cohort for night in nights}) > 1:
-        outcomes = run.leave_out([night.cohort for night in nights], "Training without")
+        cohorts = [night.cohort for night in nights]
+        without = run.pack_all(cohorts, run.fit_without(cohorts, "Training without"), ["apnea"])
         # Uncalibrated and at 0.5: the calibration has seen every cohort.
         scores["cohort_left_out"] = selection.minutes_by_cohort(
-            outcomes, [each.probabilities for each in outcomes], 0.5
+            run.stream(without, selection.PROVISIONAL), 0.5
         )
-    return replace(packed, card=replace(packed.card, scores=scores))
+    return packaging.with_card(packed, scores=scores)
 
 
 def _check_parity(run: _Run, model: Any, packed: Model) -> dict[str, float]:

@@ -80,16 +80,25 @@ def waking_hours(
 ) -> dict[str, float]:
     """Two daytime hours of a stranger from nsrdb, 10% faster than the sleeper, go first."""
     evenings = [pieces[-1] for header in headers if (pieces := daytime.daytime_pieces(header, 120))]
-    pairs = []
+    pairs, verdicts = [], []
     for index, outcome in enumerate(clean):
         evening = evenings[index % len(evenings)]
         longer = daytime.put_before([evening], 7200, beats_of(outcome.night.path), faster=1.1)
-        pairs.append((outcome.summary.as_ratio or 0, _stream(model, longer)[1].as_ratio or 0))
+        _, summary = _stream(model, longer)
+        pairs.append((outcome.summary.as_ratio or 0, summary.as_ratio or 0))
+        verdicts.append((outcome.summary.verdict, summary.verdict))
     before, after = np.array(pairs).T
     # A ratio near 0 has no meaningful relative change, so those nights are reported apart.
     high = before >= _LEAST_RATIO
     changes = np.abs(after - before)[high] / before[high]
     return {
+        "nights": len(verdicts),
+        "elevated_to_not_elevated": verdicts.count(("elevated", "not_elevated")),
+        "falsely_reassured": sum(
+            bool(outcome.night.elevated) and verdict == "not_elevated"
+            for outcome, (_, verdict) in zip(clean, verdicts, strict=True)
+        ),
+        "elevated_to_inconclusive": verdicts.count(("elevated", "inconclusive")),
         "nights_with_a_ratio_of_5%_or_more": int(high.sum()),
         "median_change": float(np.median(changes)),
         "largest_change": float(changes.max()),
