@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LEGACY := .venv-legacy
 
-.PHONY: demo test lint system-packages check-deploy check-home-assistant pins
+.PHONY: demo test lint system-packages check-deploy check-home-assistant check-unchanged pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
@@ -26,6 +26,16 @@ check-home-assistant: $(VENV)/.development
 	$(BIN)/uv venv --quiet --allow-existing --python 3.13 .venv-ha
 	$(BIN)/uv pip install --quiet --python .venv-ha homeassistant==2025.4.4 paho-mqtt==2.1.0
 	$(BIN)/pytest tests/edge/test_home_assistant.py
+
+# Whether this tree says the same of a set of simulated nights as the revision BASE does.
+BASE ?= HEAD
+check-unchanged: $(VENV)/.development
+	rm -rf build/unchanged && mkdir -p build/unchanged/base
+	git archive $(BASE) edge firmware_bridge | tar -x -C build/unchanged/base
+	PYTHONPATH=build/unchanged/base/edge:build/unchanged/base/firmware_bridge \
+		$(BIN)/python -m tests.support.transcript build/unchanged/before
+	$(BIN)/python -m tests.support.transcript build/unchanged/after
+	diff -rq build/unchanged/before build/unchanged/after
 
 # pip, unlike uv, honours backports-strenum 1.3's refusal of Python 3.11.
 pins: $(VENV)/.development
