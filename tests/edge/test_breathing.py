@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 from eupnea import Detector, EupneaError, Motion, Tick, Wave, load_model, read_recording
+from eupnea.frontend.breath_filter import PASS_BAND_HZ, BreathFilter
 from eupnea.frontend.resampling import Resampler
 from eupnea.sources.simulate import simulate_belt
 from tests.support.command import of_type
@@ -100,6 +101,13 @@ def test_events_start_in_time(onset_s, rate_hz, depth, kind, limit_s):
     assert (start["kind"], end["kind"]) == (kind, kind)
     assert start["at_s"] - onset_s <= limit_s
     assert (end["onset_s"], end["duration_s"]) == pytest.approx((onset_s, 24), abs=5)
+
+
+def test_the_filter_passes_the_band_that_it_states():
+    response = BreathFilter().push([0.0, 1.0, *[0.0] * 3998])[0]
+    gains = np.abs(np.fft.rfft(response))
+    passed = np.fft.rfftfreq(4000, 1 / 4)[gains > gains.max() / np.sqrt(2)]
+    assert passed[[0, -1]] == pytest.approx(PASS_BAND_HZ, abs=0.006)
 
 
 def test_a_short_lull_and_a_sigh_are_no_events():

@@ -8,7 +8,8 @@ answer for the present agrees.
 from collections import deque
 from dataclasses import dataclass, replace
 
-from eupnea.frontend.breathing import LONGEST_PAUSE_S, BreathFrame
+from eupnea.frontend.breath_wear import LONGEST_PAUSE_S
+from eupnea.frontend.breathing import BreathFrame
 from eupnea.messages import Event
 
 SHORTEST_S = 10
