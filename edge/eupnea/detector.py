@@ -5,15 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from eupnea.errors import InputError, ModelError, UsageError
-from eupnea.frontend.motion import MotionTracker
+from eupnea.errors import InputError, ModelError
 from eupnea.inference.model import Model, load_model
 from eupnea.messages import Body, Envelope, Message, Minute, State
-from eupnea.samples import Beats, Chunk, Motion, Samples, Tick, Wave, end_of
+from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
-from eupnea.scoring.beats import BeatScorer
-from eupnea.scoring.breathing import BreathScorer
-from eupnea.signals import MODEL_FOR
+from eupnea.scoring.scorer import Brief, Scorer
+from eupnea.signals import DEFAULT, load, signal_named
 
 LONGEST_STREAM_S = 62 * 86400
 
@@ -32,22 +30,18 @@ class Detector:
         alerts: Alerts | None = None,
         pacemaker: bool = False,
     ) -> None:
-        if signal and signal not in MODEL_FOR:
-            raise UsageError(f"no signal {signal!r}; choose from {', '.join(MODEL_FOR)}")
-        self.model = model or load_model(signal=signal or "rr")
-        self.signal = signal or self.model.card.signal
-        if MODEL_FOR[self.signal] != self.model.card.signal:
+        self.signal = signal or (model.card.signal if model else DEFAULT)
+        described = signal_named(self.signal)
+        self.model = model or load_model(signal=self.signal)
+        if described.family.model != self.model.card.signal:
             raise ModelError(
                 f"model {self.model.id} scores {self.model.card.signal}, not {self.signal}"
             )
         self.envelope = Envelope(night, origin, start)
         self.now_s, self.alerts = 0.0, alerts
-        self._motion = MotionTracker()
-        self._scorer: BeatScorer | BreathScorer
-        if self.model.card.signal == "rr":
-            self._scorer = BeatScorer(self.model, self.signal, self._motion, pacemaker=pacemaker)
-        else:
-            self._scorer = BreathScorer(self.model, self.signal, alerts)
+        self._expected = described.sample_type
+        brief = Brief(model=self.model, signal=described, alerts=alerts, pacemaker=pacemaker)
+        self.scorer: Scorer = load(described.family.scorer)(brief)
 
     def push(self, chunk: Chunk) -> list[Message]:
         return [self.envelope.wrap(body) for body in self.decide(chunk)]
@@ -64,18 +58,16 @@ class Detector:
 
     def decide(self, chunk: Chunk) -> list[Body]:
         """As `push`, for a caller that numbers the messages among others of its own."""
-        if (
-            isinstance(chunk, Motion) and self.model.card.signal == "rr"
-        ):  # beside the beats: moves no time on
-            self._motion.push(chunk)
-            return []
         if not isinstance(chunk, Tick):
+            if take := self.scorer.beside.get(type(chunk)):
+                take(chunk)
+                return []
             self._check(chunk)
         if not (end_s := end_of(chunk)) <= LONGEST_STREAM_S:
             raise InputError(f"time {end_s:g} s is past the limit of {LONGEST_STREAM_S} s")
         self.now_s = max(self.now_s, end_s)
         bodies: list[Body] = []
-        for body in self._scorer.push(chunk):
+        for body in self.scorer.push(chunk):
             bodies.append(body)
             if self.alerts and isinstance(body, Minute):
                 bodies += self.alerts.minute(body)
@@ -83,14 +75,14 @@ class Detector:
 
     def conclude(self) -> list[Body]:
         """As `finish`, without envelopes."""
-        *bodies, summary = self._scorer.finish(end_s := round(self.now_s, 3))
+        *bodies, summary = self.scorer.finish(end_s := round(self.now_s, 3))
         return [*bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]
 
     def state(self, at_s: float) -> State:
-        return self._scorer.state(at_s)
+        return self.scorer.state(at_s)
 
     def _check(self, chunk: Samples) -> None:
-        if not isinstance(chunk, expected := {"rr": Beats, "acc": Motion}.get(self.signal, Wave)):
+        if not isinstance(chunk, expected := self._expected):
             raise InputError(
                 f"{self.signal} comes as {expected.__name__}, not as {type(chunk).__name__}"
             )

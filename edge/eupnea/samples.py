@@ -1,7 +1,8 @@
 """What sources hand to the detector. Times count seconds from the start of the recording."""
 
-from dataclasses import dataclass
-from typing import Self, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -72,6 +73,7 @@ class Tick:
 
 Samples: TypeAlias = Beats | Wave | Motion
 Chunk: TypeAlias = Samples | Tick
+Alike = TypeVar("Alike", bound=Samples)
 
 
 def end_of(chunk: Chunk) -> float:
@@ -79,3 +81,13 @@ def end_of(chunk: Chunk) -> float:
     if isinstance(chunk, Tick):
         return chunk.at_s
     return float(chunk.times_s[-1]) if len(chunk.times_s) else 0.0
+
+
+def concatenate(pieces: Sequence[Alike]) -> Alike:
+    """One or more pieces of one stream, as one."""
+    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+    return type(pieces[0])(*map(np.concatenate, columns))
+
+
+def shifted(samples: Samples, by_s: float) -> Samples:
+    return replace(samples, times_s=samples.times_s + by_s)

@@ -7,13 +7,6 @@ from eupnea.messages import Minute, Summary
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
 BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
 BORDERLINE_RUN = 3
-SIGNALS = {
-    "rr": "heartbeats",
-    "ecg": "heartbeats from ECG",
-    "belt": "breathing belt",
-    "flow": "airflow",
-    "acc": "chest accelerometer (experimental)",
-}
 HEADLINES = {
     "elevated": "Signs of moderate-to-severe sleep apnea",
     "not_elevated": "No signs of moderate-to-severe sleep apnea",

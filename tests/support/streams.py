@@ -1,15 +1,13 @@
 """Small helpers around the detector."""
 
-import numpy as np
-
-from eupnea import Detector, Tick
+from eupnea import Detector
+from eupnea.signals import SIGNALS
+from eupnea.sources import recording as recordings
 from eupnea.sources.simulate import simulate_beats
 
 
 def joined(recording):
-    pieces = [chunk for chunk in recording.chunks() if not isinstance(chunk, Tick)]
-    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
-    return type(pieces[0])(*map(np.concatenate, columns))
+    return recordings.joined(recording, SIGNALS[recording.signal].sample_type)
 
 
 def simulated(**options):

@@ -20,6 +20,7 @@ from eupnea.bench.processes import FLOOR, cost_of
 from eupnea.frontend.beats import STEP_S
 from eupnea.inference.model import SHIPPED
 from eupnea.samples import Beats, Wave
+from eupnea.sources.recording import joined
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 
 
@@ -50,8 +51,7 @@ def measure_all(folder: Path, *, quick: bool) -> Iterator[Measure]:
 
 
 def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
-    pieces = [chunk for chunk in simulate_beats(hours=hours).chunks() if isinstance(chunk, Beats)]
-    milliseconds = np.concatenate([piece.intervals_s for piece in pieces]) * 1000
+    milliseconds = joined(simulate_beats(hours=hours), Beats).intervals_s * 1000
     np.savetxt(night := folder / "night.txt", milliseconds, "%.0f")
     np.savetxt(days := folder / "days.txt", np.tile(milliseconds, 10), "%.0f")
     ours = cost_of("-m", "eupnea", "replay", night, "--json", runs=runs)
@@ -87,11 +87,8 @@ def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
 
 
 def _belt(folder: Path, hours: float, runs: int) -> Measure:
-    pieces = [chunk for chunk in simulate_belt(hours=hours).chunks() if isinstance(chunk, Wave)]
-    times, values = (
-        np.concatenate([vars(p)[name] for p in pieces]) for name in ("times_s", "values")
-    )
-    resampled = np.interp(np.arange(round(hours * 3600) * 32) / 32, times, values)
+    wave = joined(simulate_belt(hours=hours), Wave)
+    resampled = np.interp(np.arange(round(hours * 3600) * 32) / 32, wave.times_s, wave.values)
     edfio.Edf([edfio.EdfSignal(resampled, 32, label="abdomen")]).write(folder / "belt.edf")
     seconds = cost_of(
         "-m", "eupnea", "replay", folder / "belt.edf", "--json", runs=min(runs, 3)

@@ -8,6 +8,7 @@ from datetime import datetime
 from eupnea.cli import options
 from eupnea.errors import EupneaError
 from eupnea.settings import Settings, load_settings
+from eupnea.signals import FAMILIES
 
 _ROOM_NEEDED_MB = 200
 
@@ -18,7 +19,7 @@ def _models(settings: Settings) -> str:
     models = (
         [load_model(settings.model)]
         if settings.model
-        else [load_model(), load_model(signal="belt")]
+        else [load_model(signal=name) for name in FAMILIES]
     )
     return f"self-test passed by {', '.join(model.id for model in models)}"
 

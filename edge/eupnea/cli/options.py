@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from eupnea.signals import SIGNALS
+
 Json = Annotated[bool, Option("--json", help="Print JSON Lines, and nothing else, on stdout.")]
 Mqtt = Annotated[
     str | None,
@@ -28,7 +30,7 @@ Signal = Annotated[
     str | None,
     Option(
         "--signal",
-        metavar="rr|ecg|belt|flow|acc",
+        metavar="|".join(SIGNALS),
         help="What to score. Default: the best there is.",
     ),
 ]

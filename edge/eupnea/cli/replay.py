@@ -9,6 +9,9 @@ from typer import Argument, Option
 from eupnea.cli import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
+from eupnea.signals import DEFAULT, SIGNALS, load
+
+_SIMULATORS = {name: signal.simulator for name, signal in SIGNALS.items() if signal.simulator}
 
 
 def replay(
@@ -70,7 +73,9 @@ def replay(
 
 
 def demo(
-    signal: Annotated[str, Option("--signal", metavar="rr|belt", help="What to simulate.")] = "rr",
+    signal: Annotated[
+        str, Option("--signal", metavar="|".join(_SIMULATORS), help="What to simulate.")
+    ] = DEFAULT,
     seed: options.Seed = 0,
     speed: options.Speed = None,
     report: options.Report = None,
@@ -86,16 +91,17 @@ def demo(
     import tempfile
 
     from eupnea.cli.playback import play
-    from eupnea.sources.simulate import simulate_beats, simulate_belt
 
-    if signal not in (simulators := {"rr": simulate_beats, "belt": simulate_belt}):
-        raise UsageError(f"the demo can't simulate {signal!r}; choose from rr, belt")
+    if signal not in _SIMULATORS:
+        raise UsageError(
+            f"the demo can't simulate {signal!r}; choose from {', '.join(_SIMULATORS)}"
+        )
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
     folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
     report = report or folder / "eupnea-demo.html"
     play(
-        simulators[signal](seed=seed),
+        load(_SIMULATORS[signal])(seed=seed),
         settings,
         speed=speed,
         alerts=alerts,

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from eupnea.cli import options
 from eupnea.errors import UsageError
-from eupnea.signals import MODEL_FOR
+from eupnea.signals import SIGNALS
 
 Data = Annotated[
     list[Path] | None,
@@ -62,7 +62,7 @@ def train(
     ] = False,
 ) -> None:
     """Train, quantise and check a model (train extra)."""
-    if signal and signal not in MODEL_FOR and (recipe or Path(signal).is_dir()):
+    if signal and signal not in SIGNALS and (recipe or Path(signal).is_dir()):
         more = [Path(signal), *(more or [])]
         signal = None
     if recipe:

@@ -19,6 +19,7 @@ STEP_S = 1
 HOLD_S = 1.5
 SETTINGS = {"step_s": STEP_S, "rate_hz": RATE_HZ, "hold_s": HOLD_S, "baseline_s": BASELINE_S}
 FEATURES = RATE_HZ + 8
+INPUTS = {"features": FEATURES, "wave": RATE_HZ}
 
 STILL_DEPTH = 0.13
 """Breaths under this share of the baseline count as no movement."""

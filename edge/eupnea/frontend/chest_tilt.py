@@ -6,14 +6,15 @@ import numpy as np
 
 from eupnea.frontend.breathing import HOLD_S, RATE_HZ
 from eupnea.frontend.resampling import Resampler
-from eupnea.samples import Chunk, Motion, Wave, end_of
+from eupnea.samples import Chunk, Motion, Tick, Wave, end_of
 
-LATENCY_S = HOLD_S
 _GRAVITY_WEIGHT = 1 / (4 * RATE_HZ)
 _TURN_WEIGHT = 1 / (20 * RATE_HZ)
 
 
 class ChestTilt:
+    latency_s = HOLD_S
+
     def __init__(self) -> None:
         self._resamplers = [Resampler(RATE_HZ, HOLD_S) for _ in "xyz"]
         self._count = 0
@@ -31,6 +32,9 @@ class ChestTilt:
         values = [self._project(sample) for sample in zip(*axes, strict=True)]
         self._count += len(values)
         return Wave.from_rate(values, RATE_HZ, first_index=self._count - len(values) + 1)
+
+    def flush(self, end_s: float) -> Tick:
+        return Tick(end_s)
 
     def _project(self, sample: tuple[float, ...]) -> float:
         if sample[0] != sample[0]:

@@ -24,6 +24,8 @@ _T_WAVE_S = 0.42
 class PeakDetector:
     """Beats are peaks of the QRS band's smoothed energy, which has no sign to get wrong."""
 
+    latency_s = LATENCY_S
+
     def __init__(self) -> None:
         self._resampler = Resampler(_RATE_HZ, _BRIDGE_S)
         self._band_state, self._smooth_state = (
@@ -46,7 +48,7 @@ class PeakDetector:
         )
         if len(cells := np.concatenate((cells, self._resampler.advance(end_of(chunk))))):
             self._find_peaks(cells)
-        return self.decide(end_of(chunk) - LATENCY_S)
+        return self.flush(end_of(chunk) - LATENCY_S)
 
     def _find_peaks(self, cells: Floats) -> None:
         present, indices = np.isfinite(cells), np.arange(len(cells))
@@ -69,7 +71,7 @@ class PeakDetector:
         )
         self._count, self._tail = self._count + len(cells), energy[-2:]
 
-    def decide(self, until_s: float) -> Beats:
+    def flush(self, until_s: float) -> Beats:
         """The beats before `until_s`, each judged against the peaks just after it."""
         peaks, beats = self._peaks, []
         while peaks and peaks[0][0] < until_s:

@@ -7,23 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from eupnea.errors import ModelError
-from eupnea.frontend import beats, breathing
+from eupnea.signals import FAMILIES, load
 
 FORMAT_VERSION = 1
-_FRONT_ENDS = {
-    "rr": {"version": beats.VERSION, **beats.SETTINGS},
-    "belt": {"version": breathing.VERSION, **breathing.SETTINGS},
-}
-_INPUTS = {
-    "rr": {"features": beats.FEATURES},
-    "belt": {"features": breathing.FEATURES, "wave": breathing.RATE_HZ},
-}
-_THRESHOLDS = {"rr": ("minute", "night"), "belt": ("event",)}
 _OPTIONAL_THRESHOLDS = ("night_", "ratio_", "possible", "overwhelming_per_hour")
 
 
 def front_end_of(signal: str) -> dict[str, float]:
-    return dict(_FRONT_ENDS[signal])
+    module = load(FAMILIES[signal].front_end)
+    return {"version": module.VERSION, **module.SETTINGS}
+
+
+def _inputs_of(signal: str) -> dict[str, int]:
+    return dict(load(FAMILIES[signal].front_end).INPUTS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +42,7 @@ class Card:
 
     @property
     def features(self) -> int:
-        return _INPUTS[self.signal][self.input]
+        return _inputs_of(self.signal)[self.input]
 
 
 def write_card(card: Card, path: Path) -> None:
@@ -72,19 +68,19 @@ def read_card(path: Path) -> Card:
 
 
 def _misfit(card: Card) -> str | None:
-    if card.signal not in _FRONT_ENDS:
-        return f"signal is {card.signal!r}; this Eupnea knows {', '.join(_FRONT_ENDS)}"
-    for name, ours in _FRONT_ENDS[card.signal].items():
+    if card.signal not in FAMILIES:
+        return f"signal is {card.signal!r}; this Eupnea knows {', '.join(FAMILIES)}"
+    for name, ours in front_end_of(card.signal).items():
         if (theirs := card.front_end.get(name)) != ours:
             return f"front end {name} is {theirs}; this Eupnea's is {ours}"
-    if card.input not in _INPUTS[card.signal]:
-        return f"input is {card.input!r}; choose from {', '.join(_INPUTS[card.signal])}"
+    if card.input not in _inputs_of(card.signal):
+        return f"input is {card.input!r}; choose from {', '.join(_inputs_of(card.signal))}"
     step_s = card.front_end["step_s"]
     if card.delay_s % step_s or not 0 <= card.delay_s <= 60:
         return f"delay_s is {card.delay_s}; it must be a multiple of {step_s}, from 0 to 60"
     if "apnea" not in card.outputs:
         return "outputs has no 'apnea'"
-    for name in _THRESHOLDS[card.signal]:
+    for name in FAMILIES[card.signal].thresholds:
         if not 0 <= card.thresholds.get(name, -1) <= 1:
             return f"threshold {name!r} must be given, from 0 to 1"
     for name, value in card.thresholds.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 from eupnea.errors import ModelError
 from eupnea.inference.card import Card, read_card
-from eupnea.signals import MODEL_FOR
+from eupnea.signals import DEFAULT, SIGNALS
 
 SHIPPED = Path(__file__).parent.parent / "models"
 
@@ -23,9 +23,10 @@ class Model:
         return f"{self.card.name}-{self.card.sha256[:8]}"
 
 
-def load_model(path: Path | str | None = None, *, signal: str = "rr") -> Model:
+def load_model(path: Path | str | None = None, *, signal: str = DEFAULT) -> Model:
     """The model at `path`, with its card beside it; by default the one shipped for `signal`."""
-    path = SHIPPED / f"{MODEL_FOR.get(signal, signal)}.tflite" if path is None else Path(path)
+    shipped = SIGNALS[signal].family.model if signal in SIGNALS else signal
+    path = SHIPPED / f"{shipped}.tflite" if path is None else Path(path)
     if path.suffix == ".json":
         path = path.with_suffix(".tflite")
     try:

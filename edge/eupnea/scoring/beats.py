@@ -8,11 +8,12 @@ import numpy as np
 from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
 from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
 from eupnea.frontend.motion import MotionTracker, Posture
-from eupnea.inference.model import Model, Stepper
+from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State, Summary
-from eupnea.samples import Beats, Chunk, end_of
+from eupnea.samples import Beats, Chunk, Motion, end_of
 from eupnea.scoring.episodes import Episodes
 from eupnea.scoring.guards import unscored_reason
+from eupnea.scoring.scorer import Brief, Scorer, converter_for
 from eupnea.scoring.tally import Tally, median_of
 from eupnea.scoring.verdict import PACED, interval_around, judge_beats
 
@@ -23,17 +24,11 @@ _ODDS_FACTOR = 0.1
 _FORGET_AFTER_STEPS = 300 // STEP_S
 
 
-class BeatScorer:
-    def __init__(
-        self, model: Model, signal: str, motion: MotionTracker, *, pacemaker: bool
-    ) -> None:
-        self._model, self._signal, self._motion = model, signal, motion
-        self._pacemaker = pacemaker
-        self._peaks, self._latency_s = None, 0
-        if signal == "ecg":
-            from eupnea.frontend import ecg  # here, as it brings SciPy with it
-
-            self._peaks, self._latency_s = ecg.PeakDetector(), ecg.LATENCY_S
+class BeatScorer(Scorer):
+    def __init__(self, brief: Brief) -> None:
+        self._brief, self._model = brief, (model := brief.model)
+        self._converter, self._motion = converter_for(brief.signal), MotionTracker()
+        self.beside = {Motion: self._motion.push}
         self._stepper = Stepper(model)
         self._front_end = BeatFrontEnd()
         self._recent: deque[BeatFrame] = deque(maxlen=(120 + model.card.delay_s) // STEP_S)
@@ -43,28 +38,30 @@ class BeatScorer:
         self._tenths_of_ms: Counter[int] = Counter()
 
     def push(self, chunk: Chunk) -> list[Body]:
-        beats = self._peaks.push(chunk) if self._peaks else chunk
-        frames = self._take(beats) if isinstance(beats, Beats) else []
-        frames += self._front_end.advance(end_of(chunk) - self._latency_s)
-        late_s = HOLD_S + self._latency_s
+        frames, latency_s = self._take(self._converter.push(chunk)), self._converter.latency_s
+        frames += self._front_end.advance(end_of(chunk) - latency_s)
+        late_s = HOLD_S + latency_s
         return [body for frame in frames for body in self._step(frame, frame.end_s + late_s)]
 
-    def _take(self, beats: Beats) -> list[BeatFrame]:
+    def _take(self, beats: Chunk) -> list[BeatFrame]:
+        if not isinstance(beats, Beats):
+            return []
         self._tenths_of_ms.update(np.rint(beats.intervals_s * 1e4).astype(np.int64).tolist())
         return self._front_end.push(beats)
 
     def finish(self, end_s: float) -> list[Body]:
-        """Decide the last minutes as if a gap followed, and sum up."""
-        frames = self._take(self._peaks.decide(end_s)) if self._peaks else []
+        frames = self._take(self._converter.flush(end_s))
         last_decision_s = ceil(end_s / 60) * 60 + self._model.card.delay_s + HOLD_S
         frames += self._front_end.advance(last_decision_s)
         bodies = [body for frame in frames for body in self._step(frame, end_s)]
         bodies += self._episodes.close(end_s, end_s=end_s)
         tally, median = self._tally, median_of(self._tenths_of_ms)
-        judgement = PACED if self._pacemaker else judge_beats(tally, self._model.card.thresholds)
+        judgement = (
+            PACED if self._brief.pacemaker else judge_beats(tally, self._model.card.thresholds)
+        )
         summary = Summary(
             at_s=end_s,
-            signal=self._signal,
+            signal=self._brief.signal.name,
             as_ratio=tally.as_ratio,
             as_ratio_interval=interval_around(tally.as_ratio, self._model.card.thresholds),
             recorded_s=end_s,

@@ -4,16 +4,15 @@ from collections import Counter, deque
 from math import ceil
 from statistics import median
 
-from eupnea.frontend import chest_tilt
 from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
-from eupnea.inference.model import Model, Stepper
+from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State, Summary
 from eupnea.samples import Chunk, Wave, end_of
-from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.breath_events import BreathEvents
 from eupnea.scoring.possible_events import PossibleEvents
+from eupnea.scoring.scorer import Brief, Scorer, converter_for
 from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import EXPERIMENTAL, judge_breathing
+from eupnea.scoring.verdict import Judgement, judge_breathing
 
 # A minute waits as long as it may, to see whether a stillness in it ends.
 MINUTE_WAIT_S = 65
@@ -22,14 +21,15 @@ _FAULTY_S = 30
 _MOVING_S = 15
 
 
-class BreathScorer:
-    def __init__(self, model: Model, signal: str, alerts: Alerts | None) -> None:
-        self._model, self._signal, self._alerts = model, signal, alerts
-        self._tilt = chest_tilt.ChestTilt() if signal == "acc" else None
-        self._latency_s = chest_tilt.LATENCY_S if self._tilt else 0
+class BreathScorer(Scorer):
+    def __init__(self, brief: Brief) -> None:
+        self._signal, self._alerts = brief.signal, brief.alerts
+        self._model = model = brief.model
+        self._converter = converter_for(brief.signal)
+        self.beside = {}
         self._stepper = Stepper(model)
         self._takes_wave = model.card.input == "wave"
-        self._front_end = BreathFrontEnd()
+        self.front_end = BreathFrontEnd()
         self._events = BreathEvents(model.card.thresholds["event"], model.card.delay_s)
         # A card that names no threshold for them gets a cautious one.
         possible = model.card.thresholds.get("possible", model.card.thresholds["event"] / 10)
@@ -42,31 +42,35 @@ class BreathScorer:
         self._tally = Tally()
 
     def push(self, chunk: Chunk) -> list[Body]:
-        wave = self._tilt.push(chunk) if self._tilt else chunk
-        if isinstance(wave, Wave):
-            self._front_end.add(wave)
-        frames = self._front_end.advance(end_of(chunk) - self._latency_s)
-        late_s = HOLD_S + self._latency_s
+        self._take(self._converter.push(chunk))
+        frames = self.front_end.advance(end_of(chunk) - self._converter.latency_s)
+        late_s = HOLD_S + self._converter.latency_s
         return [body for frame in frames for body in self._step(frame, frame.end_s + late_s)]
 
+    def _take(self, wave: Chunk) -> None:
+        if isinstance(wave, Wave):
+            self.front_end.add(wave)
+
     def finish(self, end_s: float) -> list[Body]:
-        """Decide the last minutes as if a gap followed, and sum up."""
-        frames = self._front_end.advance(ceil(end_s / 60) * 60 + MINUTE_WAIT_S + HOLD_S)
+        self._take(self._converter.flush(end_s))
+        frames = self.front_end.advance(ceil(end_s / 60) * 60 + MINUTE_WAIT_S + HOLD_S)
         bodies = [body for frame in frames for body in self._step(frame, end_s)]
         bodies += (last := self._events.close(end_s, end_s))
         tally, rate = self._tally, self._per_hour(self._events.count)
         possible_rate = self._per_hour(self._events.count + self._possible.close(end_s, last))
-        source = "one belt" if self._signal == "belt" else "airflow alone"
-        judgement = (
-            EXPERIMENTAL
-            if self._signal == "acc"
-            else judge_breathing(
-                tally, rate or 0, possible_rate or 0, self._model.card.thresholds, source
+        if reason := self._signal.no_verdict:
+            judgement = Judgement("inconclusive", [reason])
+        else:
+            judgement = judge_breathing(
+                tally,
+                rate or 0,
+                possible_rate or 0,
+                self._model.card.thresholds,
+                self._signal.source,
             )
-        )
         summary = Summary(
             at_s=end_s,
-            signal=self._signal,
+            signal=self._signal.name,
             as_ratio=tally.as_ratio,
             events_per_hour=rate,
             possible_events_per_hour=possible_rate,

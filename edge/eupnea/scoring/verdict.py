@@ -51,9 +51,6 @@ PACED = Judgement(
         "heartbeats give no result, whatever the figures show. A breathing belt can screen instead."
     ],
 )
-EXPERIMENTAL = Judgement(
-    "inconclusive", ["Breathing from an accelerometer is experimental: it gives no verdict."]
-)
 
 
 def severity_of(events_per_hour: float) -> str:

@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Beats, Floats, Motion, Wave
+from eupnea.samples import Floats, Wave
 from eupnea.sinks.night import NightView
 
 _MINUTE_FIELDS = (
@@ -22,8 +22,6 @@ _MINUTE_FIELDS = (
     "breathing_rate_bpm",
     "position",
 )
-_SAMPLE_FIELDS = {Beats: ["rr_s"], Motion: ["x_mg", "y_mg", "z_mg"]}
-_LABELS = {"belt": "Resp belt", "flow": "Resp flow", "ecg": "ECG", "acc": "Resp chest tilt"}
 TABLES = ("minutes", "events", "samples")
 
 
@@ -45,10 +43,8 @@ def to_csv(night: NightView, table: str) -> bytes:
     rows: Iterable[Iterable[object]]
     if table == "samples":
         samples = night.samples(0, np.inf)
-        header = [
-            "time_s",
-            *_SAMPLE_FIELDS.get(type(samples), [_LABELS.get(night.signal, "value")]),
-        ]
+        form = night.described.export
+        header = ["time_s", *(form.columns or [form.label])]
         rows = (row.tolist() for row in np.column_stack(list(vars(samples).values())))
     elif table == "events":
         header = ["night", "origin", "time", "onset_s", "duration_s", "kind", "confidence"]
@@ -77,29 +73,24 @@ def to_edf(night: NightView) -> bytes:
     """EDF+C. Gaps are flat, and every unscored stretch is annotated."""
     import edfio
 
-    wave = (
-        night.trace(0, night.length_s)
-        if night.signal in ("rr", "acc")
-        else night.samples(0, np.inf)
-    )
+    form = night.described.export
+    wave = night.trace(0, night.length_s) if form.as_trace else night.samples(0, np.inf)
     assert isinstance(wave, Wave)
     if len((wave := wave[np.isfinite(wave.values)]).times_s) < 2:
         raise InputError(f"the night {night.id} has no samples to export")
     seconds = ceil(night.length_s)
-    if night.signal == "rr":
-        values = _on_grid(
-            Wave(wave.times_s, np.minimum(wave.values, 300)), 4, seconds, gap_s=3, fill=0
-        )
-        main = edfio.EdfSignal(
-            values, 4, label="Heart rate", physical_dimension="bpm", physical_range=(0, 300)
-        )
-    else:
-        rate_hz = int(np.clip(round(1 / max(np.median(np.diff(wave.times_s)), 1e-4)), 1, 2048))
-        values = _on_grid(wave, rate_hz, seconds, gap_s=1.5, fill=float(np.median(wave.values)))
-        # The unit is unknown anyway, and the header has but eight characters for a range.
-        if not 0.01 < np.ptp(values) <= np.abs(values).max() * 2 < 1e6:
-            values = (values - values.min()) / (np.ptp(values) or 1)
-        main = edfio.EdfSignal(values, rate_hz, label=_LABELS[night.signal])
+    own_hz = int(np.clip(round(1 / max(np.median(np.diff(wave.times_s)), 1e-4)), 1, 2048))
+    rate_hz = form.rate_hz or own_hz
+    if form.scale:
+        wave = Wave(wave.times_s, np.clip(wave.values, *form.scale))
+    fill = form.scale[0] if form.scale else float(np.median(wave.values))
+    values = _on_grid(wave, rate_hz, seconds, gap_s=form.gap_s, fill=fill)
+    # Without a scale the unit is unknown, and the header has but eight characters for a range.
+    if not (form.scale or 0.01 < np.ptp(values) <= np.abs(values).max() * 2 < 1e6):
+        values = (values - values.min()) / (np.ptp(values) or 1)
+    main = edfio.EdfSignal(
+        values, rate_hz, label=form.label, physical_dimension=form.unit, physical_range=form.scale
+    )
     probability = np.full(seconds, -1.0)
     for minute in night.minutes:
         if minute.apnea_probability is not None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from eupnea.detector import Detector
 from eupnea.messages import Event, Message, Minute, Summary
-from eupnea.samples import Beats, Chunk, Motion, Samples, Tick, Wave, end_of
+from eupnea.samples import Chunk, Samples, Tick, Wave, concatenate, end_of, shifted
 from eupnea.settings import Settings
+from eupnea.signals import SIGNALS, Look, Signal, load
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
@@ -45,8 +46,12 @@ class NightView:
         return next((m.body for m in reversed(self.messages) if isinstance(m.body, Summary)), None)
 
     @property
-    def from_beats(self) -> bool:
-        return self.signal in ("rr", "ecg")
+    def described(self) -> Signal:
+        return SIGNALS[self.signal]
+
+    @property
+    def look(self) -> Look:
+        return self.described.family.look
 
     def moment(self, at_s: float) -> datetime | None:
         if self.start is None:
@@ -60,35 +65,24 @@ class NightView:
 
     def samples(self, from_s: float, to_s: float) -> Samples:
         """The main signal as it was recorded."""
-        kind = {"rr": Beats, "acc": Motion}.get(self.signal, Wave)
+        kind = self.described.sample_type
         pieces = []
         for chunk in self.chunks(from_s, to_s):
             if not isinstance(chunk, Tick) and isinstance(chunk, kind):
                 pieces.append(chunk[(chunk.times_s >= from_s) & (chunk.times_s <= to_s)])
                 if end_of(chunk) > to_s:
                     break
-        if not pieces:
-            return Wave(np.empty(0), np.empty(0))
-        columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
-        return type(pieces[0])(*map(np.concatenate, columns))
+        return concatenate(pieces) if pieces else Wave(np.empty(0), np.empty(0))
 
     def trace(self, from_s: float, to_s: float) -> Wave:
         """What a person would look at: the heart rate beat by beat, or the breathing."""
         samples = self.samples(from_s, to_s)
-        if self.signal == "ecg" and len(samples.times_s):
-            from eupnea.frontend.ecg import PeakDetector
-
-            found = PeakDetector().push(Wave(samples.times_s - from_s, vars(samples)["values"]))
-            samples = Beats(found.times_s + from_s, found.intervals_s)
-        if isinstance(samples, Motion):
-            from eupnea.frontend.chest_tilt import ChestTilt
-
-            tilt = ChestTilt().push(Motion(samples.times_s - from_s, samples.milli_g))
-            return Wave(tilt.times_s + from_s, tilt.values)
-        if isinstance(samples, Beats):
-            samples = samples[samples.intervals_s > 0]
-            return Wave(samples.times_s, 60 / samples.intervals_s)
-        return samples
+        if not len(samples.times_s):
+            return Wave(np.empty(0), np.empty(0))
+        if converter := self.described.converter:
+            samples = shifted(load(converter)().push(shifted(samples, -from_s)), from_s)
+        trace: Wave = load(self.look.trace)(samples)
+        return trace
 
 
 def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView:

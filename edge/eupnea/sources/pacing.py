@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from eupnea.samples import Chunk, Motion, Tick, end_of
+from eupnea.samples import Chunk, Tick, end_of
+from eupnea.signals import DEFAULT, SIGNALS
 
 _POLL_S = 0.05
 
@@ -14,14 +15,16 @@ def paced(
     chunks: Iterable[Chunk],
     speed: float,
     *,
-    signal: str = "rr",
+    signal: str = DEFAULT,
     clock: Callable[[], float] = time.monotonic,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Iterator[Chunk]:
     """Yields at least every 50 ms, in gaps too, so that the consumer can stop promptly."""
     began = clock()
     for chunk in chunks:
-        if isinstance(chunk, Motion) and signal != "acc":  # the main signal sets the pace
+        if not isinstance(
+            chunk, (Tick, SIGNALS[signal].sample_type)
+        ):  # the main signal sets the pace
             yield chunk
             continue
         while (now_s := (clock() - began) * speed) < end_of(chunk):

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from eupnea.samples import Chunk, Samples, Tick
+from eupnea.errors import InputError
+from eupnea.samples import Alike, Chunk, Samples, Tick, concatenate
 from eupnea.wording import format_duration
 
 
@@ -31,6 +32,13 @@ class Recording:
         parts.append(format_duration(self.duration_s))
         parts.append(f"{self.rows_skipped} rows skipped")
         return f"{self.name}: {'; '.join([', '.join(parts), *self.notes])}"
+
+
+def joined(recording: Recording, kind: type[Alike]) -> Alike:
+    """All of a recording's samples of one type at once."""
+    if not (pieces := [chunk for chunk in recording.chunks() if isinstance(chunk, kind)]):
+        raise InputError(f"{recording.name}: holds {recording.signal}, which is not what is needed")
+    return concatenate(pieces)
 
 
 def split(samples: Samples, *, size: int = 4096) -> Iterator[Samples]:

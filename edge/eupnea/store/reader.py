@@ -12,7 +12,7 @@ from eupnea.errors import InputError, StoreError
 from eupnea.messages import Message, Summary
 from eupnea.samples import Samples
 from eupnea.scoring.combined import Combined, combine
-from eupnea.signals import MODEL_FOR
+from eupnea.signals import SIGNALS
 from eupnea.store.database import DELETE_NIGHT, FILE_NAME, open_database
 from eupnea.store.records import REJECTED_BEATS, NightRow, decode
 
@@ -109,7 +109,7 @@ class Store:
             (row, summaries[row.id])
             for row in rows[: ids.index(night.id) + 1]
             if row.id in summaries
-            and MODEL_FOR[row.signal] == MODEL_FOR[night.signal]
+            and SIGNALS[row.signal].family is SIGNALS[night.signal].family
             and (row.origin, row.sensor_address) == (night.origin, night.sensor_address)
         ]
 

@@ -12,8 +12,8 @@ from eupnea.errors import InputError
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
+from eupnea.sources.recording import joined
 from eupnea_training.datasets.events import ScoredEvent, read_ucddb
-from eupnea_training.datasets.nights import joined
 
 RATE_HZ = 8
 _PIECE = 300 * RATE_HZ

@@ -12,7 +12,7 @@ from scipy import signal
 from eupnea.errors import InputError
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
-from eupnea_training.datasets.nights import joined
+from eupnea.sources.recording import joined
 
 # A mark is stamped at its event's end, and a hypopnea's has no length.
 _DOUBT_BEFORE_S, _DOUBT_AFTER_S = 45, 10

@@ -11,6 +11,7 @@ from eupnea.frontend import breathing as frontend
 from eupnea.inference.model import Model
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
+from eupnea.sources.recording import joined
 from eupnea.wording import BELT_MISSES
 from eupnea_training import export, fitting, network, packaging, progress
 from eupnea_training.belt import examples, selection, validation
@@ -21,7 +22,7 @@ from eupnea_training.belt.simulator import Simulated, lay_into, simulate
 from eupnea_training.belt.sleeping import Shares
 from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.folds import assign_folds
-from eupnea_training.datasets.nights import Night, joined
+from eupnea_training.datasets.nights import Night
 from eupnea_training.lanes import Example, lanes
 
 _LIMITS = [

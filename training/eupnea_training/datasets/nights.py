@@ -5,19 +5,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import wfdb
 
 from eupnea.errors import InputError
-from eupnea.samples import Beats, Floats, Wave
+from eupnea.samples import Beats, Floats
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import Recording
+from eupnea.sources.recording import joined
 from eupnea_training.datasets import cohorts, events
 from eupnea_training.datasets.events import ScoredEvent
 
-Kind = TypeVar("Kind", Beats, Wave)
 EPOCH_S = 30
 ELEVATED_AHI = 15
 _RESPIRATORY = {"H", "HA", "OA", "X", "CA", "CAA"}
@@ -64,14 +62,6 @@ def load_nights(folders: Sequence[Path]) -> list[Night]:
             "(WFDB with .apn or .st, or EDF with events)"
         )
     return nights
-
-
-def joined(recording: Recording, kind: type[Kind]) -> Kind:
-    """All of a recording's samples at once."""
-    pieces = [vars(chunk).values() for chunk in recording.chunks() if isinstance(chunk, kind)]
-    if not pieces:
-        raise InputError(f"{recording.name}: holds {recording.signal}, which is not what is needed")
-    return kind(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def beats_of(path: Path) -> Beats:

@@ -9,7 +9,7 @@ from eupnea.detector import Detector
 from eupnea.inference.model import Model
 from eupnea.messages import Event, Minute, Summary
 from eupnea.samples import Floats
-from eupnea.signals import MODEL_FOR
+from eupnea.signals import SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
 from eupnea_training.datasets.nights import Night
@@ -31,7 +31,7 @@ def recording_for(
 ) -> Recording:
     """The night's best channel among those that the model can score."""
     recording = read_recording(night.path, signal=signal, channel=channel)
-    if MODEL_FOR[recording.signal] == model.card.signal or signal:
+    if SIGNALS[recording.signal].family.model == model.card.signal or signal:
         return recording
     return read_recording(night.path, signal=model.card.signal, channel=channel)
 

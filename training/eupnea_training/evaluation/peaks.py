@@ -10,7 +10,7 @@ from eupnea.errors import InputError
 from eupnea.frontend.ecg import PeakDetector
 from eupnea.samples import Beats, Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea_training.datasets.nights import joined
+from eupnea.sources.recording import joined
 
 _TOLERANCE_S = 0.1
 _STRETCH = 60
@@ -37,7 +37,7 @@ def share_found(reference_s: Floats, detected_s: Floats) -> float:
 def compare(path: Path) -> dict[str, float]:
     recording = read_recording(path, signal="ecg")
     wave, detector = joined(recording, Wave), PeakDetector()
-    ours = np.concatenate([detector.push(wave).times_s, detector.decide(np.inf).times_s])
+    ours = np.concatenate([detector.push(wave).times_s, detector.flush(np.inf).times_s])
     rate_hz = len(wave.values) / recording.duration_s
     theirs = wave.times_s[sleepecg.detect_heartbeats(wave.values, rate_hz)]
     figures = {

@@ -41,7 +41,7 @@ def plot_group(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
     nights.set(
         title="Nights",
         xlabel="AHI" if by_ahi else "share of minutes labelled apnea",
-        ylabel="AS ratio" if outcomes[0].summary.signal == "rr" else "events an hour",
+        ylabel="AS ratio" if outcomes[0].summary.events_per_hour is None else "events an hour",
     )
     nights.legend(fontsize="small")
     figure.savefig(path, dpi=90)

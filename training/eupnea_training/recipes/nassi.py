@@ -13,8 +13,9 @@ from eupnea.errors import InputError
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
+from eupnea.sources.recording import joined
 from eupnea_training.datasets.events import per_second
-from eupnea_training.datasets.nights import Night, joined
+from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.metrics import mean
 from eupnea_training.recipes.method import Budget, Fitted, Item, Method, runs_of, teach
 

@@ -17,7 +17,8 @@ from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.scoring.verdict import severity_of
 from eupnea.sources.files import read_recording
-from eupnea_training.datasets.nights import Night, joined
+from eupnea.sources.recording import joined
+from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.metrics import auprc
 from eupnea_training.lanes import Array
 from eupnea_training.recipes.method import (

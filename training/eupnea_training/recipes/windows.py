@@ -14,9 +14,10 @@ from scipy import signal
 from eupnea.frontend.breathing import RATE_HZ
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
+from eupnea.sources.recording import joined
 from eupnea_training import export
 from eupnea_training.belt.examples import frame
-from eupnea_training.datasets.nights import Night, joined
+from eupnea_training.datasets.nights import Night
 from eupnea_training.lanes import Array
 from eupnea_training.recipes.method import Item, stack
 

@@ -80,7 +80,7 @@ def timeline(night: NightView) -> Chart:
     minutes, length_s = night.minutes, max(night.length_s, 60)
     x, step = (np.arange(len(minutes)) + 0.5) * 6000 / length_s, 6000 / length_s
     tracks = [Track("Minutes", bands=_runs(minutes, kind_of_minute, length_s))]
-    if not night.from_beats:
+    if night.look.event_lane:
         tracks.append(Track("Events", bands=_event_bands(night, 0, length_s)))
     bars = "".join(
         f"M{middle - step / 2:.2f} 100V{100 - 100 * minute.apnea_probability:.0f}"
@@ -90,10 +90,10 @@ def timeline(night: NightView) -> Chart:
     )
     unscored = _runs(minutes, lambda minute: "unscored" if minute.apnea is None else None, length_s)
     tracks.append(Track("Apnea probability", bars or "M0 0", True, "1", "0", unscored))
-    rates = np.array([m.heart_rate_bpm or m.breathing_rate_bpm for m in minutes], float)
+    rates = np.array([getattr(minute, night.look.rate_field) for minute in minutes], float)
     if (known := np.isfinite(rates)).any():
-        y, low, high = _scaled(rates[known], least_range=20 if night.from_beats else 8, trim=0.5)
-        title = "Heart rate, per min" if night.from_beats else "Breaths per min"
+        y, low, high = _scaled(rates[known], least_range=night.look.rate_least_range, trim=0.5)
+        title = night.look.rate_title
         tracks.append(
             Track(
                 title, _path(x[known], y, 3.5 * step), False, f"{high:.0f}", f"{low:.0f}", unscored
@@ -118,7 +118,7 @@ def timeline(night: NightView) -> Chart:
 def excerpt(night: NightView, from_s: float, to_s: float, caption: str = "") -> Chart:
     wave, span_s = night.trace(max(from_s, 0), to_s), to_s - from_s
     wave = wave[np.isfinite(wave.values)]
-    title = "Heart rate, beat by beat" if night.from_beats else "Breathing"
+    title, least_range = night.look.trace_title, night.look.trace_least_range
     track = Track(title, "M0 0", bands=_event_bands(night, from_s, to_s))
     if len(wave.values) > 1:
         times, values = wave.times_s, wave.values
@@ -128,9 +128,9 @@ def excerpt(night: NightView, from_s: float, to_s: float, caption: str = "") -> 
                 for v in (times, values)
             )
         y, low, high = _scaled(
-            values, least_range=20 * night.from_beats, trim=1 if night.from_beats else 0.2
+            values, least_range=least_range or 0, trim=night.look.trace_trim_percent
         )
-        labels = (f"{high:.0f}", f"{low:.0f}") if night.from_beats else ("", "")
+        labels = (f"{high:.0f}", f"{low:.0f}") if least_range else ("", "")
         path = _path((times - from_s) / span_s * 100, y, max(400 / span_s, 0.3))
         track = Track(title, path, False, *labels, track.bands)
     every_s = 15 if span_s <= 90 else 60 if span_s <= 360 else round(span_s / 300) * 60

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from eupnea.errors import InputError
 from eupnea.messages import State
 from eupnea.settings import Settings
+from eupnea.signals import load
 from eupnea.sinks.night import NightView, view_concluded, view_stored
 from eupnea.sinks.pages import render, render_report
 from eupnea.store.locks import sensors_in_use
@@ -70,11 +69,4 @@ def _fit(night: NightView) -> str:
     recent = night.trace(max(night.length_s - 20, 0), night.length_s).values
     if len(recent) < 3:
         return "No signal just now. " + UNSCORED["no_signal"].advice
-    if night.from_beats:
-        if np.mean(np.abs(np.diff(np.log(recent))) > 0.3) > 0.2:
-            return "The beats are erratic. " + UNSCORED["poor_signal"].advice
-        return f"The beats look steady, at {np.median(recent):.0f} a minute."
-    reason = night.minutes[-1].unscored_reason if len(night.minutes) > 1 else None
-    if reason in ("belt_off", "clipped"):
-        return f"The last minute judged {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"
-    return "The line should rise and fall with each breath."
+    return str(load(night.look.fit)(recent, night.minutes))

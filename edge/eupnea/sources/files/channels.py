@@ -4,21 +4,27 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from eupnea.errors import InputError
+from eupnea.signals import SIGNALS
 from eupnea.sources.files.request import Request
 
+
+class _Name(NamedTuple):
+    rank: tuple[int, int]
+    signal: str
+    pattern: str
+
+
+_RANKED = [
+    (pattern in each.vague_names, _Name((each.preference, place), each.name, pattern))
+    for each in SIGNALS.values()
+    for place, pattern in enumerate(each.channel_names + each.vague_names)
+]
 # A name takes the first pattern that it matches.
-_NAMES = (
-    ("ecg", r"e[ck]g|\bmlii\b|\bmcl\d?\b|^(lead )?(i{1,3}|v[1-6]?|av[rlf])$"),
-    ("belt", r"abd|\b(resp|rip) ab?\b|belly|bauch"),
-    ("belt", r"thor|chest|rib ?cage|\bresp c\b|\btho\b|brust"),
-    ("flow", r"flow|nas|therm|cannula|\bresp (n\b|press|oral)|\bptaf\b"),
-    ("belt", r"resp|belt|force|effort|breath|\brip\b|\bsum\b|kraft|\brsp\b"),
-)
-_PREFERENCE = (1, 2, 4, 3, 0)
+_NAMES = [name for _, name in sorted(_RANKED, key=lambda pair: pair[0])]
 _NOT_A_WAVE = r"rate|\b[br]pm\b|per min|event|lim|interval|\bhr\b|\brr\b|leak|emg|\btemp\b"
-RATES_HZ = {"belt": (1, 2048), "flow": (1, 2048), "acc": (4, 2048), "ecg": (100, 2048)}
 
 
 @dataclass(frozen=True)
@@ -37,25 +43,29 @@ class Choice:
     notes: tuple[str, ...]
 
 
-def _pattern_of(name: str) -> int | None:
+def _pattern_of(name: str) -> _Name | None:
     name = name.lower().replace("_", " ")
     if re.search(_NOT_A_WAVE, name):
         return None
-    return next((n for n, (_, pattern) in enumerate(_NAMES) if re.search(pattern, name)), None)
+    return next((each for each in _NAMES if re.search(each.pattern, name)), None)
 
 
 def signal_of(name: str) -> str | None:
-    return None if (pattern := _pattern_of(name)) is None else _NAMES[pattern][0]
+    return None if (pattern := _pattern_of(name)) is None else pattern.signal
+
+
+def _rates_of(signal: str) -> tuple[float, float]:
+    return SIGNALS[signal].rates_hz or (1, 0)
 
 
 def rate_fits(signal: str, rate_hz: float) -> bool:
-    low, high = RATES_HZ.get(signal, (1, 0))
+    low, high = _rates_of(signal)
     return low * 0.97 <= rate_hz <= high * 1.03
 
 
 def check_rate(where: object, signal: str, rate_hz: float) -> None:
     if not rate_fits(signal, rate_hz):
-        low, high = RATES_HZ[signal]
+        low, high = _rates_of(signal)
         raise InputError(f"{where}: sampled at {rate_hz:.4g} Hz; {signal} needs {low} to {high} Hz")
 
 
@@ -77,10 +87,10 @@ def listed(names: Sequence[str]) -> str:
 
 def choose_channel(path: Path, channels: Sequence[Channel], request: Request) -> Choice:
     names = [channel.name for channel in channels]
-    if request.signal in ("rr", "acc"):
+    if request.signal and not SIGNALS[request.signal].channel_names:
         raise InputError(f"{path}: no {request.signal} in it; its channels are {listed(names)}")
     ranked = sorted(
-        (_PREFERENCE.index(pattern), channel.index, _NAMES[pattern][0], channel)
+        (pattern.rank, channel.index, pattern.signal, channel)
         for channel in channels
         if (pattern := _pattern_of(channel.name)) is not None
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from eupnea.errors import UsageError
-from eupnea.signals import MODEL_FOR
+from eupnea.signals import signal_named
 
 LARGEST_BYTES = 8 * 10**9
 LONGEST_S = 31 * 86400
@@ -18,8 +18,8 @@ class Request:
     date_order: str | None = None
 
     def __post_init__(self) -> None:
-        if self.signal is not None and self.signal not in MODEL_FOR:
-            raise UsageError(f"no signal {self.signal!r}; choose from {', '.join(MODEL_FOR)}")
+        if self.signal is not None:
+            signal_named(self.signal)
         if self.rate_hz is not None and not 1 <= self.rate_hz <= 2048:
             raise UsageError(f"--rate is {self.rate_hz:g}; it must be from 1 to 2048")
         if self.date_order not in (None, "dmy", "mdy"):

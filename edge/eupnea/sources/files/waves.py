@@ -7,6 +7,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Motion, Samples, Wave
+from eupnea.signals import SIGNALS
 from eupnea.sources.files.cells import to_numbers, ungrouper
 from eupnea.sources.files.channels import check_rate, rate_fits
 from eupnea.sources.files.request import Request
@@ -15,8 +16,7 @@ from eupnea.sources.files.table import Table
 from eupnea.sources.files.timestamps import SCALES, TimeColumn, unit_in, unix_scale
 from eupnea.sources.recording import Recording
 
-# Stamps must resolve a good part of a breath, or of a QRS complex.
-_COARSEST_STAMP_S = {"belt": 0.45, "flow": 0.45, "acc": 0.45, "ecg": 0.02}
+_SLOW_HZ = 10
 
 
 def read_wave(
@@ -38,7 +38,8 @@ def read_wave(
     scale, rate_hz, stamped = _timing(table, request, signal, time)
     check_rate(table.path, signal, rate_hz)
     ungroupers = [ungrouper(table.sampled(column)) for column in values]
-    gain = _to_milli_g(table, values) if signal == "acc" else 1
+    has_axes = SIGNALS[signal].sample_type is Motion
+    gain = _to_milli_g(table, values) if has_axes else 1
 
     def read(found: Pass) -> Iterator[Samples]:
         clock = (
@@ -65,11 +66,7 @@ def read_wave(
             if len(times):
                 last_s = float(times[-1])
                 found.end_s = last_s + 1 / rate_hz
-                yield (
-                    Motion(times, rows[good] * gain)
-                    if signal == "acc"
-                    else Wave(times, rows[good, 0])
-                )
+                yield (Motion(times, rows[good] * gain) if has_axes else Wave(times, rows[good, 0]))
         if dated_by is not None and dated_by != time:
             clock = TimeColumn(table.sampled(dated_by), order=request.date_order)
             clock.seconds(table.sampled(dated_by)[:1])
@@ -84,7 +81,7 @@ def read_wave(
         format=format,
         signal=signal,
         unit=unit[1] if unit else "",
-        channel=None if signal == "acc" else name,
+        channel=None if has_axes else name,
     )
 
 
@@ -111,7 +108,9 @@ def _timing(
     scale = 1.0
     if column.numeric:
         unit = unit_in(table.keys[time] if time < len(table.keys) else "")
-        fitting = [s for s in (1, 1e-3, 1e-6, 1e-9) if 1 / (step * s) <= 600 or signal == "ecg"]
+        # A slow signal stamped in ms would otherwise pass for one a thousand times as fast.
+        fast = not rate_fits(signal, _SLOW_HZ)
+        fitting = [s for s in (1, 1e-3, 1e-6, 1e-9) if 1 / (step * s) <= 600 or fast]
         fitting = [s for s in fitting if rate_fits(signal, 1 / (step * s))] or [1]
         scale = SCALES[unit] if unit else unix_scale(to_numbers(cells[:1])[0]) or fitting[0]
         if (
@@ -121,7 +120,7 @@ def _timing(
             and request.rate_hz
         ):
             return 1, request.rate_hz, False  # sample numbers
-    coarse = (steps == 0).any() and np.median(moves) * scale > _COARSEST_STAMP_S[signal]
+    coarse = (steps == 0).any() and np.median(moves) * scale > SIGNALS[signal].coarsest_stamp_s
     if coarse and not request.rate_hz:
         raise InputError(
             f"{table.path}: its times are too coarse to place each sample; {needs_rate}"

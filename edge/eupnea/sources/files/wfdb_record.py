@@ -8,6 +8,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Beats, Chunk, Tick, Wave, end_of
+from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files.channels import Channel, Choice, choose_channel, signal_of
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, in_pieces, split
@@ -49,7 +50,8 @@ def read(path: Path, request: Request) -> Recording:
     has_beats = any(_part(record, suffix).exists() for suffix in _BEAT_FILES)
     channels = _channels(record, header)
     wants_beats = request.signal == "rr" or not (request.signal or request.channel)
-    breathing = any(signal_of(channel.name) in ("belt", "flow") for channel in channels)
+    named = [signal_of(channel.name) for channel in channels]
+    breathing = any(SIGNALS[name].family is BREATHING for name in named if name)
     if not channels and not wants_beats:
         raise InputError(f"{record}: the record's signal file (.dat) is missing")
     if not channels or (

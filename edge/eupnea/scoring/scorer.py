@@ -1,0 +1,60 @@
+"""What the detector asks of a scorer, and what it gives one to start with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from eupnea.inference.model import Model
+from eupnea.messages import Body, State
+from eupnea.samples import Chunk, Samples, Tick
+from eupnea.scoring.alerts import Alerts
+from eupnea.signals import Signal, load
+
+
+@dataclass(frozen=True, kw_only=True)
+class Brief:
+    model: Model
+    signal: Signal
+    alerts: Alerts | None
+    pacemaker: bool
+
+
+class Scorer(Protocol):
+    beside: Mapping[type[Samples], Callable[[Any], None]]
+    """What takes the samples of each stream beside the main one. They decide nothing by coming."""
+
+    def __init__(self, brief: Brief) -> None: ...
+
+    def push(self, chunk: Chunk) -> list[Body]:
+        """The main stream, which moves time on."""
+
+    def finish(self, end_s: float) -> list[Body]:
+        """Decide the last minutes as if a gap followed. The summary comes last."""
+
+    def state(self, at_s: float) -> State: ...
+
+
+class Converter(Protocol):
+    """A causal step before a front end, such as from ECG to beats."""
+
+    latency_s: float
+
+    def push(self, chunk: Chunk) -> Chunk: ...
+
+    def flush(self, end_s: float) -> Chunk:
+        """What was still waiting for later samples when the night ended."""
+
+
+class _Unchanged:
+    latency_s: float = 0
+
+    def push(self, chunk: Chunk) -> Chunk:
+        return chunk
+
+    def flush(self, end_s: float) -> Chunk:
+        return Tick(end_s)
+
+
+def converter_for(signal: Signal) -> Converter:
+    converter: Converter = load(signal.converter)() if signal.converter else _Unchanged()
+    return converter

@@ -1,0 +1,31 @@
+"""What a person is shown of a signal, and what its last seconds say of the sensor's fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eupnea.messages import Minute
+from eupnea.samples import Beats, Floats, Wave
+from eupnea.wording import UNSCORED
+
+
+def heart_rate(beats: Beats) -> Wave:
+    beats = beats[beats.intervals_s > 0]
+    return Wave(beats.times_s, 60 / beats.intervals_s)
+
+
+def as_recorded(wave: Wave) -> Wave:
+    return wave
+
+
+def fit_of_strap(recent: Floats, _: Sequence[Minute]) -> str:
+    if np.mean(np.abs(np.diff(np.log(recent))) > 0.3) > 0.2:
+        return "The beats are erratic. " + UNSCORED["poor_signal"].advice
+    return f"The beats look steady, at {np.median(recent):.0f} a minute."
+
+
+def fit_of_belt(_: Floats, minutes: Sequence[Minute]) -> str:
+    reason = minutes[-1].unscored_reason if len(minutes) > 1 else None
+    if reason in ("belt_off", "clipped"):
+        return f"The last minute judged {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"
+    return "The line should rise and fall with each breath."
