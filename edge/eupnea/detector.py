@@ -1,23 +1,28 @@
 """The detector: samples in, messages out, with no I/O and no clock."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
 
-from eupnea.errors import InputError, ModelError
+from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.inference.model import Model, load_model
 from eupnea.messages import Body, Envelope, Message, Minute, State
 from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.scorer import Brief, Scorer
 from eupnea.signals import DEFAULT, load, signal_named
+from eupnea.streams import Abreast
 
 LONGEST_STREAM_S = 62 * 86400
 
 
 class Detector:
-    """Scores one night. How its input is cut into chunks never changes its messages."""
+    """Scores one night. How its input is cut into chunks never changes its messages.
+
+    Nor does the order in which it interleaves with the streams named in `beside`: those are waited
+    for, until a `Tick` says that time has passed without them.
+    """
 
     def __init__(
         self,
@@ -29,6 +34,7 @@ class Detector:
         start: datetime | None = None,
         alerts: Alerts | None = None,
         pacemaker: bool = False,
+        beside: Sequence[str] = (),
     ) -> None:
         self.signal = signal or (model.card.signal if model else DEFAULT)
         described = signal_named(self.signal)
@@ -39,6 +45,10 @@ class Detector:
             )
         self.envelope = Envelope(night, origin, start)
         self.now_s, self.alerts = 0.0, alerts
+        if strangers := [name for name in beside if name not in described.family.beside]:
+            raise UsageError(f"{strangers[0]} can't be scored beside {self.signal}")
+        awaited = map(signal_named, beside)
+        self._abreast = Abreast({each.sample_type: each.may_lag_s for each in awaited})
         self._expected = described.sample_type
         brief = Brief(model=self.model, signal=described, alerts=alerts, pacemaker=pacemaker)
         self.scorer: Scorer = load(described.family.scorer)(brief)
@@ -58,30 +68,40 @@ class Detector:
 
     def decide(self, chunk: Chunk) -> list[Body]:
         """As `push`, for a caller that numbers the messages among others of its own."""
-        if not isinstance(chunk, Tick):
-            if take := self.scorer.beside.get(type(chunk)):
-                take(chunk)
-                return []
+        if not isinstance(chunk, Tick) and (take := self.scorer.beside.get(type(chunk))):
+            take(chunk)
+            self._abreast.note(chunk)
+        else:
             self._check(chunk)
-        if not (end_s := end_of(chunk)) <= LONGEST_STREAM_S:
-            raise InputError(f"time {end_s:g} s is past the limit of {LONGEST_STREAM_S} s")
-        self.now_s = max(self.now_s, end_s)
-        bodies: list[Body] = []
-        for body in self.scorer.push(chunk):
-            bodies.append(body)
-            if self.alerts and isinstance(body, Minute):
-                bodies += self.alerts.minute(body)
-        return bodies
+            self.now_s = max(self.now_s, end_of(chunk))
+            self._abreast.hold(chunk)
+        return self._score(self._abreast.release())
 
     def conclude(self) -> list[Body]:
         """As `finish`, without envelopes."""
+        held = self._score(self._abreast.release(everything=True))
         *bodies, summary = self.scorer.finish(end_s := round(self.now_s, 3))
-        return [*bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]
+        return [*held, *bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]
+
+    def _score(self, chunks: Iterable[Chunk]) -> list[Body]:
+        bodies: list[Body] = []
+        for chunk in chunks:
+            for body in self.scorer.push(chunk):
+                bodies.append(body)
+                if self.alerts and isinstance(body, Minute):
+                    bodies += self.alerts.minute(body)
+        return bodies
 
     def state(self, at_s: float) -> State:
         return self.scorer.state(at_s)
 
-    def _check(self, chunk: Samples) -> None:
+    def _check(self, chunk: Chunk) -> None:
+        if not isinstance(chunk, Tick):
+            self._check_samples(chunk)
+        if not (end_s := end_of(chunk)) <= LONGEST_STREAM_S:
+            raise InputError(f"time {end_s:g} s is past the limit of {LONGEST_STREAM_S} s")
+
+    def _check_samples(self, chunk: Samples) -> None:
         if not isinstance(chunk, expected := self._expected):
             raise InputError(
                 f"{self.signal} comes as {expected.__name__}, not as {type(chunk).__name__}"

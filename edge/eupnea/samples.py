@@ -89,5 +89,5 @@ def concatenate(pieces: Sequence[Alike]) -> Alike:
     return type(pieces[0])(*map(np.concatenate, columns))
 
 
-def shifted(samples: Samples, by_s: float) -> Samples:
+def shifted(samples: Alike, by_s: float) -> Alike:
     return replace(samples, times_s=samples.times_s + by_s)

@@ -79,6 +79,8 @@ class Signal:
     """Why it never gives one."""
     may_lag_s: float = 0
     """Beside another signal, no decision needs its samples sooner than this after they are made."""
+    intake: str | None = None
+    """Takes it from a live sensor, and tells whether that is worn."""
     simulator: str | None = None
     rates_hz: tuple[float, float] | None = None
     coarsest_stamp_s: float = 0.45
@@ -141,6 +143,7 @@ _ALL = (
         title="heartbeats",
         samples="eupnea.samples:Beats",
         family=HEARTBEATS,
+        intake="eupnea.live.intake:BeatIntake",
         simulator="eupnea.sources.simulate:simulate_beats",
         export=Export(
             label="Heart rate",
@@ -170,6 +173,7 @@ _ALL = (
         samples="eupnea.samples:Wave",
         family=BREATHING,
         source="one belt",
+        intake="eupnea.live.intake:BeltIntake",
         simulator="eupnea.sources.simulate:simulate_belt",
         rates_hz=(1, 2048),
         channel_names=(
@@ -199,6 +203,7 @@ _ALL = (
         converter="eupnea.frontend.chest_tilt:ChestTilt",
         no_verdict="Breathing from an accelerometer is experimental: it gives no verdict.",
         may_lag_s=5,
+        intake="eupnea.live.intake:MotionIntake",
         rates_hz=(4, 2048),
         export=Export(label="Resp chest tilt", as_trace=True, columns=("x_mg", "y_mg", "z_mg")),
     ),

@@ -5,8 +5,10 @@ from contextlib import closing
 
 from eupnea import Beats, Motion
 from eupnea.store.reader import Store
+from eupnea.streams import Stream
+from tests.support.clocks import SetClock
 from tests.support.command import ROOT, messages, of_type, run
-from tests.support.live import stored
+from tests.support.live import Bedside, stored, strap_packets
 
 
 def restore(folder, name):
@@ -32,3 +34,41 @@ def test_format_1_keeps_its_accelerometer_its_belt_and_its_outbox(tmp_path):
     assert [message.body.index for message, *_ in store.undelivered("eupnea/bedroom")] == [0]
     replayed = messages("replay", "last", "--data-dir", tmp_path)
     assert (of_type(replayed, "minute")[0]["position"], replayed[-1]["beats"]) == ("side", 129)
+
+
+def contents(store):
+    with closing(sqlite3.connect(store.path)) as connection:
+        tables = ("nights", "samples", "messages", "outbox")
+        rows = {row for table in tables for row in connection.execute(f"SELECT * FROM {table}")}
+        return connection.execute("PRAGMA user_version").fetchone()[0], rows
+
+
+def test_reading_leaves_format_1_alone_and_the_first_write_migrates_it_whole(tmp_path):
+    store = restore(tmp_path, "store-format-1-streams")
+    before, strap = contents(store), store.get("last")
+    accelerometer = (Stream("acc", "AA:00:00:00:00:01", "strap", "strap"),)
+    assert store.beside(strap) == accelerometer
+    run("report", "--data-dir", tmp_path)
+    assert contents(store) == before
+
+    (tmp_path / "rr.txt").write_text("1000\n990\n" * 50)
+    run("replay", tmp_path / "rr.txt", "--save", "--data-dir", tmp_path)
+    version, rows = contents(store)
+    assert (before[0], version) == (1, 2)
+    assert rows > before[1]
+    assert store.beside(strap) == accelerometer
+
+
+def test_a_night_can_be_deleted_from_format_1(tmp_path):
+    store = restore(tmp_path, "store-format-1-streams")
+    run("nights", "--delete", "last", "--data-dir", tmp_path)
+    assert [row.signal for row in store.nights()] == ["belt"]
+
+
+def test_a_night_cut_off_in_format_1_goes_on(tmp_path):
+    store, clock = restore(tmp_path, "store-format-1-streams"), SetClock()
+    clock.now_s = 87_600
+    bedside = Bedside(tmp_path, clock)
+    bedside.wear(strap_packets(Beats.from_intervals([1.0] * 60)))
+    bedside.close()
+    assert (len(store.nights()), bedside.messages[-1]["beats"]) == (2, 129 + 60)

@@ -50,7 +50,7 @@ def stored(data_dir, kind, *, rejected=False):
 
 
 class Bedside:
-    def __init__(self, data_dir, clock, sensor=STRAP, **settings):
+    def __init__(self, data_dir, clock, sensor=STRAP, beside=None, **settings):
         self.clock, self.messages = clock, []
         self.writer = StoreWriter(data_dir)
         self.monitor = Monitor(
@@ -60,7 +60,8 @@ class Bedside:
             lambda messages: self.messages.extend(message.to_dict() for message in messages),
         )
         model = load_model(None, signal=KINDS[sensor.kind].signal)
-        self.monitor.attach(sensor, model, unfinished_nights(Store(data_dir)))
+        others = {"beside": beside} if beside else {}
+        self.monitor.attach(sensor, model, unfinished_nights(Store(data_dir)), **others)
 
     def wear(self, timed_packets):
         began_s = self.clock.now_s

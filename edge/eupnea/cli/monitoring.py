@@ -15,7 +15,8 @@ from eupnea.inference.model import load_model
 from eupnea.live import systemd
 from eupnea.live.choosing import choose_sensor, unfinished_nights
 from eupnea.live.feed import readings
-from eupnea.live.monitor import STDIN, Monitor
+from eupnea.live.inputs import STDIN
+from eupnea.live.monitor import Monitor
 from eupnea.messages import Message, State
 from eupnea.settings import Settings
 from eupnea.store.locks import hold_sensor, hold_topics

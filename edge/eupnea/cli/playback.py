@@ -58,6 +58,7 @@ def detector_for(
         start=recording.start,
         alerts=Alerts(settings) if alerts else None,
         pacemaker=settings.pacemaker,
+        beside=[stream.signal for stream in recording.beside],
     )
 
 
@@ -139,6 +140,7 @@ def _write_report(
         messages=messages,
         chunks=lambda *_: recording.chunks(),
         source=recording.channel,
+        beside=lambda: recording.beside,
         history=store.history(store.get(last.night)) if store else (),
     )
     write_private(path, render_report(night))

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from eupnea.errors import EupneaError, StoreError
-from eupnea.live.monitor import is_resumable
+from eupnea.live.night import is_resumable
 from eupnea.store.locks import already_running, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow

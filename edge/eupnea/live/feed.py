@@ -6,7 +6,7 @@ from collections.abc import Generator
 from contextlib import suppress
 from queue import Empty, Queue
 
-from eupnea.live.monitor import STDIN
+from eupnea.live.inputs import STDIN
 from eupnea.settings import Settings
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.lines import follow_lines

@@ -1,79 +1,160 @@
 """Turns a sensor's readings into samples on the steady clock, and tells whether it is worn."""
 
-from dataclasses import dataclass
+from collections import deque
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
 from eupnea.frontend.breathing import BreathFrontEnd
-from eupnea.samples import Beats, Motion, Samples, Wave
+from eupnea.samples import Beats, Motion, Samples, Wave, concatenate, end_of, shifted
+from eupnea.scoring.breathing import BreathScorer
+from eupnea.scoring.scorer import Scorer
 from eupnea_bridge.plausibility import IntervalCheck, is_filler
 from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats
 from eupnea_bridge.timing import Timeline
 
+Packet: TypeAlias = Heartbeats | BeltSamples | Acceleration
+Taking = TypeVar("Taking", bound=Packet)
 _FORGET_AFTER_S = 600
-_CHECK_EVERY_S = 4  # per packet, the check would cost as much as the scoring
+_CHECK_EVERY_S = 4  # between nights, a check per packet would cost as much as scoring does
+_LEAD_IN_S = 120
 
 
 @dataclass(frozen=True)
 class Taken:
-    samples: Samples | None = None
+    samples: list[Samples] = field(default_factory=list)
     rejected: Beats | None = None
-    worn: bool = False
+    begins_at_s: float | None = None
+    """When a night would begin, if these samples are reason to begin one."""
 
 
-class Intake:
+class Intake(Generic[Taking]):
+    """One stream's way in. The defaults suit a signal that can't tell whether it is worn."""
+
+    takes: ClassVar[type[Packet]]
+
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         self.contact: bool | None = None
-        self._check = IntervalCheck()
+        self.problem: str | None = None
         self._timeline = Timeline(may_run_ahead=may_run_ahead)
-        self._motion_timeline = Timeline()
-        self._breathing: BreathFrontEnd | None = None
-        self._began_s = self._latest_s = 0.0
-        self._unchecked: list[Wave] = []
 
-    @property
-    def problem(self) -> str | None:
-        return self._check.problem
+    def take(self, packet: Taking) -> Taken:
+        raise NotImplementedError
 
-    def take(self, reading: Heartbeats | BeltSamples | Acceleration) -> Taken:
-        if isinstance(reading, Heartbeats):
-            return self._take_beats(reading)
-        period_s = 1 / reading.rate_hz
-        if isinstance(reading, Acceleration):
-            lengths_s = [period_s] * len(reading.milli_g)
-            times = self._motion_timeline.place(reading.arrival_s, lengths_s)
-            return Taken(Motion(np.array(times), np.array(reading.milli_g, float)))
-        times = self._timeline.place(
-            reading.arrival_s, [period_s] * len(reading.values), lost_s=reading.lost * period_s
-        )
-        wave = Wave(np.array(times), np.array(reading.values, float))
-        return Taken(wave, worn=self._shows_breathing(wave))
+    def showed_wear(self) -> bool:
+        """Whether the last packet did. Ask once, after the night has had its samples."""
+        return False
 
-    def _shows_breathing(self, wave: Wave) -> bool:
-        """A belt on the bedside table goes on sending, so its samples alone say nothing."""
-        if self._breathing is None or wave.times_s[0] > self._latest_s + _FORGET_AFTER_S:
-            self._breathing, self._began_s = BreathFrontEnd(), float(wave.times_s[0])
-            self._unchecked.clear()
-        self._latest_s = float(wave.times_s[-1])
-        self._unchecked.append(wave)
-        if self._latest_s - self._unchecked[0].times_s[0] < _CHECK_EVERY_S:
-            return False
-        times_s = np.concatenate([each.times_s for each in self._unchecked]) - self._began_s
-        self._breathing.add(Wave(times_s, np.concatenate([e.values for e in self._unchecked])))
-        self._unchecked.clear()
-        frames = self._breathing.advance(self._latest_s - self._began_s)
-        return any(frame.fault in (None, "clipped") for frame in frames)
+    def night_began(self, scorer: Scorer, start_s: float) -> None:
+        pass
 
-    def _take_beats(self, packet: Heartbeats) -> Taken:
+    def night_ends(self) -> None:
+        pass
+
+
+class MotionIntake(Intake[Acceleration]):
+    takes = Acceleration
+
+    def take(self, packet: Acceleration) -> Taken:
+        times = self._timeline.place(packet.arrival_s, [1 / packet.rate_hz] * len(packet.milli_g))
+        return Taken([Motion(np.array(times), np.array(packet.milli_g, float))])
+
+
+class BeatIntake(Intake[Heartbeats]):
+    takes = Heartbeats
+
+    def __init__(self, *, may_run_ahead: bool = False) -> None:
+        super().__init__(may_run_ahead=may_run_ahead)
+        self._check, self._worn = IntervalCheck(), False
+
+    def take(self, packet: Heartbeats) -> Taken:
         self._check.add(packet)
-        self.contact = packet.contact
+        self.contact, self.problem, self._worn = packet.contact, self._check.problem, False
         if not packet.intervals_s:
             return Taken()
         lengths_s = [0 if is_filler(s, packet.bpm) else s for s in packet.intervals_s]
         times = self._timeline.place(packet.arrival_s, lengths_s)
         beats = Beats(np.array(times), np.array(packet.intervals_s))
-        trusted = packet.contact is not False and not self.problem
-        real = (np.array(lengths_s) > 0) & trusted
-        if real.all():
-            return Taken(beats, worn=True)
-        return Taken(beats[real] if real.any() else None, beats[~real], worn=bool(real.any()))
+        real = (np.array(lengths_s) > 0) & (packet.contact is not False and not self.problem)
+        if not real.any():
+            return Taken(rejected=beats)
+        kept, rejected = (beats, None) if real.all() else (beats[real], beats[~real])
+        self._worn = True
+        return Taken([kept], rejected, float(kept.times_s[0] - kept.intervals_s[0]))
+
+    def showed_wear(self) -> bool:
+        return self._worn
+
+
+class BeltIntake(Intake[BeltSamples]):
+    """A belt on the bedside table goes on sending, so only a front end can tell if it is worn.
+
+    During a night that is the scorer's. Between nights the intake runs one itself.
+    """
+
+    takes = BeltSamples
+
+    def __init__(self, *, may_run_ahead: bool = False) -> None:
+        super().__init__(may_run_ahead=may_run_ahead)
+        self._front_end, self._zero_s = BreathFrontEnd(), 0.0
+        self._in_night = self._had_night = self._worn = False
+        self._latest_s = -np.inf
+        self._known_worn_s = 0
+        self._check_at_s: float | None = None
+        self._unheard: list[Wave] = []
+        self._lead_in: deque[Wave] = deque()
+
+    def take(self, packet: BeltSamples) -> Taken:
+        period_s = 1 / packet.rate_hz
+        times = self._timeline.place(
+            packet.arrival_s, [period_s] * len(packet.values), lost_s=packet.lost * period_s
+        )
+        wave = Wave(np.array(times), np.array(packet.values, float))
+        if times[0] > self._latest_s + _FORGET_AFTER_S:
+            self._check_at_s, self._unheard = None, []
+            if not self._in_night:
+                self._listen_with(BreathFrontEnd(), times[0])
+        self._latest_s, self._worn = times[-1], False
+        if self._check_at_s is None:
+            self._check_at_s = times[0] + _CHECK_EVERY_S
+        if self._in_night:
+            return Taken([wave])
+        self._unheard.append(wave)
+        self._worn = self._check()
+        # Breathing takes a while to recognise, and that while belongs to the night.
+        self._lead_in.append(wave)
+        while self._lead_in[0].times_s[0] < times[0] - _LEAD_IN_S:
+            self._lead_in.popleft()
+        # Whoever has just started Eupnea expects it to record, so the first night doesn't wait.
+        if self._had_night and not self._worn:
+            return Taken()
+        return Taken([*self._lead_in], begins_at_s=float(self._lead_in[0].times_s[0]))
+
+    def showed_wear(self) -> bool:
+        return self._worn or (self._in_night and self._check())
+
+    def night_began(self, scorer: Scorer, start_s: float) -> None:
+        assert isinstance(scorer, BreathScorer)
+        self._in_night = self._had_night = True
+        self._lead_in, self._unheard = deque(), []
+        self._listen_with(scorer.front_end, start_s)
+
+    def night_ends(self) -> None:
+        # A copy remembers the size of this sleeper's breaths, which tells them from the table's.
+        self._in_night, self._front_end = False, deepcopy(self._front_end)
+
+    def _listen_with(self, front_end: BreathFrontEnd, zero_s: float) -> None:
+        self._front_end, self._zero_s, self._known_worn_s = front_end, zero_s, front_end.worn_s
+
+    def _check(self) -> bool:
+        """Whether breathing has shown since the last check, if another is due."""
+        if self._check_at_s is None or self._latest_s < self._check_at_s:
+            return False
+        if self._unheard:
+            self._front_end.add(wave := shifted(concatenate(self._unheard), -self._zero_s))
+            self._front_end.advance(end_of(wave))
+        self._check_at_s, self._unheard = None, []
+        known_s, self._known_worn_s = self._known_worn_s, self._front_end.worn_s
+        return self._known_worn_s > known_s

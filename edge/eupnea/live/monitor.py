@@ -1,48 +1,32 @@
-"""Night after night from one sensor: when a night starts and ends, and what goes out when."""
+"""Night after night from one person's sensors: the phase that it is in, and what goes out when."""
 
 import logging
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
 from eupnea.inference.model import Model
-from eupnea.live.intake import Intake
-from eupnea.live.night import LiveNight, Setup, local_time, seconds_since_saved
+from eupnea.live.inputs import Connection, Inputs
+from eupnea.live.intake import Packet
+from eupnea.live.night import LiveNight, Setup, is_resumable, local_time
+from eupnea.live.phases import Phase, Step
 from eupnea.messages import Body, Envelope, Message, State
-from eupnea.samples import Beats, Samples, Wave
 from eupnea.settings import Settings
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.readings import (
-    Acceleration,
-    Battery,
-    BeltSamples,
-    Heartbeats,
-    Link,
-    LinkChange,
-    Notice,
-    Reading,
-)
+from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Reading
 from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
-STDIN = Sensor("stdin", "standard input", "open-belt")
 _COMMIT_EVERY_S = 3.5
 _STATE_EVERY_S = 5
-_LEAD_IN_S = 120
-_LONGEST_NIGHT_S = 24 * 3600
-_LONGEST_OUTAGE_S = 3 * 3600
-
-
-def is_resumable(row: NightRow, clock: Clock) -> bool:
-    return not row.finished and seconds_since_saved(row, clock) <= _LONGEST_OUTAGE_S
 
 
 class Monitor:
-    """Synchronous, and driven by `handle` and `tick`."""
+    """Synchronous, and driven by `handle` and `tick`. It has a night unless it is waiting."""
 
     def __init__(
         self,
@@ -52,65 +36,69 @@ class Monitor:
         deliver: Callable[[Sequence[Message]], None],
         outbox: Outbox | None = None,
     ) -> None:
+        self.phase = Phase.WAITING
         self.night: LiveNight | None = None
         self._settings, self._clock, self._writer, self._deliver = settings, clock, writer, deliver
-        self._attached: Setup | None = None
+        self._setup: Setup | None = None
+        self._inputs: Inputs | None = None
         self._outbox = outbox
-        self._intake = Intake()
-        self._link = LinkChange(Link.SEARCHING)
-        self._lead_in: deque[Wave] = deque()
-        self._just_started = True
-        self._battery: int | None = None
+        self._main_connection = Connection()
+        self._other_connections: dict[str, Connection] = defaultdict(Connection)
         self._state_due_s = self._commit_due_s = -inf
         self._await_night()
 
-    def attach(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
-        """Take up a sensor and its unfinished nights. Gives what a resumed night had sent."""
-        self._attached = setup = Setup(sensor, model, self._settings, self._writer, self._clock)
-        self._intake = Intake(may_run_ahead=sensor == STDIN)
+    def attach(
+        self,
+        sensor: Sensor,
+        model: Model,
+        unfinished: list[NightRow],
+        beside: Mapping[str, Sensor] | None = None,
+    ) -> list[Message]:
+        """Take up the main sensor and its unfinished nights. Gives what a resumed night had sent.
+
+        `beside` has the sensor of each second signal that doesn't come from the main one.
+        """
+        self._setup = setup = Setup(sensor, model, self._settings, self._writer, self._clock)
+        self._inputs = Inputs(sensor, beside or {})
         for row in unfinished:
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
             self.night, sent = LiveNight.resume(row, setup)
+            self._step(Step.RESUMED if resumable else Step.FOUND_STALE)
             if resumable:
-                self._just_started = False
-                log.info("Resuming the night %s.", row.id)
                 return sent
-            self._end_night()
         return []
 
-    def handle(self, reading: Reading) -> None:
+    def handle(self, reading: Reading, sensor: Sensor | None = None) -> None:
+        """`sensor` is the one that it came from; by default the main one."""
         match reading:
             case Battery(percent):
-                self._battery = percent
+                self.connection(sensor).battery_percent = percent
             case Notice(text):
                 log.warning("%s", text)
-            case LinkChange() if reading != self._link:
-                self._link = reading
-                log.info("Sensor: %s. %s", reading.link, reading.detail or "")
-                self._send_state(self._clock.steady_s())
-            case Heartbeats() | BeltSamples() | Acceleration():
-                self._take(reading)
+            case LinkChange():
+                if reading != (connection := self.connection(sensor)).change:
+                    connection.change = reading
+                    name = sensor.name if sensor else "Sensor"
+                    log.info("%s: %s. %s", name, reading.link, reading.detail or "")
+                    self._send_state(self._clock.steady_s())
+            case _:
+                self._take(reading, sensor)
+
+    def connection(self, sensor: Sensor | None = None) -> Connection:
+        if sensor is None or (self._setup and sensor.address == self._setup.sensor.address):
+            return self._main_connection
+        return self._other_connections[sensor.address]
 
     def tick(self, now_s: float) -> None:
         """No reading that arrived before `now_s` may still be waiting."""
         if night := self.night:
-            off = now_s - night.worn_at_s > self._settings.night_ends_after_min * 60
-            if (outage_s := night.outage_revealed_s()) > _LONGEST_OUTAGE_S:
-                self._end_night()
-            elif off and not night.ever_worn and self._attached and self._attached.sensor != STDIN:
-                log.info("No breathing was seen, so the night %s is dropped.", night.row.id)
-                self._commit()
-                self._writer.delete_night(night.row.id)
-                self._await_night()
-            else:
-                night.start_s -= outage_s
-                self._send(night.advance(now_s))
-                if off or night.detector.now_s >= _LONGEST_NIGHT_S:
-                    self._end_night()
+            bodies, step = night.advance(now_s)
+            self._send(bodies)
+            if step:
+                self._step(step)
         if now_s >= self._state_due_s:
-            if (night := self.night) and night.ever_worn:
-                at_s = round(night.elapsed_s(now_s), 1)
-                self._send([*night.alerts.sensor(at_s, now_s - night.worn_at_s, self._battery)])
+            if self.night:
+                self._send(self.night.sensor_alerts(now_s, self.connection().battery_percent))
             self._send_state(now_s)
         if now_s >= self._commit_due_s:
             self._commit_due_s = now_s + _COMMIT_EVERY_S
@@ -119,50 +107,50 @@ class Monitor:
     def close(self) -> None:
         self.handle(LinkChange(Link.CLOSED))
         if self.night:
-            self._send(self.night.advance(self._clock.steady_s()))
-            self._end_night()
+            self._send(self.night.catch_up(self._clock.steady_s()))
+            self._step(Step.STOPPED)
 
-    def _take(self, reading: Heartbeats | BeltSamples | Acceleration) -> None:
-        self.tick(reading.arrival_s)
-        known_problem = self._intake.problem
-        taken = self._intake.take(reading)
-        samples = [taken.samples] if taken.samples else []
-        if not self.night and isinstance(taken.samples, Wave):
-            # Breathing takes a while to recognise, and that while belongs to the night.
-            self._lead_in.append(taken.samples)
-            while self._lead_in[0].times_s[0] < taken.samples.times_s[0] - _LEAD_IN_S:
-                self._lead_in.popleft()
-            if taken.worn or self._just_started:
-                samples, self._lead_in = list(self._lead_in), deque()
-                self._begin_night(samples[0])
-        elif not self.night and taken.worn:
-            self._begin_night(samples[0])
+    def _take(self, packet: Packet, sensor: Sensor | None) -> None:
+        self.tick(packet.arrival_s)
+        if not (self._setup and self._inputs and (source := self._inputs.find(packet, sensor))):
+            return
+        intake, known_problem = source.intake, source.intake.problem
+        taken = intake.take(packet)
+        if not self.night and source is self._inputs.main and taken.begins_at_s is not None:
+            self.night = LiveNight.begin(self._setup, taken.begins_at_s)
+            self._step(Step.PUT_ON)
         if night := self.night:
-            if taken.worn:
-                night.worn_at_s, night.ever_worn = reading.arrival_s, True
             if taken.rejected:
-                night.add(taken.rejected, rejected=True)
-            for each in samples:
-                self._send(night.add(each))
-        if self._intake.problem != known_problem:
-            log.warning("%s", self._intake.problem or "The sensor's intervals add up again.")
-            self._send_state(reading.arrival_s)
+                night.keep_rejected(taken.rejected)
+            for samples in taken.samples:
+                self._send(night.add(source.stream, samples))
+            if intake.showed_wear():
+                night.worn_at_s, night.ever_worn = packet.arrival_s, True
+        if intake.problem != known_problem:
+            log.warning("%s", intake.problem or "The sensor's intervals add up again.")
+            self._send_state(packet.arrival_s)
 
-    def _begin_night(self, first: Samples) -> None:
-        assert self._attached
-        start_s = float(
-            first.times_s[0] - (first.intervals_s[0] if isinstance(first, Beats) else 0)
-        )
-        self.night = LiveNight.begin(self._attached, start_s)
-        self._state_due_s = self._commit_due_s = -inf
-        self._just_started = False
-        log.info("The night %s has begun.", self.night.row.id)
-
-    def _end_night(self) -> None:
-        assert self.night
-        self._send(self.night.finish())
-        log.info("The night %s has ended.", self.night.row.id)
-        self._await_night()
+    def _step(self, step: Step) -> None:
+        """The one place where the phase changes."""
+        night, inputs = self.night, self._inputs
+        assert night and inputs
+        self.phase = step.taken_from(self.phase)
+        log.info("The night %s %s.", night.row.id, step.words)
+        if step.leaves is Phase.RECORDING:
+            inputs.main.intake.night_ends()
+        match self.phase:
+            case Phase.RECORDING:
+                inputs.main.intake.night_began(night.detector.scorer, night.start_s)
+                if step is Step.PUT_ON:
+                    self._state_due_s = self._commit_due_s = -inf
+            case Phase.ENDING:
+                self._send(night.finish())
+                self._step(Step.SUMMED_UP)
+            case Phase.WAITING:
+                if step is Step.NEVER_WORN:
+                    self._commit()
+                    self._writer.delete_night(night.row.id)
+                self._await_night()
 
     def _await_night(self) -> None:
         start = local_time(self._clock.wall_s())
@@ -175,14 +163,15 @@ class Monitor:
             state = self.night.detector.state(round(self.night.elapsed_s(now_s), 1))
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
+        connection, intake = self.connection(), self._inputs.main.intake if self._inputs else None
         state = replace(
             state,
-            recording=self.night is not None,
-            link=self._link.link,
-            sensor=self._attached.sensor.name if self._attached else None,
-            contact=self._intake.contact,
-            battery_percent=self._battery,
-            problem=self._writer.problem or self._intake.problem or self._link.detail,
+            recording=self.phase is not Phase.WAITING,
+            link=connection.change.link,
+            sensor=self._setup.sensor.name if self._setup else None,
+            contact=intake.contact if intake else None,
+            battery_percent=connection.battery_percent,
+            problem=self._writer.problem or (intake and intake.problem) or connection.change.detail,
         )
         self._deliver([self._wrap(state)])
 

@@ -9,14 +9,17 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.errors import StoreError
 from eupnea.inference.model import Model
+from eupnea.live.inputs import STDIN
+from eupnea.live.phases import Step
 from eupnea.messages import Body, Message
-from eupnea.samples import Motion, Samples, Tick
+from eupnea.samples import Beats, Samples, Tick
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
 from eupnea.store.records import REJECTED_BEATS, NightRow
 from eupnea.store.writer import StoreWriter
+from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.sensors import KINDS, Sensor
 
@@ -25,6 +28,8 @@ _PATIENCE_S = 5
 # `state` messages are sent between commits, so a resumed night skips past any such numbers.
 _SEQ_SKIPPED = 10_000
 _SHORTEST_REBOOT_S = 10
+_LONGEST_NIGHT_S = 24 * 3600
+_LONGEST_OUTAGE_S = 3 * 3600
 
 
 def local_time(wall_s: float) -> datetime:
@@ -36,6 +41,10 @@ def seconds_since_saved(row: NightRow, clock: Clock) -> float:
         return max(clock.steady_s() - row.steady_start_s - row.reached_s, 0)
     # Another boot: only the wall clock can tell, and on a Pi it may have stood still.
     return max(clock.wall_s() - row.saved_wall_s, _SHORTEST_REBOOT_S)
+
+
+def is_resumable(row: NightRow, clock: Clock) -> bool:
+    return not row.finished and seconds_since_saved(row, clock) <= _LONGEST_OUTAGE_S
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,12 @@ class Setup:
 class LiveNight:
     def __init__(self, row: NightRow, setup: Setup, start_s: float) -> None:
         self.row, self._writer, self._clock, self.start_s = row, setup.writer, setup.clock, start_s
+        self._off_after_s = setup.settings.night_ends_after_min * 60
+        # What was piped in was asked for, so it is kept whatever it shows.
+        self._kept_unworn = setup.sensor == STDIN
+        self._beside: set[Stream] = set()
         self.alerts = Alerts(setup.settings)
+        # No stream is waited for: live, the clock is the deadline.
         self.detector = Detector(
             setup.model,
             signal=row.signal,
@@ -105,7 +119,7 @@ class LiveNight:
     def elapsed_s(self, steady_s: float) -> float:
         return max(steady_s - self.start_s, self.detector.now_s)
 
-    def outage_revealed_s(self) -> float:
+    def _outage_revealed_s(self) -> float:
         """How far the wall clock has jumped since a resume after a reboot, as NTP corrects it."""
         if self._wall_offset_s is None:
             return 0.0
@@ -115,13 +129,43 @@ class LiveNight:
         self._wall_offset_s = None
         return jump_s
 
-    def add(self, samples: Samples, *, rejected: bool = False) -> list[Body]:
-        earliest_s = 0 if isinstance(samples, Motion) else self.detector.now_s
-        samples = replace(samples, times_s=np.maximum(samples.times_s - self.start_s, earliest_s))
-        self._writer.add_samples(self.row.id, samples, REJECTED_BEATS if rejected else None)
-        return [] if rejected else self.detector.decide(samples)
+    def add(self, stream: Stream, samples: Samples) -> list[Body]:
+        is_main = stream.signal == self.row.signal
+        if not (is_main or stream in self._beside):
+            self._beside.add(stream)
+            self._writer.add_stream(self.row.id, stream)
+        # Only the main stream has been promised that nothing earlier follows.
+        samples = self._on_own_clock(samples, self.detector.now_s if is_main else 0)
+        self._writer.add_samples(self.row.id, samples)
+        return self.detector.decide(samples)
 
-    def advance(self, steady_s: float) -> list[Body]:
+    def keep_rejected(self, beats: Beats) -> None:
+        rejected = self._on_own_clock(beats, self.detector.now_s)
+        self._writer.add_samples(self.row.id, rejected, REJECTED_BEATS)
+
+    def _on_own_clock(self, samples: Samples, earliest_s: float) -> Samples:
+        return replace(samples, times_s=np.maximum(samples.times_s - self.start_s, earliest_s))
+
+    def advance(self, steady_s: float) -> tuple[list[Body], Step | None]:
+        """What the passing of time decides, and the step that it calls for, if any."""
+        off = steady_s - self.worn_at_s > self._off_after_s
+        if (outage_s := self._outage_revealed_s()) > _LONGEST_OUTAGE_S:
+            return [], Step.LONG_OUTAGE
+        if off and not (self.ever_worn or self._kept_unworn):
+            return [], Step.NEVER_WORN
+        self.start_s -= outage_s
+        bodies = self.catch_up(steady_s)
+        if self.detector.now_s >= _LONGEST_NIGHT_S:
+            return bodies, Step.TOO_LONG
+        return bodies, Step.TAKEN_OFF if off else None
+
+    def sensor_alerts(self, steady_s: float, battery_percent: int | None) -> list[Body]:
+        if not self.ever_worn:
+            return []
+        at_s = round(self.elapsed_s(steady_s), 1)
+        return [*self.alerts.sensor(at_s, steady_s - self.worn_at_s, battery_percent)]
+
+    def catch_up(self, steady_s: float) -> list[Body]:
         due_s = steady_s - self.start_s - _PATIENCE_S
         return self.detector.decide(Tick(due_s)) if due_s > self.detector.now_s else []
 

@@ -15,6 +15,7 @@ from eupnea.settings import Settings
 from eupnea.signals import SIGNALS, Look, Signal, load
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
+from eupnea.streams import Stream
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,8 @@ class NightView:
     chunks: Callable[[float, float], Iterable[Chunk]]
     """At least the samples between two times."""
     source: str | None = None
+    beside: Callable[[], Sequence[Stream]] = tuple
+    """The streams besides the main one. Finding them may mean reading the whole night."""
     history: Sequence[tuple[NightRow, Summary]] = field(default=())
 
     @cached_property
@@ -63,9 +66,9 @@ class NightView:
         moment = self.moment(at_s)
         return f"{moment:%H:%M}" if moment else f"{at_s // 3600:.0f}:{at_s % 3600 // 60:02.0f}"
 
-    def samples(self, from_s: float, to_s: float) -> Samples:
-        """The main signal as it was recorded."""
-        kind = self.described.sample_type
+    def samples(self, from_s: float, to_s: float, signal: str | None = None) -> Samples:
+        """One stream as it was recorded; by default the main one."""
+        kind = SIGNALS[signal or self.signal].sample_type
         pieces = []
         for chunk in self.chunks(from_s, to_s):
             if not isinstance(chunk, Tick) and isinstance(chunk, kind):
@@ -111,5 +114,6 @@ def view_stored(store: Store, row: NightRow) -> NightView:
         messages=store.messages(row.id),
         chunks=lambda from_s, to_s: store.samples(row.id, from_s=from_s, to_s=to_s),
         source=row.sensor_name,
+        beside=lambda: store.beside(row),
         history=store.history(row),
     )

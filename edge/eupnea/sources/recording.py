@@ -6,6 +6,7 @@ from datetime import datetime
 
 from eupnea.errors import InputError
 from eupnea.samples import Alike, Chunk, Samples, Tick, concatenate
+from eupnea.streams import Stream
 from eupnea.wording import format_duration
 
 
@@ -23,6 +24,8 @@ class Recording:
     rows_skipped: int = 0
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    beside: tuple[Stream, ...] = ()
+    """The streams that `chunks` gives besides that of `signal`."""
 
     def describe(self) -> str:
         """One line that says what was read."""

@@ -21,4 +21,5 @@ def read_stored(store: Store, row: NightRow) -> Recording:
         start=row.start,
         simulated=row.origin == "demo",
         chunks=chunks,
+        beside=store.beside(row),
     )

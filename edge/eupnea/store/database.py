@@ -7,12 +7,20 @@ from pathlib import Path
 from eupnea.errors import StoreError
 from eupnea.private_files import adopt
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "nights.sqlite"
 DELETE_NIGHT = (
-    *(f"DELETE FROM {table} WHERE night = ?" for table in ("samples", "messages", "outbox")),
+    *(
+        f"DELETE FROM {table} WHERE night = ?"
+        for table in ("samples", "streams", "messages", "outbox")
+    ),
     "DELETE FROM nights WHERE id = ?",
 )
+_STREAMS = """streams (
+    night TEXT NOT NULL, signal TEXT NOT NULL,
+    sensor_address TEXT, sensor_name TEXT, sensor_kind TEXT, PRIMARY KEY (night, signal)
+)"""
+# Format 2 only adds a table, so this also migrates format 1.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS nights (
@@ -34,13 +42,17 @@ CREATE TABLE IF NOT EXISTS outbox (
     id INTEGER PRIMARY KEY, topic_root TEXT NOT NULL, night TEXT NOT NULL, seq INTEGER NOT NULL,
     boot_id TEXT NOT NULL, made_s REAL NOT NULL, UNIQUE (night, seq) ON CONFLICT REPLACE
 );
+CREATE TABLE IF NOT EXISTS {_STREAMS};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 
 
-def open_database(data_dir: Path) -> sqlite3.Connection:
-    """Creates the store if need be, readable by its owner only."""
+def open_database(data_dir: Path, *, migrate: bool = False) -> sqlite3.Connection:
+    """Creates the store if need be, readable by its owner only.
+
+    Only a writer migrates, so that looking at old nights needs no room and changes nothing.
+    """
     path = data_dir / FILE_NAME
     data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     # Only if new: closing any descriptor of the file drops this process's SQLite locks on it.
@@ -57,8 +69,11 @@ def open_database(data_dir: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a commit must outlive a power cut
         connection.execute("PRAGMA secure_delete = ON")
-        if version == 0:
+        if version == 0 or (migrate and version < FORMAT_VERSION):
             connection.executescript(_SCHEMA)
+        elif version < FORMAT_VERSION:
+            connection.execute("PRAGMA temp_store = MEMORY")
+            connection.execute(f"CREATE TEMP TABLE {_STREAMS}")
     except BaseException:
         connection.close()
         raise

@@ -14,7 +14,8 @@ from eupnea.samples import Samples
 from eupnea.scoring.combined import Combined, combine
 from eupnea.signals import SIGNALS
 from eupnea.store.database import DELETE_NIGHT, FILE_NAME, open_database
-from eupnea.store.records import REJECTED_BEATS, NightRow, decode
+from eupnea.store.records import KINDS, REJECTED_BEATS, NightRow, decode
+from eupnea.streams import Stream
 
 _COLUMNS = [field.name for field in fields(NightRow)]
 
@@ -69,6 +70,22 @@ class Store:
                 (night, from_s, to_s, REJECTED_BEATS, rejected),
             ):
                 yield decode(kind, data)
+
+    def beside(self, night: NightRow) -> tuple[Stream, ...]:
+        """The streams besides the main one. Where no row names a sensor, it is the night's own."""
+        with self._open() as connection:
+            rows = connection.execute("SELECT * FROM streams WHERE night = ?", (night.id,))
+            named = {signal: sensor for _, signal, *sensor in rows}
+            rows = connection.execute(
+                "SELECT DISTINCT kind FROM samples WHERE night = ?", (night.id,)
+            )
+            kinds = {kind for (kind,) in rows}
+        own = (night.sensor_address, night.sensor_name, night.sensor_kind)
+        return tuple(
+            Stream(signal, *named.get(signal, own))
+            for signal in SIGNALS[night.signal].family.beside
+            if KINDS[SIGNALS[signal].sample_type] in kinds
+        )
 
     def messages(self, night: str) -> list[Message]:
         """All but `state`."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from eupnea.samples import Beats, Motion, Samples, Wave
 
+KINDS: dict[type[Samples], str] = {Beats: "beats", Wave: "wave", Motion: "motion"}
 REJECTED_BEATS = "rejected_beats"
 """Intervals that a sensor sent but that can't be real: kept, and never scored."""
 
@@ -35,7 +36,7 @@ class NightRow:
 
 
 def kind_of(samples: Samples) -> str:
-    return {Beats: "beats", Wave: "wave", Motion: "motion"}[type(samples)]
+    return KINDS[type(samples)]
 
 
 def encode(pieces: Sequence[Samples]) -> bytes:

@@ -4,13 +4,14 @@ import logging
 import sqlite3
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import astuple, fields
 from pathlib import Path
 
 from eupnea.messages import Message, State
 from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database
 from eupnea.store.records import NightRow, encode, kind_of
+from eupnea.streams import Stream
 
 log = logging.getLogger(__name__)
 # About a night of the fastest sensor, rows and all.
@@ -33,6 +34,12 @@ class StoreWriter:
 
     def save_night(self, row: NightRow) -> None:
         self._nights[row.id] = row
+
+    def add_stream(self, night: str, stream: Stream) -> None:
+        """One beside the main stream, which the night's own row describes."""
+        self.add_statement(
+            "INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?, ?)", (night, *astuple(stream))
+        )
 
     def add_samples(self, night: str, samples: Samples, kind: str | None = None) -> None:
         if len(samples.times_s):
@@ -65,7 +72,9 @@ class StoreWriter:
         if not (self._nights or self._statements):
             return
         try:
-            self._connection = connection = self._connection or open_database(self._data_dir)
+            self._connection = connection = self._connection or open_database(
+                self._data_dir, migrate=True
+            )
             with connection:
                 connection.executemany(_SAVE_NIGHT, map(vars, self._nights.values()))
                 for sql, parameters in self._statements:

@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eupnea import wording
 from eupnea.scoring import combined
+from eupnea.signals import SIGNALS
 from eupnea.sinks.night import NightView
 from eupnea.sinks.pages import charts
 
@@ -20,7 +21,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(wording=wording, charts=charts, combined=combined)
+    environment.globals.update(wording=wording, charts=charts, combined=combined, signals=SIGNALS)
     environment.filters.update(duration=wording.format_duration, percent="{:.0%}".format)
     return environment
 

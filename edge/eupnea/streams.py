@@ -1,0 +1,54 @@
+"""A night is one or more streams on one clock."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from eupnea.samples import Chunk, Samples, Tick, end_of
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One signal from one sensor. A file names no sensor."""
+
+    signal: str
+    sensor_address: str | None = None
+    sensor_name: str | None = None
+    sensor_kind: str | None = None
+
+
+class Abreast:
+    """Holds the main stream back until those beside it have caught up, or a tick says they won't.
+
+    `lags_s` has, for each awaited type of samples, how far behind it may be and change nothing.
+    """
+
+    def __init__(self, lags_s: Mapping[type[Samples], float]) -> None:
+        self._lags_s = lags_s
+        self._reached_s = dict.fromkeys(lags_s, 0.0)
+        self._ticked_s = 0.0
+        self._held: deque[Chunk] = deque()
+
+    def note(self, beside: Samples) -> None:
+        if (kind := type(beside)) in self._reached_s:
+            self._reached_s[kind] = max(self._reached_s[kind], end_of(beside))
+
+    def hold(self, chunk: Chunk) -> None:
+        if isinstance(chunk, Tick):
+            self._ticked_s = max(self._ticked_s, chunk.at_s)
+        self._held.append(chunk)
+
+    def release(self, *, everything: bool = False) -> Iterator[Chunk]:
+        """What may now be scored, in order."""
+        until_s, held = inf, self._held
+        for kind, lag_s in () if everything else self._lags_s.items():
+            until_s = min(until_s, max(self._reached_s[kind], self._ticked_s) + lag_s)
+        while held and end_of(held[0]) <= until_s:
+            yield held.popleft()
+        if held and not isinstance(first := held[0], Tick):
+            due = int(np.searchsorted(first.times_s, until_s, "right"))
+            held[0] = first[due:]
+            yield from (first[:due], Tick(until_s))
