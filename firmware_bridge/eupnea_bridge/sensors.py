@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from eupnea_bridge.drivers import heart_rate, open_belt, vernier
 from eupnea_bridge.session import Session
+from eupnea_bridge.text import printable
 
 
 @dataclass(frozen=True)
@@ -43,5 +44,4 @@ def recognise(address: str, name: str, services: Iterable[str], rssi: int | None
         kind = "strap"
     else:
         return None
-    printable = "".join(c if c.isprintable() else "?" for c in name)
-    return Sensor(address.upper(), printable or "unnamed", kind, rssi)
+    return Sensor(address.upper(), printable(name) or "unnamed", kind, rssi)

@@ -5,8 +5,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from eupnea import Beats, Wave, read_recording
-from eupnea.errors import StoreError
+from eupnea import Beats, Detector, Wave, read_recording
+from eupnea.errors import InputError, StoreError
+from eupnea.running.playback import decisions
 from eupnea.store.reader import Store
 from eupnea_bridge.readings import BeltSamples
 from eupnea_bridge.sensors import Sensor
@@ -33,6 +34,7 @@ def nights_in(bedside):
     return [summary["night"] for summary in of_type(bedside.messages, "summary")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("record", ["a05", "b03"])
 def test_a_real_night_as_packets_matches_its_file_and_its_stored_replay(
     data, tmp_path, bedside, record
@@ -215,3 +217,11 @@ def test_a_restart_does_not_call_a_lost_sensor_back(tmp_path, bedside, clock):
     after = Bedside(tmp_path, clock)
     after.wait(100)
     assert not of_type(after.messages, "alert")
+
+
+def test_a_replay_that_fails_midway_saves_no_part_of_a_night(tmp_path):
+    beats = simulated(hours=0.5)
+    with pytest.raises(InputError, match="time order"):
+        list(decisions(Detector(), [beats, beats], Store(tmp_path)))
+    assert Store(tmp_path).nights() == list(Store(tmp_path).samples("night")) == []
+    assert [path.name for path in tmp_path.iterdir()] == ["nights.sqlite"]

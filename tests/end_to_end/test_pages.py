@@ -13,7 +13,7 @@ import pyedflib
 import pytest
 from playwright.sync_api import sync_playwright
 
-from eupnea.cli.playback import decisions, detector_for
+from eupnea.running.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store

@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 
 from paho.mqtt.client import Client
 
-from eupnea.cli.monitoring import monitor_live
+from eupnea.running.monitoring import monitor_live
 from eupnea.settings import Settings
 from eupnea.sinks.mqtt.broker import Broker, connect
 from eupnea_bridge.clock import Clock

@@ -9,9 +9,25 @@ from contextlib import suppress
 
 import typer
 
-from eupnea.cli import bench, doctor, live, nights, replay, secrets, seeing, training
+from eupnea.cli import (
+    bench,
+    demo,
+    doctor,
+    download,
+    evaluate,
+    export,
+    nights,
+    replay,
+    report,
+    run,
+    scan,
+    serve,
+    train,
+)
+from eupnea.cli.shared import secrets
 from eupnea.errors import EupneaError
 from eupnea_bridge.clock import Clock
+from eupnea_bridge.text import printable
 
 app = typer.Typer(
     help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
@@ -21,19 +37,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    replay.demo,
+    demo.demo,
     replay.replay,
-    live.scan,
-    live.run,
+    scan.scan,
+    run.run,
     nights.nights,
-    seeing.report,
-    seeing.export,
-    seeing.serve,
+    report.report,
+    export.export,
+    serve.serve,
     doctor.doctor,
     bench.bench,
-    training.train,
-    training.evaluate,
-    training.download,
+    train.train,
+    evaluate.evaluate,
+    download.download,
 ):
     app.command()(command)
 
@@ -41,7 +57,7 @@ for command in (
 class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time: the terminal view redirects stderr while it draws.
-        text = "".join(c if c.isprintable() or c == "\n" else "?" for c in record.getMessage())
+        text = "\n".join(map(printable, record.getMessage().split("\n")))
         with suppress(OSError):  # a full disk under a log file must not end the night
             print(text, file=sys.stderr, flush=True)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from eupnea.cli import options
+from eupnea.cli.shared import options
 
 
 def bench(

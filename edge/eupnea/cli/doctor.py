@@ -5,7 +5,7 @@ import shutil
 import subprocess
 from datetime import datetime
 
-from eupnea.cli import options
+from eupnea.cli.shared import options
 from eupnea.errors import EupneaError
 from eupnea.settings import Settings, load_settings
 from eupnea.signals import FAMILIES

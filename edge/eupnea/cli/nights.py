@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from eupnea.cli import options
+from eupnea.cli.shared import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
 

@@ -1,17 +1,13 @@
-"""`eupnea replay` and `eupnea demo`."""
+"""`eupnea replay`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from eupnea.cli import options
+from eupnea.cli.shared import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
-from eupnea.signals import DEFAULT, SIGNALS, load
-
-_SIMULATORS = {name: signal.simulator for name, signal in SIGNALS.items() if signal.simulator}
 
 
 def replay(
@@ -43,7 +39,7 @@ def replay(
     pacemaker: options.Pacemaker = False,
 ) -> None:
     """Score a recording as a stream."""
-    from eupnea.cli.playback import open_recording, play
+    from eupnea.running.playback import open_recording, play
     from eupnea.sources.files.request import Request
 
     settings = load_settings(
@@ -55,7 +51,7 @@ def replay(
     if report and any(report.resolve() == file.resolve() for file in files):
         raise UsageError(f"the report would overwrite the recording {report}")
     if len(files) > 1 or files[0].is_dir():
-        from eupnea.cli import batch
+        from eupnea.running import batch
 
         if speed is not None or report or alerts or Path("-") in files:
             raise UsageError("--speed, --report, --alerts and stdin take one recording at a time")
@@ -70,41 +66,3 @@ def replay(
             report=report,
             json=json,
         )
-
-
-def demo(
-    signal: Annotated[
-        str, Option("--signal", metavar="|".join(_SIMULATORS), help="What to simulate.")
-    ] = DEFAULT,
-    seed: options.Seed = 0,
-    speed: options.Speed = None,
-    report: options.Report = None,
-    alerts: options.Alerts = False,
-    json: options.Json = False,
-    mqtt: options.Mqtt = None,
-    name: options.Name = None,
-    model: options.ModelPath = None,
-    data_dir: options.DataDir = None,
-    config: options.Config = None,
-) -> None:
-    """Score a simulated night, with no sensor needed."""
-    import tempfile
-
-    from eupnea.cli.playback import play
-
-    if signal not in _SIMULATORS:
-        raise UsageError(
-            f"the demo can't simulate {signal!r}; choose from {', '.join(_SIMULATORS)}"
-        )
-
-    settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
-    folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
-    report = report or folder / "eupnea-demo.html"
-    play(
-        load(_SIMULATORS[signal])(seed=seed),
-        settings,
-        speed=speed,
-        alerts=alerts,
-        report=report,
-        json=json,
-    )

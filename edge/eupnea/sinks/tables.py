@@ -8,6 +8,7 @@ from rich.table import Table
 
 from eupnea.messages import Summary
 from eupnea.wording import format_duration, format_rates, kind_of_night
+from eupnea_bridge.text import printable
 
 
 def print_nights(nights: Sequence[tuple[str, Summary | str]]) -> None:
@@ -16,7 +17,7 @@ def print_nights(nights: Sequence[tuple[str, Summary | str]]) -> None:
     for title in ("night", "signal", "scored", "AS ratio", "events/h", "verdict"):
         table.add_column(title, overflow="fold", no_wrap=title not in ("night", "verdict"))
     for name, summary in nights:
-        name = "".join(c if c.isprintable() else "?" for c in name)
+        name = printable(name)
         if isinstance(summary, str):
             table.add_row(name, "", "", "", "", summary)
             continue

@@ -39,8 +39,12 @@ class SavedReplay:
             self._writer.commit()
 
     def close(self) -> None:
-        self._writer.save_night(self._row)
+        """A replay that failed midway leaves nothing: part of a night would pass for the whole."""
+        if not self._row.finished:
+            self._writer.delete_night(self._row.id)
         self._writer.close()
+        if not self._row.finished:
+            return
         if self._writer.problem:
             raise StoreError(self._writer.problem)
         log.info("Saved as the night %s", self._row.id)

@@ -1,32 +1,11 @@
-"""`eupnea scan` and `eupnea run`."""
+"""`eupnea run`."""
 
-import json as json_module
 from typing import Annotated
 
 from typer import Context, Option
 
-from eupnea.cli import options
-from eupnea.errors import EupneaError
+from eupnea.cli.shared import options
 from eupnea.settings import load_settings
-
-
-def scan(
-    seconds: Annotated[float, Option(min=0.1, max=600, help="How long to listen.")] = 6,
-    json: options.Json = False,
-) -> None:
-    """List the straps and belts in range."""
-    from eupnea.cli.monitoring import describe_sensor
-    from eupnea_bridge import scanning
-    from eupnea_bridge.errors import BridgeError
-
-    try:
-        sensors = scanning.scan(seconds)
-    except BridgeError as error:
-        raise EupneaError(str(error)) from error
-    for sensor in sensors:
-        print(json_module.dumps(vars(sensor)) if json else describe_sensor(sensor))
-    if not (sensors or json):
-        print("No sensor found. Put it on to wake it, and close any phone app connected to it.")
 
 
 def run(
@@ -51,7 +30,7 @@ def run(
     pacemaker: options.Pacemaker = False,
 ) -> None:
     """Monitor live, night after night, and store everything."""
-    from eupnea.cli.monitoring import monitor_live
+    from eupnea.running.monitoring import monitor_live
 
     settings = load_settings(
         config,

@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eupnea.cli.outputs import open_publisher
-from eupnea.cli.playback import decisions, detector_for, open_recording
-from eupnea.cli.signals import stop_requests
 from eupnea.errors import EupneaError, InputError
 from eupnea.messages import Message, Summary
+from eupnea.running.outputs import open_publisher
+from eupnea.running.playback import decisions, detector_for, open_recording
+from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
 from eupnea.sinks.jsonl import JsonLines
 from eupnea.sinks.tables import print_nights

@@ -2,20 +2,20 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from itertools import chain, takewhile
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eupnea.cli.outputs import open_publisher, open_view
-from eupnea.cli.signals import stop_requests
 from eupnea.detector import Detector
 from eupnea.errors import UsageError
 from eupnea.inference.model import load_model
 from eupnea.messages import Message
 from eupnea.private_files import write_private
+from eupnea.running.outputs import open_publisher, open_view
+from eupnea.running.stopping import stop_requests
 from eupnea.samples import Chunk
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
@@ -64,20 +64,19 @@ def detector_for(
 
 def decisions(
     detector: Detector, chunks: Iterable[Chunk], store: "Store | None"
-) -> Iterator[list[Message]]:
+) -> Generator[list[Message], None, None]:
     """The messages after each chunk and at the end. With a store, the night is saved."""
-    saved = None
-    if store:
-        from eupnea.store.saving import SavedReplay
+    with ExitStack() as stack:
+        saved = None
+        if store:
+            from eupnea.store.saving import SavedReplay
 
-        saved = SavedReplay(store, detector)
-    for chunk in chain(chunks, [None]):
-        messages = detector.finish() if chunk is None else detector.push(chunk)
-        if saved:
-            saved.add(chunk, messages)
-        yield messages
-    if saved:
-        saved.close()
+            saved = stack.enter_context(closing(SavedReplay(store, detector)))
+        for chunk in chain(chunks, [None]):
+            messages = detector.finish() if chunk is None else detector.push(chunk)
+            if saved:
+                saved.add(chunk, messages)
+            yield messages
 
 
 def play(
@@ -108,7 +107,8 @@ def play(
         stack.enter_context(closing(view)).begin([])
         chunks = recording.chunks()
         chunks = paced(chunks, speed, signal=recording.signal) if speed else chunks
-        for messages in decisions(detector, takewhile(lambda _: not stop.is_set(), chunks), store):
+        batches = decisions(detector, takewhile(lambda _: not stop.is_set(), chunks), store)
+        for messages in stack.enter_context(closing(batches)):
             view.show(messages, detector.now_s)
             if report:
                 results += messages

@@ -2,22 +2,21 @@
 
 import logging
 import os
-import signal
 import sys
 from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 
-from eupnea.cli.outputs import open_publisher, open_view
-from eupnea.cli.signals import stop_requests
 from eupnea.errors import BrokerError, StoreError, UsageError
 from eupnea.inference.model import load_model
 from eupnea.live import systemd
-from eupnea.live.choosing import choose_sensor, unfinished_nights
+from eupnea.live.choosing import ask_at_terminal, choose_sensor, unfinished_nights
 from eupnea.live.feed import readings
 from eupnea.live.inputs import STDIN
 from eupnea.live.monitor import Monitor
 from eupnea.messages import Message, State
+from eupnea.running.outputs import open_publisher, open_view
+from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
 from eupnea.store.locks import hold_sensor, hold_topics
 from eupnea.store.outbox import Outbox
@@ -29,31 +28,6 @@ from eupnea_bridge.readings import Link, LinkChange, Reading
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
-
-
-def describe_sensor(sensor: Sensor) -> str:
-    strength = "connected" if sensor.rssi_dbm is None else f"{sensor.rssi_dbm} dBm"
-    return f"{sensor.address}  {sensor.name}  ({KINDS[sensor.kind].title}, {strength})"
-
-
-def _ask(sensors: list[Sensor]) -> Sensor:
-    listed = ", ".join(map(str, sensors))
-    unanswered = UsageError(f"several sensors are in range: {listed}\nName one with --device.")
-    if not sys.stdin.isatty():
-        raise unanswered
-    choices = {str(number): sensor for number, sensor in enumerate(sensors, 1)}
-    for number, sensor in choices.items():
-        log.info("%s. %s", number, describe_sensor(sensor))
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        while True:
-            log.info("Which is yours? Type its number.")
-            if not (answer := sys.stdin.readline()):
-                raise unanswered
-            if answer.strip() in choices:
-                return choices[answer.strip()]
-    finally:
-        signal.signal(signal.SIGINT, before)
 
 
 def monitor_live(
@@ -114,7 +88,7 @@ def monitor_live(
 
         sensor = source[0] if source else STDIN if settings.device in ("-", "stdin") else None
         sensor = sensor or choose_sensor(
-            settings.device, store, clock, ask=_ask, keep_waiting=keep_waiting
+            settings.device, store, clock, ask=ask_at_terminal, keep_waiting=keep_waiting
         )
         if sensor:
             stack.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))

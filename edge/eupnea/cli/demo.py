@@ -1,0 +1,52 @@
+"""`eupnea demo`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from eupnea.cli.shared import options
+from eupnea.errors import UsageError
+from eupnea.settings import load_settings
+from eupnea.signals import DEFAULT, SIGNALS, load
+
+_SIMULATORS = {name: signal.simulator for name, signal in SIGNALS.items() if signal.simulator}
+
+
+def demo(
+    signal: Annotated[
+        str, Option("--signal", metavar="|".join(_SIMULATORS), help="What to simulate.")
+    ] = DEFAULT,
+    seed: options.Seed = 0,
+    speed: options.Speed = None,
+    report: options.Report = None,
+    alerts: options.Alerts = False,
+    json: options.Json = False,
+    mqtt: options.Mqtt = None,
+    name: options.Name = None,
+    model: options.ModelPath = None,
+    data_dir: options.DataDir = None,
+    config: options.Config = None,
+) -> None:
+    """Score a simulated night, with no sensor needed."""
+    import tempfile
+
+    from eupnea.running.playback import play
+
+    if signal not in _SIMULATORS:
+        raise UsageError(
+            f"the demo can't simulate {signal!r}; choose from {', '.join(_SIMULATORS)}"
+        )
+
+    settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
+    folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
+    report = report or folder / "eupnea-demo.html"
+    play(
+        load(_SIMULATORS[signal])(seed=seed),
+        settings,
+        speed=speed,
+        alerts=alerts,
+        report=report,
+        json=json,
+    )

@@ -1,0 +1,24 @@
+"""`eupnea download`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from eupnea.cli.shared.training import commands_for
+
+
+def download(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[SET]...", help="Default: apnea-ecg and slpdb.")
+    ] = None,
+    to: Annotated[Path, Option(metavar="DIR", help="Each set gets a folder here.")] = Path("data"),
+    base_url: Annotated[
+        str, Option(metavar="URL", help="PhysioNet, or a mirror of it.")
+    ] = "https://physionet.org/files",
+    hugcdn: Annotated[
+        Path | None, Option(metavar="DIR", help="Import HuGCDN2014-OXI's RR/ and LABELS/ folders.")
+    ] = None,
+) -> None:
+    """Fetch the public training data (train extra)."""
+    commands_for("download").download(names or [], to=to, base_url=base_url, hugcdn=hugcdn)

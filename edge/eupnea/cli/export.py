@@ -1,0 +1,37 @@
+"""`eupnea export`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from eupnea.cli.shared import options
+from eupnea.cli.shared.stored_night import Night, Out, view_of, write_out
+from eupnea.errors import UsageError
+from eupnea.settings import load_settings
+
+
+def export(
+    night: Night = "last",
+    out: Out = None,
+    format: Annotated[
+        str | None, Option(metavar="csv|edf", help="Default: by --out's ending, else csv.")
+    ] = None,
+    table: Annotated[
+        str, Option(metavar="minutes|events|samples", help="What a CSV file holds.")
+    ] = "minutes",
+    data_dir: options.DataDir = None,
+    config: options.Config = None,
+) -> None:
+    """Write a night as CSV, or as EDF+ with its events."""
+    from eupnea.sinks.export import TABLES, to_csv, to_edf
+
+    format = format or ("edf" if out and out.suffix.lower() == ".edf" else "csv")
+    if format not in ("csv", "edf"):
+        raise UsageError(f"no format {format!r}; choose from csv, edf")
+    if table not in TABLES:
+        raise UsageError(f"no table {table!r}; choose from {', '.join(TABLES)}")
+    view = view_of(night, load_settings(config, data_dir=data_dir))
+    if format == "edf":
+        write_out(out, view, ".edf", to_edf(view))
+    else:
+        write_out(out, view, f"-{table}.csv", to_csv(view, table))

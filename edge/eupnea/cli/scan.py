@@ -1,0 +1,28 @@
+"""`eupnea scan`."""
+
+import json as json_module
+from typing import Annotated
+
+from typer import Option
+
+from eupnea.cli.shared import options
+from eupnea.errors import EupneaError
+
+
+def scan(
+    seconds: Annotated[float, Option(min=0.1, max=600, help="How long to listen.")] = 6,
+    json: options.Json = False,
+) -> None:
+    """List the straps and belts in range."""
+    from eupnea.live.choosing import describe_sensor
+    from eupnea_bridge import scanning
+    from eupnea_bridge.errors import BridgeError
+
+    try:
+        sensors = scanning.scan(seconds)
+    except BridgeError as error:
+        raise EupneaError(str(error)) from error
+    for sensor in sensors:
+        print(json_module.dumps(vars(sensor)) if json else describe_sensor(sensor))
+    if not (sensors or json):
+        print("No sensor found. Put it on to wake it, and close any phone app connected to it.")

@@ -1,0 +1,32 @@
+"""A stored night as an argument, and the file that a command makes of it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from eupnea.private_files import write_private
+from eupnea.settings import Settings
+
+if TYPE_CHECKING:
+    from eupnea.sinks.night import NightView
+
+Night = Annotated[str, Argument(metavar="[NIGHT]", help="A stored night's id. Default: the last.")]
+Out = Annotated[
+    Path | None, Option("--out", "-o", metavar="FILE", help="Default: named after the night.")
+]
+
+
+def view_of(night: str, settings: Settings) -> "NightView":
+    from eupnea.sinks.night import view_concluded
+    from eupnea.store.reader import Store
+
+    store = Store(settings.data_dir)
+    return view_concluded(store, store.get(night), settings)
+
+
+def write_out(out: Path | None, night: "NightView", suffix: str, content: bytes) -> None:
+    name = "".join(c if c.isalnum() or c in "-_" else "_" for c in night.id)
+    out = out or Path(f"eupnea-{name}{suffix}")
+    write_private(out, content)
+    print(out)

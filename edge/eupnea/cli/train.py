@@ -1,0 +1,57 @@
+"""`eupnea train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from eupnea.cli.shared import options
+from eupnea.cli.shared.training import Data, MoreData, commands_for, folders_of
+from eupnea.signals import SIGNALS
+
+
+def train(
+    signal: Annotated[
+        str | None, Argument(metavar="[SIGNAL]", help="What the model scores: rr or belt.")
+    ] = None,
+    more: MoreData = None,
+    data: Data = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The model. Default: out/SIGNAL.tflite.")
+    ] = None,
+    recipe: Annotated[
+        str | None, Option(metavar="NAME", help="A published method; see docs/papers.md.")
+    ] = None,
+    seed: options.Seed = 0,
+    updates: Annotated[int | None, Option(min=1, help="Training steps for each network.")] = None,
+    folds: Annotated[int | None, Option(min=2, help="Cross-validation folds, by person.")] = None,
+    daytime: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", exists=True, help="Holter records whose daytime teaches waking (rr)."
+        ),
+    ] = None,
+    leave_out_cohorts: Annotated[
+        bool,
+        Option("--leave-out-cohorts", help="Also measure the recipe without each cohort (rr)."),
+    ] = False,
+) -> None:
+    """Train, quantise and check a model (train extra)."""
+    if signal and signal not in SIGNALS and (recipe or Path(signal).is_dir()):
+        more = [Path(signal), *(more or [])]
+        signal = None
+    if recipe:
+        commands_for("train").train_recipe(
+            recipe, signal, folders_of(data, more), out=out, seed=seed, updates=updates, folds=folds
+        )
+        return
+    commands_for("train").train(
+        signal,
+        folders_of(data, more),
+        out=out,
+        seed=seed,
+        updates=updates,
+        folds=folds,
+        daytime=daytime,
+        cohorts_left_out=leave_out_cohorts,
+    )

@@ -1,0 +1,1 @@
+"""Drives a replay or a live run: from a source, through the detector, into the sinks."""
