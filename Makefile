@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LEGACY := .venv-legacy
 
-.PHONY: demo test lint system-packages check-deploy check-home-assistant check-unchanged pins
+.PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-unchanged pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
 
 test: system-packages lint $(LEGACY)/.ready
 	$(BIN)/pytest -n 2
+
+quick: $(VENV)/.development
+	$(BIN)/pytest -n 2 -m 'not slow' tests/bridge tests/edge
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -70,6 +70,7 @@ def test_real_exports_that_cannot_be_scored(data, name, cause):
         read_recording(data / "exports" / name)
 
 
+@pytest.mark.slow
 def test_a_real_night_is_the_same_in_every_interval_format(data, tmp_path):
     ms = np.round(joined(read_recording(data / "apnea-ecg/a05")).intervals_s * 1000).astype(int)
     recordings = [

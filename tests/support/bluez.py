@@ -38,7 +38,8 @@ class BlueZ:
         self.address = self._daemon.stdout.readline().strip()
         self.devices, self.powered, self._scanning, self._bus = {}, True, False, None
         self.loop = asyncio.new_event_loop()
-        threading.Thread(target=self.loop.run_forever, daemon=True).start()
+        self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
+        self._thread.start()
         self.run(self.start())
         self._advertiser = asyncio.run_coroutine_threadsafe(self._advertise(), self.loop)
 
@@ -49,6 +50,8 @@ class BlueZ:
         self._advertiser.cancel()
         self.run(self.crash())
         self.loop.call_soon_threadsafe(self.loop.stop)
+        self._thread.join()
+        self.loop.close()
         self._daemon.kill()
         self._daemon.communicate()
 
@@ -70,6 +73,7 @@ class BlueZ:
             device.reset()
         if bus:
             bus.disconnect()
+            await bus.wait_for_disconnect()
 
     async def power(self, on):
         for device in self.devices.values():

@@ -1,6 +1,7 @@
 """Reads recordings, telling the format from the file itself. See docs/formats.md."""
 
 import sys
+import weakref
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -75,12 +76,21 @@ def _read(path: Path, request: Request) -> Recording:
     )
 
 
+class _Folder:
+    """Removed once nothing refers to it, of which `TemporaryDirectory` would warn."""
+
+    def __init__(self) -> None:
+        import shutil
+        import tempfile
+
+        self.path = Path(tempfile.mkdtemp(prefix="eupnea-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
 def _read_copy(source: BinaryIO, name: str, request: Request) -> Recording:
     """Through a private temporary file, which lasts as long as the recording."""
-    import tempfile
-
-    folder = tempfile.TemporaryDirectory(prefix="eupnea-")
-    with (copy := Path(folder.name) / name).open("wb") as file:
+    folder = _Folder()
+    with (copy := folder.path / name).open("wb") as file:
         while block := source.read(1 << 20):
             if not file.tell() and not block.strip(b"\0"):
                 raise InputError(f"{name}: a binary file of no format that Eupnea reads")
