@@ -1,4 +1,4 @@
-"""Published methods, on our data, splits and figures. docs/methods.md lists the departures."""
+"""Published methods, on our data, splits and figures. docs/papers.md lists the departures."""
 
 from eupnea_training.recipes import elmoaqet, iwasaki, nassi, van_steenkiste
 from eupnea_training.recipes.method import Method
