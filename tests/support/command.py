@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from jsonschema import Draft202012Validator
@@ -108,4 +109,7 @@ class Running:
     def __exit__(self, *_):
         self.process.kill()
         self.wait()
+        if self.process.stdin:
+            with suppress(BrokenPipeError):
+                self.process.stdin.close()
         print(self.stderr)
