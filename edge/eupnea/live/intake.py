@@ -2,7 +2,7 @@
 
 from collections import deque
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from eupnea.frontend.breathing import BreathFrontEnd
 from eupnea.samples import Beats, Motion, Samples, Wave, concatenate, end_of, shifted
 from eupnea.scoring.breathing import BreathScorer
 from eupnea.scoring.scorer import Scorer
-from eupnea_bridge.plausibility import IntervalCheck, is_filler
+from eupnea_bridge.plausibility import IntervalCheck, Repeats, is_filler
 from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats
 from eupnea_bridge.timing import Timeline
 
@@ -67,14 +67,16 @@ class BeatIntake(Intake[Heartbeats]):
 
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
-        self._check, self._worn = IntervalCheck(), False
+        self._check, self._repeats, self._worn = IntervalCheck(), Repeats(), False
 
     def take(self, packet: Heartbeats) -> Taken:
-        self._check.add(packet)
+        lead_s = self._timeline.lead_s(packet.arrival_s, sum(packet.intervals_s))
+        repeat = self._repeats.is_one(packet, lead_s)
+        self._check.add(replace(packet, intervals_s=()) if repeat else packet)
         self.contact, self.problem, self._worn = packet.contact, self._check.problem, False
         if not packet.intervals_s:
             return Taken()
-        lengths_s = [0 if is_filler(s, packet.bpm) else s for s in packet.intervals_s]
+        lengths_s = [0 if repeat or is_filler(s, packet.bpm) else s for s in packet.intervals_s]
         times = self._timeline.place(packet.arrival_s, lengths_s)
         beats = Beats(np.array(times), np.array(packet.intervals_s))
         real = (np.array(lengths_s) > 0) & (packet.contact is not False and not self.problem)
