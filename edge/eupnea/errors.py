@@ -29,3 +29,7 @@ class BrokerError(EupneaError):
 
 class StoreError(EupneaError):
     """The night store can't be read or written."""
+
+
+class DamagedStoreError(StoreError):
+    """Part of the store's file makes no sense any more."""

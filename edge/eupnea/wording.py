@@ -68,6 +68,10 @@ def kind_of_night(summary: Summary) -> str:
     return "borderline" if summary.borderline else summary.verdict
 
 
+def without_summary(finished: bool) -> str:
+    return "damaged" if finished else "not finished"
+
+
 def kind_of_minute(minute: Minute) -> str:
     if minute.apnea is None:
         return "unscored"

@@ -46,7 +46,7 @@ def _delete(store: "Store", names: list[str]) -> None:
 def _list(store: "Store", *, json: bool) -> None:
     from eupnea.scoring.combined import RULE
     from eupnea.sinks.tables import print_nights
-    from eupnea.wording import DISCLAIMER
+    from eupnea.wording import DISCLAIMER, without_summary
 
     rows, summaries = store.nights(), store.summaries()
     combined = store.combined()
@@ -64,7 +64,9 @@ def _list(store: "Store", *, json: bool) -> None:
         if combined:
             print(json_module.dumps({"type": "combined", **vars(combined), "rule": RULE}))
     elif rows:
-        print_nights([(row.id, summaries.get(row.id, "not finished")) for row in rows])
+        print_nights(
+            [(row.id, summaries.get(row.id, without_summary(row.finished))) for row in rows]
+        )
         if combined:
             print(f"Together: {combined}\n{RULE}")
         print(DISCLAIMER)

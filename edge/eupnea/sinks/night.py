@@ -91,7 +91,7 @@ class NightView:
 def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView:
     """A night without a summary is rescored as if it had just ended."""
     night = view_stored(store, row)
-    if row.finished:
+    if night.summary:
         return night
     detector = Detector(
         signal=row.signal,

@@ -2,10 +2,13 @@
 
 import os
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from eupnea.errors import StoreError
 from eupnea.private_files import adopt
+from eupnea.store.faults import is_full, is_unwritable
 
 FORMAT_VERSION = 2
 FILE_NAME = "nights.sqlite"
@@ -16,65 +19,103 @@ DELETE_NIGHT = (
     ),
     "DELETE FROM nights WHERE id = ?",
 )
-_STREAMS = """streams (
-    night TEXT NOT NULL, signal TEXT NOT NULL,
-    sensor_address TEXT, sensor_name TEXT, sensor_kind TEXT, PRIMARY KEY (night, signal)
-)"""
-# Format 2 only adds a table, so this also migrates format 1.
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS nights (
+_TABLES = (
+    """nights (
     id TEXT PRIMARY KEY, signal TEXT NOT NULL, origin TEXT NOT NULL, started TEXT,
     sensor_address TEXT, sensor_name TEXT, sensor_kind TEXT, boot_id TEXT, steady_start_s REAL,
     saved_wall_s REAL NOT NULL, reached_s REAL NOT NULL, next_seq INTEGER NOT NULL,
     finished INTEGER NOT NULL
-);
-CREATE TABLE IF NOT EXISTS samples (
+)""",
+    """samples (
     id INTEGER PRIMARY KEY, night TEXT NOT NULL, kind TEXT NOT NULL,
     first_s REAL NOT NULL, last_s REAL NOT NULL, data BLOB NOT NULL
-);
-CREATE INDEX IF NOT EXISTS samples_by_night ON samples (night);
-CREATE TABLE IF NOT EXISTS messages (
+)""",
+    """messages (
     night TEXT NOT NULL, seq INTEGER NOT NULL, type TEXT NOT NULL, json TEXT NOT NULL,
     PRIMARY KEY (night, seq)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS outbox (
+) WITHOUT ROWID""",
+    """outbox (
     id INTEGER PRIMARY KEY, topic_root TEXT NOT NULL, night TEXT NOT NULL, seq INTEGER NOT NULL,
     boot_id TEXT NOT NULL, made_s REAL NOT NULL, UNIQUE (night, seq) ON CONFLICT REPLACE
-);
-CREATE TABLE IF NOT EXISTS {_STREAMS};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+)""",
+    """streams (
+    night TEXT NOT NULL, signal TEXT NOT NULL,
+    sensor_address TEXT, sensor_name TEXT, sensor_kind TEXT, PRIMARY KEY (night, signal)
+)""",
+)
+_CREATE = [f"CREATE TABLE IF NOT EXISTS {table};" for table in _TABLES]
+# Format 2 only adds the last table, so this also migrates format 1. The order must stay: it sets
+# the page at which each table begins, by which a file that has lost its first page is read.
+SCHEMA = "\n".join(
+    [
+        "BEGIN IMMEDIATE;",
+        *_CREATE[:2],
+        "CREATE INDEX IF NOT EXISTS samples_by_night ON samples (night);",
+        *_CREATE[2:],
+        f"PRAGMA user_version = {FORMAT_VERSION};",
+        "COMMIT;",
+    ]
+)
 
 
-def open_database(data_dir: Path, *, migrate: bool = False) -> sqlite3.Connection:
-    """Creates the store if need be, readable by its owner only.
-
-    Only a writer migrates, so that looking at old nights needs no room and changes nothing.
-    """
+def open_database(data_dir: Path) -> sqlite3.Connection:
+    """To write. Creates or migrates the store if need be, readable by its owner only."""
     path = data_dir / FILE_NAME
     data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     # Only if new: closing any descriptor of the file drops this process's SQLite locks on it.
     if not path.exists():
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
         adopt(path)
-    connection = sqlite3.connect(path, timeout=3)
-    try:
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT_VERSION:
-            raise StoreError(
-                f"{path} has format {version}; this Eupnea reads {FORMAT_VERSION}. Upgrade it."
-            )
+    with _closed_on_error(sqlite3.connect(path, timeout=3)) as connection:
+        if not (version := _version_of(connection, path)):
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")  # lets a deletion free space
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a commit must outlive a power cut
         connection.execute("PRAGMA secure_delete = ON")
-        if version == 0 or (migrate and version < FORMAT_VERSION):
-            connection.executescript(_SCHEMA)
-        elif version < FORMAT_VERSION:
-            connection.execute("PRAGMA temp_store = MEMORY")
-            connection.execute(f"CREATE TEMP TABLE {_STREAMS}")
+        if version < FORMAT_VERSION:
+            connection.executescript(SCHEMA)
+        return connection
+
+
+def open_to_read(path: Path, *, mode: str = "rw") -> sqlite3.Connection:
+    """Needs no room and no right to write, migrates nothing, and bears with a file cut short."""
+    try:
+        return _open_to_read(path, f"mode={mode}")
+    except sqlite3.OperationalError as error:
+        if not (is_unwritable(error) or is_full(error)):
+            raise
+    # A write-ahead log needs a shared index beside it, unless no other connection is reckoned with.
+    log = path.with_name(f"{path.name}-wal")
+    has_log = log.exists() and log.stat().st_size
+    return _open_to_read(path, "mode=ro&vfs=unix-none" if has_log else "immutable=1", alone=True)
+
+
+def _open_to_read(path: Path, options: str, *, alone: bool = False) -> sqlite3.Connection:
+    address = f"{path.absolute().as_uri()}?{options}"
+    with _closed_on_error(sqlite3.connect(address, timeout=3, uri=True)) as connection:
+        if alone:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        connection.execute("PRAGMA writable_schema = ON")  # only to skip the check of its length
+        version = _version_of(connection, path)
+        connection.execute("PRAGMA temp_store = MEMORY")
+        for table in _TABLES if not version else _TABLES[-1:] if version == 1 else ():
+            connection.execute(f"CREATE TEMP TABLE {table}")
+        return connection
+
+
+def _version_of(connection: sqlite3.Connection, path: Path) -> int:
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{path} has format {version}; this Eupnea reads {FORMAT_VERSION}. Upgrade it."
+        )
+    return int(version)
+
+
+@contextmanager
+def _closed_on_error(connection: sqlite3.Connection) -> Iterator[sqlite3.Connection]:
+    try:
+        yield connection
     except BaseException:
         connection.close()
         raise
-    return connection

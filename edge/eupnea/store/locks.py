@@ -32,9 +32,15 @@ def hold_topics(data_dir: Path, topic_root: str) -> AbstractContextManager[None]
 
 @contextmanager
 def _hold(path: Path, name: str, taken: UsageError) -> Iterator[None]:
-    for folder in (path.parent.parent, path.parent):
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
+    try:
+        for folder in (path.parent.parent, path.parent):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
+    except OSError:  # where no lock can be made, nothing can be saved for it to protect
+        descriptor = -1
+    if descriptor < 0:
+        yield
+        return
     try:
         adopt(path.parent)
         adopt(path)
@@ -54,7 +60,7 @@ def sensors_in_use(data_dir: Path) -> dict[str, str]:
     """The name of each sensor that is being recorded, by address."""
     held = {}
     for path in data_dir.glob("locks/*"):
-        with path.open(encoding="utf-8", errors="replace") as file:
+        with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
             except BlockingIOError:

@@ -3,17 +3,19 @@
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import fields
 from math import inf
 from pathlib import Path
 
-from eupnea.errors import InputError, StoreError
+from eupnea.errors import DamagedStoreError, InputError, StoreError
 from eupnea.messages import Message, Summary
 from eupnea.samples import Samples
 from eupnea.scoring.combined import Combined, combine
 from eupnea.signals import SIGNALS
-from eupnea.store.database import DELETE_NIGHT, FILE_NAME, open_database
+from eupnea.store.database import FILE_NAME, open_to_read
+from eupnea.store.deleting import delete_night
+from eupnea.store.faults import REPAIR, UNREADABLE, is_damage
 from eupnea.store.records import KINDS, REJECTED_BEATS, NightRow, decode
 from eupnea.streams import Stream
 
@@ -30,10 +32,15 @@ class Store:
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(open_database(self.data_dir)) as connection:
+            with closing(open_to_read(self.path)) as connection:
                 yield connection
-        except (sqlite3.Error, zlib.error) as error:
+        except UNREADABLE as error:
+            if is_damage(error):
+                raise self._damaged(error) from error
             raise StoreError(f"can't read {self.path}: {error}") from error
+
+    def _damaged(self, cause: object) -> DamagedStoreError:
+        return DamagedStoreError(f"{self.path} is damaged ({cause}). {REPAIR}")
 
     def nights(self) -> list[NightRow]:
         """In the order in which they were stored, which no wrong clock can upset."""
@@ -108,12 +115,31 @@ class Store:
             return [(Message.from_json(text), boot, made_s) for text, boot, made_s in rows]
 
     def summaries(self) -> dict[str, Summary]:
-        if not self.path.exists():
+        """Night by night, so that a damaged one hides no other."""
+        found = {}
+        sql = "SELECT json FROM messages WHERE night = ? ORDER BY seq DESC LIMIT 1"
+        if not (finished := [row.id for row in self.nights() if row.finished]):
             return {}
         with self._open() as connection:
-            rows = connection.execute("SELECT json FROM messages WHERE type = 'summary'")
-            found = [Message.from_json(text) for (text,) in rows]
-        return {each.night: each.body for each in found if isinstance(each.body, Summary)}
+            for night in finished:
+                with suppress(*UNREADABLE):
+                    for (text,) in connection.execute(sql, (night,)):
+                        if isinstance(body := Message.from_json(text).body, Summary):
+                            found[night] = body
+        return found
+
+    def check(self) -> None:
+        """Reads the whole file, and raises DamagedStoreError if any of it makes no sense."""
+        if not self.path.exists():
+            return
+        with self._open() as connection:
+            connection.execute("PRAGMA writable_schema = OFF")
+            (finding,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+            if finding != "ok":
+                raise self._damaged(finding.splitlines()[-1])
+            # SQLite doesn't look into what overflows a page, but zlib has a checksum.
+            for (data,) in connection.execute("SELECT data FROM samples WHERE length(data) > 4000"):
+                zlib.decompress(data)
 
     def history(self, night: NightRow | None = None) -> list[tuple[NightRow, Summary]]:
         """The finished nights from one night's sensor, up to it. By default the newest real one."""
@@ -135,8 +161,4 @@ class Store:
         return combine([summary for _, summary in history]) if len(history) > 1 else None
 
     def delete(self, night: str) -> None:
-        with self._open() as connection:
-            with connection:
-                for sql in DELETE_NIGHT:
-                    connection.execute(sql, (night,))
-            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        delete_night(self.path, night)

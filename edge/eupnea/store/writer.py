@@ -2,6 +2,7 @@
 
 import logging
 import sqlite3
+import threading
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import astuple, fields
@@ -10,12 +11,15 @@ from pathlib import Path
 from eupnea.messages import Message, State
 from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database
+from eupnea.store.faults import hint_at, is_damage
 from eupnea.store.records import NightRow, encode, kind_of
+from eupnea.store.rescue import Rescue, identity_of
 from eupnea.streams import Stream
 
 log = logging.getLogger(__name__)
 # About a night of the fastest sensor, rows and all.
 _MOST_HELD = 40_000
+_CHECK_PATIENCE_S, _SALVAGE_PATIENCE_S = 2, 30
 _COLUMNS = [field.name for field in fields(NightRow)]
 _SAVE_NIGHT = (
     f"INSERT INTO nights ({', '.join(_COLUMNS)}) VALUES (:{', :'.join(_COLUMNS)}) "
@@ -26,7 +30,12 @@ _SAVE_NIGHT = (
 class StoreWriter:
     def __init__(self, data_dir: Path) -> None:
         self.problem: str | None = None
+        self.rescue = Rescue(data_dir)
+        self.checking: threading.Thread | None = None
+        """Looks for damage, and gets a moment to finish when the writer closes."""
         self._data_dir = data_dir
+        self._identity: int | None = None
+        self._damaged: int | None = None
         self._connection: sqlite3.Connection | None = None
         self._nights: dict[str, NightRow] = {}
         self._samples: dict[tuple[str, str], list[Samples]] = {}
@@ -69,20 +78,18 @@ class StoreWriter:
                 (night, kind, first_s, last_s, encode(pieces)),
             )
         self._samples.clear()
-        if not (self._nights or self._statements):
+        if not (self._nights or self._statements or self._damaged):
             return
         try:
-            self._connection = connection = self._connection or open_database(
-                self._data_dir, migrate=True
-            )
-            with connection:
-                connection.executemany(_SAVE_NIGHT, map(vars, self._nights.values()))
-                for sql, parameters in self._statements:
-                    connection.execute(sql, parameters)
+            try:
+                self._write()
+            except sqlite3.Error as error:
+                if not is_damage(error):
+                    raise
+                self._damaged = self._identity
+                self._write()
         except (sqlite3.Error, OSError) as error:
-            if not self.problem:
-                self.problem = f"Can't save to {self._data_dir}: {error}. Is the disk full?"
-                log.warning("%s Going on in memory until there is room.", self.problem)
+            self._note(error)
             return
         if self.problem:
             log.warning("Saving works again.")
@@ -90,7 +97,47 @@ class StoreWriter:
         self._nights.clear()
         self._statements.clear()
 
-    def close(self) -> None:
+    def report_damage(self, identity: int | None) -> None:
+        """From any thread. The next commit sets the file with this identity aside."""
+        self._damaged = identity
+
+    def prepare(self) -> None:
+        """Takes up an unfinished salvage now, where the first commit would."""
+        try:
+            self.rescue.go_on()
+        except (sqlite3.Error, OSError) as error:
+            self._note(error)
+
+    def _note(self, error: Exception) -> None:
+        if not self.problem:
+            self.problem = f"Can't save to {self._data_dir}: {error}. {hint_at(error)}"
+            log.warning("%s Going on in memory until that is mended.", self.problem)
+
+    def _write(self) -> None:
+        if self._damaged or self._identity != identity_of(self._data_dir):
+            self._disconnect()
+        if self._damaged:
+            self.rescue.set_aside(self._damaged)
+            self._damaged = None
+        if not self._connection:
+            self.rescue.go_on()
+            try:
+                self._connection = open_database(self._data_dir)
+            finally:
+                self._identity = identity_of(self._data_dir)
+        with self._connection as connection:
+            connection.executemany(_SAVE_NIGHT, map(vars, self._nights.values()))
+            for sql, parameters in self._statements:
+                connection.execute(sql, parameters)
+
+    def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            connection.close()
+
+    def close(self, *, patience_s: float | None = _SALVAGE_PATIENCE_S) -> None:
+        if self.checking:
+            self.checking.join(_CHECK_PATIENCE_S)
         self.commit()
-        if self._connection:
-            self._connection.close()
+        self._disconnect()
+        self.rescue.close(patience_s)
