@@ -1,7 +1,7 @@
 """The messages: a body of one of a few types, in an envelope that orders and dates it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, TypeAlias
 
@@ -68,6 +68,8 @@ class State:
     contact: bool | None = None
     battery_percent: int | None = None
     problem: str | None = None
+    alerts: list[str] = field(default_factory=list)
+    last_verdict: Verdict | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,9 +96,7 @@ class Summary:
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary
-_BODIES: dict[str, type[Body]] = {
-    body.type: body for body in (Minute, Event, Alert, State, Summary)
-}
+BODIES: dict[str, type[Body]] = {body.type: body for body in (Minute, Event, Alert, State, Summary)}
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class Message:
     @staticmethod
     def from_json(text: str) -> "Message":
         fields = json.loads(text)
-        kind = _BODIES[fields["type"]]
+        kind = BODIES[fields["type"]]
         known = {name: fields[name] for name in kind.__annotations__ if name in fields}
         del known["type"]
         return Message(

@@ -36,14 +36,17 @@ class Settings:
     mqtt_ca: Path | None = None
     mqtt_cert: Path | None = None
     mqtt_key: Path | None = None
+    mqtt_check_echo: bool = True
     mqtt_prefix: str = "eupnea"
     home_assistant: bool = True
     home_assistant_prefix: str = "homeassistant"
     device: str | None = None
+    adapter: str | None = None
     accelerometer: bool = False
     pacemaker: bool = False
     rate_hz: float | None = None
     night_ends_after_min: float = 60
+    keep_nights: int = 0
     alert_pause_s: float = 30
     alert_apnea_min: int = 10
     alert_sensor_lost_s: float = 300
@@ -128,4 +131,9 @@ def _convert(value: object, hint: Any, where: str) -> object:
         return number
     if not isinstance(value, str):
         raise UsageError(f"{where} must be text, in quotes")
-    return Path(value).expanduser() if kind is Path else value
+    if kind is not Path:
+        return value
+    try:
+        return Path(value).expanduser()
+    except RuntimeError:  # no such user: whatever needs the file will name it
+        return Path(value)

@@ -10,13 +10,14 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from eupnea.errors import BrokerError, UsageError
 from eupnea.settings import Settings
 
 _CONNECT_TIMEOUT_S = 5
 _KEEPALIVE_S = 30
+_IN_FLIGHT = 10
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _WRONG_LOGIN = ("Bad user name or password", "Not authorized")
 
@@ -28,6 +29,8 @@ class Broker:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    tries_mqtt_5: bool = True
+    check_echo: bool = True
 
     def __str__(self) -> str:
         return f"MQTT broker {self.host}:{self.port}"
@@ -55,6 +58,7 @@ def broker_from(settings: Settings) -> Broker:
         user=unquote(parts.username) if parts.username else settings.mqtt_user,
         password=unquote(parts.password) if parts.password else settings.mqtt_password,
         tls=_tls_context(settings) if secure else None,
+        check_echo=settings.mqtt_check_echo,
     )
 
 
@@ -77,9 +81,41 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
     return context
 
 
+class _TurnedAwayError(BrokerError):
+    """In a way that an older version of MQTT might not be."""
+
+
 def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -> Client:
     """A connected client with its network thread running. It never reconnects by itself."""
-    client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+    if broker.tries_mqtt_5:
+        with suppress(_TurnedAwayError):
+            return _connect(broker, client_id, prepare, MQTTProtocolVersion.MQTTv5)
+    return _connect(broker, client_id, prepare, MQTTProtocolVersion.MQTTv311)
+
+
+def needs_echo(broker: Broker, client: Client) -> bool:
+    return broker.check_echo and client.protocol is not MQTTProtocolVersion.MQTTv5
+
+
+def refusal(broker: Broker, topic: str, *, by_echo: bool) -> BrokerError:
+    if by_echo:
+        return BrokerError(
+            f"{broker} did not pass {topic} back to us, so its ACL may be dropping it. Let this "
+            "login read and write there, or if it may only write, set mqtt_check_echo = false"
+        )
+    return BrokerError(f"{broker} refuses {topic}: its ACL must let this login write there")
+
+
+def _connect(
+    broker: Broker,
+    client_id: str,
+    prepare: Callable[[Client], None],
+    protocol: MQTTProtocolVersion,
+) -> Client:
+    client = Client(
+        CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+    )
+    client.max_inflight_messages = _IN_FLIGHT
     client.suppress_exceptions = True  # an error in a callback must not end the network thread
     client.connect_timeout = _CONNECT_TIMEOUT_S
     if broker.user:
@@ -88,8 +124,8 @@ def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -
         client.tls_set_context(broker.tls)
     prepare(client)
     answers: SimpleQueue[Any] = SimpleQueue()
-    client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.put(reason)
-    client.on_disconnect = lambda *_: answers.put(None)
+    client.on_connect = lambda _client, _data, _flags, *answer: answers.put(answer)
+    client.on_disconnect = lambda *_: answers.put((None, None))
     try:
         client.connect(broker.host, broker.port, _KEEPALIVE_S)
     except ssl.SSLCertVerificationError as error:
@@ -99,6 +135,8 @@ def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -
     except (ssl.SSLError, ConnectionResetError, BrokenPipeError) as error:
         raise _hung_up(broker) from error
     except (OSError, UnicodeError) as error:
+        if isinstance(error, TimeoutError) and "handshake" in str(error):
+            raise _frozen(broker) from error
         cause = getattr(error, "strerror", None) or error
         raise BrokerError(f"{broker} is unreachable: {cause}") from error
     if isinstance(link := client.socket(), socket.socket):
@@ -106,10 +144,13 @@ def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     client.loop_start()
     try:
-        answer = answers.get(timeout=_CONNECT_TIMEOUT_S)
+        answer, properties = answers.get(timeout=_CONNECT_TIMEOUT_S)
     except Empty:
-        answer = None
-    if answer is not None and not answer.is_failure:
+        hang_up(client)
+        raise _frozen(broker) from None
+    # paho doesn't heed a broker's limit on messages in flight, which only MQTT 5 enforces.
+    roomy = getattr(properties, "ReceiveMaximum", _IN_FLIGHT) >= _IN_FLIGHT
+    if answer is not None and not answer.is_failure and roomy:
         return client
     hang_up(client)
     if answer is None:
@@ -119,16 +160,22 @@ def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -
             "wrong user name or password" if broker.user else "it wants a user name and password"
         )
         raise BrokerError(f"{broker} refused the login: {cause}")
-    raise BrokerError(f"{broker} refused the connection: {answer}")
+    raise _TurnedAwayError(f"{broker} refused the connection: {answer}")
+
+
+def _frozen(broker: Broker) -> BrokerError:
+    return BrokerError(f"{broker} took the connection but doesn't answer: it may be frozen or busy")
 
 
 def _hung_up(broker: Broker) -> BrokerError:
     if broker.tls:
-        return BrokerError(
+        return _TurnedAwayError(
             f"{broker} broke off TLS: our client certificate (mqtt_cert) is missing or wrong, "
             "or this port has no TLS"
         )
-    return BrokerError(f"{broker} did not answer as an MQTT broker does; for TLS, use mqtts://")
+    return _TurnedAwayError(
+        f"{broker} did not answer as an MQTT broker does; for TLS, use mqtts://"
+    )
 
 
 def hang_up(client: Client) -> None:

@@ -60,7 +60,9 @@ def embedded_broker() -> Iterator[Broker]:
         except AmqttError as error:
             raise BrokerError(f"the embedded broker can't listen on port {port}") from error
         try:
-            yield Broker(host=_HOST, port=port)
+            yield Broker(
+                host=_HOST, port=port, tries_mqtt_5=False, check_echo=False
+            )  # it has no ACL
         finally:
             asyncio.run_coroutine_threadsafe(stop(server), loop).result()
     finally:
