@@ -3,6 +3,7 @@
 import csv
 import re
 import shutil
+import socket
 import subprocess
 from dataclasses import replace
 from datetime import datetime
@@ -15,6 +16,7 @@ from playwright.sync_api import sync_playwright
 
 from eupnea.running.playback import decisions, detector_for
 from eupnea.settings import Settings
+from eupnea.sinks.pages.server import _Server
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store
 from eupnea.wording import HEADLINES
@@ -175,3 +177,24 @@ def test_an_independent_reader_opens_the_edf_export(store, tmp_path, signal, rat
         (float(e["onset_s"]), float(e["duration_s"]), f"Eupnea {e['kind']}") for e in events
     ]
     assert notes
+
+
+@pytest.mark.parametrize(
+    "token", ["a+long+enough+token", "a#long#enough+token", "long&enough=100%25"]
+)
+def test_a_token_works_as_it_is_typed(browser, monkeypatch, token):
+    monkeypatch.setenv("EUPNEA_WEB_TOKEN", token)
+    with Running("serve", "--port", 0) as server, browser.new_page() as page:
+        page.goto(f"http://127.0.0.1:{port_of(server)}/?token={token}")
+        page.wait_for_selector("text=Nothing is being recorded")
+        assert status(port_of(server), "/?token=a")[0] == 401
+
+
+def test_the_names_that_home_routers_give_are_answered_to():
+    settings, own = Settings(web_port=0), socket.gethostname()
+    with _Server(settings, None) as server:
+        server.host = "0.0.0.0"  # as if open to the house, though bound to loopback
+        for domain in ("lan", "fritz.box", "local", "home.arpa"):
+            assert server.answers_to(f"{own}.{domain}:8642")
+        assert not server.answers_to(f"{own}.example.com")
+        assert not server.answers_to("other.lan")

@@ -6,8 +6,10 @@ import logging
 import re
 import socket
 import threading
+from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from hashlib import sha256
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
@@ -20,6 +22,23 @@ from eupnea.sinks.pages.routes import Routes
 
 log = logging.getLogger(__name__)
 _SHORTEST_TOKEN = 12
+# What routers put after a host's name. Any domain at all would let a stranger's in.
+_HOME_DOMAINS = ("local", "lan", "home", "home.arpa", "internal", "localdomain", "fritz.box")
+# A browser keeps what follows a # to itself, so the page has to send a token with one again.
+_RESEND_TOKEN = (
+    "const typed = location.href.match(/[?]token=(.*#.*)/); if (typed) "
+    'location.replace("/?token=" + typed[1].replaceAll("#", "%23"));'
+)
+_SCRIPT_HASH = b64encode(sha256(_RESEND_TOKEN.encode()).digest()).decode()
+_LOCKED = (
+    "<!doctype html><link rel=icon href=data:,>Open this page as /?token=YOUR_TOKEN once."
+    f"<script>{_RESEND_TOKEN}</script>"
+)
+_LOCKED_HEADERS = {
+    "Content-Type": "text/html; charset=utf-8",
+    "Content-Security-Policy": "default-src 'none'; img-src data:; "
+    f"script-src 'sha256-{_SCRIPT_HASH}'",
+}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; "
     "connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
@@ -57,11 +76,13 @@ class _Server(ThreadingHTTPServer):
         if _is_loopback(self.host):
             return _is_loopback(name)
         own = socket.gethostname().lower()
+        short = own.partition(".")[0]
         return bool(_address_of(name)) or name in (
             "localhost",
             self.host.lower(),
             own,
-            f"{own}.local",
+            short,
+            *(f"{short}.{domain}" for domain in _HOME_DOMAINS),
         )
 
 
@@ -78,18 +99,21 @@ class _Handler(BaseHTTPRequestHandler):
             self.path if self.path.startswith("/") and not self.path.startswith("//") else "/none"
         )
         query = dict(parse_qsl(url.query))
+        # A person types a token as it is, + & and % included.
+        typed = url.query.partition("token=")[2]
+        as_typed = (typed, typed.replace("%23", "#"), unquote(typed))
         cookie = re.search(r"(?:^|; )eupnea=([^;]*)", self.headers.get("Cookie", ""))
         bearer = self.headers.get("Authorization", "").removeprefix("Bearer ")
         if not self.server.answers_to(self.headers.get("Host", "")):
             self._send(HTTPStatus.FORBIDDEN, b"Unknown host name.")
-        elif self._is_token(query.get("token", "")):
-            keep = f"eupnea={quote(query['token'], safe='')}; "
+        elif any(map(self._is_token, (query.get("token", ""), *as_typed))):
+            keep = f"eupnea={quote(self.server.token or '', safe='')}; "
             keep += "HttpOnly; SameSite=Lax; Path=/; Max-Age=31536000"
             self._send(HTTPStatus.SEE_OTHER, b"", {"Location": "/", "Set-Cookie": keep})
         elif self.server.token and not (
             self._is_token(bearer) or self._is_token(unquote(cookie[1]) if cookie else "")
         ):
-            self._send(HTTPStatus.UNAUTHORIZED, b"Open this page as /?token=YOUR_TOKEN once.")
+            self._send(HTTPStatus.UNAUTHORIZED, _LOCKED.encode(), _LOCKED_HEADERS)
         else:
             try:
                 page = self.server.routes.answer(url.path, query)
