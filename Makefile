@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LEGACY := .venv-legacy
 
-.PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-unchanged pins
+.PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-unchanged soak pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
@@ -25,10 +25,14 @@ check-deploy: $(VENV)/.development
 	.ci/system-packages debootstrap qemu-user-static
 	EUPNEA=$(abspath $(BIN))/eupnea PIP=$(abspath $(BIN))/pip deploy/check.sh
 
-check-home-assistant: $(VENV)/.development
+check-home-assistant: system-packages $(VENV)/.development
 	$(BIN)/uv venv --quiet --allow-existing --python 3.13 .venv-ha
 	$(BIN)/uv pip install --quiet --python .venv-ha homeassistant==2025.4.4 paho-mqtt==2.1.0
-	$(BIN)/pytest tests/edge/test_home_assistant.py
+	$(BIN)/pytest tests/edge/test_home_assistant.py tests/end_to_end/test_home_assistant_core.py
+
+SEED ?= 0
+soak: system-packages $(VENV)/.development
+	$(BIN)/python -m tests.support.soak $(SEED)
 
 # Whether this tree says the same of a set of simulated nights as the revision BASE does.
 BASE ?= HEAD

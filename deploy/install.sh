@@ -7,13 +7,17 @@ here=$(cd "$(dirname "$0")" && pwd)
 root=/opt/eupnea
 settings=/etc/eupnea/settings.toml
 nights=/var/lib/eupnea
-passwords=/etc/mosquitto/eupnea.passwd
+mosquitto=/etc/mosquitto
+passwords=$mosquitto/eupnea.passwd
 unit=/etc/systemd/system/eupnea.service
 
 fail() {
     echo "install.sh: $1" >&2
     exit 2
 }
+
+# shellcheck source-path=SCRIPTDIR
+. "$here/mosquitto.sh"
 
 secret() { head -c 16 /dev/urandom | od -An -tx1 | tr -d ' \n'; }
 
@@ -57,18 +61,23 @@ install_settings() {
 # The script goes in on standard input, so that no secret shows in the process list.
 edit_settings() { sed -i -f - $settings <<<"$1"; }
 
+# A bad configuration can stop it just after it has started.
+# shellcheck disable=SC2317  # configure_mosquitto calls it
+restart_mosquitto() {
+    if_booted reset-failed mosquitto
+    if_booted restart mosquitto && sleep 1 && if_booted is-active --quiet mosquitto
+}
+
 install_mosquitto() {
     local password
     [[ ! -e $passwords ]] || return 0
     password=$(secret)
-    (umask 077 && echo "eupnea:$password" >$passwords)
-    mosquitto_passwd -U $passwords
-    chown mosquitto: $passwords
-    printf '%s\n' 'listener 1883' 'allow_anonymous false' "password_file $passwords" \
-        'max_queued_messages 20000' 'autosave_interval 60' 'set_tcp_nodelay true' >/etc/mosquitto/conf.d/eupnea.conf
+    if ! configure_mosquitto $mosquitto "$password" restart_mosquitto; then
+        echo "Mosquitto did not start with our configuration, so that is undone and Eupnea has no broker." >&2
+        return 1
+    fi
     edit_settings '/^\(# \)\?mqtt\(_user\|_password\)\? *=/d'
     printf '\n%s\n%s\n%s\n' 'mqtt = "mqtt://localhost"' 'mqtt_user = "eupnea"' "mqtt_password = \"$password\"" >>$settings
-    if_booted restart mosquitto
 }
 
 uninstall() {
@@ -93,14 +102,19 @@ fi
 # Whatever can fail comes before the running service is stopped.
 if [[ ${1:-} == --mosquitto && ! -e $passwords ]]; then
     ! grep -qs '^mqtt *=' $settings || fail "$settings already names a broker; leave out --mosquitto"
+    check_mosquitto $mosquitto
     install_packages mosquitto
 fi
-install_packages python3-venv ca-certificates bluez dbus systemd
+install_packages python3-venv ca-certificates bluez dbus systemd rfkill
+# A fresh image can have Bluetooth blocked. systemd remembers the change.
+[[ ! -d /run/systemd/system ]] || rfkill unblock bluetooth || true
 install_release
 install_settings
-[[ ${1:-} != --mosquitto ]] || install_mosquitto
+status=0
+[[ ${1:-} != --mosquitto ]] || install_mosquitto || status=1
 install -m 644 "$here/eupnea.service" $unit
 systemctl enable --quiet eupnea
 if_booted daemon-reload
 if_booted restart eupnea
 echo "Eupnea is installed, with its settings in $settings. Next: sudo eupnea doctor"
+exit $status

@@ -1,6 +1,7 @@
 """The detector: samples in, messages out, with no I/O and no clock."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -87,6 +88,8 @@ class Detector:
         bodies: list[Body] = []
         for chunk in chunks:
             for body in self.scorer.push(chunk):
+                if self.alerts and isinstance(body, State):
+                    body = replace(body, alerts=self.alerts.raised)
                 bodies.append(body)
                 if self.alerts and isinstance(body, Minute):
                     bodies += self.alerts.minute(body)

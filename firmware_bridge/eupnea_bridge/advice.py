@@ -1,23 +1,36 @@
 """Bluetooth failures in words that say what to do."""
 
-from bleak.exc import BleakBluetoothNotAvailableError
+import re
 
-from eupnea_bridge.errors import NoBluetoothError
+from bleak.exc import BleakBluetoothNotAvailableError, BleakGATTProtocolError
+
+from eupnea_bridge.errors import AdapterError, NoBluetoothError
 
 _NO_BLUEZ = ("ServiceUnknown", "NameHasNoOwner", "Spawn")
+_UNPAIRED_CODES = (0x05, 0x08, 0x0C, 0x0F)  # too little authentication, authorisation or encryption
+SWITCH_ON = "Try `rfkill unblock bluetooth` and `bluetoothctl power on`."
+PAIRING = "In bluetoothctl, run `pair ADDRESS` and `trust ADDRESS` once."
 
 
 def is_unavailable(error: BaseException) -> bool:
     """Whether the fault is this machine's Bluetooth, not the link to one sensor."""
-    return isinstance(error, BleakBluetoothNotAvailableError | NoBluetoothError) or any(
-        name in str(error) for name in (*_NO_BLUEZ, "NotReady")
-    )
+    return isinstance(
+        error, BleakBluetoothNotAvailableError | NoBluetoothError | AdapterError
+    ) or any(name in str(error) for name in (*_NO_BLUEZ, "NotReady"))
+
+
+def _needs_pairing(error: BaseException) -> bool:
+    if isinstance(error, BleakGATTProtocolError):
+        return error.args[0] in _UNPAIRED_CODES
+    return bool(re.search("not ?paired|NotAuthorized|Authentication", str(error), re.IGNORECASE))
 
 
 def explain(error: BaseException) -> str:
     text = str(error)
+    if isinstance(error, AdapterError):
+        return text
     if isinstance(error, BleakBluetoothNotAvailableError):
-        return f"{error.args[0]} Try `rfkill unblock bluetooth` and `bluetoothctl power on`."
+        return f"{error.args[0]} {SWITCH_ON}"
     if any(name in text for name in _NO_BLUEZ):
         return "BlueZ is not running. Try `sudo systemctl start bluetooth`."
     if "abort-by-local" in text or isinstance(error, TimeoutError):
@@ -25,6 +38,10 @@ def explain(error: BaseException) -> str:
             "Bluetooth gave up or did not answer in time. If this recurs on a Pi, its Wi-Fi may "
             "be interfering: use Ethernet, 5 GHz or a USB Bluetooth adapter."
         )
+    if _needs_pairing(error):
+        return f"The sensor wants to be paired. {PAIRING}"
+    if isinstance(error, BleakGATTProtocolError):
+        return f"The sensor refused a request ({error.args[1]})."
     if "InProgress" in text:
         return (
             "BlueZ is stuck in an earlier attempt, which is being cancelled. "

@@ -1,19 +1,29 @@
-"""What bleak doesn't offer: the links that BlueZ holds though no program is using them."""
+"""What bleak doesn't offer: BlueZ's adapters, and the devices and links that it holds."""
 
 import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from bleak.backends.bluezdbus.utils import get_dbus_authenticator
 from bleak.backends.device import BLEDevice
-from dbus_fast import BusType, Message, MessageType, unpack_variants
+from dbus_fast import BusType, Message, MessageType, Variant, unpack_variants
 from dbus_fast.aio import MessageBus
 
-from eupnea_bridge.errors import BridgeError, NoBluetoothError
+from eupnea_bridge.advice import SWITCH_ON
+from eupnea_bridge.errors import AdapterError, BridgeError, NoBluetoothError
 
-_DEVICE = "org.bluez.Device1"
+_ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 
 
-async def _call(path: str, interface: str, member: str, limit_s: float) -> list[Any]:
+async def _call(
+    path: str,
+    interface: str,
+    member: str,
+    limit_s: float,
+    signature: str = "",
+    body: Sequence[object] = (),
+) -> list[Any]:
     async with asyncio.timeout(limit_s):
         try:
             bus = await MessageBus(bus_type=BusType.SYSTEM, auth=get_dbus_authenticator()).connect()
@@ -22,7 +32,9 @@ async def _call(path: str, interface: str, member: str, limit_s: float) -> list[
                 "Bluetooth is not available: there is no system D-Bus. Install bluez and start it."
             ) from error
         try:
-            reply = await bus.call(Message("org.bluez", path, interface, member))
+            reply = await bus.call(
+                Message("org.bluez", path, interface, member, signature=signature, body=list(body))
+            )
         finally:
             bus.disconnect()
     if reply.message_type is MessageType.ERROR:
@@ -30,17 +42,60 @@ async def _call(path: str, interface: str, member: str, limit_s: float) -> list[
     return list(reply.body)
 
 
-async def connected_devices(limit_s: float) -> list[BLEDevice]:
-    """A connected sensor stops advertising, so no scan finds one left over from a crash."""
+@dataclass(frozen=True)
+class Known:
+    adapters: dict[str, dict[str, Any]]
+    """The properties of each, by its path."""
+    devices: list[BLEDevice]
+
+    @property
+    def connected(self) -> list[BLEDevice]:
+        """A connected sensor stops advertising, so no scan finds one left over from a crash."""
+        return [device for device in self.devices if device.details["props"].get("Connected")]
+
+    def adapter(self, wanted: str | None) -> str | None:
+        """The path of the one with this name or address. None leaves bleak to say what is wrong."""
+        # By address, since the numbers of hci0 and hci1 can swap at a reboot.
+        ranked = sorted(self.adapters, key=lambda path: (self.adapters[path].get("Address"), path))
+        if not wanted:
+            usable = (path for path in ranked if "central" in self.adapters[path].get("Roles", []))
+            return next((path for path in usable if self.adapters[path].get("Powered")), None)
+        names = {path: (path.rpartition("/")[2], self.adapters[path]["Address"]) for path in ranked}
+        for path, (name, address) in names.items():
+            if wanted.lower() in (name, address.lower()):
+                if not self.adapters[path].get("Powered"):
+                    raise AdapterError(f"The adapter {wanted} is off. {SWITCH_ON}")
+                return path
+        there = ", ".join(f"{name} ({address})" for name, address in names.values()) or "none"
+        raise AdapterError(f"There is no Bluetooth adapter {wanted!r}. This machine has: {there}.")
+
+
+async def known(limit_s: float) -> Known:
     (objects,) = await _call(
         "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects", limit_s
     )
-    devices = {path: unpack_variants(found.get(_DEVICE, {})) for path, found in objects.items()}
-    return [
+
+    def having(interface: str) -> dict[str, dict[str, Any]]:
+        return {
+            at: unpack_variants(its[interface]) for at, its in objects.items() if interface in its
+        }
+
+    devices = [
         BLEDevice(props["Address"], props.get("Name"), {"path": path, "props": props})
-        for path, props in devices.items()
-        if props.get("Connected")
+        for path, props in having(_DEVICE).items()
     ]
+    return Known(having(_ADAPTER), devices)
+
+
+async def power_cycle(adapter: str, limit_s: float) -> None:
+    async def power(on: bool) -> None:
+        body = [_ADAPTER, "Powered", Variant("b", on)]
+        await _call(adapter, "org.freedesktop.DBus.Properties", "Set", limit_s, "ssv", body)
+
+    try:
+        await power(False)
+    finally:  # whatever happened, it must not stay off
+        await asyncio.shield(power(True))
 
 
 async def drop_link(device: BLEDevice, limit_s: float) -> None:

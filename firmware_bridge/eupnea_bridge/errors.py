@@ -11,3 +11,7 @@ class PacketError(BridgeError):
 
 class NoBluetoothError(BridgeError):
     """This machine has no system bus on which BlueZ could run."""
+
+
+class AdapterError(BridgeError):
+    """The adapter is missing, off, or won't scan."""

@@ -6,13 +6,19 @@ from collections.abc import Callable
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.drivers.open_belt import Sequencer, parse_line
 from eupnea_bridge.errors import PacketError
-from eupnea_bridge.readings import Link, LinkChange, Notice, Reading
+from eupnea_bridge.readings import Link, LinkChange, Notice, RawPacket, Reading
 
+LINE = "line"
 _LONGEST_LINE = 65536
 
 
 def follow_lines(
-    descriptor: int, emit: Callable[[Reading], None], clock: Clock, *, rate_hz: float | None = None
+    descriptor: int,
+    emit: Callable[[Reading], None],
+    clock: Clock,
+    *,
+    rate_hz: float | None = None,
+    raw: bool = False,
 ) -> None:
     """Returns at the end of the input."""
     sequencer, held, warned = Sequencer(), b"", False
@@ -26,11 +32,14 @@ def follow_lines(
             block = b""
         *lines, held = (held + (block or b"\n")).replace(b"\r", b"\n").split(b"\n")
         held = held[-_LONGEST_LINE:]
-        for line in (raw.decode("utf-8-sig", "replace").strip() for raw in lines):
+        for line in (each.decode("utf-8-sig", "replace").strip() for each in lines):
             if not line or line.startswith("#"):
                 continue
+            at_s = clock.steady_s()
+            if raw:
+                emit(RawPacket(at_s, LINE, line.encode()))
             try:
-                if samples := sequencer.accept(parse_line(line, rate_hz), clock.steady_s()):
+                if samples := sequencer.accept(parse_line(line, rate_hz), at_s):
                     emit(samples)
             except PacketError as error:
                 if not warned:

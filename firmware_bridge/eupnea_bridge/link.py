@@ -13,7 +13,7 @@ from eupnea_bridge.clock import Clock
 from eupnea_bridge.drivers.polar import Accelerometer
 from eupnea_bridge.errors import BridgeError
 from eupnea_bridge.readings import Link, LinkChange, Reading
-from eupnea_bridge.scanning import discover
+from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import KINDS, Sensor
 from eupnea_bridge.session import FAILURES, Limits, Session
 
@@ -32,8 +32,11 @@ class SensorLink:
         limits: Limits,
         *,
         accelerometer: bool = False,
+        adapter: str | None = None,
+        raw: bool = False,
     ) -> None:
         self._sensor, self._emit, self._clock, self._limits = sensor, emit, clock, limits
+        self._finder, self._raw = Finder(adapter, limits), raw
         self._accelerometer = Accelerometer() if accelerometer else None
         self._backoff_s = limits.first_backoff_s
 
@@ -61,7 +64,7 @@ class SensorLink:
         def is_ours(sensor: Sensor) -> bool:
             return sensor.address == self._sensor.address
 
-        found = await discover(self._limits.scan_s, self._limits, until=is_ours)
+        found = await self._finder.discover(self._limits.scan_s, until=is_ours)
         if device := next((device for sensor, device in found if is_ours(sensor)), None):
             await self._connect(device)
         else:
@@ -72,14 +75,15 @@ class SensorLink:
         limits, dropped = self._limits, asyncio.Event()
         self._emit(LinkChange(Link.CONNECTING))
         client = BleakClient(device, lambda _: dropped.set(), timeout=limits.connect_s)
-        session = Session(client, self._emit, self._clock, limits)
+        session = Session(client, self._emit, self._clock, limits, raw=self._raw)
         try:
             # The outer limit ends bleak's own clean-up, should BlueZ hang in that too.
             await asyncio.wait_for(client.connect(), limits.connect_s + limits.call_s)
             await KINDS[self._sensor.kind].start(session)
             self._emit(LinkChange(Link.CONNECTED))
             if self._accelerometer:
-                await self._accelerometer.start(session)
+                self._accelerometer.new_link(session)
+                await self._accelerometer.tend(session)
             await self._watch(session, dropped)
         finally:
             leaving = asyncio.create_task(self._leave(client, session, device, dropped))
@@ -100,7 +104,7 @@ class SensorLink:
                 battery_due_s = now_s + _BATTERY_EVERY_S
                 await session.report_battery()
             if self._accelerometer:
-                await self._accelerometer.follow_wear(session)
+                await self._accelerometer.tend(session)
             with suppress(TimeoutError):
                 await asyncio.wait_for(dropped.wait(), 2 * _POLL_S)
         if session.heard_s > began_s:

@@ -55,4 +55,15 @@ class Notice:
     text: str
 
 
-Reading: TypeAlias = Heartbeats | BeltSamples | Acceleration | Battery | LinkChange | Notice
+@dataclass(frozen=True)
+class RawPacket:
+    """For a capture only. What it holds follows as a reading of its own."""
+
+    arrival_s: float
+    source: str
+    data: bytes
+
+
+Reading: TypeAlias = (
+    Heartbeats | BeltSamples | Acceleration | Battery | LinkChange | Notice | RawPacket
+)

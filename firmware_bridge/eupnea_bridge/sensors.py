@@ -13,11 +13,13 @@ class Kind:
     title: str
     signal: str
     start: Callable[[Session], Awaitable[None]]
+    rest_s: float = 0
+    """How long it is left alone once found unworn. A belt can't tell, and would stream all day."""
 
 
 KINDS = {
-    "open-belt": Kind("home-made belt", "belt", open_belt.start),
-    "vernier": Kind("Vernier respiration belt", "belt", vernier.start),
+    "open-belt": Kind("home-made belt", "belt", open_belt.start, rest_s=450),
+    "vernier": Kind("Vernier respiration belt", "belt", vernier.start, rest_s=450),
     "strap": Kind("heart-rate strap", "rr", heart_rate.start),
 }
 

@@ -11,7 +11,7 @@ from dbus_fast.errors import DBusFastError
 
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import Battery, Heartbeats, Notice, Reading
+from eupnea_bridge.readings import Battery, Heartbeats, Notice, RawPacket, Reading
 
 # bleak asserts that it still has a bus, which a link lost in mid-call takes away.
 FAILURES = (BleakError, BridgeError, DBusFastError, OSError, EOFError, AssertionError)
@@ -30,8 +30,16 @@ class Limits:
 
 class Session:
     def __init__(
-        self, client: BleakClient, emit: Callable[[Reading], None], clock: Clock, limits: Limits
+        self,
+        client: BleakClient,
+        emit: Callable[[Reading], None],
+        clock: Clock,
+        limits: Limits,
+        *,
+        raw: bool = False,
     ) -> None:
+        """With `raw`, each packet is also emitted as it came."""
+        self._raw = raw
         self.emit, self.clock, self.limits = emit, clock, limits
         self.heard_s = self.worn_s = clock.steady_s()
         self.ask_battery: Callable[[], Awaitable[int | None]] = self._standard_battery
@@ -49,10 +57,16 @@ class Session:
             self.worn_s = self.heard_s
         self.emit(reading)
 
+    def note_raw(self, source: str, data: bytes, at_s: float) -> None:
+        if self._raw:
+            self.emit(RawPacket(at_s, source, data))
+
     async def subscribe(self, characteristic: str, handle: Callable[[bytes, float], None]) -> None:
         def on_packet(_: object, packet: bytearray) -> None:
+            at_s = self.clock.steady_s()
+            self.note_raw(characteristic, bytes(packet), at_s)
             try:
-                handle(bytes(packet), self.clock.steady_s())
+                handle(bytes(packet), at_s)
             except PacketError as error:
                 self._malformed += 1
                 if self._malformed == 1:

@@ -3,8 +3,10 @@
 import socket
 import subprocess
 import sys
+import tempfile
 import tomllib
 
+import pytest
 from packaging.requirements import Requirement
 
 from eupnea.settings import load_settings
@@ -14,7 +16,7 @@ from tests.support.mosquitto import free_port
 
 
 def test_the_scripts_pass_shellcheck():
-    subprocess.run(["shellcheck", *ROOT.glob("deploy/*.sh"), *ROOT.glob(".ci/*")], check=True)
+    subprocess.run(["shellcheck", "-x", *ROOT.glob("deploy/*.sh"), *ROOT.glob(".ci/*")], check=True)
 
 
 def test_the_unit_verifies(tmp_path):
@@ -69,3 +71,52 @@ def test_the_doctor_says_what_to_do(tmp_path):
         "doctor", "--mqtt", f"127.0.0.1:{free_port()}", "--data-dir", tmp_path / "file", expect=1
     ).stdout
     assert all(words in shown for words in ("Install bluez", "unreachable", "--data-dir"))
+
+
+def mosquitto_step(script, *arguments):
+    given = f'fail() {{ echo "$1" >&2; exit 2; }}; . "$0"; {script}'
+    command = ["bash", "-euo", "pipefail", "-c", given, ROOT / "deploy/mosquitto.sh", *arguments]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    ("line", "code"),
+    [("password_file /etc/mosquitto/passwd", 2), (" listener 1883", 2), ("# listener 1883", 0)],
+)
+def test_the_installer_leaves_a_mosquitto_that_is_set_up_alone(tmp_path, line, code):
+    (tmp_path / "conf.d").mkdir()
+    (tmp_path / "conf.d/own.conf").write_text(f"persistence true\n{line}\n")
+    result = mosquitto_step('check_mosquitto "$1"', tmp_path)
+    assert (result.returncode, "own.conf" in result.stderr) == (code, bool(code))
+
+
+@pytest.mark.parametrize("starts", [True, False])
+def test_the_installer_rolls_back_if_mosquitto_does_not_start(tmp_path, starts):
+    (tmp_path / "conf.d").mkdir()
+    restart = f'restart() {{ (ls "$1/conf.d"; echo) >>"$1/restarts"; return {int(not starts)}; }}'
+    result = mosquitto_step(f'{restart}; configure_mosquitto "$1" secret restart "$1"', tmp_path)
+    assert (result.returncode == 0) == starts
+    assert (tmp_path / "restarts").read_text() == "eupnea.conf\n\n" + "\n" * (not starts)
+    assert (tmp_path / "eupnea.passwd").exists() == starts
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"PrivateTmp": "no", "User": ""}, "ok      service: running"),
+        ({"ActiveState": "failed"}, "it is failed"),
+        ({"UnitFileState": "disabled"}, "won't start at boot"),
+        ({}, "sandbox hides"),
+        ({"PrivateTmp": "no"}, "the user nobody has no right"),
+        ({"ProtectSystem": "strict"}, "can't write to"),
+    ],
+)
+def test_the_doctor_checks_the_service_and_its_sandbox(tmp_path, monkeypatch, changes, words):
+    unit = {"LoadState": "loaded", "ActiveState": "active", "User": "nobody", "PrivateTmp": "yes"}
+    shown = "".join(f"echo {name}={value}\n" for name, value in (unit | changes).items())
+    (stand_in := tmp_path / "systemctl").write_text(f"#!/bin/sh\n{shown}")
+    stand_in.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    with tempfile.NamedTemporaryFile(dir="/tmp") as certificate:
+        monkeypatch.setenv("EUPNEA_MQTT_CA", certificate.name)
+        assert words in run("doctor", expect=1).stdout

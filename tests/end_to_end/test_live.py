@@ -14,7 +14,6 @@ import pytest
 from eupnea import read_recording
 from eupnea.samples import Beats, Motion, Wave
 from eupnea_bridge.drivers.heart_rate import parse_measurement
-from tests.support.clocks import SharedClock
 from tests.support.command import EUPNEA, Running, messages, of_type, refusal, run, wait_for
 from tests.support.devices import HomeMadeBelt, PolarH10, Strap, VernierBelt, heart_rate_packet
 from tests.support.live import results, send_in_step, stored, strap_packets
@@ -22,18 +21,6 @@ from tests.support.mosquitto import Subscriber
 from tests.support.streams import detect, joined, simulated
 
 BREATHING = np.round(100 * np.sin(np.arange(1200) / 10 * 2 * np.pi / 4))
-
-
-@pytest.fixture
-def clock(tmp_path):
-    return SharedClock(tmp_path / "clock")
-
-
-@pytest.fixture
-def start(tmp_path, clock):
-    return lambda *flags, **options: Running(
-        "run", "--json", "--data-dir", tmp_path, *flags, command=clock.command, **options
-    )
 
 
 def links(running):

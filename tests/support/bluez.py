@@ -37,6 +37,8 @@ class BlueZ:
         )
         self.address = self._daemon.stdout.readline().strip()
         self.devices, self.powered, self._scanning, self._bus = {}, True, False, None
+        self.adapters, self.scanned_on = {ADAPTER: "00:00:00:00:00:01"}, []
+        self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
         self.loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self._thread.start()
@@ -116,8 +118,11 @@ class BlueZ:
         )
 
     def _objects(self):
-        adapter = {"Address": "00:00:00:00:00:01", "Powered": self.powered, "Roles": ["central"]}
-        objects = [(ADAPTER, "org.bluez.Adapter1", adapter)]
+        shared = {"Powered": self.powered, "Roles": ["central"]}
+        objects = [
+            (path, "org.bluez.Adapter1", shared | {"Address": address})
+            for path, address in self.adapters.items()
+        ]
         for path, device in self.devices.items():
             objects.append((path, DEVICE, device.properties()))
             objects += device.gatt_objects() if device.connected else []
@@ -138,8 +143,15 @@ class BlueZ:
             case "GetManagedObjects":
                 self._listener = message.sender
                 return "a{oa{sa{sv}}}", [self._objects()]
+            case "StartDiscovery" if self.stuck:
+                self.refused_scans += 1
+                raise Refusal("org.bluez.Error.InProgress", "Operation already in progress")
             case "StartDiscovery" | "StopDiscovery":
                 self._scanning = message.member == "StartDiscovery"
+                self.scanned_on += [message.path] * self._scanning
+            case "Set" if message.body[1] == "Powered":
+                self.stuck, self.powered = False, message.body[2].value
+                self.power_cycles += self.powered
             case "Connect":
                 return self._connect(device)
             case "Disconnect":

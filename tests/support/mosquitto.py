@@ -39,6 +39,17 @@ class Mosquitto:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
+    def send_signal(self, number):
+        self._process.send_signal(number)
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait()
+
+    def restart(self):
+        self.stop()
+        self.start()
+
     def kill(self):
         self._process.kill()
         self._process.wait()

@@ -41,6 +41,7 @@ def replay(
     """Score a recording as a stream."""
     from eupnea.running.playback import open_recording, play
     from eupnea.sources.files.request import Request
+    from eupnea.sources.files.text import is_capture
 
     settings = load_settings(
         config, mqtt=mqtt, name=name, model=model, data_dir=data_dir, pacemaker=pacemaker or None
@@ -56,6 +57,14 @@ def replay(
         if speed is not None or report or alerts or Path("-") in files:
             raise UsageError("--speed, --report, --alerts and stdin take one recording at a time")
         batch.replay_all(batch.expand(files), settings, request, json=json, save=save)
+    elif is_capture(files[0]):
+        from eupnea.running.captured import play_capture
+
+        if any(request.values()):
+            raise UsageError("a capture says itself what it holds; leave out the flags that tell")
+        play_capture(
+            files[0], settings, save=save, speed=speed, alerts=alerts, report=report, json=json
+        )
     else:
         play(
             open_recording(files[0], settings, **request),

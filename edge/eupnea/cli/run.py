@@ -1,5 +1,6 @@
 """`eupnea run`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Context, Option
@@ -28,6 +29,10 @@ def run(
     data_dir: options.DataDir = None,
     config: options.Config = None,
     pacemaker: options.Pacemaker = False,
+    adapter: options.Adapter = None,
+    capture: Annotated[
+        Path | None, Option(metavar="FILE", help="Also log the raw packets, for `replay`.")
+    ] = None,
 ) -> None:
     """Monitor live, night after night, and store everything."""
     from eupnea.running.monitoring import monitor_live
@@ -35,6 +40,7 @@ def run(
     settings = load_settings(
         config,
         device=device,
+        adapter=adapter,
         accelerometer=accelerometer or None,
         pacemaker=pacemaker or None,
         rate_hz=rate,
@@ -44,4 +50,4 @@ def run(
         model=model,
         data_dir=data_dir,
     )
-    monitor_live(settings, json=json, clock=context.obj)
+    monitor_live(settings, json=json, clock=context.obj, capture=capture)

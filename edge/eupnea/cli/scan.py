@@ -7,11 +7,14 @@ from typer import Option
 
 from eupnea.cli.shared import options
 from eupnea.errors import EupneaError
+from eupnea.settings import load_settings
 
 
 def scan(
     seconds: Annotated[float, Option(min=0.1, max=600, help="How long to listen.")] = 6,
     json: options.Json = False,
+    adapter: options.Adapter = None,
+    config: options.Config = None,
 ) -> None:
     """List the straps and belts in range."""
     from eupnea.live.choosing import describe_sensor
@@ -19,7 +22,7 @@ def scan(
     from eupnea_bridge.errors import BridgeError
 
     try:
-        sensors = scanning.scan(seconds)
+        sensors = scanning.Finder(load_settings(config, adapter=adapter).adapter).scan(seconds)
     except BridgeError as error:
         raise EupneaError(str(error)) from error
     for sensor in sensors:

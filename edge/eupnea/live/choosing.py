@@ -1,77 +1,168 @@
-"""Which sensor to record."""
+"""Which sensor to record. An address is held to for a night; between nights this decides again."""
 
 import logging
+import re
 import signal
 import sys
 from collections.abc import Callable
 
 from eupnea.errors import EupneaError, StoreError, UsageError
 from eupnea.live.night import is_resumable
+from eupnea.settings import Settings
 from eupnea.store.locks import already_running, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import BridgeError, NoBluetoothError
 from eupnea_bridge.readings import Link, LinkChange
-from eupnea_bridge.scanning import scan
+from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
 SCAN_S = 4
+_TRIAL_S = 150  # long enough to recognise breathing, or intervals that don't add up
+_STRANGER_RESTS_S = 120
+# As in "Polar H10 1A2B3C4D". A name without one, a partner's sensor may have too.
+_SERIAL = re.compile(r"[\s:_-]((?=[A-Za-z]*\d)[A-Za-z\d]{4,}|[A-F]{4,})$")
 
 
-def unfinished_nights(store: Store) -> list[NightRow]:
+def live_nights(store: Store) -> list[NightRow]:
     try:
-        return [row for row in store.nights() if row.origin == "live" and not row.finished]
-    except StoreError as error:
-        if "disk" not in str(error) or "malformed" in str(error):
-            raise
-        log.warning("%s", error)  # full: monitoring goes on all the same
+        return [row for row in store.nights() if row.origin == "live"]
+    except StoreError:  # the writer says so; monitoring goes on all the same
         return []
 
 
-def _matches(wanted: str | None, address: str, name: str) -> bool:
-    return not wanted or wanted.upper() == address or wanted.casefold() in name.casefold()
+def unfinished_nights(store: Store) -> list[NightRow]:
+    return [row for row in live_nights(store) if not row.finished]
 
 
-def choose_sensor(
-    wanted: str | None,
-    store: Store,
-    clock: Clock,
-    *,
-    ask: Callable[[list[Sensor]], Sensor],
-    keep_waiting: Callable[[LinkChange], bool],
-) -> Sensor | None:
-    """`wanted` is an address or part of a name. None comes back if the wait was called off."""
-    in_use = sensors_in_use(store.data_dir)
-    taken = [f"{name} ({at})" for at, name in in_use.items() if _matches(wanted, at, name)]
-    # After a crash, the night's own sensor is the one, whatever else is in range.
-    interrupted = [
-        Sensor(row.sensor_address, row.sensor_name, row.sensor_kind)
-        for row in unfinished_nights(store)
-        if row.sensor_address and row.sensor_name and row.sensor_kind in KINDS
-        if row.sensor_address not in (*in_use, "stdin") and is_resumable(row, clock)
-        if _matches(wanted, row.sensor_address, row.sensor_name)
-    ]
-    if taken:
-        raise already_running(taken[0], store.data_dir)
-    if len(interrupted) == 1:
-        return interrupted[0]
-    log.info("Looking for %s. Put it on to wake it.", repr(wanted) if wanted else "a sensor")
-    change = LinkChange(Link.SEARCHING)
-    while keep_waiting(change):
-        try:
-            seen = scan(SCAN_S, until=lambda sensor: sensor.address == (wanted or "").upper())
-        except NoBluetoothError as error:
-            raise EupneaError(str(error)) from error
-        except BridgeError as error:
-            change = LinkChange(Link.UNAVAILABLE, str(error))
-            continue
-        change = LinkChange(Link.SEARCHING)
-        found = [sensor for sensor in seen if _matches(wanted, sensor.address, sensor.name)]
-        if found := [sensor for sensor in found if sensor.name == wanted] or found:
-            return found[0] if len(found) == 1 else ask(found)
+def sensor_of(row: NightRow) -> Sensor | None:
+    if row.sensor_address and row.sensor_name and row.sensor_kind in KINDS:
+        return Sensor(row.sensor_address, row.sensor_name, row.sensor_kind)
     return None
+
+
+def _is_same(sensor: Sensor, known: Sensor) -> bool:
+    """Some straps get a new address with each battery."""
+    named_alike = (sensor.name, sensor.kind) == (known.name, known.kind)
+    return sensor.address == known.address or bool(named_alike and _SERIAL.search(known.name))
+
+
+class Chooser:
+    def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
+        self._wanted, self._store, self._clock = settings.device, store, clock
+        self._finder = Finder(settings.adapter)
+        recorded = (sensor_of(row) for row in reversed(live_nights(store)))
+        self._recorded = [each for each in recorded if each and each.address != "stdin"]
+        self._named = next((each for each in self._recorded if self._has_address(each)), None)
+        self._own: Sensor | None = None
+        self._rests_until_s: dict[str, float] = {}
+        self._first, self._was_worn = True, False
+
+    def fits(self, sensor: Sensor) -> bool:
+        """Whether it is what the `device` setting asks for."""
+        if not self._wanted or self._has_address(sensor):
+            return True
+        renewed = self._named and _is_same(sensor, self._named)
+        return bool(renewed) or self._wanted.casefold() in sensor.name.casefold()
+
+    def choose(
+        self,
+        *,
+        ask: Callable[[list[Sensor]], Sensor] | None,
+        keep_waiting: Callable[[LinkChange], bool],
+    ) -> Sensor | None:
+        """None comes back if the wait was called off. Only the first choice is asked about."""
+        first, self._first = self._first, False
+        if first and (interrupted := self._interrupted()):
+            return interrupted
+        sought = self._own.name if self._own else self._wanted
+        log.info("Looking for %s. Put it on to wake it.", repr(sought) if sought else "a sensor")
+        change = LinkChange(Link.SEARCHING)
+        while keep_waiting(change):
+            try:
+                seen = self._finder.scan(SCAN_S, until=self._is_certain)
+            except BridgeError as error:
+                if first and ask and isinstance(error, NoBluetoothError):
+                    raise EupneaError(str(error)) from error
+                change = LinkChange(Link.UNAVAILABLE, str(error))
+                continue
+            if len(best := self._best(seen, can_ask=bool(first and ask))) == 1:
+                return best[0]
+            if best and first and ask:
+                return ask(best)
+            change = LinkChange(Link.SEARCHING, _several(best) if best else None)
+        return None
+
+    def was_worn(self, sensor: Sensor) -> None:
+        """From now on no other will do, so that it never drifts to a partner's."""
+        self._own, self._was_worn = sensor, True
+
+    def lets_go(self, sensor: Sensor, is_absent: bool, unworn_s: float) -> bool:
+        """Between nights: whether to leave this sensor and look again."""
+        rest_s, familiar = KINDS[sensor.kind].rest_s, self._is_familiar(sensor)
+        if unworn_s > _TRIAL_S and (rest_s or not familiar):
+            log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
+            rest_s = rest_s or _STRANGER_RESTS_S
+            self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
+        elif not is_absent:
+            return False
+        remembered = sensor if familiar else next(filter(self.fits, self._recorded), None)
+        self._own = self._own or remembered
+        return True
+
+    def _has_address(self, sensor: Sensor) -> bool:
+        return sensor.address == (self._wanted or "").upper()
+
+    def _is_familiar(self, sensor: Sensor) -> bool:
+        known = [*self._recorded, *filter(None, [self._own])]
+        return self._has_address(sensor) or any(_is_same(sensor, each) for each in known)
+
+    def _rests(self, sensor: Sensor) -> bool:
+        return self._clock.steady_s() < self._rests_until_s.get(sensor.address, 0)
+
+    def _is_certain(self, sensor: Sensor) -> bool:
+        pinned = sensor.address == self._own.address if self._own else self._has_address(sensor)
+        return pinned and not self._rests(sensor)
+
+    def _best(self, seen: list[Sensor], *, can_ask: bool) -> list[Sensor]:
+        own, in_use = self._own, sensors_in_use(self._store.data_dir)
+        found = [each for each in seen if each.address not in in_use and not self._rests(each)]
+        if own:
+            # One that was tried before any night stays a candidate: it may only have been dry.
+            tried = () if self._was_worn else self._rests_until_s
+            found = [
+                each
+                for each in found
+                if _is_same(each, own) or each.name == self._wanted or each.address in tried
+            ]
+        else:
+            found = list(filter(self.fits, found))
+        for better in (
+            self._is_certain,
+            lambda each: each.name == self._wanted,
+            lambda each: bool(own and _is_same(each, own)),
+            lambda each: each.address not in self._rests_until_s,
+            lambda each: not can_ask and any(_is_same(each, last) for last in self._recorded[:1]),
+        ):
+            found = list(filter(better, found)) or found
+        return found
+
+    def _interrupted(self) -> Sensor | None:
+        """After a crash or a restart, the night's own sensor is the one, whatever is in range."""
+        in_use = sensors_in_use(self._store.data_dir)
+        for address, name in in_use.items():
+            if self.fits(taken := Sensor(address, name, "")):
+                raise already_running(str(taken), self._store.data_dir)
+        rows = [row for row in unfinished_nights(self._store) if is_resumable(row, self._clock)]
+        sensors = [each for each in map(sensor_of, rows) if each and self.fits(each)]
+        sensors = [each for each in sensors if each.address not in (*in_use, "stdin")]
+        return sensors[0] if len(sensors) == 1 else None
+
+
+def _several(sensors: list[Sensor]) -> str:
+    return f"Several sensors are in range: {', '.join(map(str, sensors))}. Set `device` to yours."
 
 
 def describe_sensor(sensor: Sensor) -> str:

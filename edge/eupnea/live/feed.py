@@ -21,31 +21,40 @@ _LEAVING_S = 30
 
 
 def readings(
-    sensor: Sensor, settings: Settings, clock: Clock, stop: threading.Event
+    sensor: Sensor, settings: Settings, clock: Clock, stop: threading.Event, *, raw: bool = False
 ) -> Generator[Reading | None, None, None]:
-    """None when nothing has come for a moment. Ends once the sensor has been left in order."""
+    """None when nothing has come for a moment. Ending or closing it leaves the sensor in order."""
+    leave = threading.Event()
     waiting: Queue[Reading] = Queue(maxsize=10_000)
 
     def follow() -> None:
         if sensor == STDIN:
-            follow_lines(sys.stdin.fileno(), waiting.put, clock, rate_hz=settings.rate_hz)
+            follow_lines(sys.stdin.fileno(), waiting.put, clock, rate_hz=settings.rate_hz, raw=raw)
         else:
             accelerometer = settings.accelerometer and sensor.kind == "strap"
-            SensorLink(sensor, waiting.put, clock, Limits(), accelerometer=accelerometer).follow(
-                stop
-            )
+            SensorLink(
+                sensor,
+                waiting.put,
+                clock,
+                Limits(),
+                accelerometer=accelerometer,
+                adapter=settings.adapter,
+                raw=raw,
+            ).follow(leave)
 
     while True:
         thread = threading.Thread(target=follow, name="sensor", daemon=True)
         thread.start()
         try:
             while thread.is_alive() and not (sensor == STDIN and stop.is_set()):
+                if stop.is_set():
+                    leave.set()
                 try:
                     yield waiting.get(timeout=_QUIET_S)
                 except Empty:
                     yield None
-        except GeneratorExit:  # the monitor failed; the sensor must still be left in order
-            stop.set()
+        except GeneratorExit:
+            leave.set()
             thread.join(0 if sensor == STDIN else _LEAVING_S)
             raise
         with suppress(Empty):

@@ -11,13 +11,13 @@ from eupnea.live.inputs import Connection, Inputs
 from eupnea.live.intake import Packet
 from eupnea.live.night import LiveNight, Setup, is_resumable, local_time
 from eupnea.live.phases import Phase, Step
-from eupnea.messages import Body, Envelope, Message, State
+from eupnea.messages import Alert, Body, Envelope, Message, State, Summary, Verdict
 from eupnea.settings import Settings
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Reading
+from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading
 from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,10 @@ class Monitor:
         writer: StoreWriter,
         deliver: Callable[[Sequence[Message]], None],
         outbox: Outbox | None = None,
+        outside_problem: Callable[[], str | None] = lambda: None,
     ) -> None:
+        self.last_verdict: Verdict | None = None
+        self._outside_problem = outside_problem
         self.phase = Phase.WAITING
         self.night: LiveNight | None = None
         self._settings, self._clock, self._writer, self._deliver = settings, clock, writer, deliver
@@ -59,7 +62,9 @@ class Monitor:
         `beside` has the sensor of each second signal that doesn't come from the main one.
         """
         self._setup = setup = Setup(sensor, model, self._settings, self._writer, self._clock)
-        self._inputs = Inputs(sensor, beside or {})
+        # The same sensor keeps its intakes, which remember a belt's breathing from its table.
+        if not (self._inputs and self._inputs.main.stream.sensor_address == sensor.address):
+            self._inputs = Inputs(sensor, beside or {})
         for row in unfinished:
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
             self.night, sent = LiveNight.resume(row, setup)
@@ -67,6 +72,11 @@ class Monitor:
             if resumable:
                 return sent
         return []
+
+    def detach(self) -> None:
+        """Between nights, let go of the sensor."""
+        assert self.phase is Phase.WAITING
+        self._setup, self._main_connection = None, Connection()
 
     def handle(self, reading: Reading, sensor: Sensor | None = None) -> None:
         """`sensor` is the one that it came from; by default the main one."""
@@ -81,6 +91,8 @@ class Monitor:
                     name = sensor.name if sensor else "Sensor"
                     log.info("%s: %s. %s", name, reading.link, reading.detail or "")
                     self._send_state(self._clock.steady_s())
+            case RawPacket():
+                pass
             case _:
                 self._take(reading, sensor)
 
@@ -104,11 +116,13 @@ class Monitor:
             self._commit_due_s = now_s + _COMMIT_EVERY_S
             self._commit()
 
-    def close(self) -> None:
+    def close(self, *, resumable: bool = False) -> None:
+        """With `resumable`, a night gets no summary, so that the next start can go on with it."""
         self.handle(LinkChange(Link.CLOSED))
-        if self.night:
-            self._send(self.night.catch_up(self._clock.steady_s()))
-            self._step(Step.STOPPED)
+        if night := self.night:
+            self._send(night.catch_up(self._clock.steady_s()))
+            paused = Step.SUSPENDED if night.ever_worn else Step.NEVER_WORN
+            self._step(paused if resumable else Step.STOPPED)
 
     def _take(self, packet: Packet, sensor: Sensor | None) -> None:
         self.tick(packet.arrival_s)
@@ -144,11 +158,16 @@ class Monitor:
                 if step is Step.PUT_ON:
                     self._state_due_s = self._commit_due_s = -inf
             case Phase.ENDING:
-                self._send(night.finish())
+                *bodies, summary = night.finish()
+                assert isinstance(summary, Summary)
+                self.last_verdict = summary.verdict
+                self._send(bodies)
+                self._send_state(self._clock.steady_s())  # the summary stays the night's last word
+                self._send([summary])
                 self._step(Step.SUMMED_UP)
             case Phase.WAITING:
+                self._commit()
                 if step is Step.NEVER_WORN:
-                    self._commit()
                     self._writer.delete_night(night.row.id)
                 self._await_night()
 
@@ -163,7 +182,16 @@ class Monitor:
             state = self.night.detector.state(round(self.night.elapsed_s(now_s), 1))
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
-        connection, intake = self.connection(), self._inputs.main.intake if self._inputs else None
+        connection, intake = (
+            self.connection(),
+            self._inputs.main.intake if self._inputs and self._setup else None,
+        )
+        problems = (
+            self._writer.problem,
+            (intake.problem if intake else None) or connection.change.detail,
+            self._outside_problem(),
+            self._writer.rescue.notice,
+        )
         state = replace(
             state,
             recording=self.phase is not Phase.WAITING,
@@ -171,7 +199,9 @@ class Monitor:
             sensor=self._setup.sensor.name if self._setup else None,
             contact=intake.contact if intake else None,
             battery_percent=connection.battery_percent,
-            problem=self._writer.problem or (intake and intake.problem) or connection.change.detail,
+            problem=" ".join(filter(None, problems)) or None,
+            alerts=self.night.alerts.raised if self.night else [],
+            last_verdict=self.last_verdict,
         )
         self._deliver([self._wrap(state)])
 
@@ -179,6 +209,8 @@ class Monitor:
         return (self.night.detector.envelope if self.night else self._envelope).wrap(body)
 
     def _send(self, bodies: list[Body]) -> None:
+        if any(isinstance(body, Alert) for body in bodies):
+            self._state_due_s = -inf  # it lists the alerts, for whoever misses this message
         if messages := [self._wrap(body) for body in bodies if not isinstance(body, State)]:
             # Saved before they are sent, so that a resumed night never decides anything twice.
             self._writer.add_messages(messages)

@@ -20,6 +20,7 @@ class Step(Enum):
     TOO_LONG = ("has lasted a whole day", Phase.RECORDING, Phase.ENDING)
     STOPPED = ("is being stopped", Phase.RECORDING, Phase.ENDING)
     SUMMED_UP = ("has ended", Phase.ENDING, Phase.WAITING)
+    SUSPENDED = ("is left to go on at the next start", Phase.RECORDING, Phase.WAITING)
     NEVER_WORN = ("is dropped: no breathing was seen", Phase.RECORDING, Phase.WAITING)
 
     def __init__(self, words: str, leaves: Phase, enters: Phase) -> None:

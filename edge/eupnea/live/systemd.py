@@ -10,3 +10,7 @@ def notify(state: str) -> None:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
             link.setblocking(False)
             link.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def is_service() -> bool:
+    return bool(os.environ.get("NOTIFY_SOCKET"))

@@ -1,25 +1,25 @@
-"""Wires a sensor, the monitor and the sinks together."""
+"""A live run: one sensor after another, through the monitor, into the store and the house."""
 
 import logging
-import os
-import sys
-from collections import deque
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 
-from eupnea.errors import BrokerError, StoreError, UsageError
+from eupnea.errors import ModelError, StoreError, UsageError
 from eupnea.inference.model import load_model
 from eupnea.live import systemd
-from eupnea.live.choosing import ask_at_terminal, choose_sensor, unfinished_nights
+from eupnea.live.capture import CaptureWriter
+from eupnea.live.choosing import Chooser, ask_at_terminal, live_nights, sensor_of, unfinished_nights
 from eupnea.live.feed import readings
 from eupnea.live.inputs import STDIN
 from eupnea.live.monitor import Monitor
-from eupnea.messages import Message, State
-from eupnea.running.outputs import open_publisher, open_view
+from eupnea.live.night import is_resumable
+from eupnea.running.house import House
 from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
-from eupnea.store.locks import hold_sensor, hold_topics
-from eupnea.store.outbox import Outbox
+from eupnea.store import upkeep
+from eupnea.store.locks import hold_sensor
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea.wording import DISCLAIMER
@@ -35,78 +35,137 @@ def monitor_live(
     *,
     json: bool,
     clock: Clock | None = None,
-    source: tuple[Sensor, Iterable[Reading]] | None = None,
+    source: tuple[Sensor, Iterable[Reading | None]] | None = None,
+    capture: Path | None = None,
 ) -> None:
     """`source` stands in for Bluetooth."""
-    clock, store = clock or Clock(), Store(settings.data_dir)
     load_model(settings.model)  # a damaged model should show now, not once the strap is on
     if settings.rate_hz is not None and not 1 <= settings.rate_hz <= 512:
         raise UsageError(f"rate_hz is {settings.rate_hz:g}; it must be from 1 to 512")
     with ExitStack() as stack:
-        stop = stack.enter_context(stop_requests())
-        writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
-        if settings.mqtt:
-            stack.enter_context(hold_topics(settings.data_dir, settings.topic_root))
-        publisher = stack.enter_context(open_publisher(settings, live=True))
-        outbox = Outbox(writer, settings.topic_root) if publisher else None
-        if publisher and outbox:
-            publisher.on_settled = outbox.settle
-            stack.callback(outbox.sweep)
-        latest: deque[State] = deque(maxlen=1)
-        if settings.web:
-            from eupnea.sinks.pages.server import serving
-
-            stack.enter_context(serving(settings, lambda: latest[0] if latest else None))
-        view = stack.enter_context(closing(open_view(json=json)))
-
-        def deliver(messages: Sequence[Message]) -> None:
-            if publisher:
-                for message in messages:
-                    publisher.send(message)
-            if isinstance(messages[-1].body, State):
-                latest.append(messages[-1].body)
-                systemd.notify("WATCHDOG=1")
-            try:
-                view.show(messages, messages[-1].body.at_s)
-            except OSError as error:
-                log.warning(
-                    "Can't write to standard output (%s); monitoring goes on.", error.strerror
-                )
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-        monitor = Monitor(settings, clock, writer, deliver, outbox)
-        if publisher and outbox:
-            with suppress(StoreError):  # an unreadable store is reported just below
-                for message, age_s in outbox.left_over(store):
-                    publisher.send(message, age_s=age_s)
+        run = _Run(stack, settings, clock or Clock(), json=json, capture=capture)
         systemd.notify("READY=1")
+        if source:
+            run.follow(*source)
+        elif settings.device in ("-", "stdin"):
+            run.follow(STDIN)
+        else:
+            run.follow_in_turn()
+        run.end()
+    if run.writer.problem:
+        raise StoreError(f"the end of the night was not saved. {run.writer.problem}")
 
-        def keep_waiting(change: LinkChange) -> bool:
-            monitor.handle(change)
-            monitor.tick(clock.steady_s())
-            return not stop.wait(2 if change.link is Link.UNAVAILABLE else 0)
 
-        sensor = source[0] if source else STDIN if settings.device in ("-", "stdin") else None
-        sensor = sensor or choose_sensor(
-            settings.device, store, clock, ask=ask_at_terminal, keep_waiting=keep_waiting
+class _Run:
+    def __init__(
+        self,
+        stack: ExitStack,
+        settings: Settings,
+        clock: Clock,
+        *,
+        json: bool,
+        capture: Path | None,
+    ) -> None:
+        self._settings, self._clock, self._store = settings, clock, Store(settings.data_dir)
+        self._stop: threading.Event = stack.enter_context(stop_requests())
+        self._held = stack.enter_context(ExitStack())
+        self.writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
+        upkeep.inspect(self._store, self.writer, settings.topic_root)
+        self._capture = capture and stack.enter_context(
+            closing(CaptureWriter(capture, settings, clock))
         )
-        if sensor:
-            stack.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
-            model = load_model(settings.model, signal=KINDS[sensor.kind].signal)
-            log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
-            own = [row for row in unfinished_nights(store) if row.sensor_address == sensor.address]
-            view.begin(monitor.attach(sensor, model, own))
-            feed = stack.enter_context(closing(readings(sensor, settings, clock, stop)))
-            for reading in source[1] if source else feed:
-                if reading:
-                    monitor.handle(reading)
-                else:
-                    monitor.tick(clock.steady_s())
-        monitor.close()
-        if publisher:
-            try:
-                publisher.drain(patience_s=5, give_up=lambda: True)
-            except BrokerError as error:
-                log.warning("%s. The results among them go out on the next run.", error)
-    if writer.problem:
-        raise StoreError(f"the end of the night was not saved. {writer.problem}")
+        self._house = house = House(stack, settings, self.writer, json=json)
+        self._monitor = Monitor(
+            settings, clock, self.writer, house.deliver, house.outbox, house.problem
+        )
+
+    def follow_in_turn(self) -> None:
+        chooser = Chooser(self._settings, self._store, self._clock)
+        self._recall_verdict(chooser.fits)
+        self._end_stale_nights(chooser)
+        # A service has nobody to ask, and would only be started again.
+        ask = None if systemd.is_service() else ask_at_terminal
+        while sensor := chooser.choose(ask=ask, keep_waiting=self._keep_waiting):
+            if not self.follow(sensor, chooser=chooser):
+                return
+
+    def _recall_verdict(self, is_ours: Callable[[Sensor], bool]) -> None:
+        with suppress(StoreError):
+            summaries = self._store.summaries()
+            for row in live_nights(self._store):
+                if row.id in summaries and (sensor := sensor_of(row)) and is_ours(sensor):
+                    self._monitor.last_verdict = summaries[row.id].verdict
+
+    def _keep_waiting(self, change: LinkChange) -> bool:
+        self._handle(change)
+        self._handle(None)
+        return not self._stop.wait(2 if change.link is Link.UNAVAILABLE else 0)
+
+    def _end_stale_nights(self, chooser: Chooser) -> None:
+        """Their summaries needn't wait for a sensor that may never come back."""
+        for row in unfinished_nights(self._store):
+            sensor = sensor_of(row)
+            if sensor and chooser.fits(sensor) and not is_resumable(row, self._clock):
+                lock = hold_sensor(self._store.data_dir, sensor.address, sensor.name)
+                # Another run may have it, and the model in the settings may be for another signal.
+                with suppress(UsageError, ModelError), lock:
+                    model = load_model(self._settings.model, signal=row.signal)
+                    self._monitor.attach(sensor, model, [row])
+                self._monitor.detach()
+
+    def follow(
+        self,
+        sensor: Sensor,
+        given: Iterable[Reading | None] | None = None,
+        chooser: Chooser | None = None,
+    ) -> bool:
+        """Whether it was let go of between nights; else the run is over."""
+        settings, clock, monitor = self._settings, self._clock, self._monitor
+        if not chooser:
+            self._recall_verdict(lambda each: each.address == sensor.address)
+        self._held.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
+        model = load_model(settings.model, signal=KINDS[sensor.kind].signal)
+        log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
+        if self._capture:
+            self._capture.sensor(sensor)
+        own = [
+            row for row in unfinished_nights(self._store) if row.sensor_address == sensor.address
+        ]
+        self._house.view.begin(monitor.attach(sensor, model, own))
+        idle_since_s: float | None = None
+        feed = readings(sensor, settings, clock, self._stop, raw=bool(self._capture))
+        with closing(feed):
+            for reading in feed if given is None else given:
+                self._handle(reading)
+                if monitor.night:
+                    idle_since_s = None
+                    if chooser and monitor.night.ever_worn:
+                        chooser.was_worn(sensor)
+                    continue
+                if idle_since_s is None:
+                    idle_since_s = clock.steady_s()
+                    upkeep.apply_retention(self._store, self.writer, settings.keep_nights)
+                is_absent = reading == LinkChange(Link.SEARCHING)
+                if chooser and chooser.lets_go(sensor, is_absent, clock.steady_s() - idle_since_s):
+                    break
+            else:
+                return False
+        monitor.detach()
+        self._held.close()
+        return True
+
+    def _handle(self, reading: Reading | None) -> None:
+        if self._capture and reading:
+            self._capture.reading(reading)
+        if reading:
+            self._monitor.handle(reading)
+        else:
+            self._monitor.tick(self._clock.steady_s())
+
+    def end(self) -> None:
+        resumable = systemd.is_service() and self._stop.is_set()
+        if self._capture and not resumable:
+            self._capture.stopped()
+        self._monitor.close(resumable=resumable)
+        upkeep.apply_retention(self._store, self.writer, self._settings.keep_nights)
+        self._house.drain()

@@ -27,7 +27,7 @@ if TYPE_CHECKING:  # the store is loaded only when needed: a plain replay starts
     from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)
-_AHEAD_OF_BROKER = 200
+AHEAD_OF_BROKER = 200
 
 
 def _open_store(settings: Settings) -> "Store":
@@ -79,6 +79,15 @@ def decisions(
             yield messages
 
 
+def check_flags(speed: float | None, report: Path | None) -> None:
+    if speed is not None and not 0 < speed < inf:
+        raise UsageError(f"--speed is {speed:g}; it must be above 0 (1 is real time)")
+    if report and (
+        report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)
+    ):
+        raise UsageError(f"can't write the report to {report}")
+
+
 def play(
     recording: Recording,
     settings: Settings,
@@ -89,12 +98,7 @@ def play(
     alerts: bool = False,
     report: Path | None = None,
 ) -> None:
-    if speed is not None and not 0 < speed < inf:
-        raise UsageError(f"--speed is {speed:g}; it must be above 0 (1 is real time)")
-    if report and (
-        report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK)
-    ):
-        raise UsageError(f"can't write the report to {report}")
+    check_flags(speed, report)
     store = _open_store(settings) if save else None
     night = store.unused_id(recording.name) if store else recording.name
     detector = detector_for(recording, settings, night, alerts=alerts)
@@ -116,7 +120,7 @@ def play(
                 for message in messages:
                     publisher.send(message)
                 if speed is None:
-                    publisher.drain(down_to=_AHEAD_OF_BROKER)
+                    publisher.drain(down_to=AHEAD_OF_BROKER)
         if report:
             view.close()
             _write_report(report, recording, results, store)

@@ -32,6 +32,10 @@ class Alerts:
     def is_raised(self, rule: str) -> bool:
         return rule in self._raised
 
+    @property
+    def raised(self) -> list[str]:
+        return sorted(self._raised)
+
     def stillness(self, at_s: float, still_s: float) -> list[Alert]:
         limit_s = self._settings.alert_pause_s
         self._still_at_s = at_s if still_s else self._still_at_s

@@ -5,7 +5,9 @@ import struct
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 
+from eupnea_bridge import advice
 from eupnea_bridge.errors import BridgeError, PacketError
 from eupnea_bridge.readings import Acceleration, Notice
 from eupnea_bridge.session import FAILURES, Session
@@ -19,10 +21,9 @@ STOP = bytes((3, _ACC))
 _ALREADY = 6
 _OFF_AFTER_S = 20
 _SETTING_SIZES = {0: 2, 1: 2, 2: 2, 4: 1, 5: 4}
-PAIRING_ADVICE = (
-    "Going on with beats alone. Newer Polar H10s need pairing for it: in bluetoothctl, "
-    "run `pair ADDRESS` and `trust ADDRESS` once, then restart Eupnea."
-)
+_ASKED_AT_ONCE = 5
+_FIRST_WAIT_S, _MOST_DOUBLINGS = 60, 6
+_GOING_ON = "Going on with beats alone; it will be tried again."
 
 
 @dataclass(frozen=True)
@@ -88,42 +89,46 @@ def _undo_deltas(body: bytes) -> list[list[int]]:
 
 
 class Accelerometer:
-    """Outlives connections, so that a strap that refuses is not asked all night."""
+    """Outlives connections. An unpaired strap may accept the request and then hang up.
+
+    So may a weak radio make it, though: after several links without a frame it is asked ever
+    later, never not at all.
+    """
 
     def __init__(self) -> None:
         self._failures = 0
-        self._started_s: float | None = None
+        self._due_s = inf
+        self._awaits_frame = self._running = self._told_absent = False
         self._scale = 1.0
         self._command: Callable[[bytes], Awaitable[Response]] | None = None
-        self._running = False
 
-    async def start(self, session: Session) -> None:
-        self._command = None
-        if self._started_s is not None:
-            # An unpaired strap may accept the request and then hang up.
-            self._failures += 1
-            self._started_s = None
-            if self._failures == 3:
-                session.emit(Notice(f"The accelerometer sends nothing. {PAIRING_ADVICE}"))
-        if self._failures >= 3:
-            return
-        if not session.has(CONTROL):
-            self._failures = 3
+    def new_link(self, session: Session) -> None:
+        self._command, self._due_s = None, inf
+        self._failures += self._awaits_frame
+        if self._awaits_frame and self._failures == _ASKED_AT_ONCE:
+            session.emit(Notice(f"The accelerometer sends nothing. {_GOING_ON} {advice.PAIRING}"))
+        self._awaits_frame = False
+        if session.has(CONTROL):
+            doublings = min(self._failures - _ASKED_AT_ONCE, _MOST_DOUBLINGS)
+            wait_s = 0 if doublings < 0 else _FIRST_WAIT_S * 2**doublings
+            self._due_s = session.clock.steady_s() + wait_s
+        elif not self._told_absent:
+            self._told_absent = True
             session.emit(
                 Notice("This strap has no Polar accelerometer. Going on with beats alone.")
             )
-            return
-        try:
-            await self._request(session)
-        except FAILURES as error:
-            self._failures += 1
-            cause = str(error) or "no answer"
-            session.emit(Notice(f"The accelerometer was refused ({cause}). {PAIRING_ADVICE}"))
-        else:
-            self._started_s = session.clock.steady_s()
 
-    async def follow_wear(self, session: Session) -> None:
-        """Rests the stream while the strap is off, so that it can go to sleep."""
+    async def tend(self, session: Session) -> None:
+        """Starts the stream when due, and rests it while the strap is off, which lets it sleep."""
+        if session.clock.steady_s() >= self._due_s:
+            self._due_s, self._awaits_frame = inf, True
+            try:
+                await self._request(session)
+            except FAILURES as error:
+                cause = "No answer." if isinstance(error, TimeoutError) else advice.explain(error)
+                hint = "" if advice.PAIRING in cause else f" {advice.PAIRING}"
+                session.emit(Notice(f"The accelerometer was refused. {cause}{hint} {_GOING_ON}"))
+            return
         worn = session.clock.steady_s() - session.worn_s < _OFF_AFTER_S
         if self._command and worn != self._running:
             self._running = worn
@@ -141,7 +146,7 @@ class Accelerometer:
 
         def on_data(packet: bytes, at_s: float) -> None:
             session.emit(Acceleration(at_s, RATE_HZ, parse_frame(packet, self._scale).milli_g))
-            self._failures, self._started_s = 0, None
+            self._failures, self._awaits_frame = 0, False
 
         async def command(request: bytes) -> Response:
             await session.write(CONTROL, request, response=True)
@@ -158,5 +163,5 @@ class Accelerometer:
             await command(STOP)
             response = await command(START)
         if response.status:
-            raise BridgeError(f"status {response.status}")
+            raise BridgeError(f"Its status is {response.status}.")
         self._scale, self._command, self._running = response.scale, command, True

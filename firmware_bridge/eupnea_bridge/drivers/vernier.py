@@ -10,13 +10,15 @@ from eupnea_bridge.session import Session
 SERVICE = "d91714ef-28b9-4f91-ba16-f0d9a604f112"
 COMMANDS = "f4bf14a6-c7d5-4b6d-8aa8-df1a7c83adcb"
 RESPONSES = "b41e6675-a329-40e0-aa01-44d2f444babe"
+CHOSEN_CHANNEL = "vernier-channel"
+"""In a capture, stands for the handshake in which the force channel was found."""
 NAME_PREFIX = "GDX-RB"
 RATE_HZ = 10
 
 INIT = bytes.fromhex("1a a5 4a 06 49 07 48 08 47 09 46 0a 45 0b 44 0c 43 0d 42 0e 41")
 STATUS, DEVICE_INFO, CHANNELS, DISCONNECT = b"\x10", b"\x55", b"\x51", b"\x54"
 STOP = b"\x19\xff\x00\xff\xff\xff\xff"
-_MEASUREMENT = 0x20
+MEASUREMENT = 0x20
 _PIECE = 20
 _STALE_S = 1.0
 
@@ -87,7 +89,7 @@ class _Client:
     def on_piece(self, piece: bytes, at_s: float) -> None:
         if not (packet := self._reassembler.add(piece, at_s)):
             return
-        if packet[0] != _MEASUREMENT:
+        if packet[0] != MEASUREMENT:
             self._replies.put_nowait(packet)
         elif values := parse_measurement(packet, self.channel):
             self._session.deliver(BeltSamples(at_s, RATE_HZ, values))
@@ -126,6 +128,7 @@ async def start(session: Session) -> None:
     await client.ask(STATUS)
     await client.ask(DEVICE_INFO)
     client.channel = await client.find_force_channel()
+    session.note_raw(CHOSEN_CHANNEL, bytes([client.channel]), session.clock.steady_s())
     await client.ask(set_period(1_000_000 // RATE_HZ))
     session.on_leaving(lambda: client.ask(STOP))
     await client.ask(start_channel(client.channel))

@@ -43,6 +43,9 @@ Report = Annotated[
 Pacemaker = Annotated[
     bool, Option("--pacemaker", help="The wearer has one, so heartbeats give no verdict.")
 ]
+Adapter = Annotated[
+    str | None, Option("--adapter", metavar="hciN|ADDRESS", help="The Bluetooth adapter to use.")
+]
 Alerts = Annotated[
     bool,
     Option("--alerts", help="Raise alerts as a live night would. They can set off automations."),

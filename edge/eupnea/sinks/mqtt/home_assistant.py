@@ -52,15 +52,26 @@ def discovery_for(settings: Settings) -> Discovery:
             "value_template": f"{{% if {_LIVE} %}}{{{{ {value} }}}}{{% endif %}}",
             **options,
         }
-    for key, name, topic in (
-        ("link", "Sensor link", "state"),
-        ("verdict", "Last verdict", "summary"),
+    # From `state`, as the retained summary may be a replay's.
+    for key, name, field in (
+        ("link", "Sensor link", "link"),
+        ("verdict", "Last verdict", "last_verdict"),
     ):
         components[key] = {
             "platform": "sensor",
             "name": name,
-            "state_topic": f"{root}/{topic}",
-            "value_template": f"{{{{ value_json.{key} if {_LIVE} else this.state }}}}",
+            "state_topic": f"{root}/state",
+            "value_template": f"{{{{ value_json.get('{field}') if {_LIVE} else this.state }}}}",
+        }
+    # Unlike an event, these catch up after an outage. A drill can turn one on, but not off.
+    for rule in ALERT_RULES:
+        raised = f"'{rule}' in value_json.get('alerts', [])"
+        components[rule] = {
+            "platform": "binary_sensor",
+            "name": rule.replace("_", " ").capitalize(),
+            "device_class": "problem",
+            "state_topic": f"{root}/state",
+            "value_template": f"{{% if {raised} %}}ON{{% elif {_LIVE} %}}OFF{{% endif %}}",
         }
     components["event"] = _event_entity(
         "Apnea event",

@@ -14,7 +14,7 @@ from eupnea.sources.files.channels import listed
 from eupnea.sources.files.formats import FORMATS
 from eupnea.sources.files.request import LARGEST_BYTES, LONGEST_S, Request
 from eupnea.sources.files.table import open_table
-from eupnea.sources.files.text import is_gzip, open_bytes, read_head
+from eupnea.sources.files.text import CAPTURE_MARK, is_gzip, open_bytes, read_head
 from eupnea.sources.recording import Recording
 
 
@@ -53,6 +53,8 @@ def _read(path: Path, request: Request) -> Recording:
         raise InputError(f"{path}: larger than the limit of {LARGEST_BYTES // 10**9} GB")
     if not (head := read_head(path)):
         raise InputError(f"{path}: the file is empty")
+    if head.startswith(CAPTURE_MARK):
+        raise InputError(f"{path}: a capture; `eupnea replay` plays one alone, from a plain file")
     if head.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: a zip archive or a spreadsheet; unpack it, or save it as CSV")
     for binary in (edf, fit):

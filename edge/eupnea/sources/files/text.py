@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+CAPTURE_MARK = b'{"eupnea_capture"'
 
 
 def is_gzip(path: Path) -> bool:
@@ -99,3 +100,11 @@ _STRAYS = str.maketrans(
     {"\0": "", "\x1a": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
     | {"\u2028": "\n", "\x85": "\n"}
 )
+
+
+def is_capture(path: Path) -> bool:
+    """Whether `run --capture` wrote it."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(CAPTURE_MARK)) == CAPTURE_MARK

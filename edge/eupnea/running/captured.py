@@ -1,0 +1,189 @@
+"""Plays a capture through the live path, on the clock that it was made by."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from eupnea.errors import InputError
+from eupnea.inference.model import load_model
+from eupnea.live.capture import Record, Started, Stopped, read_capture
+from eupnea.live.choosing import unfinished_nights
+from eupnea.live.monitor import Monitor
+from eupnea.messages import Alert, Message, State
+from eupnea.private_files import write_private
+from eupnea.running.outputs import open_publisher, open_view
+from eupnea.running.playback import AHEAD_OF_BROKER, check_flags, decisions, detector_for
+from eupnea.running.stopping import stop_requests
+from eupnea.settings import Settings
+from eupnea.sources.stored import read_stored
+from eupnea.store.reader import Store
+from eupnea.store.writer import StoreWriter
+from eupnea_bridge.clock import Clock
+from eupnea_bridge.decoding import Decoder
+from eupnea_bridge.errors import PacketError
+from eupnea_bridge.readings import Link, LinkChange, RawPacket
+from eupnea_bridge.sensors import KINDS, Sensor
+
+log = logging.getLogger(__name__)
+_TICK_S = 0.5  # as often as a live run looks at the clock when nothing comes
+
+
+class _CapturedClock(Clock):
+    now_s, wall_offset_s, boot = 0.0, 0.0, ""
+
+    def steady_s(self) -> float:
+        return self.now_s
+
+    def wall_s(self) -> float:
+        return self.now_s + self.wall_offset_s
+
+    def boot_id(self) -> str:
+        return self.boot
+
+
+class _Player:
+    """Each start in the capture gets a new monitor, which resumes from the store as a real one."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        deliver: Callable[[Sequence[Message]], None],
+        pause: Callable[[float], object],
+    ) -> None:
+        self._settings, self._deliver, self._pause = settings, deliver, pause
+        self._clock, self._decoder = _CapturedClock(), Decoder()
+        self._writer = StoreWriter(settings.data_dir)
+        self._monitor: Monitor | None = None
+
+    def play(self, at_s: float, record: Record) -> None:
+        if isinstance(record, Started):
+            self._start(at_s, record)
+        if not (monitor := self._monitor):
+            return
+        self._wait_until(at_s, monitor)
+        match record:
+            case Started():
+                pass
+            case Stopped():
+                self.close()
+            case Sensor():
+                if not monitor.night:
+                    rows = unfinished_nights(Store(self._settings.data_dir))
+                    model = load_model(self._settings.model, signal=KINDS[record.kind].signal)
+                    monitor.attach(
+                        record, model, [r for r in rows if r.sensor_address == record.address]
+                    )
+            case RawPacket():
+                with suppress(PacketError):  # the capture has the notice that it gave
+                    if reading := self._decoder.decode(record):
+                        monitor.handle(reading)
+            case _:
+                if record == LinkChange(Link.CONNECTING):
+                    self._decoder = Decoder(self._settings.rate_hz)
+                monitor.handle(record)
+
+    def _start(self, at_s: float, started: Started) -> None:
+        if self._monitor:
+            self._monitor.close(resumable=True)
+        clock, ends_min = self._clock, max(started.night_ends_after_min, 0.1)
+        clock.now_s, clock.wall_offset_s, clock.boot = at_s, started.wall_s - at_s, started.boot_id
+        settings = replace(self._settings, rate_hz=started.rate_hz, night_ends_after_min=ends_min)
+        self._settings, self._decoder = settings, Decoder(started.rate_hz)
+        self._writer.commit()
+        self._monitor = Monitor(settings, clock, self._writer, self._deliver)
+
+    def _wait_until(self, at_s: float, monitor: Monitor) -> None:
+        clock = self._clock
+        while monitor.night and clock.now_s + _TICK_S < at_s:
+            self._pause(_TICK_S)
+            clock.now_s += _TICK_S
+            monitor.tick(clock.now_s)
+        if monitor.night:
+            self._pause(max(at_s - clock.now_s, 0))
+        clock.now_s = max(at_s, clock.now_s)
+
+    def close(self) -> None:
+        monitor, self._monitor = self._monitor, None
+        if monitor:
+            monitor.close()
+        self._writer.close()
+
+
+def play_capture(
+    path: Path,
+    settings: Settings,
+    *,
+    speed: float | None,
+    json: bool,
+    save: bool,
+    alerts: bool,
+    report: Path | None,
+) -> None:
+    check_flags(speed, report)
+    with ExitStack() as stack:
+        stop: threading.Event = stack.enter_context(stop_requests())
+        scratch = Store(Path(stack.enter_context(TemporaryDirectory(prefix="eupnea-"))))
+        publisher = stack.enter_context(open_publisher(settings))
+        view = stack.enter_context(closing(open_view(json=json)))
+        log.info("%s: a capture, played through the live path", path.name)
+        view.begin([])
+
+        def deliver(live: Sequence[Message]) -> None:
+            messages = _as_replay(live, alerts=alerts)
+            view.show(messages, live[-1].body.at_s)
+            if publisher:
+                for message in messages:
+                    publisher.send(message)
+                if speed is None:
+                    publisher.drain(down_to=AHEAD_OF_BROKER)
+
+        own = replace(settings, data_dir=scratch.data_dir)
+        with closing(_Player(own, deliver, lambda s: speed and stop.wait(s / speed))) as player:
+            for at_s, record in read_capture(path):
+                if stop.is_set():
+                    break
+                player.play(at_s, record)
+        view.close()
+        if save:
+            _save(scratch, settings)
+        if report:
+            _write_report(report, scratch, settings)
+        if publisher:
+            publisher.drain(patience_s=inf if speed else 20, give_up=stop.is_set)
+
+
+def _as_replay(messages: Sequence[Message], *, alerts: bool) -> list[Message]:
+    """So that it sets off no automation unasked."""
+    return [
+        replace(
+            each,
+            origin="replay",
+            body=replace(body, alerts=[]) if isinstance(body, State) and not alerts else body,
+        )
+        for each in messages
+        if not isinstance(body := each.body, Alert) or alerts
+    ]
+
+
+def _save(scratch: Store, settings: Settings) -> None:
+    store = Store(settings.data_dir)
+    for row in scratch.nights():
+        recording = read_stored(scratch, row)
+        detector = detector_for(recording, settings, store.unused_id(row.id))
+        for _ in decisions(detector, recording.chunks(), store):
+            pass
+
+
+def _write_report(path: Path, scratch: Store, settings: Settings) -> None:
+    from eupnea.sinks.night import view_concluded
+    from eupnea.sinks.pages import render_report
+
+    if not (nights := scratch.nights()):
+        raise InputError("no night began in this capture, so there is no report")
+    write_private(path, render_report(view_concluded(scratch, nights[-1], settings)))
+    log.info("The report is in %s", path)

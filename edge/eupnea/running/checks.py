@@ -1,0 +1,106 @@
+"""What `eupnea doctor` checks. Each gives a line if it passes, and else raises with advice."""
+
+import os
+import shutil
+import subprocess
+from datetime import datetime
+
+from eupnea.errors import DamagedStoreError, EupneaError
+from eupnea.settings import Settings
+from eupnea.signals import FAMILIES
+
+_ROOM_NEEDED_MB = 200
+
+
+def models(settings: Settings) -> str:
+    from eupnea.inference.model import load_model
+
+    models = (
+        [load_model(settings.model)]
+        if settings.model
+        else [load_model(signal=name) for name in FAMILIES]
+    )
+    return f"self-test passed by {', '.join(model.id for model in models)}"
+
+
+def bluetooth(settings: Settings) -> str:
+    from eupnea.live.choosing import SCAN_S, Chooser
+    from eupnea.store.reader import Store
+    from eupnea_bridge.clock import Clock
+    from eupnea_bridge.errors import BridgeError
+    from eupnea_bridge.scanning import Finder
+
+    if settings.device in ("-", "stdin"):
+        return "not needed: the belt comes on standard input"
+    try:
+        sensors = Finder(settings.adapter).scan(SCAN_S)
+    except BridgeError as error:
+        raise EupneaError(str(error)) from error
+    in_range = f"in range: {', '.join(map(str, sensors)) or 'no sensor (put it on to wake it)'}"
+    chooser = Chooser(settings, Store(settings.data_dir), Clock())
+    if settings.device and not any(map(chooser.fits, sensors)):
+        raise EupneaError(f"the sensor {settings.device!r} in the settings is absent; {in_range}")
+    return in_range
+
+
+def broker(settings: Settings) -> str:
+    from eupnea.sinks.mqtt.broker import broker_from
+    from eupnea.sinks.mqtt.probe import probe
+
+    if settings.mqtt in (None, "", "embedded"):
+        return "none to reach"
+    probe(address := broker_from(settings), settings.topic_root)
+    return f"{address} accepts us, and {settings.topic_root}/#"
+
+
+def disk(settings: Settings) -> str:
+    folder = settings.data_dir.absolute()
+    existing = next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK))
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise EupneaError(f"can't write to {folder}. Run as its owner, or give --data-dir.")
+    if (free_mb := shutil.disk_usage(existing).free // 10**6) < _ROOM_NEEDED_MB:
+        raise EupneaError(f"only {free_mb} MB free in {folder}. Make room, or delete old nights.")
+    return f"{free_mb:,} MB free in {folder}"
+
+
+def clock(_: Settings) -> str:
+    command = ["timedatectl", "show", "--property=NTPSynchronized", "--value"]
+    try:
+        synchronised = subprocess.run(
+            command, capture_output=True, text=True, timeout=5
+        ).stdout.strip()
+    except (OSError, subprocess.TimeoutExpired):
+        synchronised = ""
+    now = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+    if synchronised == "no":
+        raise EupneaError(
+            f"{now} is not set from the network, so nights may get a wrong date. "
+            "Connect it, and run `sudo timedatectl set-ntp true`."
+        )
+    source = "set from the network" if synchronised else "source unknown: compare it with yours"
+    return f"{now}, {source}"
+
+
+def store(settings: Settings) -> str:
+    from eupnea.store.reader import Store
+
+    (found := Store(settings.data_dir)).check()
+    aside = [path.name for path in sorted(settings.data_dir.glob("damaged-*.sqlite"))]
+    return f"{len(found.nights())} nights, intact" + f"; set aside: {', '.join(aside)}" * bool(
+        aside
+    )
+
+
+def repair(settings: Settings) -> None:
+    from eupnea.store.reader import Store
+    from eupnea.store.rescue import identity_of
+    from eupnea.store.writer import StoreWriter
+
+    writer, identity = StoreWriter(settings.data_dir), identity_of(settings.data_dir)
+    writer.prepare()
+    try:
+        Store(settings.data_dir).check()
+    except DamagedStoreError:
+        writer.report_damage(identity)
+    finally:
+        writer.close(patience_s=None)

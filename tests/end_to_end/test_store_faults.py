@@ -1,0 +1,209 @@
+"""A damaged, read-only or full store, and restarts, through the real command."""
+
+import os
+import shutil
+import signal
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from eupnea import Beats
+from eupnea.store.database import SCHEMA
+from eupnea.store.reader import Store
+from eupnea.store.rescue import Rescue, identity_of
+from tests.support.clocks import SetClock
+from tests.support.command import EUPNEA, ROOT, messages, of_type, refusal, run, wait_for
+from tests.support.devices import Strap
+from tests.support.live import Bedside, results, send_in_step, stored, strap_packets
+from tests.support.mosquitto import Subscriber
+from tests.support.streams import simulated
+
+PAGE = 4096
+PACKETS = strap_packets(simulated(hours=0.5)[:900])
+BELT = "".join(f"{value:.3f}\n" for value in np.sin(np.arange(2400) * 0.15))
+TONIGHT = ["run", "--device", "-", "--rate", 10]
+
+
+@pytest.fixture(scope="module")
+def three_nights(tmp_path_factory):
+    bedside = Bedside(folder := tmp_path_factory.mktemp("three"), clock := SetClock())
+    for _ in range(3):
+        bedside.wear(PACKETS)
+        clock.now_s += 3601
+        bedside.wait(1)
+    bedside.close()
+    return folder
+
+
+@pytest.fixture
+def store(three_nights, tmp_path):
+    return Store(shutil.copytree(three_nights, tmp_path / "nights"))
+
+
+def zero(path, start, length=PAGE):
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(bytes(length))
+
+
+def zero_page_of(path, table, which):
+    with closing(sqlite3.connect(path)) as connection:
+        sql = "SELECT pageno FROM dbstat WHERE name = ? AND pagetype = 'leaf' ORDER BY path"
+        pages = connection.execute(sql, (table,)).fetchall()
+    zero(path, (pages[which][0] - 1) * PAGE)
+
+
+DAMAGE = {
+    "end cut off": lambda path: os.truncate(path, path.stat().st_size - PAGE),
+    "header": lambda path: zero(path, 0, 100),
+    "first page": lambda path: zero(path, 0),
+    "old samples": lambda path: zero_page_of(path, "samples", 1),
+    "newest samples": lambda path: zero_page_of(path, "samples", -1),
+    "old messages": lambda path: zero_page_of(path, "messages", 0),
+    "index": lambda path: zero_page_of(path, "samples_by_night", -1),
+    "list of nights": lambda path: zero_page_of(path, "nights", 0),
+}
+
+
+def whole(store, night):
+    return [beats.intervals_s.tolist() for beats in store.samples(night)], store.messages(night)
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_tonight_is_recorded_and_the_rest_salvaged(store, damage):
+    nights = [row.id for row in store.nights()]
+    middle = whole(store, nights[1])
+    DAMAGE[damage](store.path)
+    broken, place = store.path.read_bytes(), ["--data-dir", store.data_dir]
+    assert "FAILED  store" in run("doctor", *place, expect=1).stdout
+
+    live = messages(*TONIGHT, *place, input=BELT)
+    assert "The store was damaged" in of_type(live, "state")[-1]["problem"]
+    (aside,) = store.data_dir.glob("damaged-*.sqlite")
+    assert aside.read_bytes()[PAGE * 12 : PAGE * 13] == broken[PAGE * 12 : PAGE * 13]
+    store.check()
+    assert [row.id for row in store.nights()][:3] == nights
+    assert whole(store, nights[1]) == middle
+    assert all(sum(map(len, whole(store, night)[0])) > 700 for night in nights)
+    assert results(messages("replay", "last", *place)) == results(live)
+
+
+def test_a_store_of_format_1_without_its_first_page_is_repaired(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "nights.sqlite")) as connection:
+        connection.executescript(SCHEMA.replace("user_version = 2", "user_version = 1"))
+        connection.execute("DROP TABLE streams")
+        dump = (ROOT / "tests/released/store-format-1-streams.sql").read_text().splitlines()
+        connection.executescript("\n".join(line for line in dump if line.startswith("INSERT")))
+    before = Store(tmp_path).nights(), stored(tmp_path, Beats).tolist()
+    zero(path, 0)
+    assert "doctor --repair" in refusal("nights", "--data-dir", tmp_path, expect=1)
+    assert (
+        "ok      store: 2 nights"
+        in run("doctor", "--repair", "--data-dir", tmp_path, expect=1).stdout
+    )
+    assert (Store(tmp_path).nights(), stored(tmp_path, Beats).tolist()) == before
+
+
+def test_a_salvage_that_was_cut_short_goes_on_at_the_next_start(store):
+    before = {row.id: whole(store, row.id) for row in store.nights()}
+    Rescue(store.data_dir).set_aside(identity_of(store.data_dir))
+    run(*TONIGHT, "--data-dir", store.data_dir, input=BELT)
+    assert {night: whole(store, night) for night in before} == before
+    assert not list(store.data_dir.glob("*.salvaging"))
+
+
+def test_a_bad_page_in_an_old_night_spoils_no_other(store):
+    zero_page_of(store.path, "messages", 0)
+    place = ["--data-dir", store.data_dir]
+    assert len(of_type(messages("nights", *place), "night")) == 3
+    run("report", *place)
+    run("export", *place)
+    assert "is damaged" in refusal("report", store.nights()[0].id, *place, expect=1)
+
+
+def unprivileged(*arguments, **options):
+    """Even root must heed the permissions."""
+    heed = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
+    command = [*heed, *EUPNEA, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize("after_a_crash", [False, True])
+def test_on_a_read_only_folder_it_monitors_publishes_and_reads(store, mosquitto, after_a_crash):
+    folder = store.data_dir
+    if after_a_crash:  # the newest night is only in the log, whose index is gone
+        bedside = Bedside(folder, SetClock())
+        bedside.wear(PACKETS[:50])
+        ignored = shutil.ignore_patterns("*-shm")
+        folder = shutil.copytree(folder, folder.with_name("crashed"), ignore=ignored)
+        bedside.close()
+    for path in (*folder.iterdir(), folder):
+        path.chmod(0o500)
+    listed = unprivileged("nights", "--json", "--data-dir", folder).stdout
+    assert listed.count('"type": "night"') == 3 + after_a_crash
+    assert unprivileged("report", "--data-dir", folder).returncode == 0
+    with Subscriber(mosquitto.port) as house:
+        live = unprivileged(*TONIGHT, "--data-dir", folder, "--mqtt", mosquitto.url, input=BELT)
+        wait_for(lambda: of_type(house.messages, "summary"))
+    assert "read-only" in live.stderr and "disk full" not in live.stderr
+
+
+def test_deleting_a_night_frees_its_space(store):
+    before = store.path.stat().st_size
+    run("nights", "--delete", "last", "--data-dir", store.data_dir)
+    assert store.path.stat().st_size < 0.8 * before
+    store.check()
+
+
+def test_deleting_works_on_a_full_disk(store, tmp_path):
+    alone = ["unshare", "--mount", "--map-root-user"]
+    if subprocess.run([*alone, "true"], capture_output=True).returncode:
+        pytest.skip("can't mount a small disk here")
+    (disk := tmp_path / "disk").mkdir()
+    script = """
+        disk=$1 store=$2; shift 2
+        mount -t tmpfs -o size=1m small "$disk" && cp "$store" "$disk"
+        cat /dev/zero >"$disk/filler" 2>/dev/null
+        "$@" nights --data-dir "$disk" --delete last >&2 && "$@" nights --data-dir "$disk" --json
+        stat --file-system --format=%a "$disk"
+    """
+    command = [*alone, "sh", "-c", script, "sh", disk, store.path, *EUPNEA]
+    shown = subprocess.check_output(command, text=True)
+    assert shown.count('"type": "night"') == 2
+    assert int(shown.split()[-1]) >= 5
+
+
+@pytest.mark.parametrize(("keep", "left"), [("0", 4), ("2", 2)])
+def test_retention_keeps_the_newest_and_is_off_by_default(store, monkeypatch, keep, left):
+    newest = store.nights()[-1].id
+    monkeypatch.setenv("EUPNEA_KEEP_NIGHTS", keep)
+    run(*TONIGHT, "--data-dir", store.data_dir, input=BELT)
+    assert (len(store.nights()), store.nights()[-2].id) == (left, newest)
+
+
+@pytest.mark.parametrize("away_s", [30, 12 * 3600])
+def test_a_restart_of_the_service_splits_no_night(
+    bluez, start, clock, tmp_path, monkeypatch, away_s
+):
+    strap = bluez.add(Strap())
+    monkeypatch.setenv("NOTIFY_SOCKET", "@eupnea-test-nobody")
+    with start() as first:
+        bluez.run(send_in_step(strap, clock, PACKETS[:300]))
+        assert first.stop(signal.SIGTERM) == 0
+    assert not of_type(first.messages, "summary")
+    monkeypatch.delenv("NOTIFY_SOCKET")
+    clock.now.value += away_s
+    strap.in_range = goes_on = away_s < 3600
+    with start() as second:
+        if goes_on:
+            bluez.run(send_in_step(strap, clock, PACKETS[340:600]))
+        else:
+            wait_for(lambda: of_type(second.messages, "summary"))
+        assert second.stop(signal.SIGTERM) == 0
+    (summary,) = of_type(second.messages, "summary")
+    sent = PACKETS[:300] + PACKETS[340:600] * goes_on
+    assert summary["beats"] == sum((len(packet) - 2) // 2 for _, packet in sent)
+    assert len(Store(tmp_path).nights()) == 1
