@@ -1,0 +1,7 @@
+from tests.support.soak import FAULTS, passed, soak
+
+
+def test_a_short_soak_loses_nothing(tmp_path):
+    report = soak(tmp_path, nights=2, hours=1, faults=24)
+    assert report["faults"] == dict.fromkeys(FAULTS, 4)
+    assert passed(report), report
