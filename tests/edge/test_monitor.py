@@ -1,3 +1,4 @@
+import errno
 import sqlite3
 import stat
 from datetime import datetime
@@ -5,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from eupnea import Beats, Detector, Wave, read_recording
+from eupnea import Beats, Detector, Wave, load_model, read_recording
 from eupnea.errors import InputError, StoreError
 from eupnea.running.playback import decisions
 from eupnea.store.reader import Store
@@ -14,7 +15,7 @@ from eupnea_bridge.sensors import Sensor
 from tests.support.clocks import SetClock
 from tests.support.command import messages, of_type, refusal, run
 from tests.support.devices import heart_rate_packet
-from tests.support.live import Bedside, results, stored, strap_packets
+from tests.support.live import STRAP, Bedside, results, stored, strap_packets
 from tests.support.streams import detect, joined, simulated
 
 TEN_MINUTES = strap_packets(simulated(hours=0.5)[:650])
@@ -225,3 +226,21 @@ def test_a_replay_that_fails_midway_saves_no_part_of_a_night(tmp_path):
         list(decisions(Detector(), [beats, beats], Store(tmp_path)))
     assert Store(tmp_path).nights() == list(Store(tmp_path).samples("night")) == []
     assert [path.name for path in tmp_path.iterdir()] == ["nights.sqlite"]
+
+
+def test_a_night_that_ended_on_a_full_disk_is_not_resumed_from_its_stale_row(
+    tmp_path, bedside, monkeypatch
+):
+    def no_room():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    bedside.wear(TEN_MINUTES[:100])
+    with monkeypatch.context() as full:
+        full.setattr(bedside.writer, "_write", no_room)
+        bedside.wear(TEN_MINUTES)
+        bedside.wait(3700)
+        bedside.monitor.detach()
+        bedside.monitor.attach(STRAP, load_model(), Store(tmp_path).nights())
+    bedside.close()
+    (sent,) = of_type(bedside.messages, "summary")
+    assert [summary.beats for summary in Store(tmp_path).summaries().values()] == [sent["beats"]]

@@ -8,6 +8,7 @@ import pytest
 
 from eupnea import Beats
 from eupnea.store.reader import Store
+from eupnea_bridge.identity import is_same
 from tests.support.bluez import Refusal
 from tests.support.command import of_type, run, wait_for
 from tests.support.devices import PolarH10, Strap, VernierBelt, heart_rate_packet
@@ -158,3 +159,24 @@ def test_the_doctor_misses_the_sensor_in_the_settings(bluez, monkeypatch):
     monkeypatch.setenv("EUPNEA_DEVICE", "AA:00:00:00:00:55")
     shown = run("doctor", expect=1).stdout
     assert "FAILED  Bluetooth: the sensor 'AA:00:00:00:00:55' in the settings is absent" in shown
+
+
+def test_a_band_whose_intervals_prove_false_is_given_up_for_the_strap(
+    bluez, start, clock, tmp_path
+):
+    band = bluez.add(Strap("AA:00:00:00:00:09", "band"))
+    with start() as running:
+        bluez.run(send_in_step(band, clock, [(n, heart_rate_packet([0.6])) for n in range(101)]))
+        wait_for(lambda: "proved unusable" in running.stderr)
+        wear(bluez, strap := bluez.add(Strap()), clock)
+        assert running.stop(signal.SIGINT) == 0
+    assert recorded(tmp_path) == [strap.address]
+
+
+@pytest.mark.parametrize(
+    ("name", "same"),
+    [(NAME, True), ("GDX-RB 0K1002H6", True), ("HRM-Dual:123456", True)]
+    + [(name, False) for name in ("HRM-Pro", "COOSPO H808S", "Polar H10", "unnamed")],
+)
+def test_only_a_name_with_a_serial_number_tells_a_sensor_at_a_new_address(name, same):
+    assert is_same(("AA", name), ("BB", name)) == same

@@ -1,6 +1,7 @@
 """A damaged, read-only or full store, and restarts, through the real command."""
 
 import os
+import resource
 import shutil
 import signal
 import sqlite3
@@ -176,12 +177,40 @@ def test_deleting_works_on_a_full_disk(store, tmp_path):
     assert int(shown.split()[-1]) >= 5
 
 
-@pytest.mark.parametrize(("keep", "left"), [("0", 4), ("2", 2)])
-def test_retention_keeps_the_newest_and_is_off_by_default(store, monkeypatch, keep, left):
-    newest = store.nights()[-1].id
+@pytest.mark.parametrize(("keep", "left"), [("0", 3), ("2", 2)])
+def test_retention_keeps_a_sensors_newest_and_is_off_by_default(store, monkeypatch, keep, left):
+    others = [row.id for row in store.nights()]
     monkeypatch.setenv("EUPNEA_KEEP_NIGHTS", keep)
-    run(*TONIGHT, "--data-dir", store.data_dir, input=BELT)
-    assert (len(store.nights()), store.nights()[-2].id) == (left, newest)
+    place = ["--data-dir", store.data_dir]
+    own = [messages(*TONIGHT, *place, input=BELT[:600])[-1] for _ in range(3)]
+    assert [row.id for row in store.nights()] == others + [each["night"] for each in own[-left:]]
+
+
+def test_without_room_to_salvage_tonight_is_saved_and_the_past_follows(store):
+    before = {row.id: whole(store, row.id) for row in store.nights()}
+    zero(store.path, 0)
+    os.truncate(store.path, 20_000_000)
+
+    def little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5_000_000, -1))
+
+    place = ["--data-dir", store.data_dir]
+    live = messages(*TONIGHT, *place, input=BELT, preexec_fn=little_room)
+    assert [row.id for row in store.nights()] == [tonight := live[-1]["night"]]
+    run(*TONIGHT, *place, input="")
+    assert [row.id for row in store.nights()] == [*before, tonight]
+    assert {night: whole(store, night) for night in before} == before
+    assert results(messages("replay", "last", *place)) == results(live)
+
+
+def test_a_damaged_unfinished_night_in_a_read_only_folder_stops_no_run(tmp_path):
+    folder = tmp_path / "nights"
+    run(*TONIGHT, "--data-dir", folder, input=BELT)
+    with closing(sqlite3.connect(folder / "nights.sqlite")) as connection:
+        connection.executescript("UPDATE nights SET finished = 0; UPDATE samples SET data = x'00'")
+    for path in (*folder.iterdir(), folder):
+        path.chmod(0o500)
+    assert '"summary"' in unprivileged(*TONIGHT, "--json", "--data-dir", folder, input=BELT).stdout
 
 
 @pytest.mark.parametrize("away_s", [30, 12 * 3600])

@@ -1,29 +1,26 @@
 """Which sensor to record. An address is held to for a night; between nights this decides again."""
 
 import logging
-import re
 import signal
 import sys
 from collections.abc import Callable
 
 from eupnea.errors import EupneaError, StoreError, UsageError
-from eupnea.live.night import is_resumable
+from eupnea.live.night import TRIAL_S, is_resumable
 from eupnea.settings import Settings
 from eupnea.store.locks import already_running, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import BridgeError, NoBluetoothError
+from eupnea_bridge.identity import is_same
 from eupnea_bridge.readings import Link, LinkChange
 from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
 SCAN_S = 4
-_TRIAL_S = 150  # long enough to recognise breathing, or intervals that don't add up
 _STRANGER_RESTS_S = 120
-# As in "Polar H10 1A2B3C4D". A name without one, a partner's sensor may have too.
-_SERIAL = re.compile(r"[\s:_-]((?=[A-Za-z]*\d)[A-Za-z\d]{4,}|[A-F]{4,})$")
 
 
 def live_nights(store: Store) -> list[NightRow]:
@@ -44,9 +41,7 @@ def sensor_of(row: NightRow) -> Sensor | None:
 
 
 def _is_same(sensor: Sensor, known: Sensor) -> bool:
-    """Some straps get a new address with each battery."""
-    named_alike = (sensor.name, sensor.kind) == (known.name, known.kind)
-    return sensor.address == known.address or bool(named_alike and _SERIAL.search(known.name))
+    return is_same((sensor.address, sensor.name), (known.address, known.name))
 
 
 class Chooser:
@@ -58,7 +53,7 @@ class Chooser:
         self._named = next((each for each in self._recorded if self._has_address(each)), None)
         self._own: Sensor | None = None
         self._rests_until_s: dict[str, float] = {}
-        self._first, self._was_worn = True, False
+        self._first, self._on_trial = True, False
 
     def fits(self, sensor: Sensor) -> bool:
         """Whether it is what the `device` setting asks for."""
@@ -89,28 +84,44 @@ class Chooser:
                 change = LinkChange(Link.UNAVAILABLE, str(error))
                 continue
             if len(best := self._best(seen, can_ask=bool(first and ask))) == 1:
-                return best[0]
+                return self._take(best[0])
             if best and first and ask:
-                return ask(best)
-            change = LinkChange(Link.SEARCHING, _several(best) if best else None)
+                return self._take(ask(best))
+            passed_over = [each for each in seen if not self._will_do(each)]
+            change = LinkChange(Link.SEARCHING, _why_none(best, passed_over))
         return None
 
     def was_worn(self, sensor: Sensor) -> None:
         """From now on no other will do, so that it never drifts to a partner's."""
-        self._own, self._was_worn = sensor, True
+        self._own = sensor
+
+    def disowns(self, sensor: Sensor) -> bool:
+        """Whether to give up a sensor whose first intervals have just proved false."""
+        if self._on_trial:
+            self._own = None
+            self._set_resting(sensor)
+        return self._on_trial
 
     def lets_go(self, sensor: Sensor, is_absent: bool, unworn_s: float) -> bool:
         """Between nights: whether to leave this sensor and look again."""
-        rest_s, familiar = KINDS[sensor.kind].rest_s, self._is_familiar(sensor)
-        if unworn_s > _TRIAL_S and (rest_s or not familiar):
-            log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
-            rest_s = rest_s or _STRANGER_RESTS_S
-            self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
+        self._on_trial = self._on_trial and not self._own
+        if unworn_s > TRIAL_S and (KINDS[sensor.kind].rest_s or self._on_trial):
+            self._set_resting(sensor)
         elif not is_absent:
             return False
-        remembered = sensor if familiar else next(filter(self.fits, self._recorded), None)
-        self._own = self._own or remembered
+        self._own = None if self._on_trial else sensor
         return True
+
+    def _set_resting(self, sensor: Sensor) -> None:
+        log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
+        rest_s = KINDS[sensor.kind].rest_s or _STRANGER_RESTS_S
+        self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
+
+    def _take(self, sensor: Sensor) -> Sensor:
+        self._on_trial = not self._is_familiar(sensor)
+        if self._named and _is_same(sensor, self._named) and not self._has_address(sensor):
+            log.warning("%s has a new address: set `device` to it.", sensor)
+        return sensor
 
     def _has_address(self, sensor: Sensor) -> bool:
         return sensor.address == (self._wanted or "").upper()
@@ -126,23 +137,16 @@ class Chooser:
         pinned = sensor.address == self._own.address if self._own else self._has_address(sensor)
         return pinned and not self._rests(sensor)
 
+    def _will_do(self, sensor: Sensor) -> bool:
+        return _is_same(sensor, self._own) if self._own else self.fits(sensor)
+
     def _best(self, seen: list[Sensor], *, can_ask: bool) -> list[Sensor]:
-        own, in_use = self._own, sensors_in_use(self._store.data_dir)
+        in_use = sensors_in_use(self._store.data_dir)
         found = [each for each in seen if each.address not in in_use and not self._rests(each)]
-        if own:
-            # One that was tried before any night stays a candidate: it may only have been dry.
-            tried = () if self._was_worn else self._rests_until_s
-            found = [
-                each
-                for each in found
-                if _is_same(each, own) or each.name == self._wanted or each.address in tried
-            ]
-        else:
-            found = list(filter(self.fits, found))
+        found = [each for each in found if self._will_do(each)]
         for better in (
             self._is_certain,
             lambda each: each.name == self._wanted,
-            lambda each: bool(own and _is_same(each, own)),
             lambda each: each.address not in self._rests_until_s,
             lambda each: not can_ask and any(_is_same(each, last) for last in self._recorded[:1]),
         ):
@@ -161,8 +165,13 @@ class Chooser:
         return sensors[0] if len(sensors) == 1 else None
 
 
-def _several(sensors: list[Sensor]) -> str:
-    return f"Several sensors are in range: {', '.join(map(str, sensors))}. Set `device` to yours."
+def _why_none(candidates: list[Sensor], passed_over: list[Sensor]) -> str | None:
+    listed = ", ".join(sorted(map(str, candidates or passed_over)))
+    if candidates:
+        return f"Several sensors are in range: {listed}. Set `device` to yours."
+    if passed_over:
+        return f"In range, but not taken for yours: {listed}. To use one, set `device`."
+    return None
 
 
 def describe_sensor(sensor: Sensor) -> str:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
+from eupnea.errors import StoreError
 from eupnea.inference.model import Model
 from eupnea.live.inputs import Connection, Inputs
 from eupnea.live.intake import Packet
-from eupnea.live.night import LiveNight, Setup, is_resumable, local_time
+from eupnea.live.night import TRIAL_S, LiveNight, Setup, is_resumable, local_time
 from eupnea.live.phases import Phase, Step
 from eupnea.messages import Alert, Body, Envelope, Message, State, Summary, Verdict
 from eupnea.settings import Settings
@@ -45,6 +46,7 @@ class Monitor:
         self._setup: Setup | None = None
         self._inputs: Inputs | None = None
         self._outbox = outbox
+        self._over: set[str] = set()
         self._main_connection = Connection()
         self._other_connections: dict[str, Connection] = defaultdict(Connection)
         self._state_due_s = self._commit_due_s = -inf
@@ -65,17 +67,34 @@ class Monitor:
         # The same sensor keeps its intakes, which remember a belt's breathing from its table.
         if not (self._inputs and self._inputs.main.stream.sensor_address == sensor.address):
             self._inputs = Inputs(sensor, beside or {})
-        for row in unfinished:
+        # While the disk refuses, a night that has ended still stands in the store as unfinished.
+        for row in (each for each in unfinished if each.id not in self._over):
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
-            self.night, sent = LiveNight.resume(row, setup)
+            try:
+                self.night, sent = LiveNight.resume(row, setup)
+            except StoreError as error:
+                log.warning("The night %s can't go on: %s", row.id, error)
+                self._over.add(row.id)
+                continue
             self._step(Step.RESUMED if resumable else Step.FOUND_STALE)
             if resumable:
                 return sent
         return []
 
+    @property
+    def began_falsely(self) -> bool:
+        """Whether the only samples of this night came just before its sensor proved unusable."""
+        night, inputs = self.night, self._inputs
+        if not (night and inputs and inputs.main.intake.problem):
+            return False
+        return night.worn_at_s - night.start_s < TRIAL_S
+
     def detach(self) -> None:
-        """Between nights, let go of the sensor."""
-        assert self.phase is Phase.WAITING
+        """Let go of the sensor: between nights, or with a night that `began_falsely`."""
+        if self.night:
+            assert self.began_falsely
+            self._step(Step.DISOWNED)
+            self._inputs = None
         self._setup, self._main_connection = None, Connection()
 
     def handle(self, reading: Reading, sensor: Sensor | None = None) -> None:
@@ -167,7 +186,8 @@ class Monitor:
                 self._step(Step.SUMMED_UP)
             case Phase.WAITING:
                 self._commit()
-                if step is Step.NEVER_WORN:
+                self._over.add(night.row.id)
+                if step in (Step.NEVER_WORN, Step.DISOWNED):
                     self._writer.delete_night(night.row.id)
                 self._await_night()
 

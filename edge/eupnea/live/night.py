@@ -28,6 +28,8 @@ _PATIENCE_S = 5
 # `state` messages are sent between commits, so a resumed night skips past any such numbers.
 _SEQ_SKIPPED = 10_000
 _SHORTEST_REBOOT_S = 10
+TRIAL_S = 150
+"""Long enough to recognise breathing, or intervals that don't add up."""
 _LONGEST_NIGHT_S = 24 * 3600
 _LONGEST_OUTAGE_S = 3 * 3600
 

@@ -21,6 +21,7 @@ class Step(Enum):
     STOPPED = ("is being stopped", Phase.RECORDING, Phase.ENDING)
     SUMMED_UP = ("has ended", Phase.ENDING, Phase.WAITING)
     SUSPENDED = ("is left to go on at the next start", Phase.RECORDING, Phase.WAITING)
+    DISOWNED = ("is dropped: its sensor proved unusable", Phase.RECORDING, Phase.WAITING)
     NEVER_WORN = ("is dropped: no breathing was seen", Phase.RECORDING, Phase.WAITING)
 
     def __init__(self, words: str, leaves: Phase, enters: Phase) -> None:

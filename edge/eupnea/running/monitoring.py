@@ -68,6 +68,7 @@ class _Run:
     ) -> None:
         self._settings, self._clock, self._store = settings, clock, Store(settings.data_dir)
         self._stop: threading.Event = stack.enter_context(stop_requests())
+        self._sensor: Sensor | None = None
         self._held = stack.enter_context(ExitStack())
         self.writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
         upkeep.inspect(self._store, self.writer, settings.topic_root)
@@ -121,6 +122,7 @@ class _Run:
     ) -> bool:
         """Whether it was let go of between nights; else the run is over."""
         settings, clock, monitor = self._settings, self._clock, self._monitor
+        self._sensor = sensor
         if not chooser:
             self._recall_verdict(lambda each: each.address == sensor.address)
         self._held.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
@@ -139,12 +141,14 @@ class _Run:
                 self._handle(reading)
                 if monitor.night:
                     idle_since_s = None
+                    if chooser and monitor.began_falsely and chooser.disowns(sensor):
+                        break
                     if chooser and monitor.night.ever_worn:
                         chooser.was_worn(sensor)
                     continue
                 if idle_since_s is None:
                     idle_since_s = clock.steady_s()
-                    upkeep.apply_retention(self._store, self.writer, settings.keep_nights)
+                    self._apply_retention()
                 is_absent = reading == LinkChange(Link.SEARCHING)
                 if chooser and chooser.lets_go(sensor, is_absent, clock.steady_s() - idle_since_s):
                     break
@@ -153,6 +157,12 @@ class _Run:
         monitor.detach()
         self._held.close()
         return True
+
+    def _apply_retention(self) -> None:
+        if self._sensor:
+            upkeep.apply_retention(
+                self._store, self.writer, self._settings.keep_nights, self._sensor
+            )
 
     def _handle(self, reading: Reading | None) -> None:
         if self._capture and reading:
@@ -167,5 +177,5 @@ class _Run:
         if self._capture and not resumable:
             self._capture.stopped()
         self._monitor.close(resumable=resumable)
-        upkeep.apply_retention(self._store, self.writer, self._settings.keep_nights)
+        self._apply_retention()
         self._house.drain()

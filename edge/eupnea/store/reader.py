@@ -4,7 +4,6 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import fields
 from math import inf
 from pathlib import Path
 
@@ -16,10 +15,9 @@ from eupnea.signals import SIGNALS
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
 from eupnea.store.faults import REPAIR, UNREADABLE, is_damage
-from eupnea.store.records import KINDS, REJECTED_BEATS, NightRow, decode
+from eupnea.store.records import COLUMNS, KINDS, REJECTED_BEATS, NightRow, decode
 from eupnea.streams import Stream
-
-_COLUMNS = [field.name for field in fields(NightRow)]
+from eupnea_bridge.identity import is_same
 
 
 class Store:
@@ -47,8 +45,8 @@ class Store:
         if not self.path.exists():
             return []
         with self._open() as connection:
-            rows = connection.execute(f"SELECT {', '.join(_COLUMNS)} FROM nights ORDER BY rowid")
-            return [NightRow(**dict(zip(_COLUMNS, row, strict=True))) for row in rows]
+            rows = connection.execute(f"SELECT {', '.join(COLUMNS)} FROM nights ORDER BY rowid")
+            return [NightRow(**dict(zip(COLUMNS, row, strict=True))) for row in rows]
 
     def find(self, night: str) -> NightRow | None:
         """By id; `last` is the newest."""
@@ -153,7 +151,8 @@ class Store:
             for row in rows[: ids.index(night.id) + 1]
             if row.id in summaries
             and SIGNALS[row.signal].family is SIGNALS[night.signal].family
-            and (row.origin, row.sensor_address) == (night.origin, night.sensor_address)
+            and row.origin == night.origin
+            and is_same(row.sensor, night.sensor)
         ]
 
     def combined(self) -> Combined | None:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 
 import numpy as np
@@ -31,8 +31,15 @@ class NightRow:
     finished: bool = False
 
     @property
+    def sensor(self) -> tuple[str | None, str | None]:
+        return self.sensor_address, self.sensor_name
+
+    @property
     def start(self) -> datetime | None:
         return datetime.fromisoformat(self.started) if self.started else None
+
+
+COLUMNS = [field.name for field in fields(NightRow)]
 
 
 def kind_of(samples: Samples) -> str:

@@ -30,7 +30,8 @@ class Rescue:
         self.notice: str | None = None
         self._data_dir = data_dir
         self._stop = threading.Event()
-        self._threads: dict[Path, threading.Thread] = {}
+        self._taken_up: set[Path] = set()
+        self._threads: list[threading.Thread] = []
 
     def set_aside(self, identity: int | None) -> None:
         """Does nothing if another process has already replaced that file."""
@@ -52,19 +53,23 @@ class Rescue:
     def go_on(self) -> None:
         """Takes up any unfinished salvage. Nothing may be saved until this has returned."""
         for marker in sorted(self._data_dir.glob(f"damaged-*{_UNFINISHED}")):
-            if marker in self._threads or not (damaged := marker.with_suffix(".sqlite")).exists():
+            if marker in self._taken_up or not (damaged := marker.with_suffix(".sqlite")).exists():
                 continue
-            with salvage.opened(damaged) as old, closing(open_database(self._data_dir)) as new:
-                salvage.copy_recent(old, new)
-                (nights,) = new.execute("SELECT count(*) FROM nights").fetchone()
-            self.notice = (
-                f"The store was damaged, and is kept as {damaged}. "
-                f"What can be read of {nights} nights is salvaged into a new one."
-            )
+            kept = f"The store was damaged, and is kept as {damaged}."
+            with closing(open_database(self._data_dir)) as new:
+                try:
+                    with salvage.opened(damaged) as old:
+                        salvage.copy_recent(old, new)
+                except (sqlite3.Error, OSError) as error:  # tonight may fit where the past doesn't
+                    salvage.put_off(new)
+                    self.notice = f"{kept} Salvaging it ({error}) waits for the next start."
+                else:
+                    (nights,) = new.execute("SELECT count(*) FROM nights").fetchone()
+                    self.notice = f"{kept} What can be read of {nights} nights is salvaged."
+                    self._threads.append(threading.Thread(target=self._finish, args=(marker,)))
+                    self._threads[-1].start()
+            self._taken_up.add(marker)
             log.warning("%s", self.notice)
-            thread = threading.Thread(target=self._finish, args=(marker,), name="salvage")
-            self._threads[marker] = thread
-            thread.start()
 
     def _finish(self, marker: Path) -> None:
         try:
@@ -80,8 +85,8 @@ class Rescue:
             log.warning("%s", self.notice)
 
     def close(self, patience_s: float | None) -> None:
-        for thread in self._threads.values():
+        for thread in self._threads:
             thread.join(patience_s)
         self._stop.set()
-        for thread in self._threads.values():
+        for thread in self._threads:
             thread.join()

@@ -5,24 +5,24 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import astuple
 from datetime import datetime, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from eupnea.messages import Message, Summary
 from eupnea.signals import SIGNALS
 from eupnea.store.database import SCHEMA, open_to_read
 from eupnea.store.faults import UNREADABLE
-from eupnea.store.records import KINDS, NightRow
+from eupnea.store.records import COLUMNS, KINDS, NightRow
 
 Row = tuple[Any, ...]
 _BATCH = 2000
 _PROBED = 200  # more rows than one page holds
 _FRUITLESS_PROBES = 500  # rounds; they span more rows than one lost branch of the table
 _PAGE_BYTES = 4096
+_ABOVE_ANY_OLD_ID = 2**40
 
 
 @contextmanager
@@ -33,8 +33,11 @@ def opened(damaged: Path) -> Iterator[sqlite3.Connection]:
             yield old
         return
     # The first page, which says where the tables begin, is the same in every store of one layout.
-    with TemporaryDirectory(prefix="salvage-", dir=damaged.parent) as folder:
-        shutil.copyfile(damaged, copy := Path(folder) / "copy")
+    copy = damaged.with_suffix(".copy")  # one name, so that a kill leaves no second one behind
+    with ExitStack() as stack:
+        stack.callback(copy.unlink, missing_ok=True)
+        copy.touch(0o600)
+        shutil.copyfile(damaged, copy)
         for vacuum in ("INCREMENTAL", "NONE"):
             with copy.open("r+b") as file:
                 file.write(_first_page(vacuum))
@@ -100,7 +103,10 @@ def copy_recent(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
     rows = _night_rows(old)
     if rebuilt := _rebuild(old, {row[0] for row in rows}):
         rows = sorted(rows + rebuilt, key=lambda row: row[3] or "")
-    _insert(new, "nights", rows)
+    # Before any night that was recorded meanwhile: their order is that of their rowids.
+    (lowest,) = new.execute("SELECT coalesce(min(rowid), 1) FROM nights").fetchone()
+    placed = [(rowid, *row) for rowid, row in enumerate(rows, lowest - len(rows))]
+    _insert(new, f"nights (rowid, {', '.join(COLUMNS)})", placed)
     _insert(new, "streams", _from_both_ends(old, "SELECT * FROM streams ORDER BY rowid"))
     _insert(new, "outbox", waiting := _from_both_ends(old, "SELECT * FROM outbox ORDER BY id"))
     newest = [row[0] for row in rows[-2:]]
@@ -109,6 +115,11 @@ def copy_recent(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
     sql = "SELECT id FROM samples WHERE night = ? ORDER BY id LIMIT 1"
     first = min([row[0] for night in newest for row in _rows(old, sql, night)], default=0)
     _copy_samples(old, new, first - 1, threading.Event())
+
+
+def put_off(new: sqlite3.Connection) -> None:
+    """A row of no night, above which new samples get their ids, so that the old ones stay free."""
+    _insert(new, "samples", [(_ABOVE_ANY_OLD_ID, "", "", 0, 0, zlib.compress(b""))])
 
 
 def copy_rest(old: sqlite3.Connection, new: sqlite3.Connection, stop: threading.Event) -> None:

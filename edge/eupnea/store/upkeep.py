@@ -8,6 +8,8 @@ from eupnea.errors import DamagedStoreError, StoreError
 from eupnea.store.reader import Store
 from eupnea.store.rescue import identity_of
 from eupnea.store.writer import StoreWriter
+from eupnea_bridge.identity import is_same
+from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +44,17 @@ def inspect(store: Store, writer: StoreWriter, topic_root: str) -> None:
     writer.checking.start()
 
 
-def apply_retention(store: Store, writer: StoreWriter, keep: int) -> None:
-    """By count and not by age, so that no wrong clock can empty the store. 0 keeps all."""
+def apply_retention(store: Store, writer: StoreWriter, keep: int, sensor: Sensor) -> None:
+    """By count and not by age, so that no wrong clock can empty the store. 0 keeps all.
+
+    Other sensors' nights may be another person's, and are left alone.
+    """
     if not keep:
         return
     with suppress(StoreError):
         finished = [row for row in store.nights() if row.origin == "live" and row.finished]
-        for row in finished[:-keep]:
+        own = [row for row in finished if is_same(row.sensor, (sensor.address, sensor.name))]
+        for row in own[:-keep]:
             log.info("Deleting the night %s, as keep_nights is %d.", row.id, keep)
             writer.delete_night(row.id)
             writer.commit()

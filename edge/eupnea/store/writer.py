@@ -5,14 +5,14 @@ import sqlite3
 import threading
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import astuple, fields
+from dataclasses import astuple
 from pathlib import Path
 
 from eupnea.messages import Message, State
 from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database
 from eupnea.store.faults import hint_at, is_damage
-from eupnea.store.records import NightRow, encode, kind_of
+from eupnea.store.records import COLUMNS, NightRow, encode, kind_of
 from eupnea.store.rescue import Rescue, identity_of
 from eupnea.streams import Stream
 
@@ -20,10 +20,9 @@ log = logging.getLogger(__name__)
 # About a night of the fastest sensor, rows and all.
 _MOST_HELD = 40_000
 _CHECK_PATIENCE_S, _SALVAGE_PATIENCE_S = 2, 30
-_COLUMNS = [field.name for field in fields(NightRow)]
 _SAVE_NIGHT = (
-    f"INSERT INTO nights ({', '.join(_COLUMNS)}) VALUES (:{', :'.join(_COLUMNS)}) "
-    f"ON CONFLICT (id) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in _COLUMNS)}"
+    f"INSERT INTO nights ({', '.join(COLUMNS)}) VALUES (:{', :'.join(COLUMNS)}) "
+    f"ON CONFLICT (id) DO UPDATE SET {', '.join(f'{c} = excluded.{c}' for c in COLUMNS)}"
 )
 
 

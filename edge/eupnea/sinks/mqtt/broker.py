@@ -164,7 +164,7 @@ def _connect(
 
 
 def _frozen(broker: Broker) -> BrokerError:
-    return BrokerError(f"{broker} took the connection but doesn't answer: it may be frozen or busy")
+    return _TurnedAwayError(f"{broker} took the connection but doesn't answer: it may be frozen")
 
 
 def _hung_up(broker: Broker) -> BrokerError:
