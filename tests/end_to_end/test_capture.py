@@ -68,8 +68,8 @@ def test_a_belt_night_replays_the_same(bluez, start, clock, tmp_path, kind):
 def test_lines_are_captured_too_and_a_replay_alerts_saves_and_reports_only_if_asked(tmp_path):
     lines = "".join(f"{value}\n" for value in [*BREATHING, *[0] * 450, *BREATHING])
     live = messages("run", "--device", "-", "--rate", 10, "--capture", "c", input=lines)
-    with Path("c").open("a") as capture:
-        capture.write('{"packet": "0')
+    # As an editor on Windows saves it, after a crash in mid-line.
+    Path("c").write_text(Path("c").read_text() + '{"packet": "0', "utf-8-sig", newline="\r\n")
     quiet = messages("replay", "c")
     assert (results(quiet)[:-1], of_type(quiet, "alert")) == (results(live)[:-1], [])
     flags = ["--alerts", "--save", "--report", tmp_path / "r.html", "--data-dir", tmp_path]

@@ -180,9 +180,8 @@ class Monitor:
                 *bodies, summary = night.finish()
                 assert isinstance(summary, Summary)
                 self.last_verdict = summary.verdict
-                self._send(bodies)
-                self._send_state(self._clock.steady_s())  # the summary stays the night's last word
-                self._send([summary])
+                # In one commit, so that no finished night lacks its summary, which comes last.
+                self._send(bodies, closing=[self._state(self._clock.steady_s()), summary])
                 self._step(Step.SUMMED_UP)
             case Phase.WAITING:
                 self._commit()
@@ -198,21 +197,22 @@ class Monitor:
 
     def _send_state(self, now_s: float) -> None:
         self._state_due_s = now_s + _STATE_EVERY_S
+        self._deliver([self._wrap(self._state(now_s))])
+
+    def _state(self, now_s: float) -> State:
         if self.night:
             state = self.night.detector.state(round(self.night.elapsed_s(now_s), 1))
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
-        connection, intake = (
-            self.connection(),
-            self._inputs.main.intake if self._inputs and self._setup else None,
-        )
+        connection = self.connection()
+        intake = self._inputs.main.intake if self._inputs and self._setup else None
         problems = (
             self._writer.problem,
             (intake.problem if intake else None) or connection.change.detail,
             self._outside_problem(),
             self._writer.rescue.notice,
         )
-        state = replace(
+        return replace(
             state,
             recording=self.phase is not Phase.WAITING,
             link=connection.change.link,
@@ -223,15 +223,16 @@ class Monitor:
             alerts=self.night.alerts.raised if self.night else [],
             last_verdict=self.last_verdict,
         )
-        self._deliver([self._wrap(state)])
 
     def _wrap(self, body: Body) -> Message:
         return (self.night.detector.envelope if self.night else self._envelope).wrap(body)
 
-    def _send(self, bodies: list[Body]) -> None:
+    def _send(self, bodies: list[Body], closing: Sequence[Body] = ()) -> None:
+        """The detector's own states are left out, as they know nothing of the sensor."""
         if any(isinstance(body, Alert) for body in bodies):
             self._state_due_s = -inf  # it lists the alerts, for whoever misses this message
-        if messages := [self._wrap(body) for body in bodies if not isinstance(body, State)]:
+        results = [body for body in bodies if not isinstance(body, State)]
+        if messages := [self._wrap(body) for body in (*results, *closing)]:
             # Saved before they are sent, so that a resumed night never decides anything twice.
             self._writer.add_messages(messages)
             if self._outbox:

@@ -26,7 +26,7 @@ class Outbox:
     def add(self, messages: Iterable[Message]) -> None:
         """Call before the commit that saves these messages."""
         made = (self._clock.boot_id(), self._clock.steady_s())
-        for message in messages:
+        for message in (each for each in messages if not isinstance(each.body, State)):
             self._writer.add_statement(
                 "INSERT INTO outbox (topic_root, night, seq, boot_id, made_s) "
                 "VALUES (?, ?, ?, ?, ?)",

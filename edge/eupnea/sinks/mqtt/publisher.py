@@ -144,7 +144,6 @@ class Publisher:
             except BrokerError as error:
                 self._report(error)
             else:
-                self._refused.clear()
                 self._report(None)
                 backoff_s = 0.25
                 self._serve(client)
@@ -189,6 +188,7 @@ class Publisher:
                 self._settle(item, delivered, by_echo=receipts.by_echo)
         self._connected = False
         again = [item for topic in list(self._refused) for item in self._take_refused(topic)]
+        self._refused.clear()
         again += [item for item in receipts.undecided() if item.counted]
         self._waiting.extendleft(reversed(again))
         with suppress(RuntimeError):  # raised when the link is already down

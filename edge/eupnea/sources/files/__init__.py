@@ -53,7 +53,7 @@ def _read(path: Path, request: Request) -> Recording:
         raise InputError(f"{path}: larger than the limit of {LARGEST_BYTES // 10**9} GB")
     if not (head := read_head(path)):
         raise InputError(f"{path}: the file is empty")
-    if head.startswith(CAPTURE_MARK):
+    if CAPTURE_MARK in head[:1000]:
         raise InputError(f"{path}: a capture; `eupnea replay` plays one alone, from a plain file")
     if head.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: a zip archive or a spreadsheet; unpack it, or save it as CSV")

@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CAPTURE_MARK = b'{"eupnea_capture"'
+CAPTURE_MARK = b'"eupnea_capture":'
 
 
 def is_gzip(path: Path) -> bool:
@@ -107,4 +107,4 @@ def is_capture(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(len(CAPTURE_MARK)) == CAPTURE_MARK
+        return CAPTURE_MARK in file.readline(1000)
