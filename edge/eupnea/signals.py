@@ -33,6 +33,8 @@ class Look:
     fit: str
     """Says from the last seconds whether the sensor is on properly."""
     method_template: str
+    evidence: str
+    """Puts the error rates in the shipped card into words."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +118,7 @@ HEARTBEATS = Family(
         legend=("apnea", "normal", "awake", "unscored"),
         fit="eupnea.sinks.traces:fit_of_strap",
         method_template="method_beats.html",
+        evidence="eupnea.sinks.pages.evidence:from_beats",
     ),
 )
 BREATHING = Family(
@@ -135,6 +138,7 @@ BREATHING = Family(
         legend=("apnea", "normal", "unscored", "pause", "reduction"),
         fit="eupnea.sinks.traces:fit_of_belt",
         method_template="method_breathing.html",
+        evidence="eupnea.sinks.pages.evidence:from_breathing",
     ),
 )
 _ALL = (

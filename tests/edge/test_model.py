@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,3 +104,4 @@ def test_the_first_released_models_still_score(signal, model):
     path = ROOT / f"tests/released/models/{signal}.tflite"
     summary = messages("demo", "--signal", signal, "--model", path)[-1]
     assert (summary["model"], summary["verdict"]) == (model, "elevated")
+    assert "no error rates can be given" in Path("eupnea-demo.html").read_text()

@@ -20,6 +20,7 @@ from eupnea.sinks.pages.server import _Server
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store
 from eupnea.wording import HEADLINES
+from eupnea_training.belt.shallow import shallow_night
 from tests.support.command import Running, refusal, run, wait_for
 from tests.support.devices import Strap, heart_rate_packet
 
@@ -89,8 +90,15 @@ def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal,
     page.pdf(path=tmp_path / "report.pdf", format="A4")
     printed = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
     assert printed.count("\f") <= 2
-    for words in (HEADLINES[verdict], "What to do next", "Simulated night", "no diagnosis"):
+    for words in (
+        HEADLINES[verdict],
+        "What to do next",
+        "Simulated night",
+        "no diagnosis",
+        "falsely reassured",
+    ):
         assert words in " ".join(printed.split())
+    assert ("misses many hypopneas" in " ".join(printed.split())) == (signal == "belt")
     assert page.locator("path.line").last.bounding_box()["width"] > 300
     assert page.requests == [report.as_uri()]
 
@@ -198,3 +206,16 @@ def test_the_names_that_home_routers_give_are_answered_to():
             assert server.answers_to(f"{own}.{domain}:8642")
         assert not server.answers_to(f"{own}.example.com")
         assert not server.answers_to("other.lan")
+
+
+def test_a_borderline_night_reads_otherwise_than_one_of_bad_signal(tmp_path):
+    wave = shallow_night(0, hours=4.3).wave
+    calm = np.sin(wave.times_s * 1.6) * wave.values.std() * 1.4
+    np.savetxt(
+        night := tmp_path / "belt.txt", np.where(wave.times_s < 7800, wave.values, calm)[::4]
+    )
+    flags = ["--rate", 8, "--save", "--data-dir", tmp_path, "--report", tmp_path / "report.html"]
+    shown = [run("replay", night, *flags).stdout for _ in range(3)]
+    for text in (shown[0], (tmp_path / "report.html").read_text()):
+        assert HEADLINES["borderline"] in text and HEADLINES["inconclusive"] not in text
+    assert "3 borderline nights in a row are" in run("nights", "--data-dir", tmp_path).stdout

@@ -9,7 +9,7 @@ from eupnea import wording
 from eupnea.scoring import combined
 from eupnea.signals import SIGNALS
 from eupnea.sinks.night import NightView
-from eupnea.sinks.pages import charts
+from eupnea.sinks.pages import charts, evidence
 
 
 @cache
@@ -31,4 +31,6 @@ def render(template: str, **values: Any) -> bytes:
 
 
 def render_report(night: NightView) -> bytes:
-    return render("report.html", night=night, summary=night.summary)
+    return render(
+        "report.html", night=night, summary=night.summary, error_rates=evidence.error_rates
+    )
