@@ -164,7 +164,7 @@ def _connect(
 
 
 def _frozen(broker: Broker) -> BrokerError:
-    return _TurnedAwayError(f"{broker} took the connection but doesn't answer: it may be frozen")
+    return _TurnedAwayError(f"{broker} did not answer: it may be frozen, or no MQTT broker")
 
 
 def _hung_up(broker: Broker) -> BrokerError:
