@@ -30,8 +30,10 @@ def live_nights(store: Store) -> list[NightRow]:
         return []
 
 
-def unfinished_nights(store: Store) -> list[NightRow]:
-    return [row for row in live_nights(store) if not row.finished]
+def unfinished_nights(store: Store, sensor: Sensor | None = None) -> list[NightRow]:
+    """By default those of every sensor."""
+    rows = [row for row in live_nights(store) if not row.finished]
+    return [row for row in rows if sensor is None or row.sensor_address == sensor.address]
 
 
 def sensor_of(row: NightRow) -> Sensor | None:

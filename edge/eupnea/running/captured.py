@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,11 +14,18 @@ from eupnea.live.capture import Record, Started, Stopped, read_capture
 from eupnea.live.choosing import unfinished_nights
 from eupnea.live.monitor import Monitor
 from eupnea.messages import Alert, Message, State
-from eupnea.private_files import write_private
 from eupnea.running.outputs import open_publisher, open_view
-from eupnea.running.playback import AHEAD_OF_BROKER, check_flags, decisions, detector_for
+from eupnea.running.playback import (
+    check_flags,
+    decisions,
+    detector_for,
+    finish_publishing,
+    publish,
+    write_report,
+)
 from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
+from eupnea.sinks.night import view_concluded
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
@@ -73,11 +79,9 @@ class _Player:
                 self.close()
             case Sensor():
                 if not monitor.night:
-                    rows = unfinished_nights(Store(self._settings.data_dir))
+                    rows = unfinished_nights(Store(self._settings.data_dir), record)
                     model = load_model(self._settings.model, signal=KINDS[record.kind].signal)
-                    monitor.attach(
-                        record, model, [r for r in rows if r.sensor_address == record.address]
-                    )
+                    monitor.attach(record, model, rows)
             case RawPacket():
                 with suppress(PacketError):  # the capture has the notice that it gave
                     if reading := self._decoder.decode(record):
@@ -136,11 +140,7 @@ def play_capture(
         def deliver(live: Sequence[Message]) -> None:
             messages = _as_replay(live, alerts=alerts)
             view.show(messages, live[-1].body.at_s)
-            if publisher:
-                for message in messages:
-                    publisher.send(message)
-                if speed is None:
-                    publisher.drain(down_to=AHEAD_OF_BROKER)
+            publish(publisher, messages, speed)
 
         own = replace(settings, data_dir=scratch.data_dir)
         with closing(_Player(own, deliver, lambda s: speed and stop.wait(s / speed))) as player:
@@ -152,9 +152,10 @@ def play_capture(
         if save:
             _save(scratch, settings)
         if report:
-            _write_report(report, scratch, settings)
-        if publisher:
-            publisher.drain(patience_s=inf if speed else 20, give_up=stop.is_set)
+            if not (nights := scratch.nights()):
+                raise InputError("no night began in this capture, so there is no report")
+            write_report(report, view_concluded(scratch, nights[-1], settings))
+        finish_publishing(publisher, speed, stop)
 
 
 def _as_replay(messages: Sequence[Message], *, alerts: bool) -> list[Message]:
@@ -177,13 +178,3 @@ def _save(scratch: Store, settings: Settings) -> None:
         detector = detector_for(recording, settings, store.unused_id(row.id))
         for _ in decisions(detector, recording.chunks(), store):
             pass
-
-
-def _write_report(path: Path, scratch: Store, settings: Settings) -> None:
-    from eupnea.sinks.night import view_concluded
-    from eupnea.sinks.pages import render_report
-
-    if not (nights := scratch.nights()):
-        raise InputError("no night began in this capture, so there is no report")
-    write_private(path, render_report(view_concluded(scratch, nights[-1], settings)))
-    log.info("The report is in %s", path)

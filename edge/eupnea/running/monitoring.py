@@ -130,9 +130,7 @@ class _Run:
         log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
         if self._capture:
             self._capture.sensor(sensor)
-        own = [
-            row for row in unfinished_nights(self._store) if row.sensor_address == sensor.address
-        ]
+        own = unfinished_nights(self._store, sensor)
         self._house.view.begin(monitor.attach(sensor, model, own))
         idle_since_s: float | None = None
         feed = readings(sensor, settings, clock, self._stop, raw=bool(self._capture))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from itertools import chain, takewhile
 from math import inf
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from eupnea.detector import Detector
@@ -24,10 +25,12 @@ from eupnea.sources.pacing import paced
 from eupnea.sources.recording import Recording
 
 if TYPE_CHECKING:  # the store is loaded only when needed: a plain replay starts sooner
+    from eupnea.sinks.mqtt.publisher import Publisher
+    from eupnea.sinks.night import NightView
     from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)
-AHEAD_OF_BROKER = 200
+_AHEAD_OF_BROKER = 200
 
 
 def _open_store(settings: Settings) -> "Store":
@@ -88,6 +91,27 @@ def check_flags(speed: float | None, report: Path | None) -> None:
         raise UsageError(f"can't write the report to {report}")
 
 
+def publish(publisher: "Publisher | None", messages: list[Message], speed: float | None) -> None:
+    """A replay that runs flat out waits for the broker, so that its queue stays short."""
+    if publisher:
+        for message in messages:
+            publisher.send(message)
+        if speed is None:
+            publisher.drain(down_to=_AHEAD_OF_BROKER)
+
+
+def finish_publishing(publisher: "Publisher | None", speed: float | None, stop: Event) -> None:
+    if publisher:
+        publisher.drain(patience_s=inf if speed else 20, give_up=stop.is_set)
+
+
+def write_report(path: Path, night: "NightView") -> None:
+    from eupnea.sinks.pages import render_report
+
+    write_private(path, render_report(night))
+    log.info("The report is in %s", path)
+
+
 def play(
     recording: Recording,
     settings: Settings,
@@ -116,26 +140,18 @@ def play(
             view.show(messages, detector.now_s)
             if report:
                 results += messages
-            if publisher:
-                for message in messages:
-                    publisher.send(message)
-                if speed is None:
-                    publisher.drain(down_to=AHEAD_OF_BROKER)
+            publish(publisher, messages, speed)
         if report:
             view.close()
-            _write_report(report, recording, results, store)
-        if publisher:
-            publisher.drain(patience_s=inf if speed else 20, give_up=stop.is_set)
+            write_report(report, _view_of(recording, results, store))
+        finish_publishing(publisher, speed, stop)
 
 
-def _write_report(
-    path: Path, recording: Recording, messages: list[Message], store: "Store | None"
-) -> None:
+def _view_of(recording: Recording, messages: list[Message], store: "Store | None") -> "NightView":
     from eupnea.sinks.night import NightView
-    from eupnea.sinks.pages import render_report
 
     last = messages[-1]
-    night = NightView(
+    return NightView(
         id=last.night,
         signal=recording.signal,
         origin=last.origin,
@@ -147,5 +163,3 @@ def _write_report(
         beside=lambda: recording.beside,
         history=store.history(store.get(last.night)) if store else (),
     )
-    write_private(path, render_report(night))
-    log.info("The report is in %s", path)

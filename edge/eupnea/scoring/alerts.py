@@ -73,11 +73,7 @@ class Alerts:
         return alerts
 
     def close(self, at_s: float) -> list[Alert]:
-        return [
-            a
-            for rule in sorted(self._raised)
-            for a in self._clear(rule, at_s, "The night has ended.")
-        ]
+        return [a for rule in self.raised for a in self._clear(rule, at_s, "The night has ended.")]
 
     def _raise(self, rule: str, at_s: float, text: str) -> list[Alert]:
         cool_s = self._cleared_at_s.get(rule, -inf) + self._settings.alert_cooldown_min * 60

@@ -12,13 +12,11 @@ from eupnea.store.faults import is_full, is_unwritable
 
 FORMAT_VERSION = 2
 FILE_NAME = "nights.sqlite"
-DELETE_NIGHT = (
-    *(
-        f"DELETE FROM {table} WHERE night = ?"
-        for table in ("samples", "streams", "messages", "outbox")
-    ),
-    "DELETE FROM nights WHERE id = ?",
-)
+# By table. The night's own row is last, so that a deletion cut short can be asked for again.
+DELETE_NIGHT = {
+    table: f"DELETE FROM {table} WHERE {'id' if table == 'nights' else 'night'} = ?"
+    for table in ("samples", "streams", "messages", "outbox", "nights")
+}
 _TABLES = (
     """nights (
     id TEXT PRIMARY KEY, signal TEXT NOT NULL, origin TEXT NOT NULL, started TEXT,

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from eupnea.errors import StoreError
-from eupnea.store.database import open_to_read
+from eupnea.store.database import DELETE_NIGHT, open_to_read
 from eupnea.store.faults import hint_at, is_full
 
 log = logging.getLogger(__name__)
@@ -52,10 +52,9 @@ def _delete(connection: sqlite3.Connection, path: Path, night: str) -> None:
     ask("secure_delete = ON")
     while connection.execute(_SOME_SAMPLES, (night,)).rowcount:
         ask("wal_checkpoint")
-    for table in ("messages", "outbox", *["streams"] * (ask("user_version") > 1)):
-        connection.execute(f"DELETE FROM {table} WHERE night = ?", (night,))
-    # Last, so that a deletion that was cut short can be asked for again.
-    connection.execute("DELETE FROM nights WHERE id = ?", (night,))
+    for table, sql in DELETE_NIGHT.items():
+        if table != "streams" or ask("user_version") > 1:
+            connection.execute(sql, (night,))
     if ask("auto_vacuum") == _INCREMENTAL:
         for _ in range(0, ask("freelist_count"), _PAGES_AT_ONCE):
             connection.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE})")

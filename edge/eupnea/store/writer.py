@@ -62,7 +62,7 @@ class StoreWriter:
                 )
 
     def delete_night(self, night: str) -> None:
-        for sql in DELETE_NIGHT:
+        for sql in DELETE_NIGHT.values():
             self.add_statement(sql, (night,))
 
     def add_statement(self, sql: str, parameters: tuple[object, ...]) -> None:

@@ -19,25 +19,18 @@ from typing import Any
 import numpy as np
 import wfdb
 
-from eupnea.detector import Detector
 from eupnea.inference.model import Model, load_model
-from eupnea.messages import Minute, Summary
-from eupnea.samples import Beats, end_of
+from eupnea.messages import Minute
+from eupnea.samples import end_of
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import in_pieces
 from eupnea_training.beats import augment, daytime, selection
 from eupnea_training.datasets.nights import Night, beats_of, load_nights
 from eupnea_training.evaluation.figures import measure
-from eupnea_training.evaluation.outcomes import Outcome, stream_night
+from eupnea_training.evaluation.outcomes import Outcome, stream, stream_night
 
 _PACED = ("102", "104", "107", "217")
 _LEAST_RATIO = 0.05
-
-
-def _stream(model: Model, beats: Beats) -> tuple[list[Minute], Summary]:
-    *bodies, summary = (message.body for message in Detector(model).stream([beats]))
-    assert isinstance(summary, Summary)
-    return [body for body in bodies if isinstance(body, Minute)], summary
 
 
 def _headers(data: Path, name: str) -> list[Path]:
@@ -61,7 +54,7 @@ def fibrillation(model: Model, headers: Sequence[Path]) -> dict[str, float]:
     """The guard's limits were set on every other record, from the first."""
     unscored = []
     for header in headers:
-        minutes, _ = _stream(model, beats_of(header))
+        minutes, *_ = stream(model, [beats_of(header)])
         labelled = daytime.fibrillating(header, len(minutes))
         unscored.append(np.array([minute.apnea is None for minute in minutes])[labelled])
     return {
@@ -84,7 +77,7 @@ def waking_hours(
     for index, outcome in enumerate(clean):
         evening = evenings[index % len(evenings)]
         longer = daytime.put_before([evening], 7200, beats_of(outcome.night.path), faster=1.1)
-        _, summary = _stream(model, longer)
+        *_, summary = stream(model, [longer])
         pairs.append((outcome.summary.as_ratio or 0, summary.as_ratio or 0))
         verdicts.append((outcome.summary.verdict, summary.verdict))
     before, after = np.array(pairs).T
@@ -153,8 +146,8 @@ def run(data: Path, model: Model) -> dict[str, Any]:
         "faulty_strap": faulty_strap(model, test),
         "afdb": fibrillation(model, _headers(data, "afdb")),
         "apnea_ecg_minutes": reasons([minute for each in outcomes for minute in each.minutes]),
-        "mitdb_paced_minutes": reasons([m for h in paced for m in _stream(model, beats_of(h))[0]]),
-        "nsrdb_verdicts": Counter(_stream(model, beats_of(h))[1].verdict for h in healthy),
+        "mitdb_paced_minutes": reasons([m for h in paced for m in stream(model, [beats_of(h)])[0]]),
+        "nsrdb_verdicts": Counter(stream(model, [beats_of(h)])[-1].verdict for h in healthy),
         "two_waking_hours": waking_hours(model, test, healthy),
         "severe_nights": severe_nights(test),
         "sleepecg_kappa": peer_sleep_kappa(load_nights([data / "slpdb"])),

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from eupnea.detector import Detector
 from eupnea.errors import InputError
 from eupnea.inference.model import Model
-from eupnea.messages import Event, Summary
-from eupnea.samples import Wave, end_of
+from eupnea.messages import Summary
+from eupnea.samples import end_of
 from eupnea.scoring.verdict import SHORTEST_SCORED_S
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
@@ -22,7 +21,7 @@ from eupnea_training.belt.shallow import shallow_night
 from eupnea_training.belt.sleeping import Sleep
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation import events, figures, metrics
-from eupnea_training.evaluation.outcomes import Outcome, stream_night
+from eupnea_training.evaluation.outcomes import Outcome, stream, stream_night
 
 SHALLOW_NIGHTS = 20
 _RATES = ("events_per_hour", "possible_events_per_hour")
@@ -92,18 +91,12 @@ def baseline(
     }
 
 
-def _stream(model: Model, wave: Wave, signal: str = "belt") -> tuple[list[Event], Summary]:
-    *bodies, summary = (message.body for message in Detector(model, signal=signal).stream([wave]))
-    assert isinstance(summary, Summary)
-    return [body for body in bodies if isinstance(body, Event)], summary
-
-
 def on_sleep(nights: Sequence[Sleep], model: Model) -> dict[str, Any]:
     """Real breathing with about one event an hour, as airflow and as a belt would show it."""
     found: dict[str, dict[str, Summary]] = {}
     for night in nights:
         for signal, wave in night.forms.items():
-            found.setdefault(signal, {})[night.path.stem] = _stream(model, wave, signal)[1]
+            found.setdefault(signal, {})[night.path.stem] = stream(model, [wave], signal)[-1]
 
     def mean(summaries: Collection[Summary], rate: str) -> float:
         count = sum((getattr(each, rate) or 0) * each.scored_s for each in summaries)
@@ -122,7 +115,7 @@ def on_shallow(model: Model, count: int, carriers: Sequence[Sleep] = ()) -> dict
     matched, summaries = [], []
     for seed, carrier in enumerate([*[None] * count, *real]):
         night = shallow_night(seed, carrier=carrier)
-        found, summary = _stream(model, night.wave)
+        _, found, summary = stream(model, [night.wave])
         matched.append(events.match(night.events, found, summary.recorded_s / 3600))
         summaries.append(summary)
     return metrics.rounded(events.per_event(matched)) | {

@@ -1,5 +1,6 @@
 """What the detector said of a labelled night."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from eupnea.detector import Detector
 from eupnea.inference.model import Model
 from eupnea.messages import Event, Minute, Summary
-from eupnea.samples import Floats
+from eupnea.samples import Chunk, Floats
 from eupnea.signals import SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
@@ -36,17 +37,22 @@ def recording_for(
     return read_recording(night.path, signal=model.card.signal, channel=channel)
 
 
-def stream_night(model: Model, night: Night, recording: Recording | None = None) -> Outcome:
-    recording = recording or recording_for(model, night)
-    messages = Detector(model, signal=recording.signal).stream(recording.chunks())
-    *bodies, summary = (message.body for message in messages)
+def stream(
+    model: Model, chunks: Iterable[Chunk], signal: str | None = None
+) -> tuple[list[Minute], list[Event], Summary]:
+    *bodies, summary = (message.body for message in Detector(model, signal=signal).stream(chunks))
     assert isinstance(summary, Summary)
     minutes = [body for body in bodies if isinstance(body, Minute)]
+    return minutes, [body for body in bodies if isinstance(body, Event)], summary
+
+
+def stream_night(model: Model, night: Night, recording: Recording | None = None) -> Outcome:
+    recording = recording or recording_for(model, night)
+    minutes, events, summary = stream(model, recording.chunks(), recording.signal)
     probabilities = np.full(len(night.apnea), np.nan)
     apnea = np.zeros(len(night.apnea), bool)
     for minute in minutes[: len(apnea)]:
         if minute.apnea_probability is not None:
             probabilities[minute.index] = minute.apnea_probability
             apnea[minute.index] = minute.apnea
-    events = [body for body in bodies if isinstance(body, Event)]
     return Outcome(night, minutes, events, summary, probabilities, apnea)
