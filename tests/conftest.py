@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.bluez import BlueZ
+from eupnea.bench.bluez import BlueZ
 from tests.support.mosquitto import Mosquitto
 
 settings.register_profile(
@@ -25,6 +25,13 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"no recordings at {DATA}; set EUPNEA_TEST_DATA")
     return DATA.resolve()
+
+
+@pytest.fixture(scope="session")
+def cases(data):
+    if not (folder := data.parent / "cases").is_dir():
+        pytest.skip(f"no small inputs at {folder}, beside the recordings")
+    return folder
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,16 @@
 """Captured packets as the readings that the drivers made of them."""
 
-from eupnea_bridge.drivers import heart_rate, open_belt, polar, vernier
+from collections.abc import Callable
+
+from eupnea_bridge.drivers import (
+    berrymed,
+    heart_rate,
+    open_belt,
+    polar,
+    pulse_oximeter,
+    vernier,
+    viatom,
+)
 from eupnea_bridge.lines import LINE
 from eupnea_bridge.readings import Acceleration, BeltSamples, RawPacket, Reading
 
@@ -12,6 +22,12 @@ class Decoder:
         self._rate_hz = rate_hz
         self._sequencer, self._reassembler = open_belt.Sequencer(), vernier.Reassembler()
         self._polar_scale, self._vernier_channel = 1.0, 1
+        self._oximeters: dict[str, Callable[[bytes, float], Reading | None]] = {
+            viatom.REPLIES: viatom.Ring().add,
+            viatom.S_REPLIES: viatom.RingS().add,
+            berrymed.PACKETS: berrymed.Thinner().add,
+            pulse_oximeter.CONTINUOUS: pulse_oximeter.parse_measurement,
+        }
 
     def decode(self, packet: RawPacket) -> Reading | None:
         """Raises PacketError for a malformed one."""
@@ -19,6 +35,8 @@ class Decoder:
         if packet.source == LINE:
             line = open_belt.parse_line(data.decode(errors="replace"), self._rate_hz)
             return self._sequencer.accept(line, at_s)
+        if parse := self._oximeters.get(packet.source):
+            return parse(data, at_s)
         match packet.source:
             case heart_rate.MEASUREMENT:
                 return heart_rate.parse_measurement(data, at_s)

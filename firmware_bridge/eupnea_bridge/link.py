@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
@@ -12,6 +13,7 @@ from eupnea_bridge import advice, bluez
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.drivers.polar import Accelerometer
 from eupnea_bridge.errors import BridgeError
+from eupnea_bridge.identity import is_same
 from eupnea_bridge.readings import Link, LinkChange, Reading
 from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import KINDS, Sensor
@@ -19,10 +21,15 @@ from eupnea_bridge.session import FAILURES, Limits, Session
 
 _BATTERY_EVERY_S = 600
 _POLL_S = 0.5
+_LET_GO = "The oximeter is off the finger, so it is left alone to go to sleep."
+_WAKING_S = 10
 
 
 class SensorLink:
-    """Follows one address and no other, so that it never drifts to a partner's strap."""
+    """Follows one address and no other, so that it never drifts to a partner's strap.
+
+    A kind that changes its address is known by the serial number in its name.
+    """
 
     def __init__(
         self,
@@ -39,6 +46,8 @@ class SensorLink:
         self._finder, self._raw = Finder(adapter, limits), raw
         self._accelerometer = Accelerometer() if accelerometer else None
         self._backoff_s = limits.first_backoff_s
+        self._kind = KINDS[sensor.kind]
+        self._rest_s, self._rests_until_s = 0.0, -inf
 
     def follow(self, stop: threading.Event) -> None:
         """Blocks until `stop` is set and the sensor has been left in order."""
@@ -61,15 +70,20 @@ class SensorLink:
             await attempt
 
     async def _attempt(self) -> None:
-        def is_ours(sensor: Sensor) -> bool:
-            return sensor.address == self._sensor.address
-
-        found = await self._finder.discover(self._limits.scan_s, until=is_ours)
-        if device := next((device for sensor, device in found if is_ours(sensor)), None):
-            await self._connect(device)
-        else:
+        found = await self._finder.discover(self._limits.scan_s, until=self._is_ours)
+        if not (device := next((its for sensor, its in found if self._is_ours(sensor)), None)):
             self._emit(LinkChange(Link.SEARCHING))
             self._backoff_s = self._limits.first_backoff_s  # the scan was the wait
+            # It has gone to sleep, so whoever wakes it has put it on.
+            self._rest_s, self._rests_until_s = 0.0, -inf
+        elif self._clock.steady_s() >= self._rests_until_s:
+            await self._connect(device)
+
+    def _is_ours(self, sensor: Sensor) -> bool:
+        own = self._sensor
+        if self._kind.changes_address:
+            return is_same((sensor.address, sensor.name), (own.address, own.name))
+        return sensor.address == own.address
 
     async def _connect(self, device: BLEDevice) -> None:
         limits, dropped = self._limits, asyncio.Event()
@@ -79,7 +93,7 @@ class SensorLink:
         try:
             # The outer limit ends bleak's own clean-up, should BlueZ hang in that too.
             await asyncio.wait_for(client.connect(), limits.connect_s + limits.call_s)
-            await KINDS[self._sensor.kind].start(session)
+            await self._kind.start(session)
             self._emit(LinkChange(Link.CONNECTED))
             if self._accelerometer:
                 self._accelerometer.new_link(session)
@@ -100,6 +114,9 @@ class SensorLink:
                 self._backoff_s = self._limits.first_backoff_s
             if now_s - max(session.heard_s, began_s) > self._limits.silence_s:
                 raise BridgeError(f"The sensor sent nothing for {self._limits.silence_s:g} s.")
+            if self._kind.is_oximeter and self._lets_go(session, began_s):
+                return
+            await session.tend()
             if now_s >= battery_due_s:
                 battery_due_s = now_s + _BATTERY_EVERY_S
                 await session.report_battery()
@@ -110,6 +127,19 @@ class SensorLink:
         if session.heard_s > began_s:
             self._backoff_s = self._limits.first_backoff_s
         raise BridgeError("The sensor disconnected.")
+
+    def _lets_go(self, session: Session, began_s: float) -> bool:
+        """One that is still off the finger after a rest is soon left again, and for longer."""
+        limits = self._limits
+        if session.worn_s > began_s:
+            self._rest_s = 0
+        patience_s = min(_WAKING_S, limits.unworn_s) if self._rest_s else limits.unworn_s
+        if session.heard_s - max(session.worn_s, began_s) <= patience_s:
+            return False
+        self._rest_s = min(2 * self._rest_s or limits.first_rest_s, limits.longest_rest_s)
+        self._rests_until_s = session.heard_s + self._rest_s
+        self._emit(LinkChange(Link.CLOSED, _LET_GO))
+        return True
 
     async def _leave(
         self, client: BleakClient, session: Session, device: BLEDevice, dropped: asyncio.Event

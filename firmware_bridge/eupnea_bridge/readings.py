@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 
 class Link(StrEnum):
@@ -40,6 +40,30 @@ class Acceleration:
 
 
 @dataclass(frozen=True)
+class Saturation:
+    arrival_s: float
+    percent: float | None
+    pulse_bpm: float | None
+    worn: bool
+    """True also while it is on the finger but has no reading yet."""
+    battery_percent: int | None = None
+
+    @classmethod
+    def of(
+        cls, arrival_s: float, percent: float, pulse: float, *, worn: bool, battery: int = -1
+    ) -> Self:
+        """From a device's numbers, in which any impossible value means that there is none."""
+        valid = worn and 1 <= percent <= 100
+        return cls(
+            arrival_s,
+            percent if valid else None,
+            pulse if valid and 20 <= pulse <= 254 else None,
+            worn,
+            battery if 0 <= battery <= 100 else None,
+        )
+
+
+@dataclass(frozen=True)
 class Battery:
     percent: int
 
@@ -65,5 +89,5 @@ class RawPacket:
 
 
 Reading: TypeAlias = (
-    Heartbeats | BeltSamples | Acceleration | Battery | LinkChange | Notice | RawPacket
+    Heartbeats | BeltSamples | Acceleration | Saturation | Battery | LinkChange | Notice | RawPacket
 )

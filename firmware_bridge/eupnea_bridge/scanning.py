@@ -1,10 +1,12 @@
 """Finds sensors."""
 
 import asyncio
+import threading
 from collections.abc import Callable
 from typing import TypeAlias
 
 from bleak import BleakScanner
+from bleak.backends.bluezdbus.manager import get_global_bluez_manager
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakDBusError
@@ -16,6 +18,7 @@ from eupnea_bridge.session import FAILURES, Limits
 
 Found: TypeAlias = list[tuple[Sensor, BLEDevice]]
 _REFUSALS_BEFORE_POWER_CYCLE = 3
+_OPENING = threading.Lock()
 _STUCK = "BlueZ is stuck in an earlier scan"
 
 
@@ -29,6 +32,12 @@ def _sensors_among(devices: list[BLEDevice]) -> Found:
             )
         )
     ]
+
+
+async def _open_bleak(limit_s: float) -> None:
+    """bleak keeps a table of event loops, which only one thread may change at a time."""
+    with _OPENING:
+        await asyncio.wait_for(get_global_bluez_manager(), limit_s)
 
 
 class Finder:
@@ -56,6 +65,7 @@ class Finder:
         """The sensors seen in `seconds`, or up to the first for which `until` holds."""
         known = await bluez.known(self._limits.call_s)
         adapter, found = known.adapter(self._adapter), _sensors_among(known.connected)
+        await _open_bleak(self._limits.call_s)
         if any(until(sensor) for sensor, _ in found):
             return found
         try:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
+from math import inf
 
 from bleak import BleakClient
 from bleak.exc import BleakError
@@ -11,10 +12,12 @@ from dbus_fast.errors import DBusFastError
 
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import Battery, Heartbeats, Notice, RawPacket, Reading
+from eupnea_bridge.readings import Battery, Heartbeats, Notice, RawPacket, Reading, Saturation
 
 # bleak asserts that it still has a bus, which a link lost in mid-call takes away.
 FAILURES = (BleakError, BridgeError, DBusFastError, OSError, EOFError, AssertionError)
+_EARLY_S = 0.2
+_LEAST_WRITE = 20
 _BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
 
 
@@ -26,6 +29,11 @@ class Limits:
     silence_s: float = 15
     first_backoff_s: float = 0.5
     longest_backoff_s: float = 15
+    unworn_s: float = 60
+    """After this long off the finger an oximeter is let go."""
+    first_rest_s: float = 150
+    """A ring goes to sleep after about 2 minutes in which nobody connects."""
+    longest_rest_s: float = 600
 
 
 class Session:
@@ -46,6 +54,8 @@ class Session:
         self._client = client
         self._farewells = AsyncExitStack()
         self._malformed = 0
+        self._poll: tuple[str, bytes, float] | None = None
+        self._polled_at_s = -inf
 
     def has(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
@@ -54,6 +64,8 @@ class Session:
         """Pass on samples of the main signal, which is what the watchdog listens for."""
         self.heard_s = self.clock.steady_s()
         if isinstance(reading, Heartbeats) and reading.intervals_s and reading.contact is not False:
+            self.worn_s = self.heard_s
+        if isinstance(reading, Saturation) and reading.worn:
             self.worn_s = self.heard_s
         self.emit(reading)
 
@@ -74,6 +86,36 @@ class Session:
 
         async with asyncio.timeout(self.limits.call_s):
             await self._client.start_notify(characteristic, on_packet)
+
+    async def listen(
+        self, characteristic: str, parse: Callable[[bytes, float], Reading | None]
+    ) -> None:
+        """Delivers whatever `parse` makes of each notification."""
+
+        def handle(packet: bytes, at_s: float) -> None:
+            if reading := parse(packet, at_s):
+                self.deliver(reading)
+
+        await self.subscribe(characteristic, handle)
+
+    def poll(self, characteristic: str, request: bytes, *, every_s: float) -> None:
+        """For a sensor that speaks only when asked. `tend` does the asking."""
+        self._poll = (characteristic, request, every_s)
+
+    async def tend(self) -> None:
+        now_s = asyncio.get_running_loop().time()
+        if self._poll and now_s >= self._polled_at_s + self._poll[2] - _EARLY_S:
+            self._polled_at_s = now_s
+            await self.write_in_pieces(*self._poll[:2])
+
+    async def write_in_pieces(self, characteristic: str, data: bytes) -> None:
+        """Without response where the sensor allows it, and no more at once than the link takes."""
+        if not (found := self._client.services.get_characteristic(characteristic)):
+            raise BridgeError("The sensor lacks a part of the protocol that its name promises.")
+        size = max(found.max_write_without_response_size, _LEAST_WRITE)
+        response = "write-without-response" not in found.properties
+        for at in range(0, len(data), size):
+            await self.write(characteristic, data[at : at + size], response=response)
 
     async def write(self, characteristic: str, data: bytes, *, response: bool) -> None:
         async with asyncio.timeout(self.limits.call_s):

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from eupnea.bench.devices import Refusal, Strap
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.readings import Link, LinkChange
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
-from tests.support.bluez import Refusal
 from tests.support.command import wait_for
-from tests.support.devices import Strap
 
 QUICK = Limits(
     call_s=2, connect_s=2, scan_s=0.5, silence_s=1, first_backoff_s=0.01, longest_backoff_s=0.05
@@ -52,7 +51,7 @@ def test_a_failed_connect_is_cancelled_explained_and_retried(bluez, fault, advic
     strap = bluez.add(Strap())
     strap.connect_faults = [fault]
     with following(strap) as readings:
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
         assert strap.disconnect_calls
     assert advice in details(readings, Link.LOST)
     assert not strap.connected
@@ -61,21 +60,21 @@ def test_a_failed_connect_is_cancelled_explained_and_retried(bluez, fault, advic
 def test_it_survives_the_adapter_going_off(bluez):
     strap = bluez.add(Strap())
     with following(strap) as readings:
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
         bluez.run(bluez.power(False))
         wait_for(lambda: "power on" in details(readings, Link.UNAVAILABLE))
         bluez.run(bluez.power(True))
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
 
 
 def test_it_survives_bluez_crashing(bluez):
     strap = bluez.add(Strap())
     with following(strap) as readings:
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
         bluez.run(bluez.crash())
         wait_for(lambda: "BlueZ is not running" in details(readings, Link.UNAVAILABLE))
         bluez.run(bluez.start())
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
 
 
 def test_it_never_drifts_to_a_partners_strap(bluez):
@@ -84,7 +83,7 @@ def test_it_never_drifts_to_a_partners_strap(bluez):
     with following(mine) as readings:
         wait_for(lambda: details(readings, Link.SEARCHING).count("searching") > 1)
         mine.in_range = True
-        wait_for(lambda: mine.streaming)
+        wait_for(lambda: mine.is_ready)
     assert partners.connections == 0
 
 
@@ -93,5 +92,5 @@ def test_reconnecting_leaks_no_descriptors(bluez):
     strap.connect_faults = [Refusal("org.bluez.Error.Failed", "no")] * 25
     before = len(list(Path("/proc/self/fd").iterdir()))
     with following(strap):
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
     assert len(list(Path("/proc/self/fd").iterdir())) < before + 8

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from eupnea import Beats, read_recording
+from eupnea.bench.devices import heart_rate_packet
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from tests.support.clocks import SetClock
-from tests.support.devices import heart_rate_packet
 from tests.support.live import Bedside, strap_packets
 from tests.support.streams import joined, simulated
 

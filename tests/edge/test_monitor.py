@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from eupnea import Beats, Detector, Wave, load_model, read_recording
+from eupnea.bench.devices import heart_rate_packet
 from eupnea.errors import InputError, StoreError
 from eupnea.running.playback import decisions
 from eupnea.store.reader import Store
@@ -14,7 +15,6 @@ from eupnea_bridge.readings import BeltSamples
 from eupnea_bridge.sensors import Sensor
 from tests.support.clocks import SetClock
 from tests.support.command import messages, of_type, refusal, run
-from tests.support.devices import heart_rate_packet
 from tests.support.live import STRAP, Bedside, results, stored, strap_packets
 from tests.support.streams import detect, joined, simulated
 

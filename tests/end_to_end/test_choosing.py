@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from eupnea import Beats
+from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
 from eupnea.store.reader import Store
 from eupnea_bridge.identity import is_same
-from tests.support.bluez import Refusal
 from tests.support.command import of_type, run, wait_for
-from tests.support.devices import PolarH10, Strap, VernierBelt, heart_rate_packet
+from tests.support.devices import PolarH10, VernierBelt
 from tests.support.live import send_in_step, strap_packets
 
 NAME = "Polar H10 1A2B3C4D"
@@ -70,7 +70,7 @@ def test_an_unworn_belt_is_left_to_rest_and_tried_again(bluez, start, clock, mon
     with start() as running:
         bluez.run(send_in_step(belt, clock, [(n, [12.0] * 10) for n in range(70)]))
         wait_for(lambda: "is dropped" in running.stderr)
-        while belt.streaming:
+        while belt.is_ready:
             assert clock.now.value < 400
             clock.now.value += 1
             bluez.loop.call_soon_threadsafe(belt.send, [12.0] * 10)
@@ -80,7 +80,7 @@ def test_an_unworn_belt_is_left_to_rest_and_tried_again(bluez, start, clock, mon
         wait_for(lambda: running.stderr.count("Looking for") == 2)
         assert belt.connections == 1
         clock.now.value += 460
-        wait_for(lambda: belt.streaming)
+        wait_for(lambda: belt.is_ready)
 
 
 def test_a_service_waits_where_several_sensors_would_be_asked_about(bluez, start, monkeypatch):
@@ -89,13 +89,13 @@ def test_a_service_waits_where_several_sensors_would_be_asked_about(bluez, start
     with start() as running:
         wait_for(lambda: any("Several" in (m["problem"] or "") for m in running.messages))
         other.in_range = False
-        wait_for(lambda: mine.streaming)
+        wait_for(lambda: mine.is_ready)
 
 
 def test_a_stuck_scan_is_done_without_if_the_sensor_is_known(bluez, start):
     bluez.stuck, strap = True, bluez.add(Strap())
     with start("--device", strap.address):
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
     assert bluez.power_cycles == 0
 
 
@@ -103,12 +103,12 @@ def test_a_stuck_scan_is_done_without_if_the_sensor_is_known(bluez, start):
 def test_a_stuck_adapter_is_power_cycled_unless_something_else_uses_it(bluez, start, in_use):
     bluez.stuck, strap = True, bluez.add(Strap())
     keyboard = bluez.add(Strap("AA:00:00:00:00:77", "keyboard"))
-    keyboard.services, keyboard.connected = {}, in_use
+    keyboard.advertised, keyboard.connected = [], in_use
     with start() as running:
         if in_use:
             wait_for(lambda: bluez.refused_scans > 3 and "left on" in running.stderr)
         else:
-            wait_for(lambda: strap.streaming)
+            wait_for(lambda: strap.is_ready)
     assert bluez.power_cycles == (not in_use)
 
 

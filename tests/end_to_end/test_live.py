@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 
 from eupnea import read_recording
+from eupnea.bench.devices import Strap, heart_rate_packet
 from eupnea.samples import Beats, Motion, Wave
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from tests.support.command import EUPNEA, Running, messages, of_type, refusal, run, wait_for
-from tests.support.devices import HomeMadeBelt, PolarH10, Strap, VernierBelt, heart_rate_packet
+from tests.support.devices import HomeMadeBelt, PolarH10, VernierBelt
 from tests.support.live import results, send_in_step, stored, strap_packets
 from tests.support.mosquitto import Subscriber
 from tests.support.streams import detect, joined, simulated
@@ -30,7 +31,7 @@ def links(running):
 def test_one_strap_needs_no_flag_and_the_real_clock_serves(bluez, tmp_path):
     strap = bluez.add(Strap())
     with Running("run", "--json", "--data-dir", tmp_path) as running:
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
         bluez.loop.call_soon_threadsafe(strap.send, heart_rate_packet([0.75, 1.0]))
         wait_for(lambda: any(m.get("battery_percent") == 83 for m in running.messages))
         wait_for(lambda: running.messages[-1].get("recording"))
@@ -54,7 +55,7 @@ def test_several_sensors_are_listed_and_asked_about(bluez, start, tmp_path):
     with start(stdin=terminal) as running:
         wait_for(lambda: "Which is yours" in running.stderr)
         os.write(keyboard, b"2\n")
-        wait_for(lambda: far.streaming)
+        wait_for(lambda: far.is_ready)
     assert near.connections == 0
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from eupnea.bench.devices import Strap
 from eupnea.messages import Alert, Envelope
 from eupnea.sinks.mqtt.broker import Broker
 from eupnea.sinks.mqtt.publisher import Publisher
 from eupnea.store.reader import Store
 from tests.support.clocks import SharedClock
 from tests.support.command import Running, messages, of_type, refusal, run, wait_for
-from tests.support.devices import Strap
 from tests.support.live import send_in_step, strap_packets
 from tests.support.mosquitto import Mosquitto, Subscriber
 from tests.support.streams import simulated

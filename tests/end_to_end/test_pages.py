@@ -14,6 +14,7 @@ import pyedflib
 import pytest
 from playwright.sync_api import sync_playwright
 
+from eupnea.bench.devices import Strap, heart_rate_packet
 from eupnea.running.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sinks.pages.server import _Server
@@ -22,7 +23,6 @@ from eupnea.store.reader import Store
 from eupnea.wording import HEADLINES
 from eupnea_training.belt.shallow import shallow_night
 from tests.support.command import Running, refusal, run, wait_for
-from tests.support.devices import Strap, heart_rate_packet
 
 SHAPES = {"elevated": (5, 0.6), "not_elevated": (5, 0), "inconclusive": (1.5, 0.3)}
 NIGHTS = [(signal, verdict) for signal in ("rr", "belt") for verdict in SHAPES]
@@ -120,7 +120,7 @@ def test_the_live_page_follows_the_signal_and_a_name_stays_text(bluez, page, tmp
     with Running("run", "--web", "--json", "--device", strap.address) as running:
         page.goto(f"http://127.0.0.1:{port_of(running)}")
         assert "Nothing is being recorded" in page.inner_text("#live")
-        wait_for(lambda: strap.streaming)
+        wait_for(lambda: strap.is_ready)
         bluez.loop.call_soon_threadsafe(strap.send, heart_rate_packet([1, 0.97, 1.02, 1, 0.98]))
         page.wait_for_selector("text=The beats look steady")
         assert MARKUP in page.inner_text("#live")

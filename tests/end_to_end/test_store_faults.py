@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from eupnea import Beats
+from eupnea.bench.devices import Strap
 from eupnea.store.database import SCHEMA
 from eupnea.store.reader import Store
 from eupnea.store.rescue import Rescue, identity_of
 from tests.support.clocks import SetClock
 from tests.support.command import EUPNEA, ROOT, messages, of_type, refusal, run, wait_for
-from tests.support.devices import Strap
 from tests.support.live import Bedside, results, send_in_step, stored, strap_packets
 from tests.support.mosquitto import Subscriber
 from tests.support.streams import simulated

@@ -1,82 +1,9 @@
 """Stand-in sensors, written from the protocol descriptions and not from the drivers."""
 
-import asyncio
+import hashlib
 import struct
 
-from tests.support.bluez import ADAPTER, CHARACTERISTIC, Refusal
-
-
-def sig(short):
-    return f"0000{short}-0000-1000-8000-00805f9b34fb"
-
-
-def heart_rate_packet(intervals_s, bpm=60):
-    raw = [min(round(interval * 1024), 65535) for interval in intervals_s]
-    return struct.pack(f"<BB{len(raw)}H", 0x10 if raw else 0, bpm, *raw)
-
-
-class Device:
-    def __init__(self, address, name, services, rssi=-60):
-        self.address, self.name, self.services, self.rssi = address, name, services, rssi
-        self.in_range, self.connect_faults = True, []
-        self.connections = self.disconnect_calls = self.battery_reads = 0
-        self.reset()
-
-    def reset(self):
-        self.connected, self.notifying = False, set()
-
-    def properties(self):
-        return {
-            "Address": self.address,
-            "Name": self.name,
-            "Alias": self.name,
-            "Adapter": ADAPTER,
-            "UUIDs": list(self.services)[:1],
-            "Connected": self.connected,
-            "ServicesResolved": self.connected,
-        }
-
-    def gatt_objects(self):
-        objects, flags = [], ["read", "write", "write-without-response", "notify"]
-        for index, (service, members) in enumerate(self.services.items(), 1):
-            path = f"{self.path}/service{index * 16:04x}"
-            objects.append((path, "org.bluez.GattService1", {"UUID": service, "Device": self.path}))
-            for handle, uuid in enumerate(members, index * 16 + 1):
-                values = {"UUID": uuid, "Service": path, "Flags": flags}
-                objects.append((f"{path}/char{handle:04x}", CHARACTERISTIC, values))
-        return objects
-
-    def path_of(self, uuid):
-        return next(path for path, _, values in self.gatt_objects() if values["UUID"] == uuid)
-
-    def uuid_of(self, path):
-        return next(values["UUID"] for at, _, values in self.gatt_objects() if at == path)
-
-    def read(self, uuid):
-        assert uuid == sig("2a19")
-        self.battery_reads += 1
-        return bytes([83])
-
-    def later(self, uuid, packet):
-        self.bluez.loop.call_soon_threadsafe(self.bluez.notify, self, uuid, packet)
-
-    async def ready(self):
-        async with asyncio.timeout(90):
-            while not self.streaming:
-                await asyncio.sleep(0.01)
-
-
-class Strap(Device):
-    def __init__(self, address="AA:00:00:00:00:01", name="808S 0123", **options):
-        services = {sig("180d"): [sig("2a37")], sig("180f"): [sig("2a19")]}
-        super().__init__(address, name, services, **options)
-
-    @property
-    def streaming(self):
-        return sig("2a37") in self.notifying
-
-    def send(self, packet):
-        self.bluez.notify(self, sig("2a37"), packet)
+from eupnea.bench.devices import Device, O2Ring, Refusal, Strap, crc8, pieces, sig
 
 
 class PolarH10(Strap):
@@ -128,7 +55,7 @@ class VernierBelt(Device):
             0x51: struct.pack("<I", 0b110110),
             0x50: bytes(8) + (b"Force" if packet[-1] == 1 else b"Other").ljust(140, b"\0"),
         }.get(packet[4], b"\0")
-        for piece in _pieces(bytes([0x58, 6 + len(payload), 0, 0, packet[4], packet[2]]) + payload):
+        for piece in pieces(bytes([0x58, 6 + len(payload), 0, 0, packet[4], packet[2]]) + payload):
             self.later(self.RESPONSES, piece)
         if packet[4] in (0x18, 0x19):
             streaming = packet[4] == 0x18 and packet[7] == 2
@@ -136,12 +63,8 @@ class VernierBelt(Device):
 
     def send(self, values):
         head = bytes([0x20, 9 + 4 * len(values), 0, 0, 0x06, 2, 0, len(values), 0])
-        for piece in _pieces(head + struct.pack(f"<{len(values)}f", *values)):
+        for piece in pieces(head + struct.pack(f"<{len(values)}f", *values)):
             self.bluez.notify(self, self.RESPONSES, piece)
-
-
-def _pieces(packet):
-    return [packet[at : at + 20] for at in range(0, len(packet), 20)]
 
 
 class HomeMadeBelt(Device):
@@ -152,11 +75,65 @@ class HomeMadeBelt(Device):
         super().__init__("AA:00:00:00:00:30", "my belt", services)
         self.sequence = 65530
 
-    @property
-    def streaming(self):
-        return self.SAMPLES in self.notifying
-
     def send(self, values):
         self.sequence = (self.sequence + 1) % 65536
         packet = struct.pack(f"<HH{len(values)}h", self.sequence, 1000, *map(round, values))
         self.bluez.notify(self, self.SAMPLES, packet)
+
+
+class O2RingS(O2Ring):
+    """It lists the first generation's service too, and is silent on it."""
+
+    S_WRITE, S_NOTIFY = (f"e8fb000{n}-a14b-98f9-831b-4e2941d01248" for n in (2, 3))
+
+    def __init__(self, address="AA:00:00:00:00:41", name="S8-AW 1234", *, encrypted=False):
+        super().__init__(address, name)
+        self.services["e8fb0001-a14b-98f9-831b-4e2941d01248"] = [self.S_WRITE, self.S_NOTIFY]
+        self.encrypted = encrypted
+
+    def write(self, uuid, data):
+        self._held += data * (uuid == self.S_WRITE)
+        if len(self._held) < 8 or len(self._held) < 8 + self._held[5]:
+            return
+        request, self._held = self._held, b""
+        assert request[0] == 0xA5 and crc8(request[:-1]) == request[-1]
+        self.commands.append(request[1])
+        self.streaming = request[1] == 0x04
+        if request[1] == 0xFF and self.encrypted:
+            mask = hashlib.md5(b"lepucloud").digest() * 2
+            self._reply(
+                0xFF, bytes(a ^ b for a, b in zip(b"\x01\x10" + bytes(18), mask[:20], strict=True))
+            )
+
+    def _reply(self, command, payload):
+        frame = struct.pack("<5BH", 0xA5, command, command ^ 0xFF, 1, 0, len(payload)) + payload
+        for piece in pieces(frame + bytes([crc8(frame)])):
+            self.bluez.notify(self, self.S_NOTIFY, piece)
+
+    def send(self, reading):
+        percent, pulse = reading or (0xFF, 0xFFFF)
+        live = struct.pack("<I4BH4B10xH", 9, 2, bool(reading), percent, 5, pulse, 0, 0, 0, 64, 30)
+        self._reply(0x04, live + bytes(range(0x95, 0xB3)))
+
+
+class BerryMed(Device):
+    NOTIFY = "49535343-1e4d-4bd9-ba61-23c647249616"
+
+    def __init__(self):
+        services = {"49535343-fe7d-4ae5-8fa9-9fafd205e455": [self.NOTIFY]}
+        super().__init__("AA:00:00:00:00:42", "BerryMed", services, advertised=[])
+
+    def send(self, reading):
+        percent, pulse = reading or (127, 255)
+        flags = pulse >> 7 << 6 | (0x07 if reading else 0x30)
+        packet = bytes([0x85 if reading else 0x90, 0x31, flags, pulse & 0x7F, percent])
+        self.bluez.notify(self, self.NOTIFY, packet * 4)
+
+
+class StandardOximeter(Device):
+    def __init__(self):
+        super().__init__("AA:00:00:00:00:43", "finger clip", {sig("1822"): [sig("2a5f")]})
+
+    def send(self, reading):
+        off = bytes.fromhex("0C FF 07 FF 07 00 20 00 08 00")
+        self.bluez.notify(self, sig("2a5f"), struct.pack("<BHH", 0, *reading) if reading else off)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eupnea.bench.devices import heart_rate_packet
 from eupnea.inference.model import load_model
 from eupnea.live.choosing import unfinished_nights
 from eupnea.live.monitor import Monitor
@@ -10,7 +11,6 @@ from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from eupnea_bridge.sensors import KINDS, Sensor
-from tests.support.devices import heart_rate_packet
 
 STRAP = Sensor("AA:00:00:00:00:01", "strap", "strap")
 
@@ -29,7 +29,7 @@ async def send_in_step(device, clock, timed_packets):
         await device.ready()
         clock.now.value = max(arrival_s, clock.now.value)
         device.send(packet)
-        await device.bluez.settle()
+        await device.bluez.settle(device)
 
 
 def results(messages):

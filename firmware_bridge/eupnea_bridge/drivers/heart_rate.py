@@ -27,6 +27,4 @@ def parse_measurement(packet: bytes, arrival_s: float = 0.0) -> Heartbeats:
 
 
 async def start(session: Session) -> None:
-    await session.subscribe(
-        MEASUREMENT, lambda packet, at_s: session.deliver(parse_measurement(packet, at_s))
-    )
+    await session.listen(MEASUREMENT, parse_measurement)

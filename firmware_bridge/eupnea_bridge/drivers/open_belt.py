@@ -65,9 +65,4 @@ class Sequencer:
 
 async def start(session: Session) -> None:
     sequencer = Sequencer()
-
-    def on_packet(packet: bytes, at_s: float) -> None:
-        if samples := sequencer.accept(parse_packet(packet), at_s):
-            session.deliver(samples)
-
-    await session.subscribe(SAMPLES, on_packet)
+    await session.listen(SAMPLES, lambda packet, at_s: sequencer.accept(parse_packet(packet), at_s))

@@ -1,0 +1,40 @@
+"""BerryMed's BCI protocol: 100 packets of five bytes a second, with no checksum."""
+
+import re
+from math import inf
+
+from eupnea_bridge.readings import Saturation
+from eupnea_bridge.session import Session
+
+NAMES = r"BerryMed"
+PACKETS = "49535343-1e4d-4bd9-ba61-23c647249616"
+_PACKET = re.compile(rb"[\x80-\xff][\x00-\x7f]{4}")
+_NO_SIGNAL, _UNPLUGGED, _NO_FINGER, _PULSE_BIT_7 = 0x10, 0x20, 0x10, 0x40
+_EVERY_S = 0.9
+_KEPT_BYTES = 75
+
+
+def parse_packet(packet: bytes, arrival_s: float = 0.0) -> Saturation:
+    state, _, flags, pulse, percent = packet
+    worn = not (state & _UNPLUGGED or flags & _NO_FINGER)
+    percent = 0 if state & _NO_SIGNAL else percent
+    return Saturation.of(arrival_s, percent, pulse | (flags & _PULSE_BIT_7) << 1, worn=worn)
+
+
+class Thinner:
+    """One reading a second: the median of the latest packets, which outvotes a garbled one."""
+
+    def __init__(self) -> None:
+        self._held, self._due_s = b"", -inf
+
+    def add(self, data: bytes, at_s: float) -> Saturation | None:
+        self._held = (self._held + data)[-_KEPT_BYTES:]
+        if at_s < self._due_s or not (found := list(_PACKET.finditer(self._held))):
+            return None
+        self._held, self._due_s = self._held[found[-1].end() :], at_s + _EVERY_S
+        packets = sorted((match[0] for match in found), key=lambda packet: packet[4])
+        return parse_packet(packets[len(packets) // 2], at_s)
+
+
+async def start(session: Session) -> None:
+    await session.listen(PACKETS, Thinner().add)
