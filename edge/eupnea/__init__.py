@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from eupnea.messages import Message as Message
     from eupnea.samples import Beats as Beats
     from eupnea.samples import Motion as Motion
+    from eupnea.samples import Oximetry as Oximetry
     from eupnea.samples import Tick as Tick
     from eupnea.samples import Wave as Wave
     from eupnea.sources.files import read_recording as read_recording
@@ -21,6 +22,7 @@ _HOMES = {
     "EupneaError": "errors",
     "Message": "messages",
     "Motion": "samples",
+    "Oximetry": "samples",
     "Tick": "samples",
     "Wave": "samples",
     "load_model": "inference.model",

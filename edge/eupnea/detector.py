@@ -1,6 +1,6 @@
 """The detector: samples in, messages out, with no I/O and no clock."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.inference.model import Model, load_model
-from eupnea.messages import Body, Envelope, Message, Minute, State
+from eupnea.messages import Body, Envelope, Event, Message, Minute, State, Summary
 from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
+from eupnea.scoring.episodes import Episodes
 from eupnea.scoring.scorer import Brief, Scorer
 from eupnea.signals import DEFAULT, load, signal_named
 from eupnea.streams import Abreast
@@ -36,7 +37,10 @@ class Detector:
         alerts: Alerts | None = None,
         pacemaker: bool = False,
         beside: Sequence[str] = (),
+        beside_models: Mapping[str, Model] | None = None,
+        remarks: Sequence[str] = (),
     ) -> None:
+        self._remarks = remarks
         self.signal = signal or (model.card.signal if model else DEFAULT)
         described = signal_named(self.signal)
         self.model = model or load_model(signal=self.signal)
@@ -51,8 +55,21 @@ class Detector:
         awaited = map(signal_named, beside)
         self._abreast = Abreast({each.sample_type: each.may_lag_s for each in awaited})
         self._expected = described.sample_type
-        brief = Brief(model=self.model, signal=described, alerts=alerts, pacemaker=pacemaker)
-        self.scorer: Scorer = load(described.family.scorer)(brief)
+        brief = Brief(
+            model=self.model,
+            signal=described,
+            alerts=alerts,
+            pacemaker=pacemaker,
+            beside_models=beside_models or {},
+        )
+        self.main_scorer: Scorer = load(described.family.scorer)(brief)
+        self.scorer: Scorer = self.main_scorer
+        for other in map(signal_named, described.family.beside):
+            if other.joiner:
+                self.scorer = load(other.joiner)(self.scorer, brief, other)
+        self._episodes = Episodes() if described.family.episodes else None
+        self._event_count = 0
+        self._open_events: dict[tuple[int, float, bool], int] = {}
 
     def push(self, chunk: Chunk) -> list[Message]:
         return [self.envelope.wrap(body) for body in self.decide(chunk)]
@@ -81,19 +98,41 @@ class Detector:
     def conclude(self) -> list[Body]:
         """As `finish`, without envelopes."""
         held = self._score(self._abreast.release(everything=True))
-        *bodies, summary = self.scorer.finish(end_s := round(self.now_s, 3))
+        *bodies, summary = self._follow(self.scorer.finish(end_s := round(self.now_s, 3)), None)
+        assert isinstance(summary, Summary)
+        summary = replace(summary, reasons=[*summary.reasons, *self._remarks])
+        if self._episodes:
+            bodies += map(self._numbered, self._episodes.close(end_s, end_s=end_s))
         return [*held, *bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]
 
     def _score(self, chunks: Iterable[Chunk]) -> list[Body]:
+        return [
+            body for chunk in chunks for body in self._follow(self.scorer.push(chunk), self.alerts)
+        ]
+
+    def _follow(self, decided: Iterable[Body], alerts: Alerts | None) -> list[Body]:
+        """The scorer's bodies, each with what follows from it."""
         bodies: list[Body] = []
-        for chunk in chunks:
-            for body in self.scorer.push(chunk):
-                if self.alerts and isinstance(body, State):
-                    body = replace(body, alerts=self.alerts.raised)
-                bodies.append(body)
-                if self.alerts and isinstance(body, Minute):
-                    bodies += self.alerts.minute(body)
+        for body in decided:
+            if isinstance(body, Event):
+                body = self._numbered(body)
+            elif alerts and isinstance(body, State):
+                body = replace(body, alerts=alerts.raised)
+            bodies.append(body)
+            if alerts and isinstance(body, Minute):
+                bodies += alerts.minute(body)
+            if self._episodes and isinstance(body, Minute):
+                bodies += map(self._numbered, self._episodes.add(body))
         return bodies
+
+    def _numbered(self, event: Event) -> Event:
+        """Each source counts its own events; the night's ids run through them all."""
+        key = (event.id, event.onset_s, event.drop_percent is None)
+        if event.phase == "end":
+            return replace(event, id=self._open_events.pop(key))
+        self._event_count += 1
+        self._open_events[key] = self._event_count
+        return replace(event, id=self._event_count)
 
     def state(self, at_s: float) -> State:
         return self.scorer.state(at_s)

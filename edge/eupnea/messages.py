@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, TypeAlias
 
 SCHEMA = 1
-ALERT_RULES = ("long_pause", "sustained_apnea", "sensor_lost", "battery_low")
+ALERT_RULES = ("long_pause", "sustained_apnea", "sensor_lost", "battery_low", "low_oxygen")
 Verdict: TypeAlias = Literal["elevated", "not_elevated", "inconclusive"]
 
 
@@ -25,6 +25,8 @@ class Minute:
     heart_rate_bpm: float | None = None
     breathing_rate_bpm: float | None = None
     position: str | None = None
+    spo2_percent: float | None = None
+    by_signal: dict[str, float | None] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,8 @@ class Event:
     confidence: float
     discarded: bool = False
     late: bool = False
+    drop_percent: float | None = None
+    desaturated: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +72,10 @@ class State:
     contact: bool | None = None
     battery_percent: int | None = None
     problem: str | None = None
-    alerts: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list, hash=False)
     last_verdict: Verdict | None = None
+    spo2_percent: float | None = None
+    sensors: list[dict[str, Any]] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +99,9 @@ class Summary:
     median_rr_ms: float | None = None
     possible_events_per_hour: float | None = None
     borderline: bool = False
+    signals: list[str] = field(default_factory=list)
+    oxygen: dict[str, float] | None = None
+    oxygen_model: str | None = None
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary

@@ -65,13 +65,33 @@ class Motion:
 
 
 @dataclass(frozen=True)
+class Oximetry:
+    """An oximeter's readings, each of which holds until the next. NaN is no reading."""
+
+    times_s: Floats
+    percent: Floats
+    pulse_bpm: Floats
+
+    @classmethod
+    def from_step(
+        cls, percent: ArrayLike, step_s: float = 1.0, *, pulse_bpm: ArrayLike = np.nan
+    ) -> Self:
+        values = np.asarray(percent, dtype=np.float64)
+        pulse = np.full(len(values), np.asarray(pulse_bpm, dtype=np.float64))
+        return cls(np.arange(len(values), dtype=float) * step_s, values, pulse)
+
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Oximetry":
+        return Oximetry(self.times_s[part], self.percent[part], self.pulse_bpm[part])
+
+
+@dataclass(frozen=True)
 class Tick:
     """Time has reached `at_s`, and no earlier sample will follow."""
 
     at_s: float
 
 
-Samples: TypeAlias = Beats | Wave | Motion
+Samples: TypeAlias = Beats | Wave | Motion | Oximetry
 Chunk: TypeAlias = Samples | Tick
 Alike = TypeVar("Alike", bound=Samples)
 

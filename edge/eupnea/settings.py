@@ -41,6 +41,7 @@ class Settings:
     home_assistant: bool = True
     home_assistant_prefix: str = "homeassistant"
     device: str | None = None
+    oximeter: str | None = None
     adapter: str | None = None
     accelerometer: bool = False
     pacemaker: bool = False
@@ -51,6 +52,8 @@ class Settings:
     alert_apnea_min: int = 10
     alert_sensor_lost_s: float = 300
     alert_battery_percent: int = 15
+    alert_oxygen_percent: int = 88
+    alert_oxygen_s: float = 30
     alert_cooldown_min: float = 10
     web: bool = False
     web_host: str = "127.0.0.1"
@@ -67,6 +70,8 @@ class Settings:
                 raise UsageError(
                     f"prefix {prefix!r} can't begin a topic: it has + # $ or a stray /"
                 )
+        if self.alert_oxygen_percent > 98:
+            raise UsageError("alert_oxygen_percent must be 98 or less")
         if self.night_ends_after_min < 0.1:
             raise UsageError("night_ends_after_min must be 0.1 or more")
         if not (self.name.isprintable() and re.fullmatch(r"[^/+#]{1,64}", self.name)):

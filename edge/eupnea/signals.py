@@ -48,6 +48,8 @@ class Family:
     scorer: str
     thresholds: tuple[str, ...]
     """Those that a card must give."""
+    episodes: bool = False
+    """Whether runs of apnea minutes are its apnea events."""
     beside: tuple[str, ...] = ()
     """The signals that may join it in a night. No two come as the same type of samples."""
     look: Look
@@ -81,6 +83,8 @@ class Signal:
     """Why it never gives one."""
     may_lag_s: float = 0
     """Beside another signal, no decision needs its samples sooner than this after they are made."""
+    joiner: str | None = None
+    """Wraps the scorer of a signal that it may join. It is then read from the same record too."""
     intake: str | None = None
     """Takes it from a live sensor, and tells whether that is worn."""
     simulator: str | None = None
@@ -105,7 +109,8 @@ HEARTBEATS = Family(
     front_end="eupnea.frontend.beats",
     scorer="eupnea.scoring.beats:BeatScorer",
     thresholds=("minute", "night"),
-    beside=("acc",),
+    episodes=True,
+    beside=("acc", "spo2"),
     look=Look(
         trace="eupnea.sinks.traces:heart_rate",
         trace_title="Heart rate, beat by beat",
@@ -126,6 +131,7 @@ BREATHING = Family(
     front_end="eupnea.frontend.breathing",
     scorer="eupnea.scoring.breathing:BreathScorer",
     thresholds=("event",),
+    beside=("spo2",),
     look=Look(
         trace="eupnea.sinks.traces:as_recorded",
         trace_title="Breathing",
@@ -139,6 +145,27 @@ BREATHING = Family(
         fit="eupnea.sinks.traces:fit_of_belt",
         method_template="method_breathing.html",
         evidence="eupnea.sinks.pages.evidence:from_breathing",
+    ),
+)
+OXYGEN = Family(
+    model="spo2",
+    front_end="eupnea.frontend.oxygen",
+    scorer="eupnea.scoring.oxygen:OxygenScorer",
+    thresholds=("minute", "night_clear", "night_elevated", "night_overwhelming"),
+    episodes=True,
+    look=Look(
+        trace="eupnea.sinks.traces:saturation",
+        trace_title="Oxygen, %",
+        trace_least_range=10,
+        trace_trim_percent=0,
+        rate_field="heart_rate_bpm",
+        rate_title="Pulse, per min",
+        rate_least_range=20,
+        event_lane=False,
+        legend=("apnea", "normal", "unscored"),
+        fit="eupnea.sinks.traces:fit_of_oximeter",
+        method_template="method_oxygen.html",
+        evidence="eupnea.sinks.pages.evidence:from_oxygen",
     ),
 )
 _ALL = (
@@ -210,6 +237,29 @@ _ALL = (
         intake="eupnea.live.intake:MotionIntake",
         rates_hz=(4, 2048),
         export=Export(label="Resp chest tilt", as_trace=True, columns=("x_mg", "y_mg", "z_mg")),
+    ),
+    Signal(
+        name="spo2",
+        title="oxygen",
+        samples="eupnea.samples:Oximetry",
+        family=OXYGEN,
+        may_lag_s=3,
+        joiner="eupnea.scoring.fusion:WithOxygen",
+        intake="eupnea.live.intake:OximeterIntake",
+        simulator="eupnea.sources.simulate:simulate_oxygen",
+        rates_hz=(0.25, 2048),
+        coarsest_stamp_s=5,
+        channel_names=(r"\bs ?[pa] ?[o0] ?2|oxygen|sauerstoff|\bo?sat\b|o2 ?sat|saturation",),
+        preference=4,
+        export=Export(
+            label="SpO2",
+            as_trace=True,
+            unit="%",
+            scale=(0, 100),
+            rate_hz=1,
+            gap_s=4,
+            columns=("spo2_percent", "pulse_bpm"),
+        ),
     ),
 )
 SIGNALS = {signal.name: signal for signal in _ALL}

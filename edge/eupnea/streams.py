@@ -1,8 +1,9 @@
 """A night is one or more streams on one clock."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from math import inf
 
 import numpy as np
@@ -52,3 +53,16 @@ class Abreast:
             due = int(np.searchsorted(first.times_s, until_s, "right"))
             held[0] = first[due:]
             yield from (first[:due], Tick(until_s))
+
+
+def interleaved(
+    main: Iterable[Samples], beside: Sequence[Iterator[Samples]], *, end_s: float
+) -> Iterator[Chunk]:
+    """The streams beside the main one always keep ahead of it, so that nothing waits for them."""
+    reached_s = [-1.0] * len(beside)
+    for chunk in chain(main, [Tick(end_s)]):
+        for index, stream in enumerate(beside):
+            while reached_s[index] <= end_of(chunk) and (piece := next(stream, None)):
+                reached_s[index] = max(reached_s[index], end_of(piece))
+                yield piece
+        yield chunk

@@ -1,16 +1,21 @@
 """Plain words shared by everything that a person reads."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from eupnea.messages import Minute, Summary
 
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
 BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
+OXYGEN_MISSES = "Oxygen alone misses people whose pauses hardly lower it."
+DARK_SKIN = "Oximeters read too high on dark skin, so oxygen may have been lower than shown."
+_LOW_SHARE, _LOW_S, _LOW_MEAN = 0.1, 600, 92
 BORDERLINE_RUN = 3
 HEADLINES = {
     "elevated": "Signs of moderate-to-severe sleep apnea",
     "not_elevated": "No signs of moderate-to-severe sleep apnea",
     "borderline": "Borderline: sleep apnea is neither shown nor ruled out",
+    "low_oxygen": "Low oxygen, without clear signs of sleep apnea",
     "inconclusive": "No result for this night",
 }
 NEXT_STEPS = {
@@ -20,6 +25,8 @@ NEXT_STEPS = {
     "borderline": "The recording was good. More nights may settle it, and a sleep study would. "
     f"After {BORDERLINE_RUN} borderline nights in a row, or if you snore loudly, wake up gasping "
     "or are sleepy by day, see a doctor.",
+    "low_oxygen": "See a doctor about the low oxygen, and take this result along. If you are "
+    "short of breath now, get medical help at once.",
     "inconclusive": "Follow any advice above, and record again. If you have symptoms, see a doctor "
     "without waiting.",
 }
@@ -48,6 +55,9 @@ UNSCORED = {
     "belt_off": Unscored("showed no breathing", "Check that the belt is on, and snug."),
     "clipped": Unscored("was beyond the sensor's range", "Loosen the belt or lower its gain."),
     "movement": Unscored("was hidden by movement", "Record a quieter night."),
+    "no_reading": Unscored(
+        "had no oxygen reading", "Wear the oximeter on a warm finger that it fits, and charge it."
+    ),
 }
 
 
@@ -63,9 +73,29 @@ def format_rates(sure: float, possible: float | None) -> str:
     return f"{sure:.1f}" if possible in (None, sure) else f"{sure:.1f} to {possible:.1f}"
 
 
+def advice_on_low_oxygen(oxygen: Mapping[str, float] | None) -> str | None:
+    if not oxygen or oxygen["valid_s"] < _LOW_S:
+        return None
+    below_s, mean = oxygen["below_90_s"], oxygen["mean_percent"]
+    if below_s < max(_LOW_SHARE * oxygen["valid_s"], _LOW_S) and mean >= _LOW_MEAN:
+        return None
+    return (
+        f"Oxygen was low: {mean:.0f}% on average, and under 90% for {format_duration(below_s)}. "
+        "Lungs, heart, altitude or a poor fit can cause that too. Show it to a doctor."
+    )
+
+
 def kind_of_night(summary: Summary) -> str:
-    """The verdict, with a borderline night told from one that could not be judged."""
+    """The verdict, with two kinds of `inconclusive` told from a night that could not be judged."""
+    if summary.verdict == "inconclusive" and advice_on_low_oxygen(summary.oxygen):
+        return "low_oxygen"
     return "borderline" if summary.borderline else summary.verdict
+
+
+def describe_link(sensor: Mapping[str, Any]) -> str:
+    """From one of a state's `sensors`."""
+    is_off = sensor["contact"] is False and sensor["link"] in ("connected", "closed")
+    return "not worn" if is_off else str(sensor["link"])
 
 
 def without_summary(finished: bool) -> str:
@@ -101,4 +131,12 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
         )
     if summary.median_rr_ms:
         rows.append(("Heart rate", f"{60000 / summary.median_rr_ms:.0f} a minute (median)"))
+    if oxygen := summary.oxygen:
+        below_s, nadir = oxygen["below_90_s"], oxygen["nadir_percent"]
+        rows += [
+            ("Oxygen", f"{oxygen['mean_percent']:.0f}% on average, {nadir:.0f}% at the lowest"),
+            ("Under 90%", f"{format_duration(below_s)} of {format_duration(oxygen['valid_s'])}"),
+            ("Desaturations", f"{oxygen['odi3']:.1f} an hour (ODI3); ODI4 {oxygen['odi4']:.1f}"),
+            ("Hypoxic burden", f"{oxygen['burden_percent_min_per_h']:.1f} %min/h"),
+        ]
     return rows

@@ -61,8 +61,7 @@ def test_real_exports(data, name, signal, count, length_s):
     [
         ("polar-sensor-logger/Polar_Sense_HR.txt", "chest strap"),
         ("garmin-fit/sample-activity-indoor-trainer.fit", "Log HRV"),
-        ("edf/Discontinuous2.edf", "no breathing or ECG channel among 'SaO2'"),
-        ("mmash/sleep.csv", "no intervals, breathing or ECG"),
+        ("mmash/sleep.csv", "no intervals, breathing, ECG or oxygen"),
     ],
 )
 def test_real_exports_that_cannot_be_scored(data, name, cause):
@@ -338,7 +337,7 @@ def test_grouped_thousands_in_a_wave_and_its_time(tmp_path):
     assert (recording.duration_s, np.ptp(joined(recording).values)) == pytest.approx((60, 90))
 
 
-@pytest.mark.parametrize("name", ["SpO2", "HeartRateBpm", "Temp"])
+@pytest.mark.parametrize("name", ["HeartRateBpm", "Temp"])
 def test_another_signal_is_not_taken_for_a_belt(tmp_path, name):
     with pytest.raises(EupneaError, match=r"no intervals|heart rate"):
         read(tmp_path, "night.csv", table_of(f"Time,{name}", lambda n: f"{n / 2},9{n % 5}.5"))

@@ -88,13 +88,16 @@ def test_a_second_sensor_has_its_own_link_and_gaps(tmp_path):
         clock.now_s += 1
         monitor.handle(Heartbeats(clock.now_s, 60, (1 + 0.05 * np.sin(second),), True))
         if second < 230:
-            monitor.handle(Acceleration(clock.now_s, 5, ((0, 990, 0),) * 5), CLIP)
+            monitor.handle(Acceleration(clock.now_s, 5, ((0, 990, 0),) * 5), "acc")
         elif second == 240:
-            monitor.handle(Battery(3), CLIP)
-            monitor.handle(LinkChange(Link.LOST), CLIP)
+            monitor.handle(Battery(3), "acc")
+            monitor.handle(LinkChange(Link.LOST), "acc")
     state = of_type(bedside.messages, "state")[-1]
     assert (state["link"], state["battery_percent"]) == ("connected", None)
-    assert monitor.connection(CLIP).change.link is Link.LOST
+    assert [(s["sensor"], s["link"]) for s in state["sensors"]] == [
+        ("strap", "connected"),
+        ("clip", "lost"),
+    ]
     bedside.close()
     assert [m["position"] for m in of_type(bedside.messages, "minute")][3:6] == ["side", None, None]
     assert results(messages("replay", "last", "--data-dir", tmp_path)) == results(bedside.messages)

@@ -110,8 +110,9 @@ def test_possible_events_add_to_the_sure_ones_and_none_counts_twice(stretches, s
     events, possible = BreathEvents(0.5, 20), PossibleEvents(0.1, 20)
     for second, probability in enumerate(track, 1):
         frame = BreathFrame(second, [], None, depth=1)
-        possible.add(frame, probability, 0, events.add(frame, probability, 0, second))
-    assert (events.count, possible.close(len(track), [])) == (sure, more)
+        possible.add(frame, probability, 0, events.add(frame, probability, 0, second), second)
+    possible.close(len(track), [])
+    assert (events.count, possible.count) == (sure, more)
 
 
 @pytest.mark.parametrize(

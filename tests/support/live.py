@@ -60,8 +60,9 @@ class Bedside:
             lambda messages: self.messages.extend(message.to_dict() for message in messages),
         )
         model = load_model(None, signal=KINDS[sensor.kind].signal)
-        others = {"beside": beside} if beside else {}
-        self.monitor.attach(sensor, model, unfinished_nights(Store(data_dir)), **others)
+        for signal, other in (beside or {}).items():
+            self.monitor.join(signal, other)
+        self.monitor.attach(sensor, model, unfinished_nights(Store(data_dir)))
 
     def wear(self, timed_packets):
         began_s = self.clock.now_s

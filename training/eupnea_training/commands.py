@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from eupnea.errors import InputError, UsageError
-from eupnea.inference.model import load_model
+from eupnea.inference.model import Model, load_model
+from eupnea.signals import FAMILIES
 from eupnea.sources.files import read_recording
+from eupnea.sources.joining import join
 from eupnea_training import packaging, progress
-from eupnea_training.datasets.nights import load_nights
+from eupnea_training.datasets.nights import Night, load_nights
 from eupnea_training.progress import log
 
 
@@ -23,9 +25,10 @@ def train(
     folds: int | None,
     daytime: Path | None,
     cohorts_left_out: bool,
+    beat_folds: Path | None = None,
 ) -> None:
-    if signal not in ("rr", "belt"):
-        raise UsageError("say what to train: `eupnea train rr` or `eupnea train belt`")
+    if signal not in FAMILIES:
+        raise UsageError("say what to train: `eupnea train rr`, `belt` or `spo2`")
     out = out or Path("out") / f"{signal}.tflite"
     if out.suffix != ".tflite":
         raise UsageError(f"--out must name a .tflite file, not {out}")
@@ -41,7 +44,18 @@ def train(
         from eupnea_training.beats.recipe import Recipe
 
         recipe = Recipe(cohorts_left_out=cohorts_left_out, **given)
-        model = beats.train(nights, recipe, seed=seed, daytime_folder=daytime)
+        (kept := out.with_name(f"{out.stem}-folds")).mkdir(exist_ok=True)
+        for stale in kept.glob("fold-*"):
+            stale.unlink()
+        model = beats.train(
+            nights,
+            recipe,
+            seed=seed,
+            daytime_folder=daytime,
+            keep_fold=lambda fold, each: packaging.save(each, kept / f"fold-{fold}.tflite"),
+        )
+    elif signal == "spo2":
+        model = _train_oxygen(nights, given, seed, beat_folds)
     else:
         from eupnea_training.belt import material, sleeping
         from eupnea_training.belt import training as belt
@@ -53,6 +67,27 @@ def train(
     packaging.save(model, out)
     print(json.dumps({"thresholds": model.card.thresholds, **model.card.scores}, indent=2))
     log.info("Wrote %s (%.0f kB) and its card", out, len(model.content) / 1000)
+
+
+def _train_oxygen(
+    nights: list[Night], given: dict[str, Any], seed: int, beat_folds: Path | None
+) -> Model:
+    from eupnea_training.oxygen import training as oxygen
+
+    folds = [load_model(path) for path in sorted(beat_folds.glob("*.tflite"))] if beat_folds else []
+    if beat_folds and {model.card.signal for model in folds} != {"rr"}:
+        raise UsageError(f"{beat_folds} must hold the fold models that `eupnea train rr` leaves")
+    if not (own := [night for night in nights if _holds(night, "spo2")]):
+        raise InputError("none of the labelled records has an oxygen channel")
+    beats = [night for night in nights if folds and _holds(night, "rr")]
+    return oxygen.train(own, oxygen.Recipe(**given), seed=seed, beat_nights=beats, beat_folds=folds)
+
+
+def _holds(night: Night, signal: str) -> bool:
+    try:
+        return bool(read_recording(night.path, signal=signal))
+    except InputError:
+        return False
 
 
 def train_recipe(
@@ -78,6 +113,7 @@ def evaluate(
     records: str,
     out: Path | None,
     as_json: bool,
+    oxygen: Path | None = None,
 ) -> None:
     from eupnea_training.evaluation import report
     from eupnea_training.evaluation.outcomes import recording_for, stream_night
@@ -90,18 +126,22 @@ def evaluate(
     model, outcomes = load_model(model_path, signal=first.signal), []
     with progress.stage(f"Streaming {len(nights)} nights", len(nights)) as advance:
         for night in nights:
-            outcomes.append(
-                stream_night(model, night, recording_for(model, night, signal, channel))
-            )
+            recording = recording_for(model, night, signal, channel)
+            if oxygen:
+                beside = read_recording(oxygen / night.path.name, signal="spo2")
+                recording = join([recording, beside], one_clock=True)
+            outcomes.append(stream_night(model, night, recording))
             advance()
     report.present(model, outcomes, everyone, out=out, as_json=as_json)
 
 
 def download(names: list[str], *, to: Path, base_url: str, hugcdn: Path | None) -> None:
     from eupnea_training.datasets import physionet
-    from eupnea_training.datasets.hugcdn import import_folder
+    from eupnea_training.datasets.hugcdn import import_folder, import_oxygen
 
     if hugcdn:
         print(f"{to / 'hugcdn'}: {len(import_folder(hugcdn, to / 'hugcdn'))} records imported")
+        if imported := import_oxygen(hugcdn, folder := to / "oximetry" / "hugcdn"):
+            print(f"{folder}: {len(imported)} records imported")
     for name in names or ([] if hugcdn else ["apnea-ecg", "slpdb"]):
         print(f"{to / name}: {physionet.fetch_set(name, to / name, base_url)} files verified")

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from eupnea.errors import EupneaError
 from eupnea.inference.card import Card, front_end_of, write_card
 from eupnea.inference.model import Model, Stepper
 from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.nights import Night
 from eupnea_training.lanes import Array
+
+_PARITY_NEEDED = 0.995
 
 
 def package(content: bytes, *, signal: str, **fields: Any) -> Model:
@@ -41,6 +44,13 @@ def parity(quantised: Array, exact: Array, threshold: float) -> dict[str, float]
         "agreement": round(float(np.mean((quantised >= threshold) == (exact >= threshold))), 5),
         "worst_probability_error": round(float(np.abs(quantised - exact).max()), 4),
     }
+
+
+def checked_parity(quantised: Array, exact: Array, threshold: float) -> dict[str, float]:
+    found = parity(quantised, exact, threshold)
+    if found["agreement"] < _PARITY_NEEDED and found["worst_probability_error"] > 0.05:
+        raise EupneaError(f"the quantised model departs from the float one: {found}")
+    return found
 
 
 def describe_data(nights: Sequence[Night]) -> list[dict[str, Any]]:

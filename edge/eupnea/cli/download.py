@@ -17,7 +17,7 @@ def download(
         str, Option(metavar="URL", help="PhysioNet, or a mirror of it.")
     ] = "https://physionet.org/files",
     hugcdn: Annotated[
-        Path | None, Option(metavar="DIR", help="Import HuGCDN2014-OXI's RR/ and LABELS/ folders.")
+        Path | None, Option(metavar="DIR", help="Import HuGCDN2014-OXI's RR/, SAT/ and LABELS/.")
     ] = None,
 ) -> None:
     """Fetch the public training data (train extra)."""

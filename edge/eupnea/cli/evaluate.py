@@ -18,6 +18,10 @@ def evaluate(
     records: Annotated[
         str, Option(metavar="GLOB", help="Only the records with such names, as in 'x*'.")
     ] = "*",
+    oxygen: Annotated[
+        Path | None,
+        Option("--with", metavar="DIR", help="The same nights' oxygen, under the same names."),
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the figures and plots here.")
     ] = None,
@@ -32,4 +36,5 @@ def evaluate(
         records=records,
         out=out,
         as_json=json,
+        oxygen=oxygen,
     )

@@ -17,7 +17,7 @@ def export(
         str | None, Option(metavar="csv|edf", help="Default: by --out's ending, else csv.")
     ] = None,
     table: Annotated[
-        str, Option(metavar="minutes|events|samples", help="What a CSV file holds.")
+        str, Option(metavar="minutes|events|samples|oxygen", help="What a CSV file holds.")
     ] = "minutes",
     data_dir: options.DataDir = None,
     config: options.Config = None,

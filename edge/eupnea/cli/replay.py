@@ -18,6 +18,10 @@ def replay(
             help="Recordings, a folder, '-' for stdin, a stored night's id, or 'last'.",
         ),
     ],
+    more: Annotated[
+        list[Path] | None,
+        Option("--with", metavar="FILE", help="Another file of the same night; repeatable."),
+    ] = None,
     signal: options.Signal = None,
     channel: options.Channel = None,
     rate: Annotated[
@@ -49,8 +53,10 @@ def replay(
     request: dict[str, Any] = vars(
         Request(signal=signal, channel=channel, rate_hz=rate, date_order=date_order)
     )
-    if report and any(report.resolve() == file.resolve() for file in files):
+    if report and any(report.resolve() == file.resolve() for file in (*files, *(more or ()))):
         raise UsageError(f"the report would overwrite the recording {report}")
+    if more and (len(files) > 1 or files[0].is_dir() or is_capture(files[0])):
+        raise UsageError("--with adds to one recording; give it once for each further file")
     if len(files) > 1 or files[0].is_dir():
         from eupnea.running import batch
 
@@ -67,7 +73,7 @@ def replay(
         )
     else:
         play(
-            open_recording(files[0], settings, **request),
+            open_recording(files[0], settings, more or (), **request),
             settings,
             save=save,
             speed=speed,

@@ -15,6 +15,9 @@ def run(
         str | None,
         Option(metavar="ADDRESS|NAME", help="The sensor; '-' reads a belt from standard input."),
     ] = None,
+    oximeter: Annotated[
+        str | None, Option(metavar="ADDRESS|NAME", help="An oximeter beside the strap or belt.")
+    ] = None,
     accelerometer: Annotated[
         bool, Option("--accelerometer", help="Also record a Polar H10's position and movement.")
     ] = False,
@@ -40,6 +43,7 @@ def run(
     settings = load_settings(
         config,
         device=device,
+        oximeter=oximeter,
         adapter=adapter,
         accelerometer=accelerometer or None,
         pacemaker=pacemaker or None,

@@ -16,7 +16,7 @@ def scan(
     adapter: options.Adapter = None,
     config: options.Config = None,
 ) -> None:
-    """List the straps and belts in range."""
+    """List the straps, belts and oximeters in range."""
     from eupnea.live.choosing import describe_sensor
     from eupnea_bridge import scanning
     from eupnea_bridge.errors import BridgeError

@@ -12,7 +12,7 @@ from eupnea.signals import SIGNALS
 
 def train(
     signal: Annotated[
-        str | None, Argument(metavar="[SIGNAL]", help="What the model scores: rr or belt.")
+        str | None, Argument(metavar="[SIGNAL]", help="What the model scores: rr, belt or spo2.")
     ] = None,
     more: MoreData = None,
     data: Data = None,
@@ -35,6 +35,12 @@ def train(
         bool,
         Option("--leave-out-cohorts", help="Also measure the recipe without each cohort (rr)."),
     ] = False,
+    beat_folds: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", exists=True, help="The folds of `train rr`, to fit the fusion (spo2)."
+        ),
+    ] = None,
 ) -> None:
     """Train, quantise and check a model (train extra)."""
     if signal and signal not in SIGNALS and (recipe or Path(signal).is_dir()):
@@ -54,4 +60,5 @@ def train(
         folds=folds,
         daytime=daytime,
         cohorts_left_out=leave_out_cohorts,
+        beat_folds=beat_folds,
     )

@@ -86,6 +86,8 @@ def _misfit(card: Card) -> str | None:
     for name, value in card.thresholds.items():
         if name.startswith(_OPTIONAL_THRESHOLDS) and not 0 <= value < inf:
             return f"threshold {name!r} is {value}; it must be 0 or more"
+        if name.startswith("fusion_") and not abs(value) <= 20:
+            return f"weight {name!r} is {value}; it must be from -20 to 20"
     if card.thresholds.get("possible", 0) > card.thresholds.get("event", 1):
         return "threshold 'possible' must not be above 'event'"
     return None

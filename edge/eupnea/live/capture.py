@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from eupnea.errors import InputError, UsageError
 from eupnea.settings import Settings
+from eupnea.signals import FAMILIES
 from eupnea.sources.files.text import is_capture
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading
@@ -35,7 +36,21 @@ class Stopped:
     pass
 
 
-Record: TypeAlias = Started | Stopped | Sensor | Reading
+@dataclass(frozen=True)
+class StoodIn:
+    """The oximeter may begin a night while a main sensor of this signal is awaited."""
+
+    signal: str
+
+
+@dataclass(frozen=True)
+class Beside:
+    """From the oximeter beside the main sensor."""
+
+    what: Sensor | Reading
+
+
+Record: TypeAlias = Started | Stopped | StoodIn | Beside | Sensor | Reading
 
 
 class CaptureWriter:
@@ -54,22 +69,25 @@ class CaptureWriter:
             night_ends_after_min=settings.night_ends_after_min,
         )
 
-    def sensor(self, sensor: Sensor) -> None:
-        self._write({"sensor": sensor.address}, name=sensor.name, kind=sensor.kind)
+    def stood_in(self, signal: str) -> None:
+        self._write({"awaits": signal})
 
     def stopped(self) -> None:
         self._write({"stopped": True})
 
-    def reading(self, reading: Reading) -> None:
-        match reading:
+    def add(self, what: Sensor | Reading, *, beside: bool = False) -> None:
+        whose = {"beside": True} if beside else {}
+        match what:
+            case Sensor(address, name, kind):
+                self._write({"sensor": address}, name=name, kind=kind, **whose)
             case RawPacket(at_s, source, data):
-                self._write({"packet": data.hex()}, source=source, at_s=at_s)
+                self._write({"packet": data.hex()}, source=source, at_s=at_s, **whose)
             case LinkChange(link, detail):
-                self._write({"link": link}, detail=detail)
+                self._write({"link": link}, detail=detail, **whose)
             case Battery(percent):
-                self._write({"battery_percent": percent})
+                self._write({"battery_percent": percent}, **whose)
             case Notice(text):
-                self._write({"notice": text})
+                self._write({"notice": text}, **whose)
 
     def _write(self, head: dict[str, object], **fields: object) -> None:
         line = json.dumps({**head, "at_s": self._clock.steady_s(), **fields}) + "\n"
@@ -126,6 +144,17 @@ def _record_of(fields: dict[str, Any], path: Path) -> Record:
             rate_hz, ends_min = fields["rate_hz"], _seconds(fields["night_ends_after_min"])
             rate_hz = None if rate_hz is None else _seconds(rate_hz)
             return Started(_seconds(fields["wall_s"]), str(fields["boot_id"]), rate_hz, ends_min)
+        case {"stopped": True}:
+            return Stopped()
+        case {"awaits": str(signal)} if signal in FAMILIES:
+            return StoodIn(signal)
+        case {"beside": True}:
+            return Beside(_from_sensor(fields))
+    return _from_sensor(fields)
+
+
+def _from_sensor(fields: dict[str, Any]) -> Sensor | Reading:
+    match fields:
         case {"packet": data, "source": str(source)}:
             return RawPacket(_seconds(fields["at_s"]), source, bytes.fromhex(data))
         case {"sensor": str(address), "name": str(name), "kind": str(kind)} if kind in KINDS:
@@ -136,6 +165,4 @@ def _record_of(fields: dict[str, Any], path: Path) -> Record:
             return Battery(percent)
         case {"notice": str(text)}:
             return Notice(text)
-        case {"stopped": True}:
-            return Stopped()
     raise ValueError(fields)

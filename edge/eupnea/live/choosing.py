@@ -4,6 +4,7 @@ import logging
 import signal
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 
 from eupnea.errors import EupneaError, StoreError, UsageError
 from eupnea.live.night import TRIAL_S, is_resumable
@@ -11,6 +12,7 @@ from eupnea.settings import Settings
 from eupnea.store.locks import already_running, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
+from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import BridgeError, NoBluetoothError
 from eupnea_bridge.identity import is_same
@@ -20,6 +22,7 @@ from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
 SCAN_S = 4
+_MEANWHILE_S = 0.5
 _STRANGER_RESTS_S = 120
 
 
@@ -36,7 +39,7 @@ def unfinished_nights(store: Store, sensor: Sensor | None = None) -> list[NightR
     return [row for row in rows if sensor is None or row.sensor_address == sensor.address]
 
 
-def sensor_of(row: NightRow) -> Sensor | None:
+def sensor_of(row: NightRow | Stream) -> Sensor | None:
     if row.sensor_address and row.sensor_name and row.sensor_kind in KINDS:
         return Sensor(row.sensor_address, row.sensor_name, row.sensor_kind)
     return None
@@ -49,6 +52,7 @@ def _is_same(sensor: Sensor, known: Sensor) -> bool:
 class Chooser:
     def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
         self._wanted, self._store, self._clock = settings.device, store, clock
+        self._has_oximeter = bool(settings.oximeter)
         self._finder = Finder(settings.adapter)
         recorded = (sensor_of(row) for row in reversed(live_nights(store)))
         self._recorded = [each for each in recorded if each and each.address != "stdin"]
@@ -56,10 +60,13 @@ class Chooser:
         self._own: Sensor | None = None
         self._rests_until_s: dict[str, float] = {}
         self._first, self._on_trial = True, False
+        self._in_use_at_start = sensors_in_use(store.data_dir)
 
     def fits(self, sensor: Sensor) -> bool:
         """Whether it is what the `device` setting asks for."""
-        if not self._wanted or self._has_address(sensor):
+        if not self._wanted:  # an oximeter is taken only by name
+            return not (sensor.kind and KINDS[sensor.kind].is_oximeter)
+        if self._has_address(sensor):
             return True
         renewed = self._named and _is_same(sensor, self._named)
         return bool(renewed) or self._wanted.casefold() in sensor.name.casefold()
@@ -69,6 +76,7 @@ class Chooser:
         *,
         ask: Callable[[list[Sensor]], Sensor] | None,
         keep_waiting: Callable[[LinkChange], bool],
+        meanwhile: Callable[[], None],
     ) -> Sensor | None:
         """None comes back if the wait was called off. Only the first choice is asked about."""
         first, self._first = self._first, False
@@ -79,7 +87,7 @@ class Chooser:
         change = LinkChange(Link.SEARCHING)
         while keep_waiting(change):
             try:
-                seen = self._finder.scan(SCAN_S, until=self._is_certain)
+                seen = self._scan(meanwhile)
             except BridgeError as error:
                 if first and ask and isinstance(error, NoBluetoothError):
                     raise EupneaError(str(error)) from error
@@ -90,8 +98,22 @@ class Chooser:
             if best and first and ask:
                 return self._take(ask(best))
             passed_over = [each for each in seen if not self._will_do(each)]
+            if self._has_oximeter:
+                passed_over = [each for each in passed_over if not KINDS[each.kind].is_oximeter]
             change = LinkChange(Link.SEARCHING, _why_none(best, passed_over))
         return None
+
+    def _scan(self, meanwhile: Callable[[], None]) -> list[Sensor]:
+        """On another thread, since an oximeter may be recording a night all the while."""
+        with ThreadPoolExecutor(1, "scan") as pool:
+            scanning = pool.submit(self._finder.scan, SCAN_S, until=self._is_certain)
+            while wait([scanning], _MEANWHILE_S).not_done:
+                meanwhile()
+            return scanning.result()
+
+    def expected(self) -> Sensor | None:
+        """The likeliest to come: its own, or else the last recorded that would do."""
+        return self._own or next(filter(self.fits, self._recorded), None)
 
     def was_worn(self, sensor: Sensor) -> None:
         """From now on no other will do, so that it never drifts to a partner's."""
@@ -157,7 +179,7 @@ class Chooser:
 
     def _interrupted(self) -> Sensor | None:
         """After a crash or a restart, the night's own sensor is the one, whatever is in range."""
-        in_use = sensors_in_use(self._store.data_dir)
+        in_use = self._in_use_at_start
         for address, name in in_use.items():
             if self.fits(taken := Sensor(address, name, "")):
                 raise already_running(str(taken), self._store.data_dir)

@@ -8,7 +8,7 @@ from eupnea.live.intake import Intake, Packet
 from eupnea.signals import SIGNALS, load
 from eupnea.streams import Stream
 from eupnea_bridge.readings import Link, LinkChange
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import Sensor
 
 STDIN = Sensor("stdin", "standard input", "open-belt")
 
@@ -30,23 +30,28 @@ class Input:
 class Inputs:
     """`beside` names the sensor of a second signal; by default it is the main one."""
 
-    def __init__(self, sensor: Sensor, beside: Mapping[str, Sensor]) -> None:
-        main = KINDS[sensor.kind].signal
-        self.main = _input_of(main, sensor)
-        others = [_input_of(name, beside.get(name, sensor)) for name in SIGNALS[main].family.beside]
-        self._by_origin = {
-            (each.stream.sensor_address, each.intake.takes): each for each in (self.main, *others)
+    def __init__(self, signal: str, sensor: Sensor, beside: Mapping[str, Sensor]) -> None:
+        self.main = _input_of(signal, sensor)
+        self.others = {
+            name: _input_of(name, beside.get(name, sensor))
+            for name in SIGNALS[signal].family.beside
         }
 
-    def find(self, packet: Packet, sensor: Sensor | None) -> Input | None:
-        address = sensor.address if sensor else self.main.stream.sensor_address
-        return self._by_origin.get((address, type(packet)))
+    def join(self, signal: str, sensor: Sensor) -> None:
+        if signal in self.others:
+            self.others[signal] = _input_of(signal, sensor)
+
+    def find(self, packet: Packet, beside: str | None) -> Input | None:
+        if not beside and isinstance(packet, self.main.intake.takes):
+            return self.main
+        return next((e for e in self.others.values() if isinstance(packet, e.intake.takes)), None)
 
 
 def _input_of(signal: str, sensor: Sensor) -> Input:
     intake = SIGNALS[signal].intake
     assert intake, f"{signal} has no live sensor"
-    return Input(
-        Stream(signal, sensor.address, sensor.name, sensor.kind),
-        load(intake)(may_run_ahead=sensor == STDIN),
-    )
+    return Input(stream_of(signal, sensor), load(intake)(may_run_ahead=sensor == STDIN))
+
+
+def stream_of(signal: str, sensor: Sensor) -> Stream:
+    return Stream(signal, sensor.address, sensor.name, sensor.kind)

@@ -8,14 +8,14 @@ from typing import ClassVar, Generic, TypeAlias, TypeVar
 import numpy as np
 
 from eupnea.frontend.breathing import BreathFrontEnd
-from eupnea.samples import Beats, Motion, Samples, Wave, concatenate, end_of, shifted
+from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave, concatenate, end_of, shifted
 from eupnea.scoring.breathing import BreathScorer
 from eupnea.scoring.scorer import Scorer
 from eupnea_bridge.plausibility import IntervalCheck, Repeats, is_filler
-from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats
+from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats, Saturation
 from eupnea_bridge.timing import Timeline
 
-Packet: TypeAlias = Heartbeats | BeltSamples | Acceleration
+Packet: TypeAlias = Heartbeats | BeltSamples | Acceleration | Saturation
 Taking = TypeVar("Taking", bound=Packet)
 _FORGET_AFTER_S = 600
 _CHECK_EVERY_S = 4  # between nights, a check per packet would cost as much as scoring does
@@ -60,6 +60,23 @@ class MotionIntake(Intake[Acceleration]):
     def take(self, packet: Acceleration) -> Taken:
         times = self._timeline.place(packet.arrival_s, [1 / packet.rate_hz] * len(packet.milli_g))
         return Taken([Motion(np.array(times), np.array(packet.milli_g, float))])
+
+
+class OximeterIntake(Intake[Saturation]):
+    takes = Saturation
+
+    def __init__(self, *, may_run_ahead: bool = False) -> None:
+        super().__init__(may_run_ahead=may_run_ahead)
+        self._has_reading = False
+
+    def take(self, packet: Saturation) -> Taken:
+        self.contact, self._has_reading = packet.worn, packet.percent is not None
+        columns = np.array([[packet.arrival_s], [packet.percent], [packet.pulse_bpm]], float)
+        begins_at_s = packet.arrival_s if self._has_reading else None
+        return Taken([Oximetry(*columns)], begins_at_s=begins_at_s)
+
+    def showed_wear(self) -> bool:
+        return self._has_reading
 
 
 class BeatIntake(Intake[Heartbeats]):

@@ -2,24 +2,26 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 from eupnea.errors import StoreError
 from eupnea.inference.model import Model
-from eupnea.live.inputs import Connection, Inputs
+from eupnea.live.inputs import Connection, Inputs, stream_of
 from eupnea.live.intake import Packet
 from eupnea.live.night import TRIAL_S, LiveNight, Setup, is_resumable, local_time
 from eupnea.live.phases import Phase, Step
 from eupnea.messages import Alert, Body, Envelope, Message, State, Summary, Verdict
 from eupnea.settings import Settings
+from eupnea.signals import SIGNALS
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading
-from eupnea_bridge.sensors import Sensor
+from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading, Saturation
+from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
 _COMMIT_EVERY_S = 3.5
@@ -47,26 +49,52 @@ class Monitor:
         self._inputs: Inputs | None = None
         self._outbox = outbox
         self._over: set[str] = set()
-        self._main_connection = Connection()
-        self._other_connections: dict[str, Connection] = defaultdict(Connection)
+        self._beside: dict[str, Sensor] = {}
+        self._connections: dict[str | None, Connection] = defaultdict(
+            Connection, {None: Connection()}
+        )
         self._state_due_s = self._commit_due_s = -inf
         self._await_night()
 
-    def attach(
-        self,
-        sensor: Sensor,
-        model: Model,
-        unfinished: list[NightRow],
-        beside: Mapping[str, Sensor] | None = None,
-    ) -> list[Message]:
-        """Take up the main sensor and its unfinished nights. Gives what a resumed night had sent.
-
-        `beside` has the sensor of each second signal that doesn't come from the main one.
-        """
-        self._setup = setup = Setup(sensor, model, self._settings, self._writer, self._clock)
+    def attach(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
+        """Take up the main sensor and its unfinished nights. Gives what a resumed one had sent."""
+        signal = KINDS[sensor.kind].signal
+        if self.night and self.night.row.signal != signal:
+            self._step(Step.OTHER_SIGNAL)
+        self._setup = Setup(sensor, signal, model, self._settings, self._writer, self._clock)
         # The same sensor keeps its intakes, which remember a belt's breathing from its table.
-        if not (self._inputs and self._inputs.main.stream.sensor_address == sensor.address):
-            self._inputs = Inputs(sensor, beside or {})
+        if not (self._inputs and self._inputs.main.stream == stream_of(signal, sensor)):
+            self._inputs = Inputs(signal, sensor, self._beside)
+        if night := self.night:
+            night.adopt(sensor)
+            self._inputs.main.intake.night_began(night.detector.main_scorer, night.start_s)
+            return []
+        return self._resume(unfinished, self._setup)
+
+    def join(self, signal: str, sensor: Sensor) -> None:
+        """Take a second signal from a sensor of its own."""
+        self._beside[signal] = sensor
+        if self._inputs:
+            self._inputs.join(signal, sensor)
+
+    def stand_in(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
+        """Let a joined sensor begin a night before the main one is found, which `model` scores."""
+        signal = model.card.signal
+        self._setup = Setup(sensor, signal, model, self._settings, self._writer, self._clock)
+        if not (self._inputs and self._inputs.main.stream.signal == signal):
+            self._inputs = Inputs(signal, sensor, self._beside)
+        return self._resume(unfinished, self._setup)
+
+    @property
+    def main_sensor(self) -> Sensor | None:
+        setup = self._setup
+        return setup.sensor if setup and setup.sensor not in self._beside.values() else None
+
+    @property
+    def can_begin(self) -> bool:
+        return self._setup is not None
+
+    def _resume(self, unfinished: list[NightRow], setup: Setup) -> list[Message]:
         # While the disk refuses, a night that has ended still stands in the store as unfinished.
         for row in (each for each in unfinished if each.id not in self._over):
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
@@ -87,7 +115,7 @@ class Monitor:
         night, inputs = self.night, self._inputs
         if not (night and inputs and inputs.main.intake.problem):
             return False
-        return night.worn_at_s - night.start_s < TRIAL_S
+        return max(night.worn_at_s, night.beside_worn_at_s or -inf) - night.start_s < TRIAL_S
 
     def detach(self) -> None:
         """Let go of the sensor: between nights, or with a night that `began_falsely`."""
@@ -95,30 +123,28 @@ class Monitor:
             assert self.began_falsely
             self._step(Step.DISOWNED)
             self._inputs = None
-        self._setup, self._main_connection = None, Connection()
+        self._setup, self._connections[None] = None, Connection()
 
-    def handle(self, reading: Reading, sensor: Sensor | None = None) -> None:
-        """`sensor` is the one that it came from; by default the main one."""
+    def handle(self, reading: Reading, beside: str | None = None) -> None:
+        """`beside` is the signal of the joined sensor that it came from; None for the main one."""
+        connection = self._connections[beside]
         match reading:
             case Battery(percent):
-                self.connection(sensor).battery_percent = percent
+                connection.battery_percent = percent
             case Notice(text):
                 log.warning("%s", text)
             case LinkChange():
-                if reading != (connection := self.connection(sensor)).change:
+                if reading != connection.change:
                     connection.change = reading
-                    name = sensor.name if sensor else "Sensor"
+                    name = _title_of(beside).capitalize()
                     log.info("%s: %s. %s", name, reading.link, reading.detail or "")
                     self._send_state(self._clock.steady_s())
             case RawPacket():
                 pass
             case _:
-                self._take(reading, sensor)
-
-    def connection(self, sensor: Sensor | None = None) -> Connection:
-        if sensor is None or (self._setup and sensor.address == self._setup.sensor.address):
-            return self._main_connection
-        return self._other_connections[sensor.address]
+                if isinstance(reading, Saturation) and reading.battery_percent is not None:
+                    connection.battery_percent = reading.battery_percent
+                self._take(reading, beside)
 
     def tick(self, now_s: float) -> None:
         """No reading that arrived before `now_s` may still be waiting."""
@@ -129,7 +155,7 @@ class Monitor:
                 self._step(step)
         if now_s >= self._state_due_s:
             if self.night:
-                self._send(self.night.sensor_alerts(now_s, self.connection().battery_percent))
+                self._send(self.night.sensor_alerts(now_s, *self._lowest_battery()))
             self._send_state(now_s)
         if now_s >= self._commit_due_s:
             self._commit_due_s = now_s + _COMMIT_EVERY_S
@@ -137,19 +163,20 @@ class Monitor:
 
     def close(self, *, resumable: bool = False) -> None:
         """With `resumable`, a night gets no summary, so that the next start can go on with it."""
-        self.handle(LinkChange(Link.CLOSED))
+        for beside in reversed(list(self._connections)):
+            self.handle(LinkChange(Link.CLOSED), beside)
         if night := self.night:
             self._send(night.catch_up(self._clock.steady_s()))
-            paused = Step.SUSPENDED if night.ever_worn else Step.NEVER_WORN
+            paused = Step.SUSPENDED if night.showed_anything else Step.NEVER_WORN
             self._step(paused if resumable else Step.STOPPED)
 
-    def _take(self, packet: Packet, sensor: Sensor | None) -> None:
+    def _take(self, packet: Packet, beside: str | None) -> None:
         self.tick(packet.arrival_s)
-        if not (self._setup and self._inputs and (source := self._inputs.find(packet, sensor))):
+        if not (self._setup and self._inputs and (source := self._inputs.find(packet, beside))):
             return
         intake, known_problem = source.intake, source.intake.problem
         taken = intake.take(packet)
-        if not self.night and source is self._inputs.main and taken.begins_at_s is not None:
+        if not self.night and taken.begins_at_s is not None:
             self.night = LiveNight.begin(self._setup, taken.begins_at_s)
             self._step(Step.PUT_ON)
         if night := self.night:
@@ -157,8 +184,10 @@ class Monitor:
                 night.keep_rejected(taken.rejected)
             for samples in taken.samples:
                 self._send(night.add(source.stream, samples))
-            if intake.showed_wear():
+            if (is_worn := intake.showed_wear()) and source is self._inputs.main:
                 night.worn_at_s, night.ever_worn = packet.arrival_s, True
+            elif is_worn:
+                night.beside_worn_at_s = packet.arrival_s
         if intake.problem != known_problem:
             log.warning("%s", intake.problem or "The sensor's intervals add up again.")
             self._send_state(packet.arrival_s)
@@ -173,7 +202,7 @@ class Monitor:
             inputs.main.intake.night_ends()
         match self.phase:
             case Phase.RECORDING:
-                inputs.main.intake.night_began(night.detector.scorer, night.start_s)
+                inputs.main.intake.night_began(night.detector.main_scorer, night.start_s)
                 if step is Step.PUT_ON:
                     self._state_due_s = self._commit_due_s = -inf
             case Phase.ENDING:
@@ -204,25 +233,47 @@ class Monitor:
             state = self.night.detector.state(round(self.night.elapsed_s(now_s), 1))
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
-        connection = self.connection()
-        intake = self._inputs.main.intake if self._inputs and self._setup else None
+        main, *_ = sensors = [self._describe(beside) for beside in self._connections]
         problems = (
             self._writer.problem,
-            (intake.problem if intake else None) or connection.change.detail,
+            main["problem"],
+            state.problem,
             self._outside_problem(),
             self._writer.rescue.notice,
         )
         return replace(
             state,
             recording=self.phase is not Phase.WAITING,
-            link=connection.change.link,
-            sensor=self._setup.sensor.name if self._setup else None,
-            contact=intake.contact if intake else None,
-            battery_percent=connection.battery_percent,
+            link=main["link"],
+            sensor=main["sensor"],
+            contact=main["contact"],
+            battery_percent=main["battery_percent"],
             problem=" ".join(filter(None, problems)) or None,
             alerts=self.night.alerts.raised if self.night else [],
             last_verdict=self.last_verdict,
+            sensors=sensors,
         )
+
+    def _describe(self, beside: str | None) -> dict[str, Any]:
+        connection, inputs = self._connections[beside], self._inputs
+        sensor = self._beside.get(beside) if beside else self.main_sensor
+        source = inputs and sensor and (inputs.others.get(beside) if beside else inputs.main)
+        return {
+            "signal": beside or (KINDS[sensor.kind].signal if sensor else None),
+            "sensor": sensor.name if sensor else None,
+            "link": connection.change.link,
+            "contact": source.intake.contact if source else None,
+            "battery_percent": connection.battery_percent,
+            "problem": (source.intake.problem if source else None) or connection.change.detail,
+        }
+
+    def _lowest_battery(self) -> tuple[int | None, str]:
+        levels = [
+            (each.battery_percent, _title_of(beside))
+            for beside, each in self._connections.items()
+            if each.battery_percent is not None
+        ]
+        return min(levels, default=(None, _title_of(None)))
 
     def _wrap(self, body: Body) -> Message:
         return (self.night.detector.envelope if self.night else self._envelope).wrap(body)
@@ -246,3 +297,7 @@ class Monitor:
         if self._outbox:
             self._outbox.sweep()
         self._writer.commit()
+
+
+def _title_of(beside: str | None) -> str:
+    return f"{SIGNALS[beside].title} sensor" if beside else "sensor"

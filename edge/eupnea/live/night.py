@@ -1,8 +1,9 @@
 """One night in progress: its detector, its row in the store, and its place on the clock."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from datetime import datetime
+from math import inf
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from eupnea.inference.model import Model
 from eupnea.live.inputs import STDIN
 from eupnea.live.phases import Step
 from eupnea.messages import Body, Message
-from eupnea.samples import Beats, Samples, Tick
+from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
+from eupnea.signals import SIGNALS
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
 from eupnea.store.records import REJECTED_BEATS, NightRow
@@ -54,6 +56,8 @@ class Setup:
     """What every night of one run shares."""
 
     sensor: Sensor
+    """The main one, or until that is found the oximeter beside it."""
+    signal: str
     model: Model
     settings: Settings
     writer: StoreWriter
@@ -80,6 +84,9 @@ class LiveNight:
         )
         self.worn_at_s = setup.clock.steady_s()
         self.ever_worn = False
+        self.beside_worn_at_s: float | None = None
+        """As the two above, for the sensor beside the main one."""
+        self._reached_s: dict[type[Chunk], float] = {}
         self._wall_offset_s: float | None = None
 
     @classmethod
@@ -91,7 +98,7 @@ class LiveNight:
             night = Store(setup.settings.data_dir).unused_id(night)
         row = NightRow(
             id=night,
-            signal=KINDS[sensor.kind].signal,
+            signal=setup.signal,
             origin="live",
             started=start.isoformat(),
             sensor_address=sensor.address,
@@ -105,12 +112,15 @@ class LiveNight:
         """The night rebuilt by replaying its samples, and the messages already sent."""
         clock, store = setup.clock, Store(setup.settings.data_dir)
         night = cls(row, setup, clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s)
-        night.ever_worn = True
+        night.ever_worn = KINDS[setup.sensor.kind].signal == row.signal
         if row.boot_id != clock.boot_id():
             night._wall_offset_s = clock.wall_s() - clock.steady_s()
         # Samples and results are committed together, so these results are all in the store.
-        for chunk in read_stored(store, row).chunks():
+        for chunk in (recording := read_stored(store, row)).chunks():
             night.detector.decide(chunk)
+            night._note_reach(chunk)
+        if any(SIGNALS[each.signal].joiner for each in recording.beside):
+            night.beside_worn_at_s = night.worn_at_s
         night.detector.envelope.next_seq = row.next_seq + _SEQ_SKIPPED
         sent = store.messages(row.id)
         night.alerts.restore(message.body for message in sent)
@@ -136,10 +146,24 @@ class LiveNight:
         if not (is_main or stream in self._beside):
             self._beside.add(stream)
             self._writer.add_stream(self.row.id, stream)
-        # Only the main stream has been promised that nothing earlier follows.
-        samples = self._on_own_clock(samples, self.detector.now_s if is_main else 0)
+        # A sample that comes too late for a decision is stored as late, so that a replay agrees.
+        earliest_s = self.detector.now_s - (0 if is_main else SIGNALS[stream.signal].may_lag_s)
+        earliest_s = max(earliest_s, self._reached_s.get(type(samples), 0))
+        self._note_reach(samples := self._on_own_clock(samples, earliest_s))
         self._writer.add_samples(self.row.id, samples)
         return self.detector.decide(samples)
+
+    def _note_reach(self, chunk: Chunk) -> None:
+        self._reached_s[type(chunk)] = max(end_of(chunk), self._reached_s.get(type(chunk), 0))
+
+    def adopt(self, sensor: Sensor) -> None:
+        """The main sensor has come to a night that the oximeter began."""
+        row = self.row
+        row.sensor_address, row.sensor_name, row.sensor_kind = astuple(sensor)[:3]
+
+    @property
+    def showed_anything(self) -> bool:
+        return self.ever_worn or self.beside_worn_at_s is not None
 
     def keep_rejected(self, beats: Beats) -> None:
         rejected = self._on_own_clock(beats, self.detector.now_s)
@@ -150,10 +174,10 @@ class LiveNight:
 
     def advance(self, steady_s: float) -> tuple[list[Body], Step | None]:
         """What the passing of time decides, and the step that it calls for, if any."""
-        off = steady_s - self.worn_at_s > self._off_after_s
+        off = steady_s - max(self.worn_at_s, self.beside_worn_at_s or -inf) > self._off_after_s
         if (outage_s := self._outage_revealed_s()) > _LONGEST_OUTAGE_S:
             return [], Step.LONG_OUTAGE
-        if off and not (self.ever_worn or self._kept_unworn):
+        if off and not (self.showed_anything or self._kept_unworn):
             return [], Step.NEVER_WORN
         self.start_s -= outage_s
         bodies = self.catch_up(steady_s)
@@ -161,11 +185,12 @@ class LiveNight:
             return bodies, Step.TOO_LONG
         return bodies, Step.TAKEN_OFF if off else None
 
-    def sensor_alerts(self, steady_s: float, battery_percent: int | None) -> list[Body]:
-        if not self.ever_worn:
+    def sensor_alerts(self, steady_s: float, battery_percent: int | None, whose: str) -> list[Body]:
+        """A lost oximeter raises none beside a worn sensor, whose own loss it would then hide."""
+        if (worn_at_s := self.worn_at_s if self.ever_worn else self.beside_worn_at_s) is None:
             return []
         at_s = round(self.elapsed_s(steady_s), 1)
-        return [*self.alerts.sensor(at_s, steady_s - self.worn_at_s, battery_percent)]
+        return [*self.alerts.sensor(at_s, steady_s - worn_at_s, battery_percent, whose)]
 
     def catch_up(self, steady_s: float) -> list[Body]:
         due_s = steady_s - self.start_s - _PATIENCE_S

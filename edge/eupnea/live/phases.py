@@ -19,6 +19,7 @@ class Step(Enum):
     TAKEN_OFF = ("has had no signal for too long", Phase.RECORDING, Phase.ENDING)
     TOO_LONG = ("has lasted a whole day", Phase.RECORDING, Phase.ENDING)
     STOPPED = ("is being stopped", Phase.RECORDING, Phase.ENDING)
+    OTHER_SIGNAL = ("gives way to a sensor of another kind", Phase.RECORDING, Phase.ENDING)
     SUMMED_UP = ("has ended", Phase.ENDING, Phase.WAITING)
     SUSPENDED = ("is left to go on at the next start", Phase.RECORDING, Phase.WAITING)
     DISOWNED = ("is dropped: its sensor proved unusable", Phase.RECORDING, Phase.WAITING)

@@ -9,10 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from eupnea.errors import InputError
-from eupnea.inference.model import load_model
-from eupnea.live.capture import Record, Started, Stopped, read_capture
+from eupnea.inference.model import Model, load_model
+from eupnea.live.capture import Beside, Record, Started, StoodIn, Stopped, read_capture
 from eupnea.live.choosing import unfinished_nights
 from eupnea.live.monitor import Monitor
+from eupnea.live.oximeter import OXIMETER
 from eupnea.messages import Alert, Message, State
 from eupnea.running.outputs import open_publisher, open_view
 from eupnea.running.playback import (
@@ -28,11 +29,12 @@ from eupnea.settings import Settings
 from eupnea.sinks.night import view_concluded
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.decoding import Decoder
 from eupnea_bridge.errors import PacketError
-from eupnea_bridge.readings import Link, LinkChange, RawPacket
+from eupnea_bridge.readings import Link, LinkChange, RawPacket, Reading
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
@@ -62,7 +64,9 @@ class _Player:
         pause: Callable[[float], object],
     ) -> None:
         self._settings, self._deliver, self._pause = settings, deliver, pause
-        self._clock, self._decoder = _CapturedClock(), Decoder()
+        self._clock = _CapturedClock()
+        self._decoders: dict[str | None, Decoder] = {}
+        self._oximeter: Sensor | None = None
         self._writer = StoreWriter(settings.data_dir)
         self._monitor: Monitor | None = None
 
@@ -77,19 +81,33 @@ class _Player:
                 pass
             case Stopped():
                 self.close()
+            case StoodIn(signal):
+                if self._oximeter and not monitor.night:
+                    monitor.stand_in(self._oximeter, *self._needs_of(self._oximeter, signal))
+            case Beside(Sensor() as oximeter):
+                monitor.join(OXIMETER, oximeter)
+                self._oximeter = oximeter
+            case Beside(reading):
+                assert not isinstance(reading, Sensor)
+                self._handle(monitor, reading, OXIMETER)
             case Sensor():
-                if not monitor.night:
-                    rows = unfinished_nights(Store(self._settings.data_dir), record)
-                    model = load_model(self._settings.model, signal=KINDS[record.kind].signal)
-                    monitor.attach(record, model, rows)
-            case RawPacket():
-                with suppress(PacketError):  # the capture has the notice that it gave
-                    if reading := self._decoder.decode(record):
-                        monitor.handle(reading)
+                if not (monitor.night and monitor.main_sensor):
+                    monitor.attach(record, *self._needs_of(record, KINDS[record.kind].signal))
             case _:
-                if record == LinkChange(Link.CONNECTING):
-                    self._decoder = Decoder(self._settings.rate_hz)
-                monitor.handle(record)
+                self._handle(monitor, record, None)
+
+    def _needs_of(self, sensor: Sensor, signal: str) -> tuple[Model, list[NightRow]]:
+        rows = unfinished_nights(Store(self._settings.data_dir), sensor)
+        model = load_model(self._settings.model, signal=signal)
+        return model, [row for row in rows if row.signal == signal]
+
+    def _handle(self, monitor: Monitor, reading: Reading, beside: str | None) -> None:
+        if reading == LinkChange(Link.CONNECTING) or beside not in self._decoders:
+            self._decoders[beside] = Decoder(self._settings.rate_hz)
+        with suppress(PacketError):  # the capture has the notice that it gave
+            decoder = self._decoders[beside]
+            if found := decoder.decode(reading) if isinstance(reading, RawPacket) else reading:
+                monitor.handle(found, beside)
 
     def _start(self, at_s: float, started: Started) -> None:
         if self._monitor:
@@ -97,7 +115,7 @@ class _Player:
         clock, ends_min = self._clock, max(started.night_ends_after_min, 0.1)
         clock.now_s, clock.wall_offset_s, clock.boot = at_s, started.wall_s - at_s, started.boot_id
         settings = replace(self._settings, rate_hz=started.rate_hz, night_ends_after_min=ends_min)
-        self._settings, self._decoder = settings, Decoder(started.rate_hz)
+        self._settings, self._decoders, self._oximeter = settings, {}, None
         self._writer.commit()
         self._monitor = Monitor(settings, clock, self._writer, self._deliver)
 

@@ -25,12 +25,13 @@ def models(settings: Settings) -> str:
 
 def bluetooth(settings: Settings) -> str:
     from eupnea.live.choosing import SCAN_S, Chooser
+    from eupnea.live.oximeter import OximeterChooser
     from eupnea.store.reader import Store
     from eupnea_bridge.clock import Clock
     from eupnea_bridge.errors import BridgeError
     from eupnea_bridge.scanning import Finder
 
-    if settings.device in ("-", "stdin"):
+    if (is_piped := settings.device in ("-", "stdin")) and not settings.oximeter:
         return "not needed: the belt comes on standard input"
     try:
         sensors = Finder(settings.adapter).scan(SCAN_S)
@@ -38,8 +39,13 @@ def bluetooth(settings: Settings) -> str:
         raise EupneaError(str(error)) from error
     in_range = f"in range: {', '.join(map(str, sensors)) or 'no sensor (put it on to wake it)'}"
     chooser = Chooser(settings, Store(settings.data_dir), Clock())
-    if settings.device and not any(map(chooser.fits, sensors)):
+    if settings.device and not is_piped and not any(map(chooser.fits, sensors)):
         raise EupneaError(f"the sensor {settings.device!r} in the settings is absent; {in_range}")
+    if settings.oximeter and not any(map(OximeterChooser(settings.oximeter, []).fits, sensors)):
+        raise EupneaError(
+            f"the oximeter {settings.oximeter!r} in the settings is absent: put it on, and close "
+            f"its phone app; {in_range}"
+        )
     return in_range
 
 

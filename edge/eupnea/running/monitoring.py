@@ -11,16 +11,19 @@ from eupnea.inference.model import load_model
 from eupnea.live import systemd
 from eupnea.live.capture import CaptureWriter
 from eupnea.live.choosing import Chooser, ask_at_terminal, live_nights, sensor_of, unfinished_nights
-from eupnea.live.feed import readings
+from eupnea.live.feed import Arrival, Feed
 from eupnea.live.inputs import STDIN
 from eupnea.live.monitor import Monitor
 from eupnea.live.night import is_resumable
+from eupnea.live.oximeter import OXIMETER, OximeterChooser
 from eupnea.running.house import House
 from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
+from eupnea.signals import DEFAULT
 from eupnea.store import upkeep
 from eupnea.store.locks import hold_sensor
 from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea.wording import DISCLAIMER
 from eupnea_bridge.clock import Clock
@@ -40,6 +43,8 @@ def monitor_live(
 ) -> None:
     """`source` stands in for Bluetooth."""
     load_model(settings.model)  # a damaged model should show now, not once the strap is on
+    if settings.oximeter:
+        load_model(signal=OXIMETER)
     if settings.rate_hz is not None and not 1 <= settings.rate_hz <= 512:
         raise UsageError(f"rate_hz is {settings.rate_hz:g}; it must be from 1 to 512")
     with ExitStack() as stack:
@@ -48,6 +53,7 @@ def monitor_live(
         if source:
             run.follow(*source)
         elif settings.device in ("-", "stdin"):
+            run.seek_oximeter()
             run.follow(STDIN)
         else:
             run.follow_in_turn()
@@ -79,14 +85,56 @@ class _Run:
         self._monitor = Monitor(
             settings, clock, self.writer, house.deliver, house.outbox, house.problem
         )
+        self._feed = Feed(settings, clock, self._stop, raw=bool(capture))
+        stack.callback(self._feed.close)
+        self._oximeter: Sensor | None = None
+        self._oximeter_held = stack.enter_context(ExitStack())
+        self._chooser: Chooser | None = None
+
+    def seek_oximeter(self) -> None:
+        """An interrupted night's own is taken up at once, with that night if it had begun it."""
+        wanted = self._settings.oximeter
+        if not wanted or wanted.casefold() == (self._settings.device or "").casefold():
+            return
+        streams = {}
+        with suppress(StoreError):
+            streams = self._store.streams()
+        rows = live_nights(self._store)
+        recorded = {row.id: sensor_of(streams.get(row.id, row)) for row in rows}
+        chooser = OximeterChooser(wanted, list(filter(None, recorded.values())))
+        known, begun = None, []
+        for row in (each for each in rows if not each.finished):
+            if (sensor := recorded[row.id]) and chooser.fits(sensor):
+                known = sensor if is_resumable(row, self._clock) else known
+                begun += [row] * (sensor_of(row) == sensor and row.signal != OXIMETER)
+        log.info("Looking for the oximeter %r.", wanted)
+        self._handle(Arrival(LinkChange(Link.SEARCHING), beside=True))
+        if known:
+            self._handle(Arrival(known, beside=True))
+        for row in begun if self._chooser else ():
+            if (sensor := sensor_of(row)) and not self._monitor.night:
+                self._stand_in(sensor, row.signal, [row])
+        if not self._monitor.night:
+            self._monitor.detach()
+        self._feed.follow_oximeter(chooser, known)
+
+    def _stand_in(self, oximeter: Sensor, signal: str, unfinished: list[NightRow]) -> None:
+        model = load_model(self._settings.model, signal=signal)
+        if self._capture:
+            self._capture.stood_in(model.card.signal)
+        if not unfinished or model.card.signal == signal:
+            self._house.view.begin(self._monitor.stand_in(oximeter, model, unfinished))
 
     def follow_in_turn(self) -> None:
-        chooser = Chooser(self._settings, self._store, self._clock)
+        self._chooser = chooser = Chooser(self._settings, self._store, self._clock)
         self._recall_verdict(chooser.fits)
         self._end_stale_nights(chooser)
+        self.seek_oximeter()
         # A service has nobody to ask, and would only be started again.
         ask = None if systemd.is_service() else ask_at_terminal
-        while sensor := chooser.choose(ask=ask, keep_waiting=self._keep_waiting):
+        while sensor := chooser.choose(
+            ask=ask, keep_waiting=self._keep_waiting, meanwhile=self._go_on
+        ):
             if not self.follow(sensor, chooser=chooser):
                 return
 
@@ -98,9 +146,19 @@ class _Run:
                     self._monitor.last_verdict = summaries[row.id].verdict
 
     def _keep_waiting(self, change: LinkChange) -> bool:
-        self._handle(change)
-        self._handle(None)
+        self._go_on()
+        self._handle(Arrival(change))
         return not self._stop.wait(2 if change.link is Link.UNAVAILABLE else 0)
+
+    def _go_on(self) -> None:
+        self._handle_oximeter()
+        self._handle(None)
+
+    def _handle_oximeter(self) -> None:
+        """While there is no main sensor. What a former one left behind is dropped."""
+        for arrival in self._feed.arrived():
+            if arrival.beside:
+                self._handle(arrival)
 
     def _end_stale_nights(self, chooser: Chooser) -> None:
         """Their summaries needn't wait for a sensor that may never come back."""
@@ -126,32 +184,34 @@ class _Run:
         if not chooser:
             self._recall_verdict(lambda each: each.address == sensor.address)
         self._held.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
-        model = load_model(settings.model, signal=KINDS[sensor.kind].signal)
+        model = load_model(settings.model, signal=(signal := KINDS[sensor.kind].signal))
         log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)
         if self._capture:
-            self._capture.sensor(sensor)
-        own = unfinished_nights(self._store, sensor)
+            self._capture.add(sensor)
+        own = [row for row in unfinished_nights(self._store, sensor) if row.signal == signal]
         self._house.view.begin(monitor.attach(sensor, model, own))
         idle_since_s: float | None = None
-        feed = readings(sensor, settings, clock, self._stop, raw=bool(self._capture))
-        with closing(feed):
-            for reading in feed if given is None else given:
-                self._handle(reading)
-                if monitor.night:
-                    idle_since_s = None
-                    if chooser and monitor.began_falsely and chooser.disowns(sensor):
-                        break
-                    if chooser and monitor.night.ever_worn:
-                        chooser.was_worn(sensor)
-                    continue
-                if idle_since_s is None:
-                    idle_since_s = clock.steady_s()
-                    self._apply_retention()
-                is_absent = reading == LinkChange(Link.SEARCHING)
-                if chooser and chooser.lets_go(sensor, is_absent, clock.steady_s() - idle_since_s):
+        if given is None:
+            self._feed.follow_main(sensor)
+        stood_in = (Arrival(reading) if reading else None for reading in given or ())
+        for arrival in self._feed.arrivals() if given is None else stood_in:
+            self._handle(arrival)
+            if monitor.night:
+                idle_since_s = None
+                if chooser and monitor.began_falsely and chooser.disowns(sensor):
                     break
-            else:
-                return False
+                if chooser and monitor.night.ever_worn:
+                    chooser.was_worn(sensor)
+                continue
+            if idle_since_s is None:
+                idle_since_s = clock.steady_s()
+                self._apply_retention()
+            is_absent = arrival == Arrival(LinkChange(Link.SEARCHING))
+            if chooser and chooser.lets_go(sensor, is_absent, clock.steady_s() - idle_since_s):
+                break
+        else:
+            return False
+        self._feed.leave_main()
         monitor.detach()
         self._held.close()
         return True
@@ -162,15 +222,28 @@ class _Run:
                 self._store, self.writer, self._settings.keep_nights, self._sensor
             )
 
-    def _handle(self, reading: Reading | None) -> None:
-        if self._capture and reading:
-            self._capture.reading(reading)
-        if reading:
-            self._monitor.handle(reading)
-        else:
-            self._monitor.tick(self._clock.steady_s())
+    def _handle(self, arrival: Arrival | None) -> None:
+        if not arrival:
+            return self._monitor.tick(self._clock.steady_s())
+        what, beside = arrival
+        if beside and self._oximeter and self._chooser and not self._monitor.can_begin:
+            expected = self._chooser.expected()
+            signal = KINDS[expected.kind].signal if expected else DEFAULT
+            self._stand_in(self._oximeter, DEFAULT if signal == OXIMETER else signal, [])
+        if self._capture:
+            self._capture.add(what, beside=beside)
+        if not isinstance(what, Sensor):
+            return self._monitor.handle(what, OXIMETER if beside else None)
+        log.info("The oximeter %s joins.", what)
+        with suppress(UsageError):  # another run took it first, and only one will get the link
+            lock = hold_sensor(self._settings.data_dir, what.address, what.name)
+            self._oximeter_held.enter_context(lock)
+        self._oximeter = what
+        return self._monitor.join(OXIMETER, what)
 
     def end(self) -> None:
+        self._feed.close()
+        self._handle_oximeter()
         resumable = systemd.is_service() and self._stop.is_set()
         if self._capture and not resumable:
             self._capture.stopped()

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain, takewhile
 from math import inf
@@ -20,9 +20,9 @@ from eupnea.running.stopping import stop_requests
 from eupnea.samples import Chunk
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
-from eupnea.sources.files import read_recording
 from eupnea.sources.pacing import paced
 from eupnea.sources.recording import Recording
+from eupnea.sources.several import read_night
 
 if TYPE_CHECKING:  # the store is loaded only when needed: a plain replay starts sooner
     from eupnea.sinks.mqtt.publisher import Publisher
@@ -39,15 +39,19 @@ def _open_store(settings: Settings) -> "Store":
     return Store(settings.data_dir)
 
 
-def open_recording(path: Path, settings: Settings, **request: Any) -> Recording:
+def open_recording(
+    path: Path, settings: Settings, more: Sequence[Path] = (), **request: Any
+) -> Recording:
     """A file if there is one, else a stored night."""
     if not (path.exists() or Path(f"{path}.hea").exists()):
         from eupnea.sources.stored import read_stored
 
         store = _open_store(settings)
         if row := store.find(str(path)):
-            return read_stored(store, row)
-    return read_recording(path, **request)
+            if more:
+                raise UsageError(f"--with joins files, and {path} is a stored night; export it")
+            return read_stored(store, row, request.get("signal"))
+    return read_night(path, more, **request)
 
 
 def detector_for(
@@ -62,6 +66,7 @@ def detector_for(
         alerts=Alerts(settings) if alerts else None,
         pacemaker=settings.pacemaker,
         beside=[stream.signal for stream in recording.beside],
+        remarks=recording.remarks,
     )
 
 
@@ -130,7 +135,7 @@ def play(
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         publisher = stack.enter_context(open_publisher(settings))
-        log.info("%s", recording.describe())
+        log.info("%s", "\n".join([recording.describe(), *recording.remarks]))
         view = open_view(json=json, duration_s=recording.duration_s, simulated=recording.simulated)
         stack.enter_context(closing(view)).begin([])
         chunks = recording.chunks()

@@ -10,6 +10,9 @@ from eupnea.settings import Settings
 _BREATHING_AGAIN_S = 5
 _SENSOR_BACK_S = 30
 _BATTERY_SLACK = 10
+_OXYGEN_SLACK = 2
+_OXYGEN_BACK_S = 30
+_OXYGEN_UNREAD_S = 120
 
 
 class Alerts:
@@ -21,6 +24,7 @@ class Alerts:
         self._cleared_at_s: dict[str, float] = {}
         self._minutes: deque[bool] = deque(maxlen=max(round(settings.alert_apnea_min * 1.5), 1))
         self._still_at_s = self._lost_at_s = -inf
+        self._low_s = self._recovered_s = self._unread_s = 0
 
     def restore(self, sent: Iterable[Body]) -> None:
         """Take up where a resumed night's own alerts left off."""
@@ -45,6 +49,24 @@ class Alerts:
             return self._clear("long_pause", at_s, "The pause is over, or the belt is off.")
         return []
 
+    def oxygen(self, at_s: float, percent: float | None) -> list[Alert]:
+        """Once a second. Low readings often fail, so a gap doesn't start the count anew."""
+        limit, low_s = self._settings.alert_oxygen_percent, self._settings.alert_oxygen_s
+        if percent is None:
+            self._unread_s += 1
+            if self._unread_s < _OXYGEN_UNREAD_S:
+                return []
+            self._low_s = 0
+            return self._clear("low_oxygen", at_s, "Oxygen is no longer being read.")
+        self._unread_s = 0
+        self._low_s = self._low_s + 1 if percent < limit else 0
+        self._recovered_s = self._recovered_s + 1 if percent >= limit + _OXYGEN_SLACK else 0
+        if 0 < low_s <= self._low_s:
+            return self._raise("low_oxygen", at_s, f"Oxygen under {limit}% for {low_s:g} s.")
+        if self._recovered_s >= _OXYGEN_BACK_S:
+            return self._clear("low_oxygen", at_s, "Oxygen has recovered.")
+        return []
+
     def minute(self, minute: Minute) -> list[Alert]:
         self._minutes.append(bool(minute.apnea))
         count, limit = sum(self._minutes), self._settings.alert_apnea_min
@@ -55,7 +77,9 @@ class Alerts:
             return self._clear("sustained_apnea", minute.at_s, "The signs of apnea have eased.")
         return []
 
-    def sensor(self, at_s: float, silent_s: float, battery_percent: int | None) -> list[Alert]:
+    def sensor(
+        self, at_s: float, silent_s: float, battery_percent: int | None, whose: str = "sensor"
+    ) -> list[Alert]:
         alerts, lost_s = [], self._settings.alert_sensor_lost_s
         if silent_s > min(lost_s, 10):
             self._lost_at_s = at_s
@@ -65,7 +89,7 @@ class Alerts:
             alerts += self._clear("sensor_lost", at_s, "The signal is back.")
         low = self._settings.alert_battery_percent
         if battery_percent is not None and low:
-            text = f"The sensor's battery is at {battery_percent}%."
+            text = f"The {whose}'s battery is at {battery_percent}%."
             if battery_percent <= low:
                 alerts += self._raise("battery_low", at_s, text)
             elif battery_percent >= low + _BATTERY_SLACK:

@@ -1,6 +1,7 @@
 """Scores a night of beats, minute by minute."""
 
 from collections import Counter, deque
+from collections.abc import Iterator
 from math import ceil
 
 import numpy as np
@@ -11,11 +12,10 @@ from eupnea.frontend.motion import MotionTracker, Posture
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State, Summary
 from eupnea.samples import Beats, Chunk, Motion, end_of
-from eupnea.scoring.episodes import Episodes
 from eupnea.scoring.guards import unscored_reason
-from eupnea.scoring.scorer import Brief, Scorer, converter_for
+from eupnea.scoring.scorer import Brief, Scorer, Standing, converter_for
 from eupnea.scoring.tally import Tally, median_of
-from eupnea.scoring.verdict import PACED, interval_around, judge_beats
+from eupnea.scoring.verdict import PACED, interval_around, judge_beats, standing_of_beats
 
 _STEPS_A_MINUTE = 60 // STEP_S
 _MOVING_MG = 40
@@ -34,14 +34,14 @@ class BeatScorer(Scorer):
         self._recent: deque[BeatFrame] = deque(maxlen=(120 + model.card.delay_s) // STEP_S)
         self._empty_steps = 0
         self._tally = Tally()
-        self._episodes = Episodes()
+        self.is_trusted = not brief.pacemaker
         self._tenths_of_ms: Counter[int] = Counter()
 
-    def push(self, chunk: Chunk) -> list[Body]:
+    def push(self, chunk: Chunk) -> Iterator[Body]:
         frames, latency_s = self._take(self._converter.push(chunk)), self._converter.latency_s
         frames += self._front_end.advance(end_of(chunk) - latency_s)
         late_s = HOLD_S + latency_s
-        return [body for frame in frames for body in self._step(frame, frame.end_s + late_s)]
+        return (body for frame in frames for body in self._step(frame, frame.end_s + late_s))
 
     def _take(self, beats: Chunk) -> list[BeatFrame]:
         if not isinstance(beats, Beats):
@@ -49,19 +49,20 @@ class BeatScorer(Scorer):
         self._tenths_of_ms.update(np.rint(beats.intervals_s * 1e4).astype(np.int64).tolist())
         return self._front_end.push(beats)
 
-    def finish(self, end_s: float) -> list[Body]:
+    def finish(self, end_s: float) -> Iterator[Body]:
         frames = self._take(self._converter.flush(end_s))
         last_decision_s = ceil(end_s / 60) * 60 + self._model.card.delay_s + HOLD_S
         frames += self._front_end.advance(last_decision_s)
-        bodies = [body for frame in frames for body in self._step(frame, end_s)]
-        bodies += self._episodes.close(end_s, end_s=end_s)
+        for frame in frames:
+            yield from self._step(frame, end_s)
         tally, median = self._tally, median_of(self._tenths_of_ms)
         judgement = (
             PACED if self._brief.pacemaker else judge_beats(tally, self._model.card.thresholds)
         )
-        summary = Summary(
+        yield Summary(
             at_s=end_s,
             signal=self._brief.signal.name,
+            signals=[self._brief.signal.name],
             as_ratio=tally.as_ratio,
             as_ratio_interval=interval_around(tally.as_ratio, self._model.card.thresholds),
             recorded_s=end_s,
@@ -74,7 +75,10 @@ class BeatScorer(Scorer):
             beats=self._tenths_of_ms.total(),
             median_rr_ms=None if median is None else median / 10,
         )
-        return [*bodies, summary]
+
+    def standing(self) -> Standing:
+        standing = standing_of_beats(self._tally, self._model.card.thresholds)
+        return standing._replace(counts=standing.counts and self.is_trusted)
 
     def state(self, at_s: float) -> State:
         latest = list(self._recent)[-3:]
@@ -97,7 +101,7 @@ class BeatScorer(Scorer):
             return []
         named = dict(zip(self._model.card.outputs, outputs, strict=True))
         minute = self._decide(window_end_s // 60 - 1, named, at_s)
-        return [minute, *self._episodes.add(minute), self.state(at_s)]
+        return [minute, self.state(at_s)]
 
     def _decide(self, index: int, outputs: dict[str, float], at_s: float) -> Minute:
         start_s, recent = index * 60, list(self._recent)
@@ -121,6 +125,7 @@ class BeatScorer(Scorer):
             at_s=at_s,
             index=index,
             apnea_probability=shown.get("apnea"),
+            by_signal={self._brief.signal.name: shown.get("apnea")},
             apnea=apnea,
             unscored_reason=reason,
             asleep=asleep,

@@ -1,6 +1,7 @@
 """Scores a night of breathing, second by second."""
 
 from collections import Counter, deque
+from collections.abc import Iterator
 from math import ceil
 from statistics import median
 
@@ -10,9 +11,9 @@ from eupnea.messages import Body, Minute, State, Summary
 from eupnea.samples import Chunk, Wave, end_of
 from eupnea.scoring.breath_events import BreathEvents
 from eupnea.scoring.possible_events import PossibleEvents
-from eupnea.scoring.scorer import Brief, Scorer, converter_for
+from eupnea.scoring.scorer import Brief, Scorer, Standing, converter_for
 from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import Judgement, judge_breathing
+from eupnea.scoring.verdict import CLEAR_PER_HOUR, SHORTEST_TO_RULE_IN_S, Judgement, judge_breathing
 
 # A minute waits as long as it may, to see whether a stillness in it ends.
 MINUTE_WAIT_S = 65
@@ -40,24 +41,28 @@ class BreathScorer(Scorer):
         self._frames: deque[BreathFrame] = deque(maxlen=60 + MINUTE_WAIT_S)
         self._probabilities: deque[float] = deque(maxlen=60 + MINUTE_WAIT_S - model.card.delay_s)
         self._tally = Tally()
+        self._confirmed = 0
+        self.is_trusted = not brief.signal.no_verdict
 
-    def push(self, chunk: Chunk) -> list[Body]:
+    def push(self, chunk: Chunk) -> Iterator[Body]:
         self._take(self._converter.push(chunk))
         frames = self.front_end.advance(end_of(chunk) - self._converter.latency_s)
         late_s = HOLD_S + self._converter.latency_s
-        return [body for frame in frames for body in self._step(frame, frame.end_s + late_s)]
+        return (body for frame in frames for body in self._step(frame, frame.end_s + late_s))
 
     def _take(self, wave: Chunk) -> None:
         if isinstance(wave, Wave):
             self.front_end.add(wave)
 
-    def finish(self, end_s: float) -> list[Body]:
+    def finish(self, end_s: float) -> Iterator[Body]:
         self._take(self._converter.flush(end_s))
         frames = self.front_end.advance(ceil(end_s / 60) * 60 + MINUTE_WAIT_S + HOLD_S)
-        bodies = [body for frame in frames for body in self._step(frame, end_s)]
-        bodies += (last := self._events.close(end_s, end_s))
-        tally, rate = self._tally, self._per_hour(self._events.count)
-        possible_rate = self._per_hour(self._events.count + self._possible.close(end_s, last))
+        for frame in frames:
+            yield from self._step(frame, end_s)
+        yield from (last := self._events.close(end_s, end_s))
+        yield from self._possible.close(end_s, last)
+        tally, rate = self._tally, self._per_hour(self._events.count + self._confirmed)
+        possible_rate = self._per_hour(self._events.count + self._possible.count)
         if reason := self._signal.no_verdict:
             judgement = Judgement("inconclusive", [reason])
         else:
@@ -68,9 +73,10 @@ class BreathScorer(Scorer):
                 self._model.card.thresholds,
                 self._signal.source,
             )
-        summary = Summary(
+        yield Summary(
             at_s=end_s,
             signal=self._signal.name,
+            signals=[self._signal.name],
             as_ratio=tally.as_ratio,
             events_per_hour=rate,
             possible_events_per_hour=possible_rate,
@@ -81,7 +87,14 @@ class BreathScorer(Scorer):
             **judgement._asdict(),
             model=self._model.id,
         )
-        return [*bodies, summary]
+
+    def standing(self) -> Standing:
+        hours = max(self._tally.scored_s, SHORTEST_TO_RULE_IN_S) / 3600
+        calm = (self._events.count + self._possible.count) / hours < CLEAR_PER_HOUR
+        return Standing(calm=calm, counts=self.is_trusted)
+
+    def confirm_event(self) -> None:
+        self._confirmed += 1
 
     def state(self, at_s: float) -> State:
         latest = list(self._frames)[-30:]
@@ -89,7 +102,7 @@ class BreathScorer(Scorer):
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
-            events_per_hour=self._per_hour(self._events.count),
+            events_per_hour=self._per_hour(self._events.count + self._confirmed),
             breathing_rate_bpm=_breathing_rate(latest),
             signal_quality=round(usable / len(latest), 2) if latest else None,
         )
@@ -103,8 +116,8 @@ class BreathScorer(Scorer):
         self._frames.append(frame)
         self._probabilities.append(probability := outputs[self._delayed])
         events = self._events.add(frame, probability, outputs[self._present], at_s)
-        self._possible.add(frame, probability, outputs[self._present], events)
-        bodies: list[Body] = [*events]
+        possible = self._possible.add(frame, probability, outputs[self._present], events, at_s)
+        bodies: list[Body] = [*events, *possible]
         if self._alerts:
             bodies += self._alerts.stillness(at_s, frame.still_s * self._events.in_pause)
         window_end_s = frame.end_s - MINUTE_WAIT_S
@@ -132,6 +145,7 @@ class BreathScorer(Scorer):
             at_s=at_s,
             index=index,
             apnea_probability=probability,
+            by_signal={self._signal.name: probability},
             apnea=apnea,
             unscored_reason=reason,
             as_ratio=self._tally.as_ratio,

@@ -35,7 +35,8 @@ class Combined:
 
 def combine(summaries: Sequence[Summary]) -> Combined:
     """`summaries` are one person's, oldest first."""
-    recent = [kind_of_night(summary) for summary in summaries[-NIGHTS:]]
+    summaries = summaries[-NIGHTS:]
+    recent = ["borderline" if each.borderline else each.verdict for each in summaries]
     elevated, calm, borderline = map(recent.count, ("elevated", "not_elevated", "borderline"))
     # Only a night that rules out breaks a run: one of bad signal says nothing either way.
     run = longest_run = 0
@@ -45,6 +46,8 @@ def combine(summaries: Sequence[Summary]) -> Combined:
     advice = None
     if longest_run >= BORDERLINE_RUN:
         advice = f"{longest_run} borderline nights in a row are a reason to see a doctor."
+    if low := [kind_of_night(each) for each in summaries].count("low_oxygen"):
+        advice = f"Oxygen was low in {low} of these nights, which is a reason to see a doctor."
     verdict: Verdict = "inconclusive"
     if elevated >= max(2, 2 * calm):
         verdict = "elevated"

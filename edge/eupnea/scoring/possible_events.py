@@ -1,6 +1,7 @@
-"""Counts the dips that might be events, beyond those that surely are."""
+"""Finds the dips that might be events, beyond those that surely are."""
 
 from collections import deque
+from dataclasses import dataclass
 from math import inf
 
 from eupnea.frontend.breathing import BreathFrame
@@ -10,34 +11,40 @@ from eupnea.scoring.breath_events import BreathEvents
 _REMEMBERED = 32  # more than fit into the longest event
 
 
+@dataclass(frozen=True, kw_only=True)
+class PossibleEvent(Event):
+    """The end of one. It becomes a message only if another signal proves it."""
+
+
 class PossibleEvents:
     """A low threshold joins close events, so those with a sure event in them are skipped."""
 
     def __init__(self, threshold: float, delay_s: int) -> None:
         self._events = BreathEvents(threshold, delay_s)
         self._sure: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
-        self._count = 0
+        self.count = 0
 
     def add(
-        self, frame: BreathFrame, probability: float, present: float, sure: list[Event]
-    ) -> None:
+        self, frame: BreathFrame, probability: float, present: float, sure: list[Event], at_s: float
+    ) -> list[PossibleEvent]:
         """`sure` are the messages that the same second gave at the usual threshold."""
-        found = self._events.add(frame, probability, present, frame.end_s)
-        if found or sure:
-            self._note(found, sure)
+        found = self._events.add(frame, probability, present, at_s)
+        return self._note(found, sure) if found or sure else []
 
-    def close(self, end_s: float, sure: list[Event]) -> int:
-        """The night's count."""
-        self._note(self._events.close(end_s, end_s), sure)
-        return self._count
+    def close(self, end_s: float, sure: list[Event]) -> list[PossibleEvent]:
+        return self._note(self._events.close(end_s, end_s), sure)
 
-    def _note(self, found: list[Event], sure: list[Event]) -> None:
+    def _note(self, found: list[Event], sure: list[Event]) -> list[PossibleEvent]:
         for event in sure:
             if event.phase == "end":
                 self._sure.pop()
             if not event.discarded:
                 self._sure.append((event.onset_s, event.onset_s + (event.duration_s or inf)))
+        new = []
         for event in found:
             if event.duration_s and not event.discarded:
                 end_s = event.onset_s + event.duration_s
-                self._count += not any(a < end_s and event.onset_s < b for a, b in self._sure)
+                if not any(a < end_s and event.onset_s < b for a, b in self._sure):
+                    new.append(PossibleEvent(**vars(event)))
+        self.count += len(new)
+        return new

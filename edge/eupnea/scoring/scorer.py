@@ -1,8 +1,8 @@
 """What the detector asks of a scorer, and what it gives one to start with."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 from eupnea.inference.model import Model
 from eupnea.messages import Body, State
@@ -17,21 +17,39 @@ class Brief:
     signal: Signal
     alerts: Alerts | None
     pacemaker: bool
+    beside_models: Mapping[str, Model] = field(default_factory=dict)
+
+
+class Standing(NamedTuple):
+    """What a finished night of one signal is worth beside another's."""
+
+    calm: bool
+    """Nothing in it speaks against ruling out, however short it was."""
+    counts: bool
+    """Its scored time may help to make up a full night."""
 
 
 class Scorer(Protocol):
     beside: Mapping[type[Samples], Callable[[Any], None]]
     """What takes the samples of each stream beside the main one. They decide nothing by coming."""
+    is_trusted: bool = True
+    """False where a calm minute proves nothing."""
 
     def __init__(self, brief: Brief) -> None: ...
 
-    def push(self, chunk: Chunk) -> list[Body]:
-        """The main stream, which moves time on."""
+    def push(self, chunk: Chunk) -> Iterable[Body]:
+        """The main stream, which moves time on. It gets no further than its bodies are read."""
 
-    def finish(self, end_s: float) -> list[Body]:
+    def finish(self, end_s: float) -> Iterable[Body]:
         """Decide the last minutes as if a gap followed. The summary comes last."""
 
     def state(self, at_s: float) -> State: ...
+
+    def standing(self) -> Standing: ...
+
+    def confirm_event(self) -> None:
+        """Another signal has proved one of its possible events."""
+        raise NotImplementedError
 
 
 class Converter(Protocol):

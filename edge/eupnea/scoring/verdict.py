@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eupnea.messages import Verdict
+from eupnea.scoring.scorer import Standing
 from eupnea.scoring.tally import Tally
-from eupnea.wording import BELT_MISSES, UNSCORED, format_duration, format_rates
+from eupnea.wording import BELT_MISSES, OXYGEN_MISSES, UNSCORED, format_duration, format_rates
 
 SHORTEST_SCORED_S = 4 * 3600
 SHORTEST_TO_RULE_IN_S = 2 * 3600
@@ -33,7 +34,8 @@ INTERVAL_KNOTS = [
     for end, knots in (("low", (0, 100)), ("high", (0, 4, 10, 50, 100)))
 ]
 _OVERWHELMING_RATIO = 0.6  # for a card that names none
-_RULED_IN_EARLY = "Only a few hours could be judged, but signs this strong need no full night."
+RULED_IN_EARLY = "Only a few hours could be judged, but signs this strong need no full night."
+IF_ALONE = (BELT_MISSES, OXYGEN_MISSES)
 
 
 class Judgement(NamedTuple):
@@ -48,7 +50,7 @@ PACED = Judgement(
     "inconclusive",
     [
         "The settings say that you have a pacemaker. It can hide apnea from the heartbeat, so "
-        "heartbeats give no result, whatever the figures show. A breathing belt can screen instead."
+        "heartbeats give no result, whatever the figures show. A belt or an oximeter can screen."
     ],
 )
 
@@ -90,10 +92,9 @@ def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> Judgement:
     verdict = verdict_on(ratio, thresholds)
     found, line = f"{ratio:.0%} of sleep looked like apnea (the AS ratio)", thresholds["night"]
     above = f"{found}, clearly above the threshold of {line:.0%}."
-    # The minutes between those of an unreadable rhythm are suspect too.
-    suspect = sum(tally.unscored_s.get(reason, 0) for reason in _RHYTHMS) > tally.scored_s * 0.5
+    suspect = _is_suspect(tally)
     if tally.scored_s < SHORTEST_SCORED_S:
-        lack = _too_short(tally)
+        lack = too_short(tally)
     elif suspect:
         lack = ["For over a third of the night the rhythm could not be scored.", *_losses(tally)]
     elif tally.sleep_s < SHORTEST_SLEEP_S:
@@ -115,8 +116,20 @@ def judge_beats(tally: Tally, thresholds: Mapping[str, float]) -> Judgement:
         and early_ratio(tally.apnea_s, tally.sleep_s)
         >= thresholds.get("night_overwhelming", _OVERWHELMING_RATIO)
     ):
-        return Judgement(verdict, [above, _RULED_IN_EARLY])
+        return Judgement(verdict, [above, RULED_IN_EARLY])
     return Judgement("inconclusive", lack)
+
+
+def _is_suspect(tally: Tally) -> bool:
+    """The minutes between those of an unreadable rhythm are suspect too."""
+    return sum(tally.unscored_s.get(reason, 0) for reason in _RHYTHMS) > tally.scored_s * 0.5
+
+
+def standing_of_beats(tally: Tally, thresholds: Mapping[str, float]) -> Standing:
+    leaning = verdict_on(early_ratio(tally.apnea_s, tally.sleep_s), thresholds)
+    if _is_suspect(tally):
+        return Standing(calm=leaning != "elevated", counts=False)
+    return Standing(calm=leaning == "not_elevated", counts=True)
 
 
 def early_ratio(apnea_s: float, sleep_s: float) -> float:
@@ -135,9 +148,9 @@ def judge_breathing(
     if tally.scored_s >= SHORTEST_TO_RULE_IN_S and rate >= max(least, ELEVATED_PER_HOUR):
         severity = severity_of(rate)
         above = f"{rates} is in the {severity} range, by the sure ones alone. {estimate}"
-        return Judgement("elevated", [above, *[_RULED_IN_EARLY] * short], severity=severity)
+        return Judgement("elevated", [above, *[RULED_IN_EARLY] * short], severity=severity)
     if short:
-        return Judgement("inconclusive", _too_short(tally))
+        return Judgement("inconclusive", too_short(tally))
     if possible_rate < CLEAR_PER_HOUR:
         clear = f"{rates}: under {CLEAR_PER_HOUR} even with every possible event. {estimate}"
         return Judgement("not_elevated", [clear, BELT_MISSES], severity=severity_of(possible_rate))
@@ -148,7 +161,7 @@ def judge_breathing(
     return Judgement("inconclusive", [near, BELT_MISSES], borderline=True)
 
 
-def _too_short(tally: Tally) -> list[str]:
+def too_short(tally: Tally) -> list[str]:
     scored = format_duration(tally.scored_s)
     return [f"Only {scored} could be scored; a result needs 4 hours.", *_losses(tally)]
 

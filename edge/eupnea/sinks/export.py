@@ -4,12 +4,14 @@ import csv
 import io
 from collections.abc import Iterable
 from itertools import groupby
-from math import ceil
+from math import ceil, isnan
 
 import numpy as np
 
 from eupnea.errors import InputError
+from eupnea.frontend.oxygen_cleaning import HELD_S
 from eupnea.samples import Floats, Wave
+from eupnea.signals import OXYGEN, SIGNALS
 from eupnea.sinks.night import NightView
 
 _MINUTE_FIELDS = (
@@ -21,8 +23,10 @@ _MINUTE_FIELDS = (
     "heart_rate_bpm",
     "breathing_rate_bpm",
     "position",
+    "spo2_percent",
 )
-TABLES = ("minutes", "events", "samples")
+_EVENT_FIELDS = ("duration_s", "kind", "confidence", "drop_percent", "desaturated")
+TABLES = ("minutes", "events", "samples", "oxygen")
 
 
 def _as_text(text: str) -> str:
@@ -41,18 +45,30 @@ def to_csv(night: NightView, table: str) -> bytes:
         ]
 
     rows: Iterable[Iterable[object]]
-    if table == "samples":
-        samples = night.samples(0, np.inf)
-        form = night.described.export
+    if table in ("samples", "oxygen"):
+        signal = night.signal if table == "samples" else OXYGEN.model
+        samples, form = night.samples(0, np.inf, signal), SIGNALS[signal].export
+        if table == "oxygen" and not len(samples.times_s):
+            raise InputError(f"the night {night.id} has no oxygen")
         header = ["time_s", *(form.columns or [form.label])]
-        rows = (row.tolist() for row in np.column_stack(list(vars(samples).values())))
+        columns = np.column_stack(list(vars(samples).values()))
+        rows = ([None if isnan(cell) else cell for cell in row.tolist()] for row in columns)
     elif table == "events":
-        header = ["night", "origin", "time", "onset_s", "duration_s", "kind", "confidence"]
-        rows = ([*when(e.onset_s), e.duration_s, e.kind, e.confidence] for e in night.events)
-    else:
-        header = ["night", "origin", "time", "start_s", *_MINUTE_FIELDS]
+        header = ["night", "origin", "time", "onset_s", *_EVENT_FIELDS]
         rows = (
-            [*when(m.index * 60), *(getattr(m, name) for name in _MINUTE_FIELDS)]
+            [*when(e.onset_s), *(getattr(e, name) for name in _EVENT_FIELDS)] for e in night.events
+        )
+    else:
+        signals = list(dict.fromkeys(name for m in night.minutes for name in m.by_signal))
+        signals = signals if len(signals) > 1 else []
+        header = ["night", "origin", "time", "start_s", *_MINUTE_FIELDS]
+        header += [f"{name}_probability" for name in signals]
+        rows = (
+            [
+                *when(m.index * 60),
+                *(getattr(m, name) for name in _MINUTE_FIELDS),
+                *map(m.by_signal.get, signals),
+            ]
             for m in night.minutes
         )
     text = io.StringIO()
@@ -91,6 +107,25 @@ def to_edf(night: NightView) -> bytes:
     main = edfio.EdfSignal(
         values, rate_hz, label=form.label, physical_dimension=form.unit, physical_range=form.scale
     )
+    channels = [main]
+    if night.has_oxygen:
+        oxygen = night.oxygen()
+        held = np.searchsorted(oxygen.times_s, ends_s := np.arange(seconds) + 1.0) - 1
+        fresh = (held >= 0) & (ends_s - oxygen.times_s[held] <= HELD_S)
+        channels = [main] * (night.described.family is not OXYGEN) + [
+            edfio.EdfSignal(
+                np.nan_to_num(values[held] * fresh).clip(0, top),
+                1,
+                label=label,
+                physical_dimension=unit,
+                physical_range=(0, top),
+                digital_range=(0, 10 * top),
+            )
+            for label, unit, top, values in (
+                ("SpO2", "%", 100, oxygen.percent),
+                ("Pulse", "bpm", 300, oxygen.pulse_bpm),
+            )
+        ]
     probability = np.full(seconds, -1.0)
     for minute in night.minutes:
         if minute.apnea_probability is not None:
@@ -106,7 +141,7 @@ def to_edf(night: NightView) -> bytes:
     notes.append(edfio.EdfAnnotation(0, None, f"{origin}Model-labelled by Eupnea; no diagnosis"))
     start = night.moment(0)
     return edfio.Edf(
-        [main, edfio.EdfSignal(probability, 1, label="Model prob", physical_range=(-1, 1))],
+        [*channels, edfio.EdfSignal(probability, 1, label="Model prob", physical_range=(-1, 1))],
         recording=edfio.Recording(
             startdate=start.date() if start and 1985 <= start.year < 2085 else None,
             equipment_code="Eupnea",

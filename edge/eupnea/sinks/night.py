@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from itertools import chain
+from math import inf
 
 import numpy as np
 
 from eupnea.detector import Detector
 from eupnea.messages import Event, Message, Minute, Summary
-from eupnea.samples import Chunk, Samples, Tick, Wave, concatenate, end_of, shifted
+from eupnea.samples import Chunk, Oximetry, Samples, Tick, Wave, concatenate, end_of, shifted
 from eupnea.settings import Settings
-from eupnea.signals import SIGNALS, Look, Signal, load
+from eupnea.signals import OXYGEN, SIGNALS, Look, Signal, load
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
@@ -48,6 +48,13 @@ class NightView:
     def summary(self) -> Summary | None:
         return next((m.body for m in reversed(self.messages) if isinstance(m.body, Summary)), None)
 
+    @cached_property
+    def has_oxygen(self) -> bool:
+        """As a signal that was scored: another person's is no part of this night."""
+        if self.summary:
+            return self.summary.oxygen is not None
+        return any(minute.spo2_percent is not None for minute in self.minutes[-600:])
+
     @property
     def described(self) -> Signal:
         return SIGNALS[self.signal]
@@ -77,6 +84,10 @@ class NightView:
                     break
         return concatenate(pieces) if pieces else Wave(np.empty(0), np.empty(0))
 
+    def oxygen(self, from_s: float = 0, to_s: float = inf) -> Oximetry:
+        samples = self.samples(from_s, to_s, OXYGEN.model)
+        return samples if isinstance(samples, Oximetry) else Oximetry.from_step([])
+
     def trace(self, from_s: float, to_s: float) -> Wave:
         """What a person would look at: the heart rate beat by beat, or the breathing."""
         samples = self.samples(from_s, to_s)
@@ -100,18 +111,26 @@ def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView
         start=row.start,
         pacemaker=settings.pacemaker,
     )
-    chunks = chain(store.samples(row.id), [Tick(row.reached_s)])
-    return replace(night, messages=list(detector.stream(chunks)))
+    chunks = store.replay(row, row.signal, store.beside(row))
+    messages = list(detector.stream(chunks))
+    return replace(night, messages=messages, signal=_signal_of(row, messages))
+
+
+def _signal_of(row: NightRow, messages: Sequence[Message]) -> str:
+    """A night whose main sensor never came is one of oxygen."""
+    last = messages[-1].body if messages else None
+    return last.signal if isinstance(last, Summary) else row.signal
 
 
 def view_stored(store: Store, row: NightRow) -> NightView:
+    messages = store.messages(row.id)
     return NightView(
         id=row.id,
-        signal=row.signal,
+        signal=_signal_of(row, messages),
         origin=row.origin,
         start=row.start,
         length_s=row.reached_s,
-        messages=store.messages(row.id),
+        messages=messages,
         chunks=lambda from_s, to_s: store.samples(row.id, from_s=from_s, to_s=to_s),
         source=row.sensor_name,
         beside=lambda: store.beside(row),

@@ -77,6 +77,10 @@ class Terminal:
             parts.append(f"heart {state.heart_rate_bpm:.0f}/min")
         if state.breathing_rate_bpm is not None:
             parts.append(f"breathing {state.breathing_rate_bpm:.0f}/min")
+        if state.spo2_percent is not None:
+            parts.append(f"oxygen {state.spo2_percent:.0f}%")
+        elif state.sensors[1:]:
+            parts.append(f"oximeter {wording.describe_link(state.sensors[-1])}")
         if state.as_ratio is not None:
             parts.append(f"AS ratio so far {state.as_ratio:.0%}")
         rows: list[RenderableType] = [Text("   ".join(parts))]
@@ -104,6 +108,8 @@ class Terminal:
         for label, value in wording.figures(summary):
             text.append(f"{label:<17}", "bold").append(f"{value}\n")
         text.append(f"\n{wording.NEXT_STEPS[kind]}\n\n")
+        if summary.oxygen:
+            text.append(f"{wording.DARK_SKIN}\n", "italic")
         text.append(wording.DISCLAIMER, "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
         return Panel(text, title=f"{title}: {summary.verdict}", border_style=colour, width=_WIDTH)

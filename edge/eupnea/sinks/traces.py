@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from eupnea.messages import Minute
-from eupnea.samples import Beats, Floats, Wave
+from eupnea.samples import Beats, Floats, Oximetry, Wave
 from eupnea.wording import UNSCORED
 
 
 def heart_rate(beats: Beats) -> Wave:
     beats = beats[beats.intervals_s > 0]
     return Wave(beats.times_s, 60 / beats.intervals_s)
+
+
+def saturation(samples: Oximetry) -> Wave:
+    return Wave(samples.times_s, samples.percent)
 
 
 def as_recorded(wave: Wave) -> Wave:
@@ -22,6 +26,12 @@ def fit_of_strap(recent: Floats, _: Sequence[Minute]) -> str:
     if np.mean(np.abs(np.diff(np.log(recent))) > 0.3) > 0.2:
         return "The beats are erratic. " + UNSCORED["poor_signal"].advice
     return f"The beats look steady, at {np.median(recent):.0f} a minute."
+
+
+def fit_of_oximeter(recent: Floats, _: Sequence[Minute]) -> str:
+    if not np.isfinite(recent[-1]):
+        return "No reading just now. " + UNSCORED["no_reading"].advice
+    return f"Oxygen is at {recent[-1]:.0f}%."
 
 
 def fit_of_belt(_: Floats, minutes: Sequence[Minute]) -> str:

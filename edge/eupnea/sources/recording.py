@@ -26,6 +26,11 @@ class Recording:
     notes: tuple[str, ...] = ()
     beside: tuple[Stream, ...] = ()
     """The streams that `chunks` gives besides that of `signal`."""
+    remarks: tuple[str, ...] = ()
+    """Sentences on how it was read, which belong among the verdict's reasons."""
+    also_holds: tuple[str, ...] = ()
+    """Signals in the same file that could join this one, and which `read_also` reads."""
+    read_also: Callable[[str], "Recording"] | None = None
 
     def describe(self) -> str:
         """One line that says what was read."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eupnea.samples import Beats, Floats, Wave
-from eupnea.sources.recording import Recording, in_pieces
+from eupnea.samples import Beats, Floats, Oximetry, Wave
+from eupnea.sources.recording import Recording, in_pieces, joined
 
 _CYCLE_S = 90 * 60
 
@@ -110,4 +110,32 @@ def simulate_belt(*, seed: int = 0, hours: float = 8, severity: float = 0.45) ->
         simulated=True,
         duration_s=script.length_s,
         chunks=lambda: in_pieces(wave, script.length_s),
+    )
+
+
+def simulate_oxygen(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -> Recording:
+    """A ring on the sleeper whom `simulate_beats` gives for the same arguments."""
+    rng = np.random.default_rng(seed)
+    script = write_script(rng, hours=hours, severity=severity)
+    seconds = np.arange(script.length_s)
+    percent = 96 + 0.5 * wander(rng, len(seconds), 900) + 0.25 * wander(rng, len(seconds), 25)
+    for onset_s, event_s in script.events:
+        # The finger sees each fall late, and the first deep breaths undo it quickly.
+        knots = onset_s + np.array([18, event_s + 16, event_s + 20, event_s + 32])
+        span, depth = slice(int(knots[0]), int(knots[-1])), event_s * rng.uniform(0.15, 0.3)
+        percent[span] -= np.interp(seconds[span], knots, [0, depth, depth, 0])
+    beats = joined(simulate_beats(seed=seed, hours=hours, severity=severity), Beats)
+    bpm = np.interp(seconds, beats.times_s, 60 / beats.intervals_s)
+    pulse = np.convolve(np.pad(bpm, (4, 0), "edge"), np.ones(5) / 5, "valid")
+    slipped_s = int(script.length_s * rng.uniform(0.2, 0.4))
+    for values in (percent, pulse):
+        values[slipped_s : slipped_s + script.length_s // 150] = np.nan
+    samples = Oximetry.from_step(percent.round(), pulse_bpm=pulse.round())[::2]
+    return Recording(
+        name=f"demo-spo2-{seed}",
+        format="a simulated night",
+        signal="spo2",
+        simulated=True,
+        duration_s=script.length_s,
+        chunks=lambda: in_pieces(samples, script.length_s),
     )

@@ -1,25 +1,24 @@
 """A stored night as a recording."""
 
-from collections.abc import Iterator
-
-from eupnea.samples import Chunk, Tick
+from eupnea.errors import InputError
 from eupnea.sources.recording import Recording
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
 
-def read_stored(store: Store, row: NightRow) -> Recording:
-    def chunks() -> Iterator[Chunk]:
-        yield from store.samples(row.id)
-        yield Tick(row.reached_s)
-
+def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recording:
+    """`signal` picks one of its streams, to be scored alone."""
+    beside = store.beside(row)
+    if signal not in (None, row.signal, *(each.signal for each in beside)):
+        raise InputError(f"the night {row.id} holds no {signal}")
+    beside = () if signal else beside
     return Recording(
         name=row.id,
         format="a stored night",
-        signal=row.signal,
+        signal=signal or row.signal,
         duration_s=row.reached_s,
         start=row.start,
         simulated=row.origin == "demo",
-        chunks=chunks,
-        beside=store.beside(row),
+        chunks=lambda: store.replay(row, signal or row.signal, beside),
+        beside=beside,
     )

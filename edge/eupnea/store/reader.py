@@ -2,21 +2,21 @@
 
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
 
 from eupnea.errors import DamagedStoreError, InputError, StoreError
 from eupnea.messages import Message, Summary
-from eupnea.samples import Samples
+from eupnea.samples import Chunk, Samples
 from eupnea.scoring.combined import Combined, combine
 from eupnea.signals import SIGNALS
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
 from eupnea.store.faults import REPAIR, UNREADABLE, is_damage
 from eupnea.store.records import COLUMNS, KINDS, REJECTED_BEATS, NightRow, decode
-from eupnea.streams import Stream
+from eupnea.streams import Stream, interleaved
 from eupnea_bridge.identity import is_same
 
 
@@ -65,16 +65,29 @@ class Store:
         return next(candidate for candidate in candidates if candidate not in taken)
 
     def samples(
-        self, night: str, *, from_s: float = 0, to_s: float = inf, rejected: bool = False
+        self,
+        night: str,
+        *,
+        from_s: float = 0,
+        to_s: float = inf,
+        rejected: bool = False,
+        of: type[Samples] | None = None,
     ) -> Iterator[Samples]:
         """The blocks that reach into the span, in the order of their arrival."""
         with self._open() as connection:
             for kind, data in connection.execute(
                 "SELECT kind, data FROM samples WHERE night = ? AND last_s >= ? AND first_s <= ? "
-                "AND (kind = ?) = ? ORDER BY id",
-                (night, from_s, to_s, REJECTED_BEATS, rejected),
+                "AND (kind = ?) = ? AND kind = coalesce(?, kind) ORDER BY id",
+                (night, from_s, to_s, REJECTED_BEATS, rejected, of and KINDS[of]),
             ):
                 yield decode(kind, data)
+
+    def replay(self, night: NightRow, signal: str, beside: Sequence[Stream]) -> Iterator[Chunk]:
+        main, *others = (
+            self.samples(night.id, of=SIGNALS[name].sample_type)
+            for name in (signal, *(each.signal for each in beside))
+        )
+        return interleaved(main, others, end_s=night.reached_s)
 
     def beside(self, night: NightRow) -> tuple[Stream, ...]:
         """The streams besides the main one. Where no row names a sensor, it is the night's own."""
@@ -91,6 +104,17 @@ class Store:
             for signal in SIGNALS[night.signal].family.beside
             if KINDS[SIGNALS[signal].sample_type] in kinds
         )
+
+    def streams(self) -> dict[str, Stream]:
+        """For each night, the last stream that came from a sensor besides its main one."""
+        if not self.path.exists():
+            return {}
+        with self._open() as connection:
+            rows = connection.execute(
+                "SELECT streams.* FROM streams JOIN nights ON nights.id = night "
+                "WHERE streams.sensor_address != nights.sensor_address"
+            )
+            return {night: Stream(*stream) for night, *stream in rows}
 
     def messages(self, night: str) -> list[Message]:
         """All but `state`."""

@@ -7,9 +7,15 @@ from datetime import datetime
 
 import numpy as np
 
-from eupnea.samples import Beats, Motion, Samples, Wave
+from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave
 
-KINDS: dict[type[Samples], str] = {Beats: "beats", Wave: "wave", Motion: "motion"}
+KINDS: dict[type[Samples], str] = {
+    Beats: "beats",
+    Wave: "wave",
+    Motion: "motion",
+    Oximetry: "oximetry",
+}
+_WIDTHS = {"motion": 4, "oximetry": 3}
 REJECTED_BEATS = "rejected_beats"
 """Intervals that a sensor sent but that can't be real: kept, and never scored."""
 
@@ -53,7 +59,9 @@ def encode(pieces: Sequence[Samples]) -> bytes:
 
 
 def decode(kind: str, data: bytes) -> Samples:
-    rows = np.frombuffer(zlib.decompress(data), "<f8").reshape(-1, 4 if kind == "motion" else 2)
+    rows = np.frombuffer(zlib.decompress(data), "<f8").reshape(-1, _WIDTHS.get(kind, 2))
+    if kind == "oximetry":
+        return Oximetry(*rows.T)
     if kind == "motion":
         return Motion(rows[:, 0], rows[:, 1:])
     return (Wave if kind == "wave" else Beats)(rows[:, 0], rows[:, 1])

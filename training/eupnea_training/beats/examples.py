@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from eupnea.frontend import beats as frontend
-from eupnea.samples import Beats, Floats
+from eupnea.samples import Beats
+from eupnea_training import labels
 from eupnea_training.datasets.nights import EPOCH_S, Night
+from eupnea_training.labels import window_mean
 from eupnea_training.lanes import Array, Batch, Example
 
 DELAY_S = 60
@@ -25,9 +27,7 @@ def frames_of(beats: Beats, until_s: float) -> Array:
 
 
 def at_minutes(outputs: Array, minutes: int) -> Array:
-    """The rows of a per-step array at which each minute is decided."""
-    per_minute = 60 // frontend.STEP_S
-    return outputs[(60 + DELAY_S) // frontend.STEP_S - 1 :: per_minute][:minutes]
+    return labels.at_minutes(outputs, frontend.STEP_S, DELAY_S)[:minutes]
 
 
 def make_example(
@@ -46,9 +46,9 @@ def make_example(
     )
     presence = frames[:, _WAVE - frontend.SAMPLES : _WAVE].mean(axis=1)
     targets, weights = [], []
-    for labels, unit_s, delay_s, importance in tracks:
-        mean, known = _window_mean(labels, unit_s * stretch, ends_s - delay_s)
-        seen, _ = _window_mean(presence.astype(float), frontend.STEP_S, ends_s - delay_s)
+    for track, unit_s, delay_s, importance in tracks:
+        mean, known = window_mean(track, unit_s * stretch, ends_s - delay_s)
+        seen, _ = window_mean(presence.astype(float), frontend.STEP_S, ends_s - delay_s)
         targets.append(mean)
         weights.append(importance * (known > 0.99) * (seen >= 0.5))
     # Where no one scored stages: apnea means sleep, and most of the rest of a night is sleep too.
@@ -56,17 +56,6 @@ def make_example(
     targets[2] = np.where(guessed, _USUALLY_ASLEEP + (1 - _USUALLY_ASLEEP) * targets[0], targets[2])
     weights[2] = np.where(guessed, 0.03 + 0.1 * targets[0], weights[2])
     return Example(frames, np.array(targets, np.float32).T, np.array(weights, np.float32).T)
-
-
-def _window_mean(labels: Floats, unit_s: float, ends_s: Floats) -> tuple[Floats, Floats]:
-    """Over the 60 s before each end: the mean label, and the share that has one."""
-    edges_s = np.arange(len(labels) + 1) * unit_s
-
-    def share(values: Floats) -> Floats:
-        total = np.concatenate(([0], np.cumsum(values) * unit_s))
-        return (np.interp(ends_s, edges_s, total) - np.interp(ends_s - 60, edges_s, total)) / 60
-
-    return share(np.nan_to_num(labels)), share(np.isfinite(labels).astype(float))
 
 
 def shift_and_scale(example: Example, rng: np.random.Generator) -> Example:

@@ -15,7 +15,7 @@ from eupnea_training.evaluation.outcomes import Outcome
 FALSE_REASSURANCE = 0.02
 FALSE_ALARM = 0.05
 _OUTSIDE_EACH_END = 0.1
-_HEADROOM = 0.9  # the next patient may score lower than the lowest seen
+HEADROOM = 0.9  # the next patient may score lower than the lowest seen
 _STEP = 0.001
 
 
@@ -36,9 +36,9 @@ def select(outcomes: Sequence[Outcome]) -> dict[str, float]:
     if not (sick and others):
         return thresholds
     # One more patient is equally likely to fall at any rank among these.
-    clear = _HEADROOM * sick[max(floor(FALSE_REASSURANCE * (len(sick) + 1)) - 1, 0)]
-    elevated = max(_above_nearly_all([o.summary.as_ratio or 0 for o in others]), clear)
-    overwhelming = max(_above_nearly_all([_worst_stretch(o) for o in others]), elevated)
+    clear = HEADROOM * sick[max(floor(FALSE_REASSURANCE * (len(sick) + 1)) - 1, 0)]
+    elevated = max(above_nearly_all([o.summary.as_ratio or 0 for o in others]), clear)
+    overwhelming = max(above_nearly_all([worst_stretch(o) for o in others]), elevated)
     thresholds |= {
         "night_clear": round(clear, 3),
         "night_elevated": elevated,
@@ -85,12 +85,12 @@ def scores_of(outcomes: Sequence[Outcome]) -> dict[str, object]:
     return {**verdicts, **metrics.rounded(measured)}
 
 
-def _above_nearly_all(values: list[float]) -> float:
+def above_nearly_all(values: list[float]) -> float:
     highest = sorted(values)[-1 - floor(FALSE_ALARM * len(values))]
     return round(ceil(highest / _STEP + 0.5) * _STEP, 3)
 
 
-def _worst_stretch(outcome: Outcome) -> float:
+def worst_stretch(outcome: Outcome) -> float:
     """The highest ratio with which a part of the night could be ruled in alone."""
     scored = np.isfinite(outcome.probabilities)
     apnea_s = 60 * np.convolve(outcome.apnea[scored], np.ones(verdict.SHORTEST_TO_RULE_IN_S // 60))

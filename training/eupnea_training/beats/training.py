@@ -1,7 +1,7 @@
 """From labelled folders to a quantised model for beats, with its card."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from itertools import compress
 from math import ceil
@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from eupnea.errors import EupneaError
 from eupnea.inference.model import Model
 from eupnea.samples import Beats
 from eupnea_training import export, fitting, network, packaging, progress
@@ -23,7 +22,6 @@ from eupnea_training.datasets.nights import Night, beats_of
 from eupnea_training.evaluation.outcomes import Outcome, stream_night
 from eupnea_training.lanes import Array, Example, lanes
 
-_PARITY_NEEDED = 0.995
 _CALIBRATION_NIGHTS = 32
 _COPIES_OF_ORIGINALS = 3
 
@@ -151,7 +149,7 @@ def _calibrate(model: Any, chosen: selection.Selection) -> None:
     head.set_weights([kernel, bias])
 
 
-def _cross_validate(run: _Run) -> selection.Selection:
+def _cross_validate(run: _Run, keep_fold: Callable[[int, Model], None]) -> selection.Selection:
     """Three passes through the streaming path: for minutes, for nights, and to measure both."""
     folds = [fold + 1 for fold in assign_folds(run.nights, run.recipe.folds)]
     models = run.fit_without(folds, "Cross-validation, fold")
@@ -162,6 +160,9 @@ def _cross_validate(run: _Run) -> selection.Selection:
     packed = run.pack_all(folds, models, chosen.outputs)
     thresholds = chosen.thresholds | night_selection.select(run.stream(packed, chosen.thresholds))
     outcomes = run.stream(packed, thresholds)
+    for fold, model in dict(zip(folds, packed, strict=True)).items():
+        data = packaging.describe_data([run.nights[index] for index in _outside(folds, fold)])
+        keep_fold(fold, packaging.with_card(model, thresholds=thresholds, training_data=data))
     scores = {
         "minutes": selection.minutes_by_cohort(outcomes, thresholds["minute"]),
         "nights": night_selection.scores_of(outcomes),
@@ -170,13 +171,19 @@ def _cross_validate(run: _Run) -> selection.Selection:
 
 
 def train(
-    nights: Sequence[Night], recipe: Recipe, *, seed: int, daytime_folder: Path | None = None
+    nights: Sequence[Night],
+    recipe: Recipe,
+    *,
+    seed: int,
+    daytime_folder: Path | None = None,
+    keep_fold: Callable[[int, Model], None] = lambda *_: None,
 ) -> Model:
+    """`keep_fold` is given each fold's model, on which the fusion with oxygen is later fitted."""
     assign_folds(nights, recipe.folds)  # too few people should show before the long work
     headers = sorted(daytime_folder.glob("*.hea")) if daytime_folder else []
     waking = {header.stem: daytime.daytime_pieces(header) for header in headers}
     run = _Run(nights, [piece for pieces in waking.values() for piece in pieces], recipe, seed)
-    chosen = _cross_validate(run)
+    chosen = _cross_validate(run, keep_fold)
     progress.log.info("%s %s", chosen.thresholds, chosen.scores)
     scores: dict[str, Any] = {"cross_validation": chosen.scores}
 
@@ -223,7 +230,4 @@ def _check_parity(run: _Run, model: Any, packed: Model) -> dict[str, float]:
         )
         for side in (quantised, exact)
     )
-    parity = packaging.parity(ours, theirs, packed.card.thresholds["minute"])
-    if parity["agreement"] < _PARITY_NEEDED and parity["worst_probability_error"] > 0.05:
-        raise EupneaError(f"the quantised model departs from the float one: {parity}")
-    return parity
+    return packaging.checked_parity(ours, theirs, packed.card.thresholds["minute"])

@@ -43,8 +43,10 @@ class Trace:
             events = tracker.add(frame, delayed, present, frame.end_s)
             onsets_s += [e.onset_s for e in events if e.phase == "end" and not e.discarded]
             if more:
-                more.add(frame, delayed, present, events)
-        return onsets_s, more.close(len(self.outputs), []) if more else 0
+                more.add(frame, delayed, present, events, frame.end_s)
+        if more:
+            more.close(len(self.outputs), [])
+        return onsets_s, more.count if more else 0
 
     def minutes(self, count: int) -> Floats:
         decided = [row[2] for row in self.outputs[59 + MINUTE_WAIT_S :: 60]]

@@ -1,5 +1,6 @@
 """Scored events with their times: EDF+ annotations, UCDDB's lists and NSRR's XML."""
 
+import csv
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -75,6 +76,15 @@ def from_annotations(annotations: Iterable[tuple[float, float, str]]) -> Scoring
             stages |= dict.fromkeys(epochs, 0.0 if awake else 1.0)
     asleep = np.array([stages.get(epoch, np.nan) for epoch in range(max(stages, default=-1) + 1)])
     return Scoring(sorted(events, key=lambda event: event.onset_s), asleep)
+
+
+def read_table(path: Path) -> Scoring:
+    """Rows of `onset_s,duration_s,type`, under a header."""
+    try:
+        rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))[1:]
+        return from_annotations([(float(row[0]), float(row[1]), row[2]) for row in rows if row])
+    except (ValueError, IndexError, csv.Error) as error:
+        raise InputError(f"{path}: each row must be onset_s,duration_s,type") from error
 
 
 def read_edf_annotations(path: Path) -> Scoring:

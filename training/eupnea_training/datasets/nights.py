@@ -59,7 +59,7 @@ def load_nights(folders: Sequence[Path]) -> list[Night]:
     if not nights:
         raise InputError(
             f"{', '.join(map(str, folders))}: no labelled records there "
-            "(WFDB with .apn or .st, or EDF with events)"
+            "(WFDB with .apn or .st, or EDF or CSV with events)"
         )
     return nights
 
@@ -68,7 +68,7 @@ def beats_of(path: Path) -> Beats:
     return joined(read_recording(path, signal="rr"), Beats)
 
 
-def _load_edf(path: Path, facts: cohorts.Facts) -> Night | None:
+def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
     """Events come from a list or XML file beside the recording, else from the recording itself."""
     recording = read_recording(path)
     names = (
@@ -82,6 +82,8 @@ def _load_edf(path: Path, facts: cohorts.Facts) -> Night | None:
         if not (start := recording.start):
             raise InputError(f"{path}: its header has no start time to align {listing.name} with")
         scoring = events.read_ucddb(listing, start.hour * 3600 + start.minute * 60 + start.second)
+    elif _events_table(path).exists():
+        scoring = events.read_table(_events_table(path))
     elif sidecars:
         scoring = events.read_nsrr(sidecars[0])
     else:
@@ -105,6 +107,10 @@ def _load_edf(path: Path, facts: cohorts.Facts) -> Night | None:
     )
 
 
+def _events_table(path: Path) -> Path:
+    return path.with_name(f"{path.stem}_events.csv")
+
+
 def _load_folder(folder: Path) -> list[Night]:
     # Apnea-ECG's `a01er` headers join two other records and would count those nights twice.
     headers = [
@@ -114,9 +120,10 @@ def _load_folder(folder: Path) -> list[Night]:
         and any(header.with_suffix(suffix).exists() for suffix in (".apn", ".st"))
     ]
     edfs = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".edf", ".rec"))
-    edfs = [path for path in edfs if not path.stem.endswith("_lifecard")]  # UCDDB's Holter ECG
-    facts = cohorts.read_facts(folder, [path.stem for path in headers + edfs])
-    nights = [night for path in edfs if (night := _load_edf(path, facts))]
+    timed = [path for path in edfs if not path.stem.endswith("_lifecard")]  # UCDDB's Holter ECG
+    timed += [path for path in sorted(folder.glob("*.csv")) if _events_table(path).exists()]
+    facts = cohorts.read_facts(folder, [path.stem for path in headers + timed])
+    nights = [night for path in timed if (night := _load_timed(path, facts))]
     for header in headers:
         name, ahi = header.stem, facts.ahi.get(header.stem)
         if (facts.cohort, name) in cohorts.MISLABELLED:

@@ -21,15 +21,20 @@ class GroupFigures:
     intervals: dict[str, tuple[float, float]]
 
 
-def split_into_groups(
-    outcomes: Sequence[Outcome], everyone: Sequence[Night], card: Card
-) -> dict[str, list[Outcome]]:
-    """By cohort, with nights that the model was trained on kept apart from the others."""
-    trained = {
+def trained_on(card: Card) -> set[tuple[str, str]]:
+    """Each night's cohort and name."""
+    return {
         (data["name"], record)
         for data in card.training_data
         for record in data.get("records", "").split()
     }
+
+
+def split_into_groups(
+    outcomes: Sequence[Outcome], everyone: Sequence[Night], card: Card
+) -> dict[str, list[Outcome]]:
+    """By cohort, with nights that the model was trained on kept apart from the others."""
+    trained = trained_on(card)
     known_people = {night.person for night in everyone if (night.cohort, night.name) in trained}
     groups: dict[str, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:

@@ -1,6 +1,6 @@
 """What the detector said of a labelled night."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,17 +38,30 @@ def recording_for(
 
 
 def stream(
-    model: Model, chunks: Iterable[Chunk], signal: str | None = None
+    model: Model,
+    chunks: Iterable[Chunk],
+    signal: str | None = None,
+    beside_models: Mapping[str, Model] | None = None,
 ) -> tuple[list[Minute], list[Event], Summary]:
-    *bodies, summary = (message.body for message in Detector(model, signal=signal).stream(chunks))
+    detector = Detector(model, signal=signal, beside_models=beside_models)
+    *bodies, summary = (message.body for message in detector.stream(chunks))
     assert isinstance(summary, Summary)
     minutes = [body for body in bodies if isinstance(body, Minute)]
-    return minutes, [body for body in bodies if isinstance(body, Event)], summary
+    return (
+        minutes,
+        [body for body in bodies if isinstance(body, Event) and body.drop_percent is None],
+        summary,
+    )
 
 
-def stream_night(model: Model, night: Night, recording: Recording | None = None) -> Outcome:
+def stream_night(
+    model: Model,
+    night: Night,
+    recording: Recording | None = None,
+    beside_models: Mapping[str, Model] | None = None,
+) -> Outcome:
     recording = recording or recording_for(model, night)
-    minutes, events, summary = stream(model, recording.chunks(), recording.signal)
+    minutes, events, summary = stream(model, recording.chunks(), recording.signal, beside_models)
     probabilities = np.full(len(night.apnea), np.nan)
     apnea = np.zeros(len(night.apnea), bool)
     for minute in minutes[: len(apnea)]:

@@ -34,6 +34,7 @@ def present(
                 "as_ratio": outcome.summary.as_ratio,
                 "events_per_hour": outcome.summary.events_per_hour,
                 "possible_events_per_hour": outcome.summary.possible_events_per_hour,
+                "odi3": (outcome.summary.oxygen or {}).get("odi3"),
                 "borderline": outcome.summary.borderline,
                 "verdict": outcome.summary.verdict,
             }

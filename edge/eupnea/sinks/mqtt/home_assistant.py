@@ -11,19 +11,16 @@ from eupnea.settings import Settings
 
 _LIVE = "value_json.origin == 'live'"
 _ON_TIME = "not value_json.get('late')"
+_BATTERY = {"device_class": "battery", "entity_category": "diagnostic"}
 # key: name, unit, factor, further options
 _NUMBERS: dict[str, tuple[str, str, int, dict[str, str]]] = {
     "as_ratio": ("AS ratio", "%", 100, {}),
     "events_per_hour": ("Events an hour", "/h", 1, {}),
     "heart_rate_bpm": ("Heart rate", "bpm", 1, {}),
     "breathing_rate_bpm": ("Breathing rate", "/min", 1, {}),
+    "spo2_percent": ("Oxygen", "%", 1, {}),
     "signal_quality": ("Signal quality", "%", 100, {"entity_category": "diagnostic"}),
-    "battery_percent": (
-        "Sensor battery",
-        "%",
-        1,
-        {"device_class": "battery", "entity_category": "diagnostic"},
-    ),
+    "battery_percent": ("Sensor battery", "%", 1, _BATTERY),
 }
 
 
@@ -63,6 +60,21 @@ def discovery_for(settings: Settings) -> Discovery:
             "state_topic": f"{root}/state",
             "value_template": f"{{{{ value_json.get('{field}') if {_LIVE} else this.state }}}}",
         }
+    oximeter = "value_json.get('sensors', []) | selectattr('signal', 'eq', 'spo2')"
+    for key, field, options in (
+        ("oximeter_link", "link", {}),
+        ("oximeter_battery", "battery_percent", {"unit_of_measurement": "%", **_BATTERY}),
+    ) * bool(settings.oximeter):
+        unitless = not options  # an empty value leaves a number as it is, but would blank a text
+        value = f"{oximeter} | map(attribute='{field}') | first | default(None)"
+        components[key] = {
+            "platform": "sensor",
+            "name": key.replace("_", " ").capitalize(),
+            "state_topic": f"{root}/state",
+            "value_template": f"{{% if {_LIVE} %}}{{{{ {value} }}}}{{% elif {unitless} %}}"
+            "{{ this.state }}{% endif %}",
+            **options,
+        }
     # Unlike an event, these catch up after an outage. A drill can turn one on, but not off.
     for rule in ALERT_RULES:
         raised = f"'{rule}' in value_json.get('alerts', [])"
@@ -76,7 +88,7 @@ def discovery_for(settings: Settings) -> Discovery:
     components["event"] = _event_entity(
         "Apnea event",
         f"{root}/event",
-        ["episode", "pause", "reduction"],
+        ["episode", "pause", "reduction", "desaturation"],
         f"{_LIVE} and {_ON_TIME} and value_json.phase == 'start'",
         "{'event_type': value_json.kind, 'confidence': value_json.confidence}",
     )

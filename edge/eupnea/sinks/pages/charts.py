@@ -9,6 +9,7 @@ import numpy as np
 
 from eupnea.messages import Minute, Summary
 from eupnea.samples import Floats
+from eupnea.signals import OXYGEN
 from eupnea.sinks.night import NightView
 from eupnea.wording import kind_of_minute
 
@@ -67,13 +68,39 @@ def _runs(
     ]
 
 
-def _event_bands(night: NightView, from_s: float, to_s: float) -> list[Band]:
+def _event_bands(
+    night: NightView, from_s: float, to_s: float, *, falls: bool = False
+) -> list[Band]:
+    """Desaturations with `falls`, and else all other events."""
     scale = 100 / (to_s - from_s)
     return [
         Band((event.onset_s - from_s) * scale, (event.duration_s or 0) * scale, event.kind)
         for event in night.events
         if event.onset_s < to_s and event.onset_s + (event.duration_s or 0) > from_s
+        if (event.drop_percent is not None) == falls
     ]
+
+
+def _oxygen_track(night: NightView, from_s: float, to_s: float) -> Track:
+    """Where many readings share a column, the line runs through their lowest and highest."""
+    span_s, gap_s = to_s - from_s, 10.0
+    if night.summary or span_s <= 3600:
+        samples = night.oxygen(from_s, to_s)
+        times, values = samples.times_s, samples.percent
+    else:  # a night in progress is drawn every few seconds, which must stay cheap
+        times = np.array([minute.index * 60 + 30 for minute in night.minutes], float)
+        values, gap_s = np.array([minute.spo2_percent for minute in night.minutes], float), 90
+    lowest = night.summary.oxygen["nadir_percent"] if night.summary and night.summary.oxygen else 50
+    times, values = times[values >= lowest], values[values >= lowest]
+    if len(times) > 2 * _COLUMNS:
+        _, firsts = np.unique(times // (span_s / _COLUMNS), return_index=True)
+        ends = [each.reduceat(values, firsts) for each in (np.maximum, np.minimum)]
+        times, values = times[firsts].repeat(2), np.column_stack(ends).ravel()
+    low = min(float(values.min(initial=100) - 1) // 5 * 5, 85)
+    gap = max(gap_s / span_s, 2.5 / _COLUMNS) * 100
+    path = _path((times - from_s) / span_s * 100, (values - low) / (100 - low) * 100, gap)
+    bands = _event_bands(night, from_s, to_s, falls=True) if span_s <= 3600 else []
+    return Track("Oxygen, %", path or "M0 0", False, "100", f"{low:.0f}", bands)
 
 
 def timeline(night: NightView) -> Chart:
@@ -90,6 +117,9 @@ def timeline(night: NightView) -> Chart:
     )
     unscored = _runs(minutes, lambda minute: "unscored" if minute.apnea is None else None, length_s)
     tracks.append(Track("Apnea probability", bars or "M0 0", True, "1", "0", unscored))
+    if night.has_oxygen:
+        tracks.append(_oxygen_track(night, 0, length_s))
+        tracks.append(Track("Desaturations", bands=_event_bands(night, 0, length_s, falls=True)))
     rates = np.array([getattr(minute, night.look.rate_field) for minute in minutes], float)
     if (known := np.isfinite(rates)).any():
         y, low, high = _scaled(rates[known], least_range=night.look.rate_least_range, trim=0.5)
@@ -138,7 +168,10 @@ def excerpt(night: NightView, from_s: float, to_s: float, caption: str = "") -> 
         (at / span_s * 100, f"{at} s" if every_s < 60 else f"{at // 60} min")
         for at in range(0, int(span_s), every_s)
     ]
-    return Chart([track], ticks, caption)
+    tracks = [track] * (night.described.family is not OXYGEN)
+    if night.has_oxygen or not tracks:
+        tracks.append(_oxygen_track(night, from_s, to_s))
+    return Chart(tracks, ticks, caption)
 
 
 def striking(night: NightView) -> list[Chart]:
@@ -162,7 +195,9 @@ def striking(night: NightView) -> list[Chart]:
         picks.append(
             (int(np.argmin(np.where(all_calm > 0.99, means, 2))), "Calmest, for comparison")
         )
-    faults = [m for m in night.minutes if m.unscored_reason not in (None, "no_signal")]
+    faults = [
+        m for m in night.minutes if m.unscored_reason not in (None, "no_signal", "no_reading")
+    ]
     if len(faults) > len(scores) / 4:
         picks = [(faults[len(faults) // 2].index, "Typical of the unscored time"), *picks[:1]]
     return [

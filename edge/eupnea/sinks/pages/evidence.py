@@ -6,7 +6,7 @@ from typing import Any
 from eupnea.inference.card import read_card
 from eupnea.inference.model import SHIPPED, Model
 from eupnea.messages import Summary
-from eupnea.signals import SIGNALS, load
+from eupnea.signals import OXYGEN, SIGNALS, load
 
 _OTHER_MODEL = (
     "This night was scored by a model other than the one that Eupnea now ships, so no error rates "
@@ -15,11 +15,15 @@ _OTHER_MODEL = (
 
 
 def error_rates(summary: Summary) -> str:
-    family = SIGNALS[summary.signal].family
-    card = read_card(SHIPPED / f"{family.model}.json")
-    if Model(card, b"").id != summary.model:
-        return _OTHER_MODEL
-    return str(load(family.look.evidence)(card.scores))
+    models = {summary.model: SIGNALS[summary.signal].family}
+    if summary.oxygen_model:
+        models[summary.oxygen_model] = OXYGEN
+    sentences = []
+    for model, family in models.items():
+        card = read_card(SHIPPED / f"{family.model}.json")
+        is_shipped = Model(card, b"").id == model
+        sentences.append(load(family.look.evidence)(card.scores) if is_shipped else _OTHER_MODEL)
+    return " ".join(dict.fromkeys(sentences))
 
 
 def _reassured(verdicts: Mapping[str, int]) -> str:
@@ -37,6 +41,16 @@ def from_beats(scores: Mapping[str, Any]) -> str:
         f"Of nights with an AHI of 15 or more, {_reassured(nights)} were "
         f"falsely reassured; of the others, {nights['falsely_elevated']} of {nights['others']} "
         "were called elevated. The thresholds were set on those same nights, so expect more errors."
+    )
+
+
+def from_oxygen(scores: Mapping[str, Any]) -> str:
+    alone, both = (scores["cross_validation"][name] for name in ("alone", "with_beats"))
+    return (
+        f"From oxygen, {alone['accuracy']:.0%} of minutes were right in people left out of "
+        f"training, and {_reassured(alone['verdicts'])} patients were falsely reassured; with "
+        f"heartbeats too, {both['accuracy']:.0%} and {_reassured(both['verdicts'])}. Nobody among "
+        "them had an AHI between 5 and 25, where a result is hardest, so expect more errors."
     )
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from eupnea.errors import InputError
 from eupnea.messages import State
 from eupnea.settings import Settings
@@ -67,6 +69,6 @@ class Routes:
 def _fit(night: NightView) -> str:
     """Whether the sensor is on properly."""
     recent = night.trace(max(night.length_s - 20, 0), night.length_s).values
-    if len(recent) < 3:
+    if len(recent) < 3 or not np.isfinite(recent).any():
         return "No signal just now. " + UNSCORED["no_signal"].advice
     return str(load(night.look.fit)(recent, night.minutes))

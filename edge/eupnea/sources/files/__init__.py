@@ -9,7 +9,7 @@ from typing import BinaryIO, cast
 
 from eupnea.errors import InputError
 from eupnea.samples import Chunk
-from eupnea.sources.files import edf, fit, wfdb_record
+from eupnea.sources.files import contec, edf, fit, viatom, wfdb_record
 from eupnea.sources.files.channels import listed
 from eupnea.sources.files.formats import FORMATS
 from eupnea.sources.files.request import LARGEST_BYTES, LONGEST_S, Request
@@ -44,6 +44,14 @@ def read_recording(
 
 
 def _read(path: Path, request: Request) -> Recording:
+    def read_also(signal: str) -> Recording:
+        return _read_format(path, replace(request, signal=signal, channel=None))
+
+    recording = _read_format(path, request)
+    return recording if recording.read_also else replace(recording, read_also=read_also)
+
+
+def _read_format(path: Path, request: Request) -> Recording:
     if wfdb_record.recognises(path):
         return wfdb_record.read(path, request)
     if path.exists() and not (path.is_file() or path.is_dir()):  # a pipe can be read only once
@@ -57,7 +65,7 @@ def _read(path: Path, request: Request) -> Recording:
         raise InputError(f"{path}: a capture; `eupnea replay` plays one alone, from a plain file")
     if head.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: a zip archive or a spreadsheet; unpack it, or save it as CSV")
-    for binary in (edf, fit):
+    for binary in (edf, fit, viatom, contec):
         if binary.recognises(head):
             if not is_gzip(path):
                 recording: Recording = binary.read(path, request)
@@ -73,7 +81,7 @@ def _read(path: Path, request: Request) -> Recording:
         raise InputError(f"{path}: no rows of numbers in it")
     columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
     raise InputError(
-        f"{path}: no intervals, breathing or ECG recognised among {columns}.\n"
+        f"{path}: no intervals, breathing, ECG or oxygen recognised among {columns}.\n"
         "With a header row, --channel and --signal can name the column."
     )
 

@@ -9,11 +9,12 @@ from eupnea.samples import Floats
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' \u2019]*|[.,]\d+)(e[-+]?\d+)?( ?(ms|s))?", re.IGNORECASE)
 _TIME = re.compile(r"[\w ,./-]{0,32}\d:\d\d.{0,32}")
-_WORDS = frozenset(("true", "false", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
+_WORDS = frozenset(("true", "false", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
+_DATE = re.compile(r"\d{1,4}([-/])\d\d?\1\d{1,4}")
 
 
 def is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or cell.lower() in _WORDS or _TIME.fullmatch(cell))
+    return cell.lower() in _WORDS or any(form.fullmatch(cell) for form in (_NUMBER, _TIME, _DATE))
 
 
 def is_number(cell: str) -> bool:

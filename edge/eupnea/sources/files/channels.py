@@ -25,6 +25,7 @@ _RANKED = [
 # A name takes the first pattern that it matches.
 _NAMES = [name for _, name in sorted(_RANKED, key=lambda pair: pair[0])]
 _NOT_A_WAVE = r"rate|\b[br]pm\b|per min|event|lim|interval|\bhr\b|\brr\b|leak|emg|\btemp\b"
+_NOT_A_WAVE += r"|reminder|alarm|\bstat(us)?\b|quality"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ def _pattern_of(name: str) -> _Name | None:
 
 def signal_of(name: str) -> str | None:
     return None if (pattern := _pattern_of(name)) is None else pattern.signal
+
+
+def joiners_among(names: Sequence[str]) -> tuple[str, ...]:
+    """The signals among these channels that are scored beside another."""
+    found = dict.fromkeys(filter(None, map(signal_of, names)))
+    return tuple(name for name in found if SIGNALS[name].joiner)
 
 
 def _rates_of(signal: str) -> tuple[float, float]:
@@ -105,8 +112,8 @@ def choose_channel(path: Path, channels: Sequence[Channel], request: Request) ->
         channel = (fitting or channels)[0]
     else:
         raise InputError(
-            f"{path}: no {request.signal or 'breathing or ECG'} channel among {listed(names)}. "
-            "Heart rate and oxygen alone can't be scored; "
+            f"{path}: no {request.signal or 'breathing, ECG or oxygen'} channel "
+            f"among {listed(names)}. Heart rate alone can't be scored; "
             "if a channel does fit, give --channel and --signal."
         )
     if not (signal := request.signal or signal_of(channel.name) or ""):

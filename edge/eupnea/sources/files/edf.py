@@ -14,10 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Chunk, Floats, Tick, Wave
-from eupnea.sources.files.channels import Channel, choose_channel
+from eupnea.samples import Floats, Wave
+from eupnea.sources.files.channel_records import ChannelRecord
+from eupnea.sources.files.channels import Channel
 from eupnea.sources.files.request import LONGEST_S, Request
-from eupnea.sources.recording import Recording, split
+from eupnea.sources.recording import Recording
 
 _FIELDS = {
     "label": 16,
@@ -31,6 +32,7 @@ _FIELDS = {
     "samples per record": 8,
 }
 _ANNOTATIONS = "EDF Annotations"
+_ONLY_A_HEADER = "only a header, with no data and so no valid reading"
 _BLOCK_BYTES = 1 << 20
 
 
@@ -99,24 +101,20 @@ def read(path: Path, request: Request) -> Recording:
         for n, label in enumerate(labels)
         if label != _ANNOTATIONS and header.counts[n]
     ]
-    choice = choose_channel(path, channels, request)
-    channel, notes, data_at = choice.channel, choice.notes, 256 * (len(labels) + 1)
-    low, high, least, most = (
-        _number(path, f"{name} of {channel.name!r}", header.fields[name][channel.index])
-        for name in list(_FIELDS)[3:7]
-    )
-    gain = (high - low) / (most - least) if high != low and most != least else 1
+    data_at = 256 * (len(labels) + 1)
     records, spare = divmod(path.stat().st_size - data_at, record_bytes)
     if not records:
-        raise InputError(f"{path}: cut off before the end of its first record")
+        cause = "cut off before the end of its first record" if spare else _ONLY_A_HEADER
+        raise InputError(f"{path}: {cause}")
+    notes: tuple[str, ...] = ()
     if spare or header.stated_records not in (-1, records):
         stated = max(header.stated_records, 0) or "?"
-        notes += (f"warning: truncated; read {records} whole records of {stated} stated",)
+        notes = (f"warning: truncated; read {records} whole records of {stated} stated",)
     if header.discontinuous and _ANNOTATIONS not in labels:
         raise InputError(f"{path}: EDF+D without the annotations that time its records")
 
-    def load(first: int, count: int) -> tuple[Floats, Floats]:
-        """The records' onsets, and the channel's samples in each."""
+    def load(first: int, count: int) -> tuple[Floats, np.ndarray]:
+        """The records' onsets, and the records."""
         block = np.fromfile(
             path, "<i2", count * record_bytes // 2, offset=data_at + first * record_bytes
         ).reshape(count, -1)
@@ -124,34 +122,44 @@ def read(path: Path, request: Request) -> Recording:
         if header.discontinuous:
             timed = block[:, header.span(labels.index(_ANNOTATIONS))]
             onsets = np.array([_onset(path, row.tobytes()) for row in timed])
-        return onsets, (block[:, header.span(channel.index)] - float(least)) * gain + low
+        return onsets, block
 
-    duration_s = float(load(records - 1, 1)[0][0]) + header.record_s
-    offsets_s = np.arange(header.counts[channel.index]) / channel.rate_hz
-
-    def chunks() -> Iterator[Chunk]:
+    def waves(channel: Channel) -> Iterator[Wave]:
+        least, gain, low = _scale_of(path, header, channel)
+        offsets_s = np.arange(header.counts[channel.index]) / channel.rate_hz
         step, free_s = max(_BLOCK_BYTES // record_bytes, 1), 0.0
         for first in range(0, records, step):
-            onsets, values = load(first, min(step, records - first))
+            onsets, block = load(first, min(step, records - first))
             times = (onsets[:, None] + offsets_s).ravel()
             if (np.diff(times, prepend=free_s) < -1e-3).any() or times[-1] > LONGEST_S:
                 raise InputError(f"{path}: its EDF+D records overlap or are out of order")
             times = np.maximum.accumulate(np.maximum(times, free_s))
             free_s = times[-1]
-            yield from split(Wave(times, values.ravel()))
-        yield Tick(duration_s)
+            yield Wave(times, ((block[:, header.span(channel.index)] - least) * gain + low).ravel())
 
-    return Recording(
+    def duration_s(channel: Channel) -> float:
+        _scale_of(path, header, channel)  # a fault in it should show before any result does
+        return float(load(records - 1, 1)[0][0]) + header.record_s
+
+    return ChannelRecord(
+        path=path,
         name=path.stem,
         format="EDF+D" if header.discontinuous else "EDF+C" if _ANNOTATIONS in labels else "EDF",
-        signal=choice.signal,
-        unit=channel.unit,
-        channel=channel.name,
+        channels=channels,
+        waves=waves,
         duration_s=duration_s,
         start=header.start,
-        notes=notes,
-        chunks=chunks,
+        notes=lambda _: notes,
+    ).read(request)
+
+
+def _scale_of(path: Path, header: _Header, channel: Channel) -> tuple[float, float, float]:
+    """The digital minimum, the gain, and the physical minimum."""
+    low, high, least, most = (
+        _number(path, f"{name} of {channel.name!r}", header.fields[name][channel.index])
+        for name in list(_FIELDS)[3:7]
     )
+    return least, (high - low) / (most - least) if high != low and most != least else 1, low
 
 
 def _onset(path: Path, annotations: bytes) -> float:

@@ -130,7 +130,10 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
 
 def _is_data(row: Row) -> bool:
     cells = [cell for cell in row if cell]
-    return 2 * sum(map(is_value, cells)) >= len(cells) and any(map(is_number, cells))
+    values = sum(map(is_value, cells))
+    if any(map(is_number, cells)):
+        return 2 * values >= len(cells)
+    return 1 < values == len(cells) and any(":" in cell for cell in cells)  # a time, and no reading
 
 
 def _choose_delimiter(lines: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
 
@@ -25,6 +26,8 @@ _STAMP = re.compile(
     r" ?([ap])?\.?m?\.? ?(z|utc|gmt|[-+]\d\d:?\d\d|[-+]\d\d)?",
     re.IGNORECASE,
 )
+# "11:59:30 PM Feb 03 2024"
+_DATE_LAST = re.compile(r"(\d\d?:\d\d:\d\d(?: ?[ap]m)?),? +(\w+[ ./-]+\w+[ ,./-]+\d{2,4})", re.I)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UNIX_RANGE_S = (9e8, 4.1e9)
 
@@ -73,7 +76,10 @@ class TimeColumn:
         scale: float = 1.0,
         order: str | None = None,
         first_day: str = "",
+        named: datetime | None = None,
     ) -> None:
+        """`named` is the time in the file's name, which can settle the order of a date."""
+        self._named = named
         self.numeric = 2 * sum(map(is_number, sample)) > sum(map(bool, sample))
         self._scale, self._order, self._ungroup = scale, order, ungrouper(sample)
         self._first: float | None = None
@@ -95,6 +101,8 @@ class TimeColumn:
         return (numbers - (self._first or 0)) * self._scale
 
     def _from_text(self, cell: str) -> float:
+        if turned := _DATE_LAST.fullmatch(cell):
+            cell = f"{turned[2]} {turned[1]}"
         if not (match := _STAMP.fullmatch(cell)):
             return np.nan
         day, hours, minutes, seconds, fraction, half, zone = match.groups()
@@ -144,6 +152,8 @@ class TimeColumn:
             if readings and all(order in each for each in readings)
         }
         days = {readings[0][order] for order in spans if spans[order] == min(spans.values())}
+        if self._named:
+            days = {day for day in days if abs((day - self._named.date()).days) <= 1} or days
         if len(days) > 1:
             spelling = spellings[0].strip()
             notes += (
@@ -163,6 +173,15 @@ def _zone_seconds(zone: str) -> int:
     return min(int(digits[:2]) * 3600 + int(digits[2:] or 0) * 60, 18 * 3600) * (
         -1 if zone[0] == "-" else 1
     )
+
+
+def stamp_in_name(name: str) -> datetime | None:
+    """As in `O2Ring 1234_20240203235930.csv`, with or without separators, or in Unix ms."""
+    if match := re.search(r"(?<!\d)(20\d\d)" + r"\D?(\d\d)" * 5 + r"(?!\d)", name):
+        with suppress(ValueError):
+            return datetime.strptime("".join(match.groups()), "%Y%m%d%H%M%S")
+    match = re.search(r"(?<!\d)[12]\d{12}(?!\d)", name)
+    return datetime.fromtimestamp(int(match[0]) / 1000) if match else None
 
 
 def unix_scale(value: float) -> float | None:

@@ -35,7 +35,7 @@ def read_wave(
     time = next(
         (n for n in offered if len(set(table.sampled(n))) > 2), offered[0] if offered else None
     )
-    scale, rate_hz, stamped = _timing(table, request, signal, time)
+    scale, rate_hz, stamped = find_timing(table, request, signal, time)
     check_rate(table.path, signal, rate_hz)
     ungroupers = [ungrouper(table.sampled(column)) for column in values]
     has_axes = SIGNALS[signal].sample_type is Motion
@@ -85,7 +85,7 @@ def read_wave(
     )
 
 
-def _timing(
+def find_timing(
     table: Table, request: Request, signal: str, time: int | None
 ) -> tuple[float, float, bool]:
     """The time column's scale, the rate, and whether each row's stamp is to be followed."""

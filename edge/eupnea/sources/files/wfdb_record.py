@@ -1,17 +1,19 @@
 """WFDB records, given by any of their files or by their bare name."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Beats, Chunk, Tick, Wave, end_of
+from eupnea.samples import Beats, Wave, end_of
 from eupnea.signals import BREATHING, SIGNALS
-from eupnea.sources.files.channels import Channel, Choice, choose_channel, signal_of
+from eupnea.sources.files.channel_records import ChannelRecord
+from eupnea.sources.files.channels import Channel, joiners_among, signal_of
 from eupnea.sources.files.request import Request
-from eupnea.sources.recording import Recording, in_pieces, split
+from eupnea.sources.recording import Recording, in_pieces
 
 _BEAT_FILES = (".qrs", ".ecg", ".atr")
 RECORD_FILES = (".hea", ".dat", ".apn", ".st", *_BEAT_FILES)
@@ -59,8 +61,9 @@ def read(path: Path, request: Request) -> Recording:
         and has_beats
         and (path.suffix in _BEAT_FILES or not breathing or request.signal)
     ):
-        return _read_beats(record, header, preferred=path.suffix)
-    return _read_signal(record, header, choose_channel(record, channels, request))
+        beats = _read_beats(record, header, preferred=path.suffix)
+        return replace(beats, also_holds=joiners_among([channel.name for channel in channels]))
+    return _read_signal(record, header, channels, request)
 
 
 def _channels(record: Path, header: Any) -> list[Channel]:
@@ -79,10 +82,8 @@ def _channels(record: Path, header: Any) -> list[Channel]:
     ]
 
 
-def _read_signal(record: Path, header: Any, choice: Choice) -> Recording:
-    import wfdb
-
-    channel, notes = choice.channel, choice.notes
+def _frames_of(record: Path, header: Any, channel: Channel) -> tuple[int, tuple[str, ...]]:
+    """How many can be read, and a note if those are not all."""
     file = record.parent / header.file_name[channel.index]
     frame_bytes = sum(
         _SAMPLE_BYTES.get(fmt, 0) * (per_frame or 1)
@@ -91,21 +92,26 @@ def _read_signal(record: Path, header: Any, choice: Choice) -> Recording:
         )
         if name == file.name
     )
-    frames = header.sig_len or 0
+    frames, notes = header.sig_len or 0, []
     if frame_bytes:
         present = int(
             (file.stat().st_size - (header.byte_offset[channel.index] or 0)) / frame_bytes
         )
         if present < frames:
-            notes += (f"warning: {file.name} is cut off after {present} of {frames} frames",)
+            notes.append(f"warning: {file.name} is cut off after {present} of {frames} frames")
             present -= max(skew or 0 for skew in header.skew) + 1
         frames = min(frames or present, present)
     if frames <= 0:
         raise InputError(f"{file}: no samples in it")
-    per_frame = round(channel.rate_hz / header.fs)
+    return frames, tuple(notes)
 
-    def chunks() -> Iterator[Chunk]:
-        step = _BLOCK_SAMPLES if header.sig_len else frames
+
+def _read_signal(record: Path, header: Any, channels: list[Channel], request: Request) -> Recording:
+    import wfdb
+
+    def waves(channel: Channel) -> Iterator[Wave]:
+        frames = _frames_of(record, header, channel)[0]
+        step, per_frame = _BLOCK_SAMPLES if header.sig_len else frames, channel.rate_hz / header.fs
         for first in range(0, frames, step):
             try:
                 block = wfdb.rdrecord(
@@ -116,23 +122,21 @@ def _read_signal(record: Path, header: Any, choice: Choice) -> Recording:
                     smooth_frames=False,
                 )
             except _DAMAGE as error:
+                file = record.parent / header.file_name[channel.index]
                 raise InputError(f"{file}: damaged WFDB signal file") from error
-            yield from split(
-                Wave.from_rate(block.e_p_signal[0], channel.rate_hz, first_index=first * per_frame)
-            )
-        yield Tick(frames / header.fs)
+            index = first * round(per_frame)
+            yield Wave.from_rate(block.e_p_signal[0], channel.rate_hz, first_index=index)
 
-    return Recording(
+    return ChannelRecord(
+        path=record,
         name=record.name,
         format="WFDB",
-        signal=choice.signal,
-        unit=channel.unit,
-        channel=channel.name,
-        duration_s=frames / header.fs,
+        channels=channels,
+        waves=waves,
+        duration_s=lambda channel: _frames_of(record, header, channel)[0] / header.fs,
         start=header.base_datetime,
-        notes=notes,
-        chunks=chunks,
-    )
+        notes=lambda channel: _frames_of(record, header, channel)[1],
+    ).read(request)
 
 
 def _read_beats(record: Path, header: Any, preferred: str) -> Recording:

@@ -1,11 +1,19 @@
-"""Any table whose header names intervals, breathing or ECG."""
+"""Any table whose header names intervals, breathing, ECG or oxygen."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 from eupnea.errors import InputError
-from eupnea.sources.files.channels import Channel, choose_channel, find_named, signal_of
+from eupnea.sources.files.channels import (
+    Channel,
+    choose_channel,
+    find_named,
+    joiners_among,
+    signal_of,
+)
 from eupnea.sources.files.intervals import ONLY_HEART_RATE, read_intervals
+from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.waves import read_wave
@@ -28,8 +36,12 @@ def names_a_signal(table: Table) -> bool:
 
 
 def read(table: Table, request: Request) -> Recording | None:
-    if not table.header:
+    if not table.header or not (recording := _read_best(table, request)):
         return None
+    return replace(recording, also_holds=joiners_among(table.header))
+
+
+def _read_best(table: Table, request: Request) -> Recording | None:
     columns = range(len(table.header))
     if request.channel:
         columns = range(named := find_named(table.path, table.header, request.channel), named + 1)
@@ -51,6 +63,8 @@ def read(table: Table, request: Request) -> Recording | None:
             table.path, [Channel(n, name) for n, name in enumerate(table.header)], request
         )
         column = choice.channel.index
+        if choice.signal == "spo2":
+            return read_oxygen(table, request, column=column, times=table.times_for(column))
         return read_wave(
             table,
             request,

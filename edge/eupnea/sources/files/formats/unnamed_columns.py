@@ -8,6 +8,7 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.sources.files import intervals
 from eupnea.sources.files.cells import to_numbers
+from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.timestamps import TimeColumn
@@ -34,6 +35,8 @@ def read(table: Table, request: Request) -> Recording | None:
             start=start,
         )
     signal = request.signal or "belt"
+    if signal == "spo2":
+        return read_oxygen(table, request, column=column, times=[0] * (table.width - 1))
     if signal == "acc":
         raise InputError(f"{table.path}: an accelerometer needs three columns, x, y and z")
     return read_wave(table, request, format="table", signal=signal, values=[column], times=[time])

@@ -1,0 +1,219 @@
+"""Oxygen beside another signal: one probability a minute, and one verdict."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from math import exp, log
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.inference.model import load_model
+from eupnea.messages import Body, Event, Minute, State, Summary
+from eupnea.samples import Chunk, Oximetry, Tick, end_of
+from eupnea.scoring.confirming import Confirming
+from eupnea.scoring.oxygen_verdict import Witness, judge_together
+from eupnea.scoring.possible_events import PossibleEvent
+from eupnea.scoring.same_person import SamePerson
+from eupnea.scoring.scorer import Brief, Scorer, Standing
+from eupnea.scoring.tally import Tally
+from eupnea.scoring.verdict import verdict_on
+from eupnea.signals import Signal, load
+
+if TYPE_CHECKING:
+    from eupnea.scoring.oxygen import OxygenScorer
+
+SURE = 0.9
+"""From this probability on, the main signal's minute is apnea whatever the oxygen says."""
+_THEIR_NIGHT = "Whoever wore the oximeter shows signs of apnea: replay it with --signal spo2."
+
+
+def logit(probability: float) -> float:
+    bounded = min(max(probability, 1e-4), 1 - 1e-4)
+    return log(bounded / (1 - bounded))
+
+
+def fuse(main: float, oxygen: float, weights: tuple[float, float, float]) -> float:
+    """`weights` are those of the two logits, and the bias. Apnea begins at 0.5."""
+    total = weights[0] * logit(main) + weights[1] * logit(oxygen) + weights[2]
+    return round(1 / (1 + exp(-max(total, logit(main) - logit(SURE)))), 4)
+
+
+def weight_names(model: str) -> list[str]:
+    """In the oxygen card's thresholds, for fusion with the model of that name."""
+    return [f"fusion_{model}_{part}" for part in ("weight", "oxygen_weight", "bias")]
+
+
+class WithOxygen(Scorer):
+    """Changes nothing until the oximeter has given a reading.
+
+    The main scorer is read one body at a time, and the oxygen brought up to each, so that the two
+    meet in the same order however they were chunked.
+    """
+
+    def __init__(self, main: Scorer, brief: Brief, signal: Signal) -> None:
+        self._main, self._brief, self._signal = main, brief, signal
+        self.beside = {**main.beside, Oximetry: self._take}
+        self._oxygen: OxygenScorer | None = None
+        self._thresholds: Mapping[str, float] = {}
+        self._minutes: dict[int, Minute] = {}
+        self._tally, self._same_person = Tally(), SamePerson()
+        self._confirming = Confirming(main.confirm_event)
+        self._taken_s = 0.0
+        self._has_main = self._shows_fall = False
+
+    def _take(self, samples: Oximetry) -> None:
+        if not (np.diff(samples.times_s, prepend=self._taken_s) >= 0).all():
+            raise InputError(f"oxygen after {self._taken_s:.3f} s is not in time order")
+        self._taken_s = max(self._taken_s, end_of(samples))
+        if not self._oxygen:
+            name = self._signal.name
+            model = self._brief.beside_models.get(name) or load_model(signal=name)
+            own = replace(self._brief, model=model, signal=self._signal)
+            self._oxygen = load(self._signal.family.scorer)(own, self._signal.may_lag_s)
+            self._thresholds = model.card.thresholds
+        assert self._oxygen
+        self._oxygen.add(samples)
+
+    def push(self, chunk: Chunk) -> Iterator[Body]:
+        self._has_main = self._has_main or not (isinstance(chunk, Tick) or not len(chunk.times_s))
+        for body in self._main.push(chunk):
+            yield from self._catch_up(body.at_s)
+            yield from self._from_main(body)
+        yield from self._catch_up(end_of(chunk))
+
+    def finish(self, end_s: float) -> Iterator[Body]:
+        theirs = None
+        if self._oxygen:
+            *bodies, theirs = self._oxygen.finish(end_s)
+            yield from self._from_oxygen(bodies)
+        for body in self._main.finish(end_s):
+            if isinstance(body, Summary):
+                yield from self._confirming.release(end_s)
+                yield self._sum_up(body, theirs) if isinstance(theirs, Summary) else body
+            else:
+                yield from self._from_main(body)
+
+    def standing(self) -> Standing:
+        return self._main.standing()
+
+    def state(self, at_s: float) -> State:
+        state = self._main.state(at_s)
+        if not (self._oxygen and self._oxygen.has_readings):
+            return state
+        if doubt := self._same_person.doubt:
+            return replace(state, problem=doubt)
+        percent = self._oxygen.latest.steady
+        return replace(state, as_ratio=self._tally.as_ratio, spo2_percent=percent)
+
+    def _catch_up(self, now_s: float) -> Iterator[Body]:
+        if not (oxygen := self._oxygen):
+            return
+        while (deadline_s := self._confirming.deadline_s) <= now_s:
+            yield from self._from_oxygen(oxygen.advance(deadline_s))
+            yield from self._confirming.expire(deadline_s, gap_at_s=oxygen.gap_at_s)
+        yield from self._from_oxygen(oxygen.advance(now_s))
+
+    def _from_oxygen(self, bodies: Iterable[Body]) -> Iterator[Body]:
+        for body in bodies:
+            match body:
+                case Minute():
+                    self._minutes[body.index] = body
+                case Event(phase="start"):
+                    self._shows_fall = not self._same_person.doubt
+                    if self._shows_fall:
+                        yield body
+                        yield from self._confirming.desaturation(body.at_s)
+                case Event() if not self._shows_fall:
+                    pass
+                case State():
+                    pass
+                case _:  # someone's low oxygen is worth an alert, whoever it is
+                    yield body
+
+    def _from_main(self, body: Body) -> Iterable[Body]:
+        oxygen = self._oxygen if self._oxygen and self._oxygen.has_readings else None
+        match body:
+            case Minute():
+                return [self._join(body, self._minutes.pop(body.index, None) if oxygen else None)]
+            case State() if oxygen:
+                return [self.state(body.at_s)]
+            case Event() if oxygen:
+                return self._confirming.breathing(body, gap_at_s=oxygen.gap_at_s)
+            case PossibleEvent():
+                return []
+        return [body]
+
+    def _join(self, own: Minute, theirs: Minute | None) -> Minute:
+        minute, length_s = own, min(60, own.at_s - own.index * 60)
+        if theirs and own.apnea is not None:  # an irregular heart's beats don't all reach a finger
+            self._same_person.add(own.heart_rate_bpm, theirs.heart_rate_bpm)
+        if theirs and not self._same_person.doubt:
+            minute = self._fused(own, theirs)
+        if minute.unscored_reason:
+            self._tally.add_unscored(length_s, minute.unscored_reason)
+        else:
+            asleep = minute.asleep is not False
+            self._tally.add_scored(length_s, apnea=bool(minute.apnea), asleep=asleep)
+        return own if minute is own else replace(minute, as_ratio=self._tally.as_ratio)
+
+    def _fused(self, own: Minute, theirs: Minute) -> Minute:
+        by_signal = own.by_signal | theirs.by_signal
+        minute = replace(own, by_signal=by_signal, spo2_percent=theirs.spo2_percent)
+        if (probability := theirs.apnea_probability) is None:
+            return minute
+        if own.apnea_probability is None or not self._main.is_trusted:
+            return replace(
+                minute,
+                apnea_probability=probability,
+                apnea=theirs.apnea,
+                unscored_reason=None,
+                asleep=None,
+                sleep_probability=None,
+            )
+        probability = fuse(own.apnea_probability, probability, self._weights())
+        apnea, asleep = probability >= 0.5, own.asleep
+        if own.sleep_probability is not None:
+            line = self._brief.model.card.thresholds.get("sleep", 0.5)
+            asleep = apnea or own.sleep_probability >= line
+        return replace(minute, apnea_probability=probability, apnea=apnea, asleep=asleep)
+
+    def _weights(self) -> tuple[float, float, float]:
+        """Where none were fitted: the mean of the logits, each measured from its threshold."""
+        card = self._brief.model.card
+        lines = (card.thresholds.get("minute", 0.5), self._thresholds["minute"])
+        plain = (0.5, 0.5, -sum(map(logit, lines)) / 2)
+        main, oxygen, bias = map(self._thresholds.get, weight_names(card.signal), plain)
+        return main, oxygen, bias
+
+    def _sum_up(self, own: Summary, theirs: Summary) -> Summary:
+        assert self._oxygen
+        if not theirs.oxygen:
+            return replace(own, reasons=[*own.reasons, "The oximeter gave no valid reading."])
+        if not self._has_main:
+            return theirs
+        if doubt := self._same_person.doubt:
+            sick = [_THEIR_NIGHT] * (theirs.verdict == "elevated")
+            return replace(own, reasons=[*own.reasons, doubt, *sick])
+        tally, lines = self._tally, self._brief.model.card.thresholds
+        ratio = tally.as_ratio or 0
+        judgement = judge_together(
+            Witness(self._brief.signal.title, own, self._main.standing()),
+            Witness(self._signal.title, theirs, self._oxygen.standing()),
+            tally,
+            is_raised="night" in lines
+            and verdict_on(ratio, lines) == "elevated"
+            and ratio >= self._thresholds["night_elevated"],
+        )
+        return replace(
+            own,
+            signals=[*own.signals, *theirs.signals],
+            as_ratio=tally.as_ratio,
+            as_ratio_interval=None,
+            scored_s=round(tally.scored_s, 3),
+            sleep_s=round(tally.sleep_s, 3),
+            unscored_s=tally.unscored_s,
+            **judgement._asdict(),
+            oxygen=theirs.oxygen,
+            oxygen_model=theirs.model,
+        )

@@ -1,0 +1,70 @@
+"""What EDF and WFDB share: several sampled channels, of which one becomes the recording."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from eupnea.samples import Chunk, Tick, Wave
+from eupnea.sources.files import oximetry
+from eupnea.sources.files.channels import Channel, choose_channel, joiners_among
+from eupnea.sources.files.request import Request
+from eupnea.sources.recording import Recording, split
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelRecord:
+    path: Path
+    name: str
+    format: str
+    channels: Sequence[Channel]
+    waves: Callable[[Channel], Iterator[Wave]]
+    duration_s: Callable[[Channel], float]
+    start: datetime | None
+    notes: Callable[[Channel], tuple[str, ...]]
+
+    def read(self, request: Request) -> Recording:
+        choice = choose_channel(self.path, self.channels, request)
+        channel = choice.channel
+        duration_s, notes = self.duration_s(channel), (*choice.notes, *self.notes(channel))
+        if choice.signal == oximetry.SIGNAL:
+            return self._read_oxygen(channel, duration_s, notes)
+
+        def chunks() -> Iterator[Chunk]:
+            for wave in self.waves(channel):
+                yield from split(wave)
+            yield Tick(duration_s)
+
+        return Recording(
+            name=self.name,
+            format=self.format,
+            signal=choice.signal,
+            unit=channel.unit,
+            channel=channel.name,
+            duration_s=duration_s,
+            start=self.start,
+            notes=notes,
+            chunks=chunks,
+            also_holds=joiners_among([each.name for each in self.channels]),
+        )
+
+    def _read_oxygen(
+        self, channel: Channel, duration_s: float, notes: tuple[str, ...]
+    ) -> Recording:
+        def thinned(each: Channel) -> Wave:
+            return oximetry.each_second(self.waves(each), each.rate_hz)
+
+        pulse = oximetry.find_pulse([each.name for each in self.channels])
+        samples = oximetry.with_pulse(
+            thinned(channel), None if pulse is None else thinned(self.channels[pulse])
+        )
+        return oximetry.oxygen_recording(
+            self.path,
+            samples,
+            name=self.name,
+            format=self.format,
+            duration_s=duration_s,
+            start=self.start,
+            channel=channel.name,
+            notes=notes,
+        )

@@ -1,0 +1,85 @@
+"""Oxygen readings from any format as a recording. At one a second at most, they fit in memory."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.samples import Floats, Oximetry, Wave, concatenate
+from eupnea.sources.recording import Recording, in_pieces
+
+SIGNAL = "spo2"
+_PULSE = r"^(pulse?|pouls|pols|nabiz|pr|hr|heart ?rate|herzfrequenz|bpm)\b|pulse ?rate|pulsfrequenz"
+_NO_PULSE = r"reminder|alarm|wave|pleth|transit|amplitude"
+
+
+def find_pulse(names: Sequence[str]) -> int | None:
+    keys = (re.sub(r"[\W_]+", " ", name.casefold()).strip() for name in names)
+    found = (n for n, key in enumerate(keys) if re.search(_PULSE, key))
+    return next((n for n in found if not re.search(_NO_PULSE, names[n].casefold())), None)
+
+
+def each_second(pieces: Iterable[Wave], rate_hz: float) -> Wave:
+    """A recorder repeats the oximeter's value at its own rate; each second's median is kept."""
+    kept = [_medians(piece) if rate_hz > 1.5 else piece for piece in pieces]
+    whole = concatenate(kept or [Wave(np.empty(0), np.empty(0))])
+    return whole[np.diff(whole.times_s, prepend=-1) > 0] if rate_hz > 1.5 else whole
+
+
+def _medians(wave: Wave) -> Wave:
+    seconds = np.floor(wave.times_s + 1e-6)
+    order = np.lexsort((wave.values, seconds))
+    starts, firsts, counts = np.unique(seconds, return_index=True, return_counts=True)
+    return Wave(starts, wave.values[order][firsts + (counts - 1) // 2])
+
+
+def with_pulse(percent: Wave, pulse: Wave | None) -> Oximetry:
+    bpm = np.full(len(percent.times_s), np.nan)
+    if pulse and len(pulse.times_s):
+        bpm = pulse.values[np.searchsorted(pulse.times_s, percent.times_s + 1e-6).clip(1) - 1]
+    return Oximetry(percent.times_s, percent.values, bpm)
+
+
+def _within(values: Floats, low: float, high: float) -> Floats:
+    rounded = values.round(1)
+    return np.where((rounded >= low) & (rounded <= high), rounded, np.nan)
+
+
+def oxygen_recording(
+    path: Path,
+    samples: Oximetry,
+    *,
+    name: str | None = None,
+    format: str,
+    duration_s: float,
+    start: datetime | None,
+    channel: str | None = None,
+    notes: tuple[str, ...] = (),
+    rows_skipped: int = 0,
+) -> Recording:
+    """Every maker marks a missing reading its own way, but always with an impossible value."""
+    percent, positive = samples.percent, samples.percent[samples.percent > 0]
+    if len(positive) and positive.max() <= 1 and np.median(positive) > 0.5:  # shares of 1
+        percent = percent * 100
+    percent = _within(percent, 1, 100)
+    if not (percent >= 50).any():
+        raise InputError(
+            f"{path}: no valid oxygen reading among its {len(percent)} samples. "
+            "The oximeter was off the finger, or not attached."
+        )
+    marked = Oximetry(samples.times_s, percent, _within(samples.pulse_bpm, 20, 254))
+    return Recording(
+        name=name or path.stem,
+        format=format,
+        signal=SIGNAL,
+        unit="%",
+        channel=channel,
+        duration_s=duration_s,
+        start=start,
+        rows_skipped=rows_skipped,
+        notes=(*notes, f"{np.isfinite(percent).sum()} of {len(percent)} readings valid"),
+        chunks=lambda: in_pieces(marked, duration_s),
+    )

@@ -1,0 +1,77 @@
+"""A table's column of oxygen, with its pulse: the apps' exports, and any other."""
+
+import re
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.samples import Wave
+from eupnea.sources.files import oximetry
+from eupnea.sources.files.cells import to_numbers
+from eupnea.sources.files.channels import check_rate
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.streaming import in_order
+from eupnea.sources.files.table import Table
+from eupnea.sources.files.timestamps import TimeColumn, stamp_in_name
+from eupnea.sources.files.waves import find_timing
+from eupnea.sources.recording import Recording
+
+_APPS = {
+    "time,oxygen level,pulse rate": "ViHealth CSV",
+    "time,spo2,pulse rate bpm": "O2 Insight CSV",
+    "date,time,spo2,pr bpm": "EMAY CSV",
+    "date,time,spo2,pulse": "Contec CSV",
+}
+
+
+def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
+    clocks = [n for n in times if any(":" in cell for cell in table.sampled(n))]
+    time = next(iter(clocks or times), None)
+    date = table.find("^(date|datum)$") if clocks else None
+    scale, rate_hz, stamped = find_timing(table, request, oximetry.SIGNAL, time)
+    check_rate(table.path, oximetry.SIGNAL, rate_hz)
+    pulse = oximetry.find_pulse(table.header)
+    clock = TimeColumn(
+        table.sampled(time or 0),
+        scale=scale,
+        order=request.date_order,
+        named=stamp_in_name(table.path.name),
+    )
+    percents: list[Wave] = []
+    pulses: list[Wave] = []
+    rows, skipped, last_s = 0, 0, 0.0
+    for block in table.blocks([column, pulse or 0, time or 0, date or 0]):
+        cells, beats, stamps, days = block.columns
+        if date not in (None, time):
+            stamps = [
+                f"{day.strip()} {stamp.strip()}" for day, stamp in zip(days, stamps, strict=True)
+            ]
+        times_s = clock.seconds(stamps) if time is not None else None
+        if times_s is None or not stamped:
+            times_s = (rows + np.arange(len(cells))) / rate_hz
+        good = in_order(times_s, last_s)
+        rows, skipped = rows + len(cells), skipped + int((~good).sum())
+        times_s = np.maximum.accumulate(np.maximum(times_s[good], last_s))
+        last_s = float(times_s.max(initial=last_s))
+        for found, spelt in ((percents, cells), (pulses, beats)):
+            values = to_numbers([re.sub(r"%|bpm", "", cell) for cell in spelt])
+            found.append(Wave(times_s, values[good]))
+    if skipped > rows / 2:
+        raise InputError(
+            f"{table.path}: {skipped} of {rows} rows have no time, or are out of order"
+        )
+    start, notes = clock.start() if time is not None else (None, ())
+    keys, step_s = ",".join(table.keys), 1 / rate_hz
+    return oximetry.oxygen_recording(
+        table.path,
+        oximetry.with_pulse(
+            oximetry.each_second(percents, rate_hz),
+            None if pulse is None else oximetry.each_second(pulses, rate_hz),
+        ),
+        format=next((app for head, app in _APPS.items() if keys.startswith(head)), "table"),
+        duration_s=round(last_s + step_s, 3),
+        start=start,
+        channel=table.header[column] if column < len(table.header) else None,
+        notes=(f"every {step_s:.3g} s", *notes),
+        rows_skipped=skipped,
+    )

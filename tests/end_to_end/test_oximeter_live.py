@@ -1,0 +1,139 @@
+"""An oximeter live, through bleak: alone, and beside a strap."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from eupnea.bench.devices import O2Ring, Strap
+from eupnea.sources.simulate import simulate_oxygen
+from eupnea.store.reader import Store
+from tests.support.command import messages, of_type, run, wait_for
+from tests.support.devices import BerryMed, O2RingS, StandardOximeter
+from tests.support.live import results, strap_packets
+from tests.support.streams import joined, simulated
+
+NIGHT = {"seed": 3, "hours": 0.5, "severity": 0.95}
+FROM_S = 900
+PACKETS = [packet for _, packet in strap_packets(simulated(**NIGHT))][FROM_S:]
+OXYGEN = joined(simulate_oxygen(**NIGHT))[FROM_S // 2 :]
+
+
+async def wear(clock, seconds, strap=None, ring=None):
+    for device in filter(None, (strap, ring)):
+        await device.ready()
+    for second in seconds:
+        clock.now.value = max(second + 1.0, clock.now.value)
+        if strap:
+            strap.send(PACKETS[second])
+            await strap.bluez.settle(strap)
+        if ring and not second % 2:
+            reading = np.nan_to_num((OXYGEN.percent[second // 2], OXYGEN.pulse_bpm[second // 2]))
+            ring.send(tuple(map(int, reading)) if reading[0] else None)
+            await ring.bluez.settle(ring)
+
+
+def set_in_range(device, in_range):
+    device.in_range = in_range
+    if not in_range:
+        device.bluez.loop.call_soon_threadsafe(device.bluez.drop, device)
+        wait_for(lambda: not device.connected)
+
+
+def reached(running, at_s):
+    def states():
+        return [m for m in of_type(running.messages, "state") if m["recording"]]
+
+    return wait_for(lambda: [state for state in states() if state["at_s"] >= at_s])
+
+
+def stored(data_dir):
+    (night,) = Store(data_dir).nights()
+    return night, [message.to_dict() for message in Store(data_dir).messages(night.id)]
+
+
+@pytest.mark.parametrize("kind", [O2Ring, O2RingS, BerryMed, StandardOximeter])
+def test_both_drop_out_in_turn_and_a_kill_leaves_one_night(bluez, start, clock, tmp_path, kind):
+    strap, ring = bluez.add(Strap()), bluez.add(kind())
+    flags = ["--device", strap.address, "--oximeter", ring.address]
+    with start(*flags) as first:
+        bluez.run(wear(clock, range(200), strap, ring))
+        set_in_range(ring, False)
+        bluez.run(wear(clock, range(200, 340), strap))
+        set_in_range(ring, True)
+        bluez.run(wear(clock, range(340, 400), strap, ring))
+        set_in_range(strap, False)
+        bluez.run(wear(clock, range(400, 560), ring=ring))
+        set_in_range(strap, True)
+        bluez.run(wear(clock, range(560, 650), strap, ring))
+        state = reached(first, 640)[-1]
+        first.stop(signal.SIGKILL)
+    for device in (strap, ring):  # BlueZ keeps the links, but not the subscriptions
+        device.reset()
+        device.connected = True
+    with start(*flags) as second:
+        bluez.run(wear(clock, range(655, 800), strap, ring))
+        assert second.stop(signal.SIGINT) == 0
+
+    assert [(s["signal"], s["link"]) for s in state["sensors"]] == [
+        ("rr", "connected"),
+        ("spo2", "connected"),
+    ]
+    assert (state["sensor"], state["spo2_percent"] > 80) == (strap.name, True)
+    live = results(first.messages + second.messages)
+    assert results(stored(tmp_path)[1]) == live
+    assert results(messages("replay", "last", "--data-dir", tmp_path)) == live
+    minutes = of_type(live, "minute")
+    scored = [[name for name, p in m["by_signal"].items() if p is not None] for m in minutes]
+    assert [scored[index] for index in (1, 4, 7, 11)] == [
+        ["rr", "spo2"],
+        ["rr"],
+        ["spo2"],
+        ["rr", "spo2"],
+    ]
+    assert None not in [minute["apnea"] for minute in minutes[:13]]
+    assert live[-1]["signals"] == ["rr", "spo2"]
+    assert set(getattr(ring, "commands", ())) <= {0x17, 0xFF, 0x10, 0x04}
+
+
+def test_the_ring_begins_the_night_and_the_strap_joins_it_after_a_kill(
+    bluez, start, clock, tmp_path
+):
+    strap, ring, capture = bluez.add(Strap()), bluez.add(O2Ring()), tmp_path / "capture"
+    strap.in_range = False
+    flags = ["--device", strap.address, "--oximeter", ring.address, "--capture", capture]
+    with start(*flags) as first:
+        bluez.run(wear(clock, range(200), ring=ring))
+        assert reached(first, 190)[-1]["sensor"] is None
+        first.stop(signal.SIGKILL)
+    ring.reset()
+    with start(*flags) as second:
+        bluez.run(wear(clock, range(205, 260), ring=ring))
+        strap.in_range = True
+        bluez.run(wear(clock, range(260, 500), strap, ring))
+        assert second.stop(signal.SIGINT) == 0
+    night, live = stored(tmp_path)
+    assert (night.sensor_address, live[-1]["signals"]) == (strap.address, ["rr", "spo2"])
+    assert of_type(live, "minute")[0]["apnea"] is not None
+    assert results(messages("replay", "last", "--data-dir", tmp_path)) == results(live)
+    replayed = results(messages("replay", capture))
+    assert [m["by_signal"].keys() for m in of_type(replayed, "minute")] == [
+        m["by_signal"].keys() for m in of_type(live, "minute")
+    ]
+
+
+def test_an_oximeter_is_listed_and_checked_but_joins_only_when_named(bluez, start, clock, tmp_path):
+    strap, ring, capture = bluez.add(Strap()), bluez.add(BerryMed()), tmp_path / "capture"
+    assert "BerryMed oximeter" in run("scan", "--seconds", 0.3).stdout
+    (settings := tmp_path / "settings.toml").write_text('oximeter = "O2Ring"')
+    assert (
+        "'O2Ring' in the settings is absent" in run("doctor", "--config", settings, expect=1).stdout
+    )
+    with start():
+        bluez.run(strap.ready())
+    assert not ring.connections
+    with start("--device", ring.address, "--capture", capture) as alone:
+        bluez.run(wear(clock, range(300), ring=ring))
+        assert alone.stop(signal.SIGINT) == 0
+    assert (alone.messages[-1]["signal"], alone.messages[-1]["signals"]) == ("spo2", ["spo2"])
+    assert results(messages("replay", capture)) == results(alone.messages)

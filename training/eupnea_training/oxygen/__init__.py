@@ -1,0 +1,1 @@
+"""The model for oxygen, and its fusion with the other signals."""
