@@ -18,6 +18,7 @@ from tempfile import TemporaryDirectory
 
 from paho.mqtt.client import Client
 
+from eupnea.bench.processes import peak_megabytes
 from eupnea.running.monitoring import monitor_live
 from eupnea.settings import Settings
 from eupnea.sinks.mqtt.broker import Broker, connect
@@ -109,11 +110,13 @@ def main(kind: str, hours: str, seconds: str, port: str = "0") -> None:
             clock=night,
             source=(Sensor("bench", "simulated", kind), night.readings()),
         )
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    megabytes = int(status["VmHWM"].split()[0]) * 1024 / 1e6
     print(
         json.dumps(
-            {"megabytes": megabytes, "cpu": night.cpu_share, "latencies_s": night.latencies_s}
+            {
+                "megabytes": peak_megabytes(),
+                "cpu": night.cpu_share,
+                "latencies_s": night.latencies_s,
+            }
         )
     )
 

@@ -16,6 +16,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
+from eupnea.bench import radio
 from eupnea.bench.processes import FLOOR, cost_of
 from eupnea.frontend.beats import STEP_S
 from eupnea.inference.model import SHIPPED
@@ -48,6 +49,7 @@ def measure_all(folder: Path, *, quick: bool) -> Iterator[Measure]:
     yield _belt(folder, hours, runs)
     with _mosquitto(folder) as port:
         yield from _live(hours, 1 if quick else 30, port)
+        yield from _radio(1 if quick else 60, port)
 
 
 def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
@@ -120,6 +122,18 @@ def _live(hours: float, seconds: int, port: int) -> Iterator[Measure]:
     p99_ms = 1000 * float(np.percentile(latencies_s, 99)) if latencies_s else None
     detail = f"{len(latencies_s)} minutes" if port else "needs mosquitto"
     yield Measure("packet to subscriber, p99", p99_ms, "ms", 50, detail)
+
+
+def _radio(seconds: int, port: int) -> Iterator[Measure]:
+    title = "strap and ring, by bleak"
+    if not shutil.which("dbus-daemon"):
+        yield Measure(f"{title}: CPU", None, "% of a core", 1, "needs dbus-daemon")
+        return
+    ours, bare = radio.ours(seconds, port), radio.bare(seconds)
+    yield Measure(f"{title}: memory", ours.megabytes, "MB", 80, f"bare: {bare.megabytes:.0f} MB")
+    yield Measure(f"{title}: CPU", 100 * ours.cpu_share, "% of a core", 1)
+    detail = f"bare: {100 * bare.cpu_share:.3f}% of a core"
+    yield Measure("the same, over a bare client", ours.cpu_share / bare.cpu_share, "x", 1.5, detail)
 
 
 @contextmanager

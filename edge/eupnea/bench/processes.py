@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 from eupnea.errors import EupneaError
 
@@ -34,6 +35,11 @@ for _ in range(int(sys.argv[2])):
 class Cost:
     seconds: float
     megabytes: float
+
+
+def peak_megabytes(pid: int | str = "self") -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
 
 
 def cost_of(*arguments: object, runs: int = 5) -> Cost:

@@ -1,0 +1,87 @@
+"""A strap and a ring live, in real time, through bleak and a stand-in BlueZ."""
+
+import asyncio
+import math
+import os
+import subprocess
+import sys
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from eupnea.bench.bluez import BlueZ
+from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
+from eupnea.bench.processes import peak_megabytes
+
+# The least that any program must do to take the same packets.
+_BARE = """
+import asyncio, sys
+from bleak import BleakClient, BleakScanner
+strap, ring, measurement, notify, write = sys.argv[1:]
+async def main():
+    found = [await BleakScanner.find_device_by_address(each) for each in (strap, ring)]
+    async with BleakClient(found[0]) as first, BleakClient(found[1]) as second:
+        await first.start_notify(measurement, lambda *_: None)
+        await second.start_notify(notify, lambda *_: None)
+        while True:
+            await second.write_gatt_char(write, bytes.fromhex("aa17e8000000001b"), response=False)
+            await asyncio.sleep(2)
+asyncio.run(main())
+"""
+
+
+@dataclass(frozen=True)
+class Load:
+    cpu_share: float
+    megabytes: float
+
+
+def ours(seconds: int, port: int) -> Load:
+    # Under the home directory, since /tmp may be in memory and commits must meet the real disk.
+    with TemporaryDirectory(prefix=".eupnea-bench-", dir=Path.home()) as folder:
+        (settings := Path(folder, "settings.toml")).touch()
+        flags = ["--json", "--data-dir", folder, "--config", str(settings)]
+        flags += ["--mqtt", f"127.0.0.1:{port}"] * bool(port)
+        sensors = ["--device", Strap().address, "--oximeter", O2Ring().address]
+        return _load_of(["-m", "eupnea", "run", *sensors, *flags], seconds)
+
+
+def bare(seconds: int) -> Load:
+    strap, ring = Strap(), O2Ring()
+    measurement = next(iter(strap.services.values()))[0]
+    arguments = [strap.address, ring.address, measurement, ring.NOTIFY, ring.WRITE]
+    return _load_of(["-c", _BARE, *arguments], seconds)
+
+
+def _load_of(arguments: list[str], seconds: int) -> Load:
+    with TemporaryDirectory() as folder, closing(BlueZ(Path(folder))) as bluez:
+        strap, ring = bluez.add(Strap()), bluez.add(O2Ring())
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("EUPNEA_")}
+        with subprocess.Popen(
+            [sys.executable, *arguments],
+            env=environment | {"DBUS_SYSTEM_BUS_ADDRESS": bluez.address},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        ) as process:
+            try:
+                bluez.run(_wear(strap, ring, math.ceil(seconds / 12)))
+                before_s = _cpu_s(process.pid)
+                bluez.run(_wear(strap, ring, seconds))
+                return Load((_cpu_s(process.pid) - before_s) / seconds, peak_megabytes(process.pid))
+            finally:
+                process.kill()
+
+
+async def _wear(strap: Strap, ring: O2Ring, seconds: int) -> None:
+    await strap.ready()
+    await ring.ready()
+    for second in range(seconds):
+        strap.send(heart_rate_packet([1 + 0.05 * math.sin(second)]))
+        ring.reading = (95 + second // 20 % 3, 60)
+        await asyncio.sleep(1)
+
+
+def _cpu_s(pid: int) -> float:
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(each.read_text().split()[0]) for each in threads) / 1e9
