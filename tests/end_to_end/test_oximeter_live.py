@@ -26,11 +26,11 @@ async def wear(clock, seconds, strap=None, ring=None):
         clock.now.value = max(second + 1.0, clock.now.value)
         if strap:
             strap.send(PACKETS[second])
-            await strap.bluez.settle(strap)
+            await strap.bluez.settle()
         if ring and not second % 2:
             reading = np.nan_to_num((OXYGEN.percent[second // 2], OXYGEN.pulse_bpm[second // 2]))
             ring.send(tuple(map(int, reading)) if reading[0] else None)
-            await ring.bluez.settle(ring)
+            await ring.bluez.settle()
 
 
 def set_in_range(device, in_range):

@@ -44,7 +44,7 @@ class BlueZ:
         self.scanned_on: list[str | None] = []
         self._scanning: set[str | None] = set()
         """Each client has a scan of its own."""
-        self._listeners: dict[str, str | None] = {}
+        self._listeners: set[str | None] = set()
         self._bus: MessageBus | None = None
         self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
         self.loop = asyncio.new_event_loop()
@@ -100,11 +100,15 @@ class BlueZ:
         if uuid in device.notifying:
             self._changed(device.path_of(uuid), CHARACTERISTIC, {"Value": bytes(packet)})
 
-    async def settle(self, device: Device) -> None:
-        """Returns once bleak has handled all that the device sent before."""
+    async def settle(self) -> None:
+        """Returns once bleak has handled all that was sent before."""
         assert self._bus
-        listener = self._listeners[device.path]
-        await self._bus.call(Message(listener, "/", "org.freedesktop.DBus.Peer", "Ping"))
+        for listener in list(self._listeners):
+            reply = await self._bus.call(
+                Message(listener, "/", "org.freedesktop.DBus.Peer", "Ping")
+            )
+            if reply.message_type is MessageType.ERROR:
+                self._listeners.discard(listener)
 
     async def _advertise(self) -> None:
         while True:
@@ -150,6 +154,7 @@ class BlueZ:
     def _answer(self, message: Message) -> Any:
         match message.member:
             case "GetManagedObjects":
+                self._listeners.add(message.sender)
                 return "a{oa{sa{sv}}}", [self._objects()]
             case "StartDiscovery" if self.stuck:
                 self.refused_scans += 1
@@ -172,7 +177,6 @@ class BlueZ:
                 device.disconnect_calls += 1
                 self.loop.call_soon(self.drop, device)
             case "StartNotify":
-                self._listeners[device.path] = message.sender
                 device.notifying.add(device.uuid_of(path))
             case "ReadValue":
                 return "ay", [device.read(device.uuid_of(path))]
