@@ -1,6 +1,8 @@
 """A causal R-peak detector, for either polarity and any gain."""
 
 from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from statistics import median
 
 import numpy as np
@@ -19,6 +21,12 @@ _FILTER_DELAY_S = 0.06
 _LOOK_AHEAD_S = 1.5
 _REFRACTORY_S = 0.24
 _T_WAVE_S = 0.42
+# The tallest peak over the usual trough. Amplifier noise stays under 2.8; real ECG is over 5.
+_STANDS_OUT, _AT_FIRST = 3.1, 4.2
+
+
+def _before(until_s: float, timed: Iterable[tuple[float, ...]]) -> Iterator[tuple[float, ...]]:
+    return takewhile(lambda each: each[0] <= until_s, timed)
 
 
 class PeakDetector:
@@ -39,6 +47,8 @@ class PeakDetector:
         self._peaks: deque[tuple[float, float, int]] = deque()
         self._heights: deque[float] = deque(maxlen=9)
         self._beat = (-np.inf, 0.0, -1)
+        self._troughs: deque[tuple[float, float]] = deque()
+        self._contrasts: deque[float] = deque(maxlen=9)
 
     def push(self, chunk: Chunk) -> Beats:
         cells = (
@@ -69,6 +79,10 @@ class PeakDetector:
         self._peaks.extend(
             zip(times.tolist(), np.sqrt(top[at]).tolist(), gaps[at].tolist(), strict=True)
         )
+        low = np.flatnonzero((left > top) & (top <= right))
+        depths = np.sqrt(np.maximum(top[low], 0)).tolist()
+        times = (self._count + low) / _RATE_HZ - _FILTER_DELAY_S
+        self._troughs.extend(zip(times.tolist(), depths, strict=True))
         self._count, self._tail = self._count + len(cells), energy[-2:]
 
     def flush(self, until_s: float) -> Beats:
@@ -80,9 +94,23 @@ class PeakDetector:
             if self._is_beat(time_s, height, time_s - last_s, last_height):
                 self._heights.append(height)
                 self._beat = (time_s, height, gap)
-                if gap == last_gap:
+                if not self._stands_out(time_s, height):
+                    self._beat = (time_s, height, -1)  # no interval may reach back into noise
+                elif gap == last_gap:
                     beats.append((time_s, time_s - last_s))
         return Beats(*np.array(beats).reshape(-1, 2).T)
+
+    def _stands_out(self, time_s: float, height: float) -> bool:
+        """With its leads off an ECG is noise, whose peaks are all much of a height."""
+        troughs, until_s = self._troughs, time_s + _LOOK_AHEAD_S
+        while troughs and troughs[0][0] < time_s:
+            troughs.popleft()
+        depths = [depth for _, depth in _before(until_s, troughs)]
+        tallest = max([height, *(peak[1] for peak in _before(until_s, self._peaks))])
+        if len(depths) > 1:  # there are none ahead where the signal ends
+            self._contrasts.append(min(tallest / (median(depths) or 1e-300), 100))
+        needed = _STANDS_OUT if len(self._contrasts) == self._contrasts.maxlen else _AT_FIRST
+        return median(self._contrasts or [0]) > needed
 
     def _is_beat(self, time_s: float, height: float, since_s: float, last_height: float) -> bool:
         if since_s < _REFRACTORY_S or (since_s < _T_WAVE_S and height < 0.5 * last_height):
