@@ -13,6 +13,10 @@ from eupnea.errors import UsageError
 
 load = cache(resolve_name)
 
+# In an EDF header: who wrote the file, and as a channel's transducer, how its gaps are filled.
+EQUIPMENT = "Eupnea"
+GAP_MARK = "the digital minimum marks a gap"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Look:
@@ -196,7 +200,7 @@ _ALL = (
         coarsest_stamp_s=0.02,
         channel_names=(r"e[ck]g|\bmlii\b|\bmcl\d?\b|^(lead )?(i{1,3}|v[1-6]?|av[rlf])$",),
         preference=3,
-        export=Export(label="ECG"),
+        export=Export(label="ECG", gap_s=0.25),
     ),
     Signal(
         name="belt",

@@ -30,6 +30,8 @@ class Recording:
     """Sentences on how it was read, which belong among the verdict's reasons."""
     also_holds: tuple[str, ...] = ()
     """Signals in the same file that could join this one, and which `read_also` reads."""
+    other_channels: tuple[str, ...] = ()
+    """Those that would do in place of `channel`, the best first."""
     read_also: Callable[[str], "Recording"] | None = None
 
     def describe(self) -> str:

@@ -35,7 +35,7 @@ Signal = Annotated[
     ),
 ]
 Channel = Annotated[
-    str | None, Option("--channel", metavar="NAME", help="The channel or column to read.")
+    str | None, Option("--channel", metavar="NAME|NUMBER", help="The channel or column to read.")
 ]
 Report = Annotated[
     Path | None, Option("--report", metavar="FILE", help="Write the HTML report here.")

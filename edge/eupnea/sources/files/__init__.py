@@ -1,21 +1,24 @@
 """Reads recordings, telling the format from the file itself. See docs/formats.md."""
 
 import sys
-import weakref
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from eupnea.errors import InputError
-from eupnea.samples import Chunk
-from eupnea.sources.files import contec, edf, fit, viatom, wfdb_record
+from eupnea.sources.files import contec, edf, fit, interval_lists, viatom, wfdb_record
 from eupnea.sources.files.channels import listed
 from eupnea.sources.files.formats import FORMATS
+from eupnea.sources.files.preamble import with_preamble
 from eupnea.sources.files.request import LARGEST_BYTES, LONGEST_S, Request
+from eupnea.sources.files.scratch import Scratch
 from eupnea.sources.files.table import open_table
 from eupnea.sources.files.text import CAPTURE_MARK, is_gzip, open_bytes, read_head
 from eupnea.sources.recording import Recording
+
+_MOSTLY_LIVE = 0.7
 
 
 def read_recording(
@@ -48,7 +51,30 @@ def _read(path: Path, request: Request) -> Recording:
         return _read_format(path, replace(request, signal=signal, channel=None))
 
     recording = _read_format(path, request)
+    if recording.other_channels and not request.channel:
+        recording = _liveliest(recording, path, request)
     return recording if recording.read_also else replace(recording, read_also=read_also)
+
+
+def _liveliest(first: Recording, path: Path, request: Request) -> Recording:
+    """The best channel that isn't dead for much of the night."""
+    from eupnea.sources.files.liveness import live_share
+
+    best, first_share = first, (best_share := live_share(first))
+    for name in first.other_channels:
+        if best_share >= _MOSTLY_LIVE:
+            break
+        with suppress(InputError):
+            other = _read_format(path, replace(request, channel=name))
+            if (share := live_share(other)) * _MOSTLY_LIVE > best_share:
+                best, best_share = other, share
+    if best is first:
+        return first
+    remark = (
+        f"The channel {first.channel!r} shows a signal in only {first_share:.0%} of the night, "
+        f"so {best.channel!r} was scored."
+    )
+    return replace(best, remarks=(*best.remarks, remark))
 
 
 def _read_format(path: Path, request: Request) -> Recording:
@@ -72,7 +98,12 @@ def _read_format(path: Path, request: Request) -> Recording:
                 return recording
             with open_bytes(path) as unpacked:
                 return _read_copy(unpacked, path.name.removesuffix(".gz"), request)
-    table = open_table(path, head)
+    if wfdb_record.is_annotation(path, head):
+        return wfdb_record.read(path, request)
+    if row := interval_lists.as_column(path, head):
+        column = _read_copy(BytesIO(row[0]), path.name, request)
+        return replace(column, format=row[1], start=row[2] or column.start)
+    table = with_preamble(open_table(path, head))
     # A column named by the user overrules whatever a format would pick.
     for module in FORMATS[-2:] if request.channel else FORMATS:
         if table.sample and (found := module.read(table, request)):
@@ -82,24 +113,13 @@ def _read_format(path: Path, request: Request) -> Recording:
     columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
     raise InputError(
         f"{path}: no intervals, breathing, ECG or oxygen recognised among {columns}.\n"
-        "With a header row, --channel and --signal can name the column."
+        "Name the column with --channel NAME or NUMBER, and what it holds with --signal."
     )
-
-
-class _Folder:
-    """Removed once nothing refers to it, of which `TemporaryDirectory` would warn."""
-
-    def __init__(self) -> None:
-        import shutil
-        import tempfile
-
-        self.path = Path(tempfile.mkdtemp(prefix="eupnea-"))
-        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 
 def _read_copy(source: BinaryIO, name: str, request: Request) -> Recording:
     """Through a private temporary file, which lasts as long as the recording."""
-    folder = _Folder()
+    folder = Scratch()
     with (copy := folder.path / name).open("wb") as file:
         while block := source.read(1 << 20):
             if not file.tell() and not block.strip(b"\0"):
@@ -110,8 +130,4 @@ def _read_copy(source: BinaryIO, name: str, request: Request) -> Recording:
         recording = _read(copy, request)
     except InputError as error:
         raise InputError(str(error).replace(str(copy), name)) from error
-
-    def chunks(_kept_alive: object = folder) -> Iterator[Chunk]:
-        yield from recording.chunks()
-
-    return replace(recording, chunks=chunks)
+    return folder.kept_by(recording)

@@ -45,6 +45,7 @@ class ChannelRecord:
             start=self.start,
             notes=notes,
             chunks=chunks,
+            other_channels=choice.others,
             also_holds=joiners_among([each.name for each in self.channels]),
         )
 

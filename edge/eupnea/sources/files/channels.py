@@ -25,7 +25,7 @@ _RANKED = [
 # A name takes the first pattern that it matches.
 _NAMES = [name for _, name in sorted(_RANKED, key=lambda pair: pair[0])]
 _NOT_A_WAVE = r"rate|\b[br]pm\b|per min|event|lim|interval|\bhr\b|\brr\b|leak|emg|\btemp\b"
-_NOT_A_WAVE += r"|reminder|alarm|\bstat(us)?\b|quality"
+_NOT_A_WAVE += r"|reminder|alarm|\bstat(us)?\b|quality|tilt"
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Choice:
     channel: Channel
     signal: str
     notes: tuple[str, ...]
+    others: tuple[str, ...]
+    """The names of the channels that would also do, the best first."""
 
 
 def _pattern_of(name: str) -> _Name | None:
@@ -77,19 +79,22 @@ def check_rate(where: object, signal: str, rate_hz: float) -> None:
 
 
 def find_named(path: Path, names: Sequence[str], wanted: str) -> int:
-    """The index of the one name that equals, or else contains, `wanted`."""
+    """The index of the one name that equals, or else contains, `wanted`; or its number from 1."""
     key = wanted.strip().casefold()
     found = [n for n, name in enumerate(names) if name.casefold() == key][:1]
+    if not found and key.isdecimal() and 1 <= int(key) <= len(names):
+        return int(key) - 1
     found = found or [n for n, name in enumerate(names) if key in name.casefold()]
     if len(found) != 1:
         raise InputError(
-            f"{path}: no one channel is called {wanted!r}; choose from {listed(names)}"
+            f"{path}: no one channel is called {wanted!r}; choose from {listed(names)}, "
+            f"or give its number from 1 to {len(names)}"
         )
     return found[0]
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(repr(name[:40]) for name in names[:24]) or "none"
+    return ", ".join(repr(name[:40]) for name in names[:24] if any(names)) or "none"
 
 
 def choose_channel(path: Path, channels: Sequence[Channel], request: Request) -> Choice:
@@ -124,4 +129,4 @@ def choose_channel(path: Path, channels: Sequence[Channel], request: Request) ->
         notes.append(f"{channel.rate_hz:.4g} Hz")
     if others := [f"{c.name!r} ({kind})" for kind, c in usable if c != channel]:
         notes.append(f"also usable with --channel: {', '.join(others)}")
-    return Choice(channel, signal, tuple(notes))
+    return Choice(channel, signal, tuple(notes), tuple(c.name for c in fitting if c != channel))

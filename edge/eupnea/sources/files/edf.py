@@ -1,4 +1,4 @@
-"""EDF, EDF+C and EDF+D, a few records at a time.
+"""EDF, EDF+C, EDF+D and the 24-bit BDF, a few records at a time.
 
 The records are read directly: edfio maps the whole file into memory, and doesn't give the
 onsets of EDF+D records.
@@ -6,7 +6,7 @@ onsets of EDF+D records.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from math import isfinite
 from pathlib import Path
@@ -15,6 +15,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
+from eupnea.signals import EQUIPMENT, GAP_MARK
 from eupnea.sources.files.channel_records import ChannelRecord
 from eupnea.sources.files.channels import Channel
 from eupnea.sources.files.request import LONGEST_S, Request
@@ -32,6 +33,10 @@ _FIELDS = {
     "samples per record": 8,
 }
 _ANNOTATIONS = "EDF Annotations"
+_OUR_HEART_RATE = (
+    "an export of heart rate, from which no intervals can be made. "
+    "For the beats, export the night with --table samples."
+)
 _ONLY_A_HEADER = "only a header, with no data and so no valid reading"
 _BLOCK_BYTES = 1 << 20
 
@@ -44,13 +49,15 @@ class _Header:
     stated_records: int
     discontinuous: bool
     start: datetime | None
+    is_bdf: bool
+    is_ours: bool
 
     def span(self, index: int) -> slice:
         return slice(sum(self.counts[:index]), sum(self.counts[: index + 1]))
 
 
 def recognises(head: bytes) -> bool:
-    return head[:8] == b"0       " and b"\n" not in head[:16]
+    return head[:8] in (b"0       ", b"\xffBIOSEMI") and b"\n" not in head[:16]
 
 
 def _number(path: Path, name: str, text: str) -> float:
@@ -80,7 +87,16 @@ def _read_header(path: Path) -> _Header:
     if min(counts) < 0 or not sum(counts) or record_s <= 0:
         raise InputError(f"{path}: this EDF file holds no sampled signal")
     stated = int(top[236:244]) if top[236:244].strip().isdecimal() else -1
-    return _Header(fields, counts, record_s, stated, top[192:197] == "EDF+D", _start(top[168:184]))
+    return _Header(
+        fields,
+        counts,
+        record_s,
+        stated or -1,
+        discontinuous=top[193:197] == "DF+D",
+        start=_start(top[168:184]),
+        is_bdf=top[0] != "0",
+        is_ours=EQUIPMENT in top[88:168].split(),
+    )
 
 
 def _start(text: str) -> datetime | None:
@@ -88,6 +104,8 @@ def _start(text: str) -> datetime | None:
         day, month, year, hour, minute, second = (
             int(text[at : at + 2]) for at in (0, 3, 6, 8, 11, 14)
         )
+        if (day, month, year) == (1, 1, 85):  # the standard's way to give no date
+            return None
         return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
     except ValueError:
         return None
@@ -95,7 +113,10 @@ def _start(text: str) -> datetime | None:
 
 def read(path: Path, request: Request) -> Recording:
     header = _read_header(path)
-    labels, record_bytes = header.fields["label"], 2 * sum(header.counts)
+    labels, record_bytes = header.fields["label"], (2 + header.is_bdf) * sum(header.counts)
+    labels = [_ANNOTATIONS if label == "BDF Annotations" else label for label in labels]
+    if header.is_ours and labels[0] == "Heart rate" and "SpO2" not in labels:
+        raise InputError(f"{path}: {_OUR_HEART_RATE}")
     channels = [
         Channel(n, label, header.counts[n] / header.record_s, header.fields["unit"][n])
         for n, label in enumerate(labels)
@@ -107,7 +128,13 @@ def read(path: Path, request: Request) -> Recording:
         cause = "cut off before the end of its first record" if spare else _ONLY_A_HEADER
         raise InputError(f"{path}: {cause}")
     notes: tuple[str, ...] = ()
-    if spare or header.stated_records not in (-1, records):
+    if 0 < header.stated_records <= records and (spare or header.stated_records < records):
+        extra, records = (
+            (records - header.stated_records) * record_bytes + spare,
+            header.stated_records,
+        )
+        notes = (f"warning: {extra:,} bytes after its {records} stated records are left out",)
+    elif spare or header.stated_records not in (-1, records):
         stated = max(header.stated_records, 0) or "?"
         notes = (f"warning: truncated; read {records} whole records of {stated} stated",)
     if header.discontinuous and _ANNOTATIONS not in labels:
@@ -116,8 +143,8 @@ def read(path: Path, request: Request) -> Recording:
     def load(first: int, count: int) -> tuple[Floats, np.ndarray]:
         """The records' onsets, and the records."""
         block = np.fromfile(
-            path, "<i2", count * record_bytes // 2, offset=data_at + first * record_bytes
-        ).reshape(count, -1)
+            path, np.uint8, count * record_bytes, offset=data_at + first * record_bytes
+        ).reshape(count, -1, 2 + header.is_bdf)
         onsets = np.arange(first, first + count, dtype=float) * header.record_s
         if header.discontinuous:
             timed = block[:, header.span(labels.index(_ANNOTATIONS))]
@@ -135,22 +162,39 @@ def read(path: Path, request: Request) -> Recording:
                 raise InputError(f"{path}: its EDF+D records overlap or are out of order")
             times = np.maximum.accumulate(np.maximum(times, free_s))
             free_s = times[-1]
-            yield Wave(times, ((block[:, header.span(channel.index)] - least) * gain + low).ravel())
+            digits = _integers(block[:, header.span(channel.index)])
+            if header.fields["transducer"][channel.index] == GAP_MARK:
+                digits[digits == least] = np.nan
+            yield Wave(times, (digits - least) * gain + low)
 
     def duration_s(channel: Channel) -> float:
         _scale_of(path, header, channel)  # a fault in it should show before any result does
         return float(load(records - 1, 1)[0][0]) + header.record_s
 
-    return ChannelRecord(
+    family = "BDF" if header.is_bdf else "EDF"
+    recording = ChannelRecord(
         path=path,
         name=path.stem,
-        format="EDF+D" if header.discontinuous else "EDF+C" if _ANNOTATIONS in labels else "EDF",
+        format=family + ("+D" if header.discontinuous else "+C" * (_ANNOTATIONS in labels)),
         channels=channels,
         waves=waves,
         duration_s=duration_s,
         start=header.start,
         notes=lambda _: notes,
     ).read(request)
+    if header.is_ours and labels[0] == "Heart rate":
+        return replace(
+            recording, remarks=(f"Only the oxygen is scored: the file is {_OUR_HEART_RATE}",)
+        )
+    return recording
+
+
+def _integers(samples: np.ndarray) -> Floats:
+    """From their little-endian bytes, which lie along the last axis."""
+    if samples.shape[-1] == 2:
+        return np.ascontiguousarray(samples).view("<i2").ravel().astype(float)
+    rows = samples.reshape(-1, 3)
+    return np.asarray(rows[:, :2] @ (1.0, 256.0) + rows[:, 2].astype(np.int8) * 65536.0)
 
 
 def _scale_of(path: Path, header: _Header, channel: Channel) -> tuple[float, float, float]:

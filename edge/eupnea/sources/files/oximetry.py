@@ -58,6 +58,7 @@ def oxygen_recording(
     start: datetime | None,
     channel: str | None = None,
     notes: tuple[str, ...] = (),
+    remarks: tuple[str, ...] = (),
     rows_skipped: int = 0,
 ) -> Recording:
     """Every maker marks a missing reading its own way, but always with an impossible value."""
@@ -81,5 +82,6 @@ def oxygen_recording(
         start=start,
         rows_skipped=rows_skipped,
         notes=(*notes, f"{np.isfinite(percent).sum()} of {len(percent)} readings valid"),
+        remarks=remarks,
         chunks=lambda: in_pieces(marked, duration_s),
     )

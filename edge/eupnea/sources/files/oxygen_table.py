@@ -9,8 +9,9 @@ from eupnea.samples import Wave
 from eupnea.sources.files import oximetry
 from eupnea.sources.files.cells import to_numbers
 from eupnea.sources.files.channels import check_rate
+from eupnea.sources.files.clock_steps import ClockSteps
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.streaming import in_order
+from eupnea.sources.files.streaming import Pass, remark_on_skipped
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.timestamps import TimeColumn, stamp_in_name
 from eupnea.sources.files.waves import find_timing
@@ -39,7 +40,7 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
     )
     percents: list[Wave] = []
     pulses: list[Wave] = []
-    rows, skipped, last_s = 0, 0, 0.0
+    steps, rows, skipped, last_s = ClockSteps(), 0, 0, 0.0
     for block in table.blocks([column, pulse or 0, time or 0, date or 0]):
         cells, beats, stamps, days = block.columns
         if date not in (None, time):
@@ -49,18 +50,20 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
         times_s = clock.seconds(stamps) if time is not None else None
         if times_s is None or not stamped:
             times_s = (rows + np.arange(len(cells))) / rate_hz
-        good = in_order(times_s, last_s)
+        if block.unterminated and not any(cell.strip() for cell in cells):
+            continue
+        good = np.isfinite(times_s := steps.steady(times_s, 1 / rate_hz))
         rows, skipped = rows + len(cells), skipped + int((~good).sum())
-        times_s = np.maximum.accumulate(np.maximum(times_s[good], last_s))
+        times_s = times_s[good]
         last_s = float(times_s.max(initial=last_s))
         for found, spelt in ((percents, cells), (pulses, beats)):
             values = to_numbers([re.sub(r"%|bpm", "", cell) for cell in spelt])
             found.append(Wave(times_s, values[good]))
     if skipped > rows / 2:
-        raise InputError(
-            f"{table.path}: {skipped} of {rows} rows have no time, or are out of order"
-        )
-    start, notes = clock.start() if time is not None else (None, ())
+        raise InputError(f"{table.path}: {skipped} of {rows} rows have no time")
+    dated = Pass(start=table.start)
+    if time is not None:
+        dated.take_clock(clock, steps)
     keys, step_s = ",".join(table.keys), 1 / rate_hz
     return oximetry.oxygen_recording(
         table.path,
@@ -70,8 +73,9 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
         ),
         format=next((app for head, app in _APPS.items() if keys.startswith(head)), "table"),
         duration_s=round(last_s + step_s, 3),
-        start=start,
+        start=dated.start,
         channel=table.header[column] if column < len(table.header) else None,
-        notes=(f"every {step_s:.3g} s", *notes),
+        notes=(f"every {step_s:.3g} s", *dated.notes),
+        remarks=(*dated.remarks, *remark_on_skipped(skipped, rows)),
         rows_skipped=skipped,
     )

@@ -20,7 +20,7 @@ class Request:
     def __post_init__(self) -> None:
         if self.signal is not None:
             signal_named(self.signal)
-        if self.rate_hz is not None and not 1 <= self.rate_hz <= 2048:
-            raise UsageError(f"--rate is {self.rate_hz:g}; it must be from 1 to 2048")
+        if self.rate_hz is not None and not 0.25 <= self.rate_hz <= 2048:
+            raise UsageError(f"--rate is {self.rate_hz:g}; it must be from 0.25 to 2048")
         if self.date_order not in (None, "dmy", "mdy"):
             raise UsageError(f"no date order {self.date_order!r}; choose from dmy, mdy")

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
-
-import numpy as np
-from numpy.typing import NDArray
+from datetime import datetime, timedelta
 
 from eupnea.errors import InputError
-from eupnea.samples import Chunk, Floats, Samples, Tick, end_of
+from eupnea.samples import Chunk, Samples, Tick, end_of
+from eupnea.sources.files.clock_steps import ClockSteps
 from eupnea.sources.files.request import LONGEST_S
 from eupnea.sources.files.table import Table
+from eupnea.sources.files.timestamps import TimeColumn
 from eupnea.sources.recording import Recording, split
 
 # A night of beats is kept from the first pass; anything longer is read again.
 _KEPT_SAMPLES = 50_000
+_LARGE_SHARE = 0.02
 
 
 @dataclass
@@ -26,19 +26,18 @@ class Pass:
     end_s: float = 0.0
     start: datetime | None = None
     notes: tuple[str, ...] = field(default=())
+    remarks: tuple[str, ...] = field(default=())
+
+    def take_clock(self, clock: TimeColumn, steps: ClockSteps, lead_s: float = 0) -> None:
+        """The recording began `lead_s` before its first stamp."""
+        start, notes = clock.start(steps.start_shifts_s)
+        self.start = start - timedelta(seconds=lead_s) if start else self.start
+        self.notes, self.remarks = (*self.notes, *notes), (*self.remarks, *steps.remarks)
 
 
-def in_order(times_s: Floats, after_s: float) -> NDArray[np.bool_]:
-    """Rows that have a time no earlier than those before, and that is not a lone spike."""
-    known = np.flatnonzero(np.isfinite(times_s))
-    times = times_s[known]
-    spike = np.zeros(len(times), bool)
-    spike[:-1] = times[:-1] > times[1:] + 60
-    spike[:-1] &= np.concatenate(([after_s], times[:-2]))[: len(times) - 1] <= times[1:] + 60
-    known, times = known[~spike], times[~spike]
-    good = np.zeros(len(times_s), bool)
-    good[known] = times >= np.maximum.accumulate(np.maximum(times, after_s)) - 5
-    return good
+def remark_on_skipped(skipped: int, rows: int) -> tuple[str, ...]:
+    remark = f"{skipped} of the file's {rows} rows could not be read, so the result may be off."
+    return (remark,) * (skipped > _LARGE_SHARE * rows)
 
 
 def record(
@@ -60,8 +59,7 @@ def record(
             kept.append(samples)
     if not count or found.skipped > found.rows / 2:
         raise InputError(
-            f"{table.path}: {found.skipped} of {found.rows} rows can't be read as {signal}, "
-            "or are not in time order"
+            f"{table.path}: {found.skipped} of {found.rows} rows can't be read as {signal}"
         )
     if count > _KEPT_SAMPLES:
         kept.clear()
@@ -78,8 +76,9 @@ def record(
         unit=unit,
         channel=channel,
         duration_s=found.end_s,
-        start=found.start,
+        start=found.start or table.start,
         rows_skipped=found.skipped,
         notes=found.notes,
+        remarks=(*found.remarks, *remark_on_skipped(found.skipped, found.rows)),
         chunks=chunks,
     )

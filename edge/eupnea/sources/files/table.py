@@ -5,13 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
 from eupnea.errors import InputError
-from eupnea.sources.files.cells import is_number, is_value, to_number
+from eupnea.samples import Floats
+from eupnea.sources.files.cells import is_number, is_value, to_number, to_numbers, ungrouper
 from eupnea.sources.files.text import Lines, detect_encoding
 
 Row: TypeAlias = list[str]
@@ -20,6 +22,7 @@ _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds
 # Any run of spaces but the one between a date and its time.
 _SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
 _SAMPLE_LINES = 600
+_TELLING_ROWS = 12_000
 _NO_DELIMITER = "\n"
 _PADDING = '"\t;,'
 
@@ -43,11 +46,34 @@ class Table:
     width: int
     ends_at: str | None = None
     """Rows end at the first line that starts with this."""
+    is_commented: bool = False
+    rate_hz: float | None = None
+    start: datetime | None = None
+    """This and the rate are what the lines above the table say."""
 
     @cached_property
     def keys(self) -> list[str]:
         """The header in lower case, with single spaces for all punctuation."""
         return [re.sub(r"[\W_]+", " ", name.casefold()).strip() for name in self.header]
+
+    def key_of(self, column: int) -> str:
+        return self.keys[column] if column < len(self.keys) else ""
+
+    @cached_property
+    def _numbers(self) -> dict[int, Floats]:
+        return {}
+
+    def numbers(self, column: int) -> Floats:
+        """Enough of a column's first values to tell what it holds."""
+        if column not in self._numbers:
+            ungroup = ungrouper(self.sampled(column))
+            cells: list[str] = []
+            for block in self.blocks([column]):
+                cells += ungroup(block.columns[0])
+                if len(cells) >= _TELLING_ROWS:
+                    break
+            self._numbers[column] = to_numbers(cells[:_TELLING_ROWS])
+        return self._numbers[column]
 
     def find(self, *patterns: str) -> int | None:
         """The first column whose key matches, trying the patterns in order."""
@@ -221,4 +247,6 @@ def open_table(path: Path, head: bytes) -> Table:
     if not header and commented:  # NumPy writes its header as a comment
         names = _split([commented[0].lstrip("# ") or "#"], delimiter)[0]
         header = names if len(names) == width > 1 else []
-    return Table(path, encoding, delimiter, lines[:first], header, sample, width)
+    return Table(
+        path, encoding, delimiter, lines[:first], header, sample, width, None, bool(commented)
+    )

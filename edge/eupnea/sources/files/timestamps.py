@@ -12,8 +12,19 @@ from eupnea.samples import Floats
 from eupnea.sources.files.cells import is_number, to_numbers, ungrouper
 
 DAY_S = 86400
-SCALES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_YEAR_S = 365.25 * DAY_S
+SCALES = {
+    "s/256": 1 / 256,
+    "s": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+}
 _UNIT_WORDS = {
+    "s/256": "s 256|1 256",
     "s": "s|secs?|seconds?",
     "ms": "ms|msec|millis(econds)?",
     "us": "[uµμ]s",
@@ -133,12 +144,19 @@ class TimeColumn:
         self._previous_s = value_s - self._first + self._shift_s
         return self._previous_s
 
-    def start(self) -> tuple[datetime | None, tuple[str, ...]]:
-        """When the first row was, if the rows read so far settle it, and any notes on that."""
+    def start(self, shifts_s: Sequence[float] = (0,)) -> tuple[datetime | None, tuple[str, ...]]:
+        """When the first row was, if the rows read so far settle it, and any notes on that.
+
+        Of a clock that was set, the first of `shifts_s` that gives a believable date is added.
+        """
+        found = (self._start(shift_s) for shift_s in shifts_s[:3])
+        return next((each for each in found if each[0]), self._start(0))
+
+    def _start(self, shift_s: float) -> tuple[datetime | None, tuple[str, ...]]:
         if self.numeric:
-            if self._scale == DAY_S and is_serial_day(self._first or 0):  # a spreadsheet's days
-                return datetime(1899, 12, 30) + timedelta(days=self._first or 0), ()
-            unix_s = (self._first or 0) * self._scale
+            unix_s = (self._first or 0) * self._scale + shift_s
+            if self._scale == DAY_S and is_serial_day(unix_s / DAY_S):  # a spreadsheet's days
+                return datetime(1899, 12, 30) + timedelta(seconds=unix_s), ()
             known = _UNIX_RANGE_S[0] < unix_s < _UNIX_RANGE_S[1]
             return (datetime.fromtimestamp(unix_s, UTC).astimezone() if known else None), ()
         notes = ("a step of exactly one hour was taken for a change of clock",) * bool(
@@ -159,11 +177,11 @@ class TimeColumn:
             notes += (
                 f"the date {spelling} is ambiguous, so times are null: give --date-order dmy|mdy",
             )
-        if len(days) != 1 or not 1971 < (day := days.pop()).year < 2200:
+        if len(days) != 1 or not 1972 <= (day := days.pop()).year + shift_s / _YEAR_S < 2200:
             return None, notes
         zone = None if self._zone_s is None else timezone(timedelta(seconds=self._zone_s))
         return datetime(day.year, day.month, day.day, tzinfo=zone) + timedelta(
-            seconds=self._first_clock_s
+            seconds=self._first_clock_s + shift_s
         ), notes
 
 
@@ -182,6 +200,12 @@ def stamp_in_name(name: str) -> datetime | None:
             return datetime.strptime("".join(match.groups()), "%Y%m%d%H%M%S")
     match = re.search(r"(?<!\d)[12]\d{12}(?!\d)", name)
     return datetime.fromtimestamp(int(match[0]) / 1000) if match else None
+
+
+def middle_of(cells: Sequence[str]) -> float:
+    """A typical number, since the first may be from before the clock was set."""
+    numbers = np.sort(to_numbers(cells))
+    return float(numbers[np.isfinite(numbers).sum() // 2]) if len(numbers) else np.nan
 
 
 def unix_scale(value: float) -> float | None:

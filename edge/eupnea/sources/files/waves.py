@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from eupnea.samples import Motion, Samples, Wave
 from eupnea.signals import SIGNALS
 from eupnea.sources.files.cells import to_numbers, ungrouper
 from eupnea.sources.files.channels import check_rate, rate_fits
+from eupnea.sources.files.clock_steps import ClockSteps
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.streaming import Pass, in_order, record
+from eupnea.sources.files.streaming import Pass, record
 from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import SCALES, TimeColumn, unit_in, unix_scale
+from eupnea.sources.files.timestamps import SCALES, TimeColumn, middle_of, unit_in, unix_scale
 from eupnea.sources.recording import Recording
 
 _SLOW_HZ = 10
@@ -47,15 +49,15 @@ def read_wave(
             if time is None
             else TimeColumn(table.sampled(time), scale=scale, order=request.date_order)
         )
-        last_s = 0.0
+        steps = ClockSteps()
         for block in table.blocks([*values, *([] if time is None else [time])]):
             spelt = zip(ungroupers, block.columns, strict=False)
             rows = np.column_stack([to_numbers(ungroup(cells)) for ungroup, cells in spelt])
             stamps = clock.seconds(block.columns[-1]) if clock else None
             good = np.isfinite(rows).all(axis=1)
             if stamped and stamps is not None:
-                good &= in_order(stamps, last_s)
-                times = np.maximum.accumulate(np.maximum(stamps[good], last_s))
+                stamps = steps.steady(stamps, 1 / rate_hz)
+                times = stamps[good := good & np.isfinite(stamps)]
             else:  # an unreadable row still took its time
                 times = (found.rows + np.flatnonzero(good)) / rate_hz
             found.rows += len(rows)
@@ -64,14 +66,14 @@ def read_wave(
                 any(c[n].strip() for c in block.columns) for n in np.flatnonzero(~good)
             )
             if len(times):
-                last_s = float(times[-1])
-                found.end_s = last_s + 1 / rate_hz
+                found.end_s = float(times[-1]) + 1 / rate_hz
                 yield (Motion(times, rows[good] * gain) if has_axes else Wave(times, rows[good, 0]))
         if dated_by is not None and dated_by != time:
             clock = TimeColumn(table.sampled(dated_by), order=request.date_order)
             clock.seconds(table.sampled(dated_by)[:1])
-        found.start, remarks = clock.start() if clock else (None, ())
-        found.notes = (f"{rate_hz:.4g} Hz", *notes, *remarks)
+        found.notes = (f"{rate_hz:.4g} Hz", *notes)
+        if clock:
+            found.take_clock(clock, steps if dated_by in (None, time) else ClockSteps())
 
     name = table.header[values[0]] if values[0] < len(table.header) else None
     unit = re.search(r"[(\[](.{1,8})[)\]]", name or "")
@@ -90,6 +92,7 @@ def find_timing(
 ) -> tuple[float, float, bool]:
     """The time column's scale, the rate, and whether each row's stamp is to be followed."""
     needs_rate = "give the sampling rate with --rate HZ"
+    request = replace(request, rate_hz=request.rate_hz or _believable(table.rate_hz))
     if time is None:
         if not request.rate_hz:
             raise InputError(f"{table.path}: no time column; {needs_rate}")
@@ -104,21 +107,17 @@ def find_timing(
         raise InputError(
             f"{table.path}: its times don't rise from row to row; sort them, or {needs_rate}"
         )
-    step = float(steps[np.abs(steps) <= 5 * np.percentile(moves, 95)].mean()) or float(moves[0])
+    usual = np.abs(steps) <= 5 * np.percentile(moves, 95, method="lower")
+    step = float(steps[usual].mean()) if steps[usual].sum() > 0 else float(moves[0])
     scale = 1.0
     if column.numeric:
-        unit = unit_in(table.keys[time] if time < len(table.keys) else "")
+        unit = unit_in(table.key_of(time))
         # A slow signal stamped in ms would otherwise pass for one a thousand times as fast.
         fast = not rate_fits(signal, _SLOW_HZ)
         fitting = [s for s in (1, 1e-3, 1e-6, 1e-9) if 1 / (step * s) <= 600 or fast]
         fitting = [s for s in fitting if rate_fits(signal, 1 / (step * s))] or [1]
-        scale = SCALES[unit] if unit else unix_scale(to_numbers(cells[:1])[0]) or fitting[0]
-        if (
-            not unit
-            and (steps == 1).all()
-            and not unix_scale(to_numbers(cells[:1])[0])
-            and request.rate_hz
-        ):
+        scale = SCALES[unit] if unit else unix_scale(middle_of(cells)) or fitting[0]
+        if not unit and (steps == 1).all() and not unix_scale(middle_of(cells)) and request.rate_hz:
             return 1, request.rate_hz, False  # sample numbers
     coarse = (steps == 0).any() and np.median(moves) * scale > SIGNALS[signal].coarsest_stamp_s
     if coarse and not request.rate_hz:
@@ -128,6 +127,10 @@ def find_timing(
     if coarse and request.rate_hz:
         return scale, request.rate_hz, False
     return scale, 1 / (step * scale), True
+
+
+def _believable(rate_hz: float | None) -> float | None:
+    return rate_hz if rate_hz and 0.25 <= rate_hz <= 2048 else None
 
 
 def _to_milli_g(table: Table, axes: Sequence[int]) -> float:

@@ -3,6 +3,7 @@
 from eupnea.sources.files.formats import (
     accelerometer,
     ecglogger,
+    empatica,
     hrv_logger,
     mmash,
     movesense,
@@ -19,6 +20,7 @@ FORMATS = (
     polar_hrm,
     polar_sensor_logger,
     polar_flow,
+    empatica,
     hrv_logger,
     mmash,
     ecglogger,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from eupnea.errors import InputError
+from eupnea.sources.files.beat_times import are_beat_times, read_beat_times
 from eupnea.sources.files.channels import (
     Channel,
     choose_channel,
@@ -12,7 +13,8 @@ from eupnea.sources.files.channels import (
     joiners_among,
     signal_of,
 )
-from eupnea.sources.files.intervals import ONLY_HEART_RATE, read_intervals
+from eupnea.sources.files.interval_timing import ONLY_HEART_RATE
+from eupnea.sources.files.intervals import read_intervals
 from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
@@ -44,7 +46,10 @@ def read(table: Table, request: Request) -> Recording | None:
 def _read_best(table: Table, request: Request) -> Recording | None:
     columns = range(len(table.header))
     if request.channel:
-        columns = range(named := find_named(table.path, table.header, request.channel), named + 1)
+        names = [*table.header, *[""] * (table.width - len(table.header))]
+        if (named := find_named(table.path, names, request.channel)) >= len(table.header):
+            return None
+        columns = range(named, named + 1)
     named_rr = [n for n in columns if _holds_intervals(table.keys[n])]
     intervals = min(named_rr, key=table.time_columns().__contains__, default=None)
     if intervals is None and request.channel and request.signal == "rr":
@@ -55,17 +60,19 @@ def _read_best(table: Table, request: Request) -> Recording | None:
     has_belt = "belt" in waves and (intervals is None or _repeats(table.sampled(intervals)))
     if intervals is not None and (request.signal == "rr" or not (request.signal or has_belt)):
         times = [n for n in table.time_columns() if n != intervals]
+        if are_beat_times(table.numbers(intervals)):
+            return read_beat_times(table, request, intervals)
         return read_intervals(
             table, request, format="interval table", column=intervals, times=times
         )
-    if request.signal != "rr" and (any(waves) or request.channel):
+    if request.signal != "rr" and (any(waves) or (request.channel and request.signal)):
         choice = choose_channel(
             table.path, [Channel(n, name) for n, name in enumerate(table.header)], request
         )
         column = choice.channel.index
         if choice.signal == "spo2":
             return read_oxygen(table, request, column=column, times=table.times_for(column))
-        return read_wave(
+        wave = read_wave(
             table,
             request,
             format="table",
@@ -74,7 +81,8 @@ def _read_best(table: Table, request: Request) -> Recording | None:
             times=table.times_for(column),
             notes=choice.notes,
         )
-    if table.find(_HEART_RATE) is not None:
+        return replace(wave, other_channels=choice.others)
+    if not request.channel and table.find(_HEART_RATE) is not None:
         raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
     return None
 

@@ -1,4 +1,4 @@
-"""One or two columns with no telling names: Kubios-style text, Elite HRV, `time,value`."""
+"""Columns with no telling names: Kubios-style text, Elite HRV, `time,value`. Their values tell."""
 
 import re
 from datetime import datetime
@@ -6,61 +6,119 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.sources.files import intervals
-from eupnea.sources.files.cells import to_numbers
+from eupnea.sources.files import beat_times, interval_timing, intervals, series
+from eupnea.sources.files.channels import find_named
 from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.timestamps import TimeColumn
-from eupnea.sources.files.waves import read_wave
+from eupnea.sources.files.waves import find_timing, read_wave
 from eupnea.sources.recording import Recording
 
-_OTHER_SIGNALS = "s[pa]o2|oxygen|temp(?!s)|eeg|emg|ppg|pleth|steps|rate"
+_OTHER_SIGNALS = (
+    r"temp(?!s)|eeg|emg|eog|ppg|bvp|pleth|steps|rate|\b(eda|gsr|acc|snore|position|pulse?|bp)\b"
+)
+_FEW_VALUES = 4  # a marker, a flag or a constant
+_FASTEST_SUMMARY_HZ = 1.2  # at which a device logs a heart rate
+_WITH_RATE = "--signal belt, flow, ecg or spo2, and --rate HZ"
 
 
 def read(table: Table, request: Request) -> Recording | None:
-    if request.channel or table.width not in (1, 2):
+    names = [*table.header, *[""] * (table.width - len(table.header))]
+    named = find_named(table.path, names, request.channel) if request.channel else None
+    time = _time_column(table, named)
+    columns = [n for n in range(table.width) if n != time] if named is None else [named]
+    if not request.signal and named is None:
+        columns = [n for n in columns if not re.search(_OTHER_SIGNALS, table.key_of(n))]
+    if len(columns) > 1:
+        columns = _likeliest(table, columns, time, request)
+    if len(columns) != 1:
         return None
-    if not request.signal and table.find(_OTHER_SIGNALS) is not None:
-        return None
-    column, time = table.width - 1, (0 if table.width == 2 else None)
-    if request.signal == "rr" or not (request.signal or request.rate_hz or _is_wave(table)):
+    (column,) = columns
+    signal = request.signal or _signal_of(table, column, time, request)
+    if signal == "rr" and time is None and beat_times.are_beat_times(table.numbers(column)):
+        return beat_times.read_beat_times(table, request, column)
+    if signal == "rr":
         start = _start_in_name(table.path.name)
+        name = "Elite HRV" if start and time is None else "interval text"
         return intervals.read_intervals(
-            table,
-            request,
-            format="Elite HRV" if start and time is None else "interval text",
-            column=column,
-            times=[time],
-            start=start,
+            table, request, format=name, column=column, times=[time], start=start
         )
-    signal = request.signal or "belt"
     if signal == "spo2":
-        return read_oxygen(table, request, column=column, times=[0] * (table.width - 1))
+        return read_oxygen(table, request, column=column, times=[] if time is None else [time])
     if signal == "acc":
         raise InputError(f"{table.path}: an accelerometer needs three columns, x, y and z")
     return read_wave(table, request, format="table", signal=signal, values=[column], times=[time])
 
 
-def _is_wave(table: Table) -> bool:
-    """Intervals keep pace with their time column; samples don't."""
-    if table.width == 1:
-        return False
-    values, cells = to_numbers(table.sampled(1)), table.sampled(0)
-    stamps = TimeColumn(cells).seconds(cells)
-    steps = np.diff(stamps[np.isfinite(stamps)])
-    if not (unit := intervals.unit_of(values)):
-        each_second = len(steps) and any(0.9 < np.median(steps) / n < 6 for n in (1, 1000))
-        return not (each_second and intervals.looks_like_heart_rate(values))
-    if len(steps) < 3 or (steps == 1).all() or not steps.sum() > 0:
-        return False
-    if not (scale := intervals.time_scale(table, 1, 0, unit)):
-        return True
-    # A steady rate can be near the values' size by chance, but then time doesn't add up.
-    usual_s = intervals.in_seconds(float(np.nanmedian(values)), unit)
-    pace = np.mean(np.clip(steps * scale, 0, 5)) / usual_s
-    steady = np.ptp(np.percentile(steps, (10, 90))) < 0.002 * np.median(steps)
-    return bool(pace < 0.7 or (steady and abs(pace - 1) > 0.15))
+def _time_column(table: Table, besides: int | None) -> int | None:
+    """By its name; else the first that rises, a mere count of rows coming last."""
+    others = [n for n in range(table.width) if n != besides] if table.width > 1 else []
+    if named := [n for n in table.time_columns() if n in others and table.key_of(n) != "date"]:
+        return named[0]
+    stamps = {n: TimeColumn(table.sampled(n)).seconds(table.sampled(n)) for n in others}
+    rising = [n for n in others if series.rises(stamps[n])]
+    rising.sort(key=lambda n: bool((np.diff(stamps[n]) == 1).all()))
+    return next(iter(rising), 0 if table.width == 2 and besides != 0 else None)
+
+
+def _likeliest(table: Table, columns: list[int], time: int | None, request: Request) -> list[int]:
+    """Intervals that keep pace with the time; else all that are neither counters nor markers."""
+    values = {n: table.numbers(n) for n in columns}
+    columns = [n for n in columns if len(np.unique(values[n])) > _FEW_VALUES]
+    columns = [n for n in columns if not series.rises(values[n])]
+    if time is not None and request.signal in (None, "rr"):
+        paced = [n for n in columns if interval_timing.keeps_pace(table, n, time)]
+        if paced or request.signal:
+            return paced[:1] or [n for n in columns if interval_timing.unit_of(values[n])]
+    return [n for n in columns if table.key_of(n) in ("value", "signal", "data")] or columns
+
+
+def _signal_of(table: Table, column: int, time: int | None, request: Request) -> str:
+    values, rate_hz = table.numbers(column), request.rate_hz or table.rate_hz
+    if time is None and beat_times.are_beat_times(values):
+        return "rr"
+    if time is not None and not request.rate_hz and interval_timing.keeps_pace(table, column, time):
+        return "rr"
+    is_counted = time is not None and interval_timing.only_counts(table, time)
+    if not rate_hz and (time is None or (is_counted and interval_timing.unit_of(values))):
+        return _without_rate(table, column)
+    rate_hz = find_timing(table, request, "belt", time)[1]
+    if series.is_oxygen(values):
+        return "spo2"
+    if series.is_ecg(values):
+        return "ecg"
+    if not request.rate_hz and rate_hz <= _FASTEST_SUMMARY_HZ and series.is_heart_rate(values):
+        raise InputError(f"{table.path}: {interval_timing.ONLY_HEART_RATE}")
+    if series.beats_like_a_pulse(values, rate_hz):
+        raise InputError(
+            f"{table.path}: its wave is too fast for breathing, as a pulse wave is. "
+            "If it is breathing or ECG all the same, say so with --signal."
+        )
+    return "belt"
+
+
+def _without_rate(table: Table, column: int) -> str:
+    values = table.numbers(column)
+    if series.is_ecg(values):
+        cause = "it looks like an ECG: give --signal ecg and its sampling rate with --rate HZ"
+    elif series.is_oxygen(values):
+        cause = "it looks like oxygen: give --signal spo2 and its sampling rate with --rate HZ"
+    elif series.is_heart_rate(values) and not interval_timing.unit_of(values) and _creeps(values):
+        cause = f"{interval_timing.ONLY_HEART_RATE} If it is a waveform, give {_WITH_RATE}."
+    elif series.is_waveform(values) or series.rises(values) or (values < 0).mean() > 0.05:
+        cause = (
+            f"it looks like a waveform, not R-R intervals: give {_WITH_RATE}. "
+            "If they are intervals, give --signal rr."
+        )
+    else:
+        return "rr"
+    raise InputError(f"{table.path}: {cause}")
+
+
+def _creeps(values: np.ndarray) -> bool:
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    return bool((steps <= 2).sum() >= len(steps) / 2)
 
 
 def _start_in_name(name: str) -> datetime | None:

@@ -1,0 +1,53 @@
+"""A table's column of rising beat times as a recording."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eupnea.errors import InputError
+from eupnea.samples import Beats, Floats, Samples
+from eupnea.sources.files import series
+from eupnea.sources.files.clock_steps import ClockSteps
+from eupnea.sources.files.request import Request
+from eupnea.sources.files.streaming import Pass, record
+from eupnea.sources.files.table import Table
+from eupnea.sources.files.timestamps import TimeColumn
+from eupnea.sources.recording import Recording
+
+_LONGEST_INTERVAL_S = 3
+# Whole numbers that rise by less are likelier samples at 250 or 360 Hz than a heart that fast.
+_LEAST_WHOLE_MS = 450
+
+
+def are_beat_times(values: Floats) -> bool:
+    """They rise, and unlike a counter or a sampling clock they do so unevenly."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 10 or not series.rises(values) or (steps == 0).mean() > 0.05:
+        return False
+    return len(np.unique((steps / np.median(steps)).round(3))) > 4
+
+
+def read_beat_times(table: Table, request: Request, column: int) -> Recording:
+    values = table.numbers(column)
+    usual = float(np.median(np.diff(values[np.isfinite(values)])))
+    scale = next((s for s in (1, 1e-3, 1e-6, 1e-9) if 0.24 <= usual * s <= 2.6), None)
+    if not np.nansum(values % 1) and (request.rate_hz or usual < _LEAST_WHOLE_MS):
+        scale = 1 / request.rate_hz if request.rate_hz else None
+    if not scale:
+        raise InputError(
+            f"{table.path}: its values rise by about {usual:.4g}, which is no heartbeat in s or "
+            "ms. If they are the beats' sample numbers, give --signal rr and --rate HZ."
+        )
+
+    def read(found: Pass) -> Iterator[Samples]:
+        clock, steps, last_s = TimeColumn(table.sampled(column), scale=scale), ClockSteps(), np.nan
+        for block in table.blocks([column]):
+            times_s = steps.steady(clock.seconds(block.columns[0]), usual * scale)
+            found.rows += len(times_s)
+            found.skipped += int(np.isnan(times_s).sum())
+            if len(times_s := times_s[np.isfinite(times_s)]):
+                beats, last_s = Beats(times_s, np.diff(times_s, prepend=last_s)), times_s[-1]
+                yield beats[(beats.intervals_s > 0) & (beats.intervals_s <= _LONGEST_INTERVAL_S)]
+        found.take_clock(clock, steps)
+
+    return record(table, read, format="beat times", signal="rr", unit="")
