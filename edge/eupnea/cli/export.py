@@ -23,7 +23,8 @@ def export(
     config: options.Config = None,
 ) -> None:
     """Write a night as CSV, or as EDF+ with its events."""
-    from eupnea.sinks.export import TABLES, to_csv, to_edf
+    from eupnea.sinks.edf_export import to_edf
+    from eupnea.sinks.export import TABLES, to_csv
 
     format = format or ("edf" if out and out.suffix.lower() == ".edf" else "csv")
     if format not in ("csv", "edf"):
