@@ -3,7 +3,7 @@
 import sqlite3
 from contextlib import closing
 
-from eupnea import Beats, Motion
+from eupnea import Beats, Motion, Oximetry
 from eupnea.store.reader import Store
 from eupnea.streams import Stream
 from tests.support.clocks import SetClock
@@ -72,3 +72,12 @@ def test_a_night_cut_off_in_format_1_goes_on(tmp_path):
     bedside.wear(strap_packets(Beats.from_intervals([1.0] * 60)))
     bedside.close()
     assert (len(store.nights()), bedside.messages[-1]["beats"]) == (2, 129 + 60)
+
+
+def test_a_store_of_format_2_opens_whole(tmp_path):
+    store = restore(tmp_path, "store-format-2")
+    assert stored(tmp_path, Oximetry)[:, 1].tolist() == [95, 96] * 10
+    assert [each.sensor_name for each in store.beside(store.get("last"))] == ["O2Ring 1234"]
+    (summary,) = store.summaries().values()
+    assert messages("replay", "last", "--data-dir", tmp_path)[-1]["oxygen"] == summary.oxygen
+    assert summary.beats == 40
