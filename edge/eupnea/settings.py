@@ -87,7 +87,7 @@ def load_settings(
     """`flags` that are None count as not given."""
     kinds = get_type_hints(Settings)
     values: dict[str, Any] = {}
-    if path := path or _find_file(environ):
+    if path := path or find_file(environ):
         for name, value in _read_file(path).items():
             if name not in kinds:
                 raise UsageError(
@@ -101,11 +101,15 @@ def load_settings(
     return Settings(**values)
 
 
-def _find_file(environ: Mapping[str, str]) -> Path | None:
+def usual_files(environ: Mapping[str, str]) -> list[Path]:
+    own = Path(environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "eupnea/settings.toml"
+    return [own, _SYSTEM_FILE]
+
+
+def find_file(environ: Mapping[str, str]) -> Path | None:
     if named := environ.get("EUPNEA_CONFIG"):
         return Path(named)
-    own = Path(environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "eupnea/settings.toml"
-    return next((path for path in (own, _SYSTEM_FILE) if os.access(path, os.R_OK)), None)
+    return next((path for path in usual_files(environ) if os.access(path, os.R_OK)), None)
 
 
 def _read_file(path: Path) -> dict[str, Any]:

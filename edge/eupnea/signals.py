@@ -33,7 +33,6 @@ class Look:
     rate_title: str
     rate_least_range: float
     event_lane: bool
-    legend: tuple[str, ...]
     fit: str
     """Says from the last seconds whether the sensor is on properly."""
     method_template: str
@@ -124,7 +123,6 @@ HEARTBEATS = Family(
         rate_title="Heart rate, per min",
         rate_least_range=20,
         event_lane=False,
-        legend=("apnea", "normal", "awake", "unscored"),
         fit="eupnea.sinks.traces:fit_of_strap",
         method_template="method_beats.html",
         evidence="eupnea.sinks.pages.evidence:from_beats",
@@ -145,7 +143,6 @@ BREATHING = Family(
         rate_title="Breaths per min",
         rate_least_range=8,
         event_lane=True,
-        legend=("apnea", "normal", "unscored", "pause", "reduction"),
         fit="eupnea.sinks.traces:fit_of_belt",
         method_template="method_breathing.html",
         evidence="eupnea.sinks.pages.evidence:from_breathing",
@@ -166,7 +163,6 @@ OXYGEN = Family(
         rate_title="Pulse, per min",
         rate_least_range=20,
         event_lane=False,
-        legend=("apnea", "normal", "unscored"),
         fit="eupnea.sinks.traces:fit_of_oximeter",
         method_template="method_oxygen.html",
         evidence="eupnea.sinks.pages.evidence:from_oxygen",

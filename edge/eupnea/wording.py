@@ -6,6 +6,11 @@ from typing import Any, NamedTuple
 from eupnea.messages import Minute, Summary
 
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
+UNREVIEWED = "Scored automatically; no clinician has reviewed it."
+AS_RATIO = "The AS ratio is the share of sleep with signs of apnea."
+ELEVATED = "Elevated means signs of moderate-to-severe sleep apnea."
+TREATED_NIGHT = "The result is for sleep with this treatment, and says nothing of sleep without."
+TREATED_NIGHTS = "These nights were treated, and say nothing of sleep without treatment."
 BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
 OXYGEN_MISSES = "Oxygen alone misses people whose pauses hardly lower it."
 DARK_SKIN = "Oximeters read too high on dark skin, so oxygen may have been lower than shown."
@@ -18,6 +23,36 @@ HEADLINES = {
     "low_oxygen": "Low oxygen, without clear signs of sleep apnea",
     "inconclusive": "No result for this night",
 }
+TOGETHER = {
+    "elevated": "Over several nights: signs of moderate-to-severe sleep apnea",
+    "not_elevated": "Over several nights: no signs of moderate-to-severe sleep apnea",
+    "inconclusive": "Over several nights: no clear result yet",
+}
+RESULTS = {
+    "elevated": "elevated",
+    "not_elevated": "not elevated",
+    "borderline": "borderline",
+    "low_oxygen": "low oxygen",
+    "inconclusive": "no result",
+}
+MARKS = dict(zip(RESULTS, "▲●◆▼?", strict=True))
+EVENTS = {
+    "episode": ("episode of apnea", "episodes of apnea"),
+    "pause": ("pause in breathing", "pauses in breathing"),
+    "reduction": ("spell of shallow breathing", "spells of shallow breathing"),
+    "desaturation": ("fall in oxygen (desaturation)", "falls in oxygen (desaturations)"),
+}
+LEGEND = {kind: names[0] for kind, names in EVENTS.items()} | {
+    "apnea": "signs of apnea",
+    "normal": "no signs",
+    "awake": "awake",
+    "unscored": "not scored",
+    "back": "on the back",
+    "side": "on the side",
+    "front": "on the front",
+    "upright": "upright",
+}
+NEXT_IF_TREATED = "Go on with the treatment, and show this to the doctor who prescribed it."
 NEXT_STEPS = {
     "elevated": "Talk to a doctor about a sleep study. Don't drive when you feel sleepy.",
     "not_elevated": "Mild apnea can be missed, and nights vary. If you snore loudly, wake up "
@@ -110,14 +145,20 @@ def kind_of_minute(minute: Minute) -> str:
     return "awake" if minute.asleep is False else "normal"
 
 
+def in_brief(summary: Summary) -> str:
+    if (rate := summary.events_per_hour) is not None:
+        return f"{format_rates(rate, summary.possible_events_per_hour)} events an hour"
+    return f"apnea in {summary.as_ratio or 0:.0%} of sleep"
+
+
 def figures(summary: Summary) -> list[tuple[str, str]]:
     """A summary's figures, each with its label."""
     rows = []
     if summary.as_ratio is not None:
         span = summary.as_ratio_interval
         likely = f" (likely {span[0]:.0%} to {span[1]:.0%})" if span else ""
-        basis = "scored" if summary.beats is None else "sleep"
-        rows.append(("AS ratio", f"{summary.as_ratio:.0%} of {basis} minutes{likely}"))
+        basis = "the time" if summary.beats is None else "sleep"
+        rows.append(("AS ratio", f"signs of apnea in {summary.as_ratio:.0%} of {basis}{likely}"))
     if summary.events_per_hour is not None:
         rates = format_rates(summary.events_per_hour, summary.possible_events_per_hour)
         basis = "sure to possible; " if " to " in rates else "an estimate, "
@@ -126,17 +167,20 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
     rows.append(("Scored", format_duration(summary.scored_s)))
     if summary.sleep_onset_s is not None:
         onset = format_duration(summary.sleep_onset_s)
-        rows.append(
-            ("Asleep", f"about {format_duration(summary.sleep_s)}, beginning after {onset}")
-        )
+        began = f"beginning after {onset}" if summary.sleep_onset_s else "from the start"
+        rows.append(("Asleep", f"about {format_duration(summary.sleep_s)}, {began}"))
     if summary.median_rr_ms:
         rows.append(("Heart rate", f"{60000 / summary.median_rr_ms:.0f} a minute (median)"))
     if oxygen := summary.oxygen:
         below_s, nadir = oxygen["below_90_s"], oxygen["nadir_percent"]
+        deep = f"{oxygen['odi4']:.1f} deeper (ODI4)"
         rows += [
             ("Oxygen", f"{oxygen['mean_percent']:.0f}% on average, {nadir:.0f}% at the lowest"),
-            ("Under 90%", f"{format_duration(below_s)} of {format_duration(oxygen['valid_s'])}"),
-            ("Desaturations", f"{oxygen['odi3']:.1f} an hour (ODI3); ODI4 {oxygen['odi4']:.1f}"),
+            (
+                "Oxygen under 90%",
+                f"{format_duration(below_s)} of {format_duration(oxygen['valid_s'])}",
+            ),
+            ("Desaturations", f"{oxygen['odi3']:.1f} falls an hour (ODI3), {deep}"),
             ("Hypoxic burden", f"{oxygen['burden_percent_min_per_h']:.1f} %min/h"),
         ]
     return rows

@@ -54,7 +54,7 @@ def test_reading_leaves_format_1_alone_and_the_first_write_migrates_it_whole(tmp
     (tmp_path / "rr.txt").write_text("1000\n990\n" * 50)
     run("replay", tmp_path / "rr.txt", "--save", "--data-dir", tmp_path)
     version, rows = contents(store)
-    assert (before[0], version) == (1, 2)
+    assert (before[0], version) == (1, 3)
     assert rows > before[1]
     assert store.beside(strap) == accelerometer
 
@@ -81,3 +81,14 @@ def test_a_store_of_format_2_opens_whole(tmp_path):
     (summary,) = store.summaries().values()
     assert messages("replay", "last", "--data-dir", tmp_path)[-1]["oxygen"] == summary.oxygen
     assert summary.beats == 40
+
+
+def test_format_2_is_migrated_whole_by_its_first_tag(tmp_path):
+    store = restore(tmp_path, "store-format-2")
+    (version, rows), beside = contents(store), store.beside(store.get("last"))
+    assert messages("nights", "--data-dir", tmp_path)[0]["tags"] == []
+    assert contents(store) == (2, rows)
+    run("tag", "last", "alcohol", "--data-dir", tmp_path)
+    assert (version, contents(store)) == (2, (3, rows))
+    assert store.beside(store.get("last")) == beside
+    assert list(store.tags().values()) == [["alcohol"]]

@@ -1,10 +1,7 @@
 """The report, the bedside page and the exports. Screenshots are left in pytest's tmp_path."""
 
 import csv
-import re
-import shutil
 import socket
-import subprocess
 from dataclasses import replace
 from datetime import datetime
 from http.client import HTTPConnection
@@ -12,7 +9,6 @@ from http.client import HTTPConnection
 import numpy as np
 import pyedflib
 import pytest
-from playwright.sync_api import sync_playwright
 
 from eupnea.bench.devices import Strap, heart_rate_packet
 from eupnea.running.playback import decisions, detector_for
@@ -22,12 +18,11 @@ from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store
 from eupnea.wording import HEADLINES
 from eupnea_training.belt.shallow import shallow_night
+from tests.support.browsing import MARKUP, look, port_of, printed
 from tests.support.command import Running, refusal, run, wait_for
 
 SHAPES = {"elevated": (5, 0.6), "not_elevated": (5, 0), "inconclusive": (1.5, 0.3)}
 NIGHTS = [(signal, verdict) for signal in ("rr", "belt") for verdict in SHAPES]
-MARKUP = "<img src=x onerror=alert(1)>"
-WIDTHS = {"phone": 375, "desktop": 1200}
 
 
 @pytest.fixture(scope="module")
@@ -45,40 +40,9 @@ def store(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
-        )
-
-
-def port_of(running):
-    return int(wait_for(lambda: re.search(r"http://[^:]+:(\d+)/", running.stderr))[1])
-
-
-@pytest.fixture(scope="module")
 def site(store):
     with Running("serve", "--port", 0, "--data-dir", store.data_dir) as server:
         yield f"http://127.0.0.1:{port_of(server)}"
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page()
-    page.requests, errors = [], []
-    page.on("request", lambda request: page.requests.append(request.url))
-    page.on("console", lambda message: errors.append(message.text))
-    page.on("pageerror", lambda error: errors.append(error))
-    yield page
-    page.close()
-    assert errors == []
-
-
-def look(page, stem):
-    for name, width in WIDTHS.items():
-        page.set_viewport_size({"width": width, "height": 800})
-        page.screenshot(path=f"{stem}-{name}.png", full_page=True)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
 @pytest.mark.parametrize(("signal", "verdict"), NIGHTS)
@@ -87,9 +51,8 @@ def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal,
     run("report", night, "--data-dir", store.data_dir, "--out", report)
     page.goto(report.as_uri())
     look(page, tmp_path / "report")
-    page.pdf(path=tmp_path / "report.pdf", format="A4")
-    printed = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
-    assert printed.count("\f") <= 2
+    pages, text = printed(page, tmp_path / "report.pdf")
+    assert pages <= 2
     for words in (
         HEADLINES[verdict],
         "What to do next",
@@ -97,16 +60,18 @@ def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal,
         "no diagnosis",
         "falsely reassured",
     ):
-        assert words in " ".join(printed.split())
-    assert ("misses many hypopneas" in " ".join(printed.split())) == (signal == "belt")
+        assert words in text
+    assert ("misses many hypopneas" in text) == (signal == "belt")
     assert page.locator("path.line").last.bounding_box()["width"] > 300
     assert page.requests == [report.as_uri()]
 
     page.goto(site)
-    page.click(f"li:has-text('{night}') a")
+    page.click(f"li a[href$='={night}']")
     assert HEADLINES[verdict] in page.inner_text("body")
     look(page, tmp_path / "page")
     if verdict == "elevated":
+        if not page.is_visible("li a >> nth=1"):
+            page.click("summary")
         page.click("li a >> nth=1")
         page.click("text=Closer")
         assert page.locator("#zoom rect").count() >= 1

@@ -6,9 +6,11 @@ import logging
 import os
 import sys
 from contextlib import suppress
+from typing import Annotated
 
 import typer
 
+from eupnea.about import installed_version
 from eupnea.cli import (
     bench,
     demo,
@@ -22,6 +24,7 @@ from eupnea.cli import (
     run,
     scan,
     serve,
+    tag,
     train,
 )
 from eupnea.cli.shared import secrets
@@ -32,7 +35,6 @@ from eupnea_bridge.text import printable
 app = typer.Typer(
     help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
     no_args_is_help=True,
-    add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
@@ -42,6 +44,7 @@ for command in (
     scan.scan,
     run.run,
     nights.nights,
+    tag.tag,
     report.report,
     export.export,
     serve.serve,
@@ -52,6 +55,24 @@ for command in (
     download.download,
 ):
     app.command()(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"eupnea {installed_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 class _Stderr(logging.Handler):

@@ -18,6 +18,9 @@ def demo(
     signal: Annotated[
         str, Option("--signal", metavar="|".join(_SIMULATORS), help="What to simulate.")
     ] = DEFAULT,
+    web: Annotated[
+        bool, Option("--web", help="Browse three simulated weeks and a live night on the page.")
+    ] = False,
     seed: options.Seed = 0,
     speed: options.Speed = None,
     report: options.Report = None,
@@ -40,6 +43,11 @@ def demo(
         )
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
+    if web:
+        from eupnea.running.showcase import show
+
+        show(settings, seed=seed, json=json)
+        return
     folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
     report = report or folder / "eupnea-demo.html"
     play(

@@ -17,6 +17,9 @@ def nights(
     delete: Annotated[
         list[str] | None, Option(metavar="NIGHT", help="Delete this night, for good.")
     ] = None,
+    compare: Annotated[
+        bool, Option("--compare", help="Compare tagged nights with the rest, and body positions.")
+    ] = False,
     json: options.Json = False,
     data_dir: options.DataDir = None,
     config: options.Config = None,
@@ -27,6 +30,8 @@ def nights(
     store = Store(load_settings(config, data_dir=data_dir).data_dir)
     if delete:
         _delete(store, delete)
+    elif compare:
+        _compare(store, json=json)
     else:
         _list(store, json=json)
 
@@ -43,29 +48,54 @@ def _delete(store: "Store", names: list[str]) -> None:
         print(f"Deleted {row.id}")
 
 
+def _compare(store: "Store", *, json: bool) -> None:
+    from dataclasses import asdict
+
+    from eupnea import wording
+    from eupnea.sinks.tables import print_comparisons
+    from eupnea.sinks.weeks import Weeks
+
+    weeks = Weeks.of(store)
+    if json:
+        lines = [{"type": "comparison", **asdict(each)} for each in weeks.comparisons]
+        names = ("type", "position", "minutes", "as_ratio")
+        lines += [dict(zip(names, ("position", *each), strict=True)) for each in weeks.positions]
+        print("".join(f"{json_module.dumps(line)}\n" for line in lines), end="")
+        return
+    print(wording.AS_RATIO if weeks.comparisons else "No tags yet: `eupnea tag last alcohol`.")
+    print_comparisons(weeks.comparisons)
+    for position, minutes, share in weeks.positions:
+        length = wording.format_duration(60 * minutes)
+        print(f"{wording.LEGEND[position].capitalize()}: signs of apnea in {share:.0%} of {length}")
+
+
 def _list(store: "Store", *, json: bool) -> None:
     from eupnea.scoring.combined import RULE
     from eupnea.sinks.tables import print_nights
+    from eupnea.sinks.weeks import Weeks
     from eupnea.wording import DISCLAIMER, without_summary
 
-    rows, summaries = store.nights(), store.summaries()
-    combined = store.combined()
+    weeks = Weeks.of(store)
+    rows, combined = [each.row for each in weeks.listed], weeks.together
+    summaries = {each.row.id: each.summary for each in weeks.listed if each.summary}
+    tags = {each.row.id: each.tags for each in weeks.listed}
     if json:
         for row in rows:
-            fields = {
+            fields: dict[str, object] = {
                 "type": "night",
                 "night": row.id,
                 "origin": row.origin,
                 "started": row.started,
             }
             fields |= {"signal": row.signal, "sensor": row.sensor_name, "verdict": None}
+            fields |= {"tags": tags[row.id]}
             summary = vars(summaries[row.id]) if row.id in summaries else {}
             print(json_module.dumps({**fields, "recorded_s": row.reached_s, **summary}))
         if combined:
             print(json_module.dumps({"type": "combined", **vars(combined), "rule": RULE}))
     elif rows:
         print_nights(
-            [(row.id, summaries.get(row.id, without_summary(row.finished))) for row in rows]
+            [(row.id, summaries.get(row.id, without_summary(row.finished))) for row in rows], tags
         )
         if combined:
             print(f"Together: {combined}\n{RULE}")

@@ -11,6 +11,7 @@ from eupnea_bridge.readings import Link, LinkChange
 from eupnea_bridge.sensors import Sensor
 
 STDIN = Sensor("stdin", "standard input", "open-belt")
+SIMULATED = Sensor("demo", "Simulated strap", "strap")
 
 
 @dataclass

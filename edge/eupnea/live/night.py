@@ -10,7 +10,7 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.errors import StoreError
 from eupnea.inference.model import Model
-from eupnea.live.inputs import STDIN
+from eupnea.live.inputs import SIMULATED, STDIN
 from eupnea.live.phases import Step
 from eupnea.messages import Body, Message
 from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
@@ -77,7 +77,7 @@ class LiveNight:
             setup.model,
             signal=row.signal,
             night=row.id,
-            origin="live",
+            origin=row.origin,
             start=row.start,
             alerts=self.alerts,
             pacemaker=setup.settings.pacemaker,
@@ -99,7 +99,7 @@ class LiveNight:
         row = NightRow(
             id=night,
             signal=setup.signal,
-            origin="live",
+            origin="demo" if sensor == SIMULATED else "live",
             started=start.isoformat(),
             sensor_address=sensor.address,
             sensor_name=sensor.name,

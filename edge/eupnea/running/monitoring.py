@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
+from itertools import takewhile
 from pathlib import Path
 
 from eupnea.errors import ModelError, StoreError, UsageError
@@ -38,7 +39,7 @@ def monitor_live(
     *,
     json: bool,
     clock: Clock | None = None,
-    source: tuple[Sensor, Iterable[Reading | None]] | None = None,
+    source: tuple[Sensor, Iterable[Arrival | Reading | None]] | None = None,
     capture: Path | None = None,
 ) -> None:
     """`source` stands in for Bluetooth."""
@@ -175,7 +176,7 @@ class _Run:
     def follow(
         self,
         sensor: Sensor,
-        given: Iterable[Reading | None] | None = None,
+        given: Iterable[Arrival | Reading | None] | None = None,
         chooser: Chooser | None = None,
     ) -> bool:
         """Whether it was let go of between nights; else the run is over."""
@@ -193,7 +194,10 @@ class _Run:
         idle_since_s: float | None = None
         if given is None:
             self._feed.follow_main(sensor)
-        stood_in = (Arrival(reading) if reading else None for reading in given or ())
+        stood_in = (
+            each if each is None or isinstance(each, Arrival) else Arrival(each)
+            for each in takewhile(lambda _: not self._stop.is_set(), given or ())
+        )
         for arrival in self._feed.arrivals() if given is None else stood_in:
             self._handle(arrival)
             if monitor.night:

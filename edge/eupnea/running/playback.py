@@ -154,6 +154,7 @@ def play(
 
 def _view_of(recording: Recording, messages: list[Message], store: "Store | None") -> "NightView":
     from eupnea.sinks.night import NightView
+    from eupnea.sinks.weeks import Weeks
 
     last = messages[-1]
     return NightView(
@@ -166,5 +167,5 @@ def _view_of(recording: Recording, messages: list[Message], store: "Store | None
         chunks=lambda *_: recording.chunks(),
         source=recording.channel,
         beside=lambda: recording.beside,
-        history=store.history(store.get(last.night)) if store else (),
+        weeks=lambda: Weeks.of(store, store.get(last.night)) if store else None,
     )

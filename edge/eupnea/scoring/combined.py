@@ -24,13 +24,17 @@ class Combined:
     """Among the inconclusive."""
     advice: str | None = None
 
-    def __str__(self) -> str:
+    @property
+    def counts(self) -> str:
         among = f", {self.borderline} of them borderline" if self.borderline else ""
         return (
-            f"{self.verdict.replace('_', ' ')} ({self.elevated} elevated, "
-            f"{self.not_elevated} not elevated, {self.inconclusive} inconclusive{among})."
-            + (f" {self.advice}" if self.advice else "")
+            f"{self.elevated} elevated, {self.not_elevated} not elevated, "
+            f"{self.inconclusive} inconclusive{among}"
         )
+
+    def __str__(self) -> str:
+        advice = f" {self.advice}" if self.advice else ""
+        return f"{self.verdict.replace('_', ' ')} ({self.counts}).{advice}"
 
 
 def combine(summaries: Sequence[Summary]) -> Combined:

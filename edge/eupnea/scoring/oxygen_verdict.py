@@ -44,7 +44,7 @@ def _judge_apnea(
     ratio, odi = tally.as_ratio or 0, indices["odi3"] if indices else 0
     found = (
         f"{ratio:.0%} of the time looked like apnea (the AS ratio), "
-        f"with {odi:.1f} desaturations an hour"
+        f"with {odi:.1f} falls in oxygen an hour"
     )
     above = f"{found}. That is clearly raised."
     if tally.scored_s < verdict.SHORTEST_SCORED_S:

@@ -26,6 +26,10 @@ _EVENT_FIELDS = ("duration_s", "kind", "confidence", "drop_percent", "desaturate
 TABLES = ("minutes", "events", "samples", "oxygen")
 
 
+def file_name_for(night: NightView, suffix: str) -> str:
+    return f"eupnea-{''.join(c if c.isalnum() or c in '-_' else '_' for c in night.id)}{suffix}"
+
+
 def _as_text(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,7 +1,7 @@
 """A night as the report, the page and the exports see it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from math import inf
@@ -13,6 +13,7 @@ from eupnea.messages import Event, Message, Minute, Summary
 from eupnea.samples import Chunk, Oximetry, Samples, Tick, Wave, concatenate, end_of, shifted
 from eupnea.settings import Settings
 from eupnea.signals import OXYGEN, SIGNALS, Look, Signal, load
+from eupnea.sinks.weeks import Weeks
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
@@ -26,12 +27,14 @@ class NightView:
     start: datetime | None
     length_s: float
     messages: Sequence[Message]
-    chunks: Callable[[float, float], Iterable[Chunk]]
-    """At least the samples between two times."""
+    chunks: Callable[[float, float, type[Samples]], Iterable[Chunk]]
+    """At least the samples of one type between two times."""
     source: str | None = None
     beside: Callable[[], Sequence[Stream]] = tuple
     """The streams besides the main one. Finding them may mean reading the whole night."""
-    history: Sequence[tuple[NightRow, Summary]] = field(default=())
+    tags: Sequence[str] = ()
+    weeks: Callable[[], Weeks | None] = lambda: None
+    """With the nights before it."""
 
     @cached_property
     def minutes(self) -> list[Minute]:
@@ -68,21 +71,26 @@ class NightView:
             return None
         return (self.start.astimezone(UTC) + timedelta(seconds=at_s)).astimezone(self.start.tzinfo)
 
-    def clock(self, at_s: float) -> str:
+    def clock(self, at_s: float, *, seconds: bool = False) -> str:
         """The time of day, or hours and minutes from the start where there is no clock."""
-        moment = self.moment(at_s)
-        return f"{moment:%H:%M}" if moment else f"{at_s // 3600:.0f}:{at_s % 3600 // 60:02.0f}"
+        if moment := self.moment(at_s):
+            text = f"{moment:%H:%M:%S}"
+        else:
+            text = f"{at_s // 3600:.0f}:{at_s % 3600 // 60:02.0f}:{int(at_s % 60):02}"
+        return text if seconds else text[:-3]
 
     def samples(self, from_s: float, to_s: float, signal: str | None = None) -> Samples:
         """One stream as it was recorded; by default the main one."""
         kind = SIGNALS[signal or self.signal].sample_type
         pieces = []
-        for chunk in self.chunks(from_s, to_s):
+        for chunk in self.chunks(from_s, to_s, kind):
             if not isinstance(chunk, Tick) and isinstance(chunk, kind):
-                pieces.append(chunk[(chunk.times_s >= from_s) & (chunk.times_s <= to_s)])
+                if end_of(chunk) >= from_s:
+                    pieces.append(chunk)
                 if end_of(chunk) > to_s:
                     break
-        return concatenate(pieces) if pieces else Wave(np.empty(0), np.empty(0))
+        whole = concatenate(pieces) if pieces else Wave(np.empty(0), np.empty(0))
+        return whole[(whole.times_s >= from_s) & (whole.times_s <= to_s)]
 
     def oxygen(self, from_s: float = 0, to_s: float = inf) -> Oximetry:
         samples = self.samples(from_s, to_s, OXYGEN.model)
@@ -131,8 +139,9 @@ def view_stored(store: Store, row: NightRow) -> NightView:
         start=row.start,
         length_s=row.reached_s,
         messages=messages,
-        chunks=lambda from_s, to_s: store.samples(row.id, from_s=from_s, to_s=to_s),
+        chunks=lambda from_s, to_s, of: store.samples(row.id, from_s=from_s, to_s=to_s, of=of),
         source=row.sensor_name,
         beside=lambda: store.beside(row),
-        history=store.history(row),
+        tags=store.tags_of(row.id),
+        weeks=lambda: Weeks.of(store, row),
     )

@@ -1,36 +1,49 @@
-"""Several nights as a table."""
+"""Several nights as a table. Plain text, since a year of them must print at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
+from eupnea import wording
 from eupnea.messages import Summary
-from eupnea.wording import format_duration, format_rates, kind_of_night
+from eupnea.scoring.comparing import CAUTION, Comparison
+from eupnea.signals import SIGNALS
 from eupnea_bridge.text import printable
 
+_TITLES = ("night", "from", "scored", "AS ratio", "events/h", "ODI3", "result", "tags")
 
-def print_nights(nights: Sequence[tuple[str, Summary | str]]) -> None:
+
+def print_nights(
+    nights: Sequence[tuple[str, Summary | str]], tags: Mapping[str, Sequence[str]] | None = None
+) -> None:
     """Each night has its summary, or words that say why there is none."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for title in ("night", "signal", "scored", "AS ratio", "events/h", "verdict"):
-        table.add_column(title, overflow="fold", no_wrap=title not in ("night", "verdict"))
-    for name, summary in nights:
-        name = printable(name)
-        if isinstance(summary, str):
-            table.add_row(name, "", "", "", "", summary)
-            continue
-        rate = summary.events_per_hour
-        table.add_row(
-            name,
-            summary.signal,
-            format_duration(summary.scored_s),
-            "" if summary.as_ratio is None else f"{summary.as_ratio:.0%}",
-            "" if rate is None else format_rates(rate, summary.possible_events_per_hour),
-            kind_of_night(summary),
-        )
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 200
-    console.print(table)
+    rows = [
+        (printable(name), *_cells(summary), ", ".join((tags or {}).get(name, ())))
+        for name, summary in nights
+    ]
+    columns = [column for column in zip(_TITLES, *rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(f"\n{wording.AS_RATIO} {wording.ELEVATED}")
+
+
+def _cells(summary: Summary | str) -> tuple[str, ...]:
+    if isinstance(summary, str):
+        return "", "", "", "", "", summary
+    rate = summary.events_per_hour
+    return (
+        ", ".join(SIGNALS[name].title for name in summary.signals or [summary.signal]),
+        wording.format_duration(summary.scored_s),
+        "" if summary.as_ratio is None else f"{summary.as_ratio:.0%}",
+        "" if rate is None else wording.format_rates(rate, summary.possible_events_per_hour),
+        f"{summary.oxygen['odi3']:.1f}" if summary.oxygen else "",
+        wording.RESULTS[wording.kind_of_night(summary)],
+    )
+
+
+def print_comparisons(comparisons: Sequence[Comparison]) -> None:
+    for each in comparisons:
+        nights = f"{each.tagged_nights} night{'s' * (each.tagged_nights != 1)}"
+        print(f"{each.tag}: {nights} against {each.other_nights} without it")
+        print("".join(f"  {line}\n" for line in each.lines), end="")
+    if any(each.differences for each in comparisons):
+        print(CAUTION)

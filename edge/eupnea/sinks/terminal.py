@@ -12,10 +12,10 @@ from eupnea import wording
 from eupnea.messages import Alert, Message, Minute, State, Summary
 from eupnea.wording import format_duration
 
-_COLOURS = {"elevated": "red", "not_elevated": "green", "inconclusive": "yellow"}
+_COLOURS = {"elevated": "red", "not_elevated": "cyan", "inconclusive": "yellow"}
 # Each kind of minute has a shape as well as a colour, and an ASCII stand-in.
 _MARKS = {
-    "normal": ("▁", "_", "green"),
+    "normal": ("▁", "_", "cyan"),
     "apnea": ("█", "#", "red"),
     "awake": ("░", "w", "blue"),
     "unscored": ("·", ".", "bright_black"),
@@ -82,7 +82,7 @@ class Terminal:
         elif state.sensors[1:]:
             parts.append(f"oximeter {wording.describe_link(state.sensors[-1])}")
         if state.as_ratio is not None:
-            parts.append(f"AS ratio so far {state.as_ratio:.0%}")
+            parts.append(f"apnea in {state.as_ratio:.0%} so far")
         rows: list[RenderableType] = [Text("   ".join(parts))]
         if self._duration_s:
             rows.append(ProgressBar(self._duration_s, self._now_s, width=_WIDTH - 6))
@@ -106,10 +106,12 @@ class Terminal:
         text = Text().append(wording.HEADLINES[kind], f"bold {colour}")
         text.append("\n" + " ".join(summary.reasons) + "\n\n")
         for label, value in wording.figures(summary):
-            text.append(f"{label:<17}", "bold").append(f"{value}\n")
+            text.append(f"{label:<18}", "bold").append(f"{value}\n")
         text.append(f"\n{wording.NEXT_STEPS[kind]}\n\n")
         if summary.oxygen:
             text.append(f"{wording.DARK_SKIN}\n", "italic")
-        text.append(wording.DISCLAIMER, "italic")
+        text.append(f"{wording.UNREVIEWED} {wording.DISCLAIMER}", "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
-        return Panel(text, title=f"{title}: {summary.verdict}", border_style=colour, width=_WIDTH)
+        return Panel(
+            text, title=f"{title}: {wording.RESULTS[kind]}", border_style=colour, width=_WIDTH
+        )

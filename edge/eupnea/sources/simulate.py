@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eupnea.samples import Beats, Floats, Oximetry, Wave
+from eupnea.samples import Beats, Floats, Motion, Oximetry, Wave
 from eupnea.sources.recording import Recording, in_pieces, joined
 
 _CYCLE_S = 90 * 60
+_SPELL_S = 25 * 60
 
 
 @dataclass(frozen=True)
@@ -139,3 +140,14 @@ def simulate_oxygen(*, seed: int = 0, hours: float = 8, severity: float = 0.45) 
         duration_s=script.length_s,
         chunks=lambda: in_pieces(samples, script.length_s),
     )
+
+
+def simulate_position(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -> Motion:
+    """The same sleeper's chest: likelier on the back where there are events."""
+    rng = np.random.default_rng(seed)
+    onsets_s = [onset_s for onset_s, _ in write_script(rng, hours=hours, severity=severity).events]
+    times_s = np.arange(0, hours * 3600, 2.5)
+    spells = (times_s // _SPELL_S).astype(int)
+    events = np.bincount((np.array(onsets_s) // _SPELL_S).astype(int), minlength=spells[-1] + 1)
+    on_back = rng.random(len(events)) < np.where(events > 8, 0.75, 0.25)
+    return Motion(times_s, np.where(on_back[spells, None], (0.0, 0, 1000), (0.0, 1000, 0)))

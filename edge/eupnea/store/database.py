@@ -10,12 +10,12 @@ from eupnea.errors import StoreError
 from eupnea.private_files import adopt
 from eupnea.store.faults import is_full, is_unwritable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "nights.sqlite"
 # By table. The night's own row is last, so that a deletion cut short can be asked for again.
 DELETE_NIGHT = {
     table: f"DELETE FROM {table} WHERE {'id' if table == 'nights' else 'night'} = ?"
-    for table in ("samples", "streams", "messages", "outbox", "nights")
+    for table in ("samples", "streams", "messages", "outbox", "tags", "nights")
 }
 _TABLES = (
     """nights (
@@ -40,10 +40,11 @@ _TABLES = (
     night TEXT NOT NULL, signal TEXT NOT NULL,
     sensor_address TEXT, sensor_name TEXT, sensor_kind TEXT, PRIMARY KEY (night, signal)
 )""",
+    "tags (night TEXT NOT NULL, tag TEXT NOT NULL, PRIMARY KEY (night, tag))",
 )
 _CREATE = [f"CREATE TABLE IF NOT EXISTS {table};" for table in _TABLES]
-# Format 2 only adds the last table, so this also migrates format 1. The order must stay: it sets
-# the page at which each table begins, by which a file that has lost its first page is read.
+# Formats 2 and 3 each only add a table, so this also migrates. The order must stay: it sets the
+# page at which each table begins, by which a file that has lost its first page is read.
 SCHEMA = "\n".join(
     [
         "BEGIN IMMEDIATE;",
@@ -96,7 +97,7 @@ def _open_to_read(path: Path, options: str, *, alone: bool = False) -> sqlite3.C
         connection.execute("PRAGMA writable_schema = ON")  # only to skip the check of its length
         version = _version_of(connection, path)
         connection.execute("PRAGMA temp_store = MEMORY")
-        for table in _TABLES if not version else _TABLES[-1:] if version == 1 else ():
+        for table in _TABLES[len(_TABLES) - FORMAT_VERSION + version if version else 0 :]:
             connection.execute(f"CREATE TEMP TABLE {table}")
         return connection
 

@@ -52,8 +52,9 @@ def _delete(connection: sqlite3.Connection, path: Path, night: str) -> None:
     ask("secure_delete = ON")
     while connection.execute(_SOME_SAMPLES, (night,)).rowcount:
         ask("wal_checkpoint")
+    tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
     for table, sql in DELETE_NIGHT.items():
-        if table != "streams" or ask("user_version") > 1:
+        if table in tables:  # an older format lacks some
             connection.execute(sql, (night,))
     if ask("auto_vacuum") == _INCREMENTAL:
         for _ in range(0, ask("freelist_count"), _PAGES_AT_ONCE):

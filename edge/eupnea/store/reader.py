@@ -10,14 +10,12 @@ from pathlib import Path
 from eupnea.errors import DamagedStoreError, InputError, StoreError
 from eupnea.messages import Message, Summary
 from eupnea.samples import Chunk, Samples
-from eupnea.scoring.combined import Combined, combine
 from eupnea.signals import SIGNALS
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
 from eupnea.store.faults import REPAIR, UNREADABLE, is_damage
 from eupnea.store.records import COLUMNS, KINDS, REJECTED_BEATS, NightRow, decode
 from eupnea.streams import Stream, interleaved
-from eupnea_bridge.identity import is_same
 
 
 class Store:
@@ -42,10 +40,18 @@ class Store:
 
     def nights(self) -> list[NightRow]:
         """In the order in which they were stored, which no wrong clock can upset."""
+        return self._nights_where("1")
+
+    def unfinished(self) -> list[NightRow]:
+        return self._nights_where("NOT finished")
+
+    def _nights_where(self, condition: str) -> list[NightRow]:
         if not self.path.exists():
             return []
         with self._open() as connection:
-            rows = connection.execute(f"SELECT {', '.join(COLUMNS)} FROM nights ORDER BY rowid")
+            rows = connection.execute(
+                f"SELECT {', '.join(COLUMNS)} FROM nights WHERE {condition} ORDER BY rowid"
+            )
             return [NightRow(**dict(zip(COLUMNS, row, strict=True))) for row in rows]
 
     def find(self, night: str) -> NightRow | None:
@@ -163,25 +169,35 @@ class Store:
             for (data,) in connection.execute("SELECT data FROM samples WHERE length(data) > 4000"):
                 zlib.decompress(data)
 
-    def history(self, night: NightRow | None = None) -> list[tuple[NightRow, Summary]]:
-        """The finished nights from one night's sensor, up to it. By default the newest real one."""
-        rows, summaries = self.nights(), self.summaries()
-        night = night or next((row for row in reversed(rows) if row.origin != "demo"), None)
-        ids = [row.id for row in rows]
-        if not night or night.id not in ids:
-            return []
-        return [
-            (row, summaries[row.id])
-            for row in rows[: ids.index(night.id) + 1]
-            if row.id in summaries
-            and SIGNALS[row.signal].family is SIGNALS[night.signal].family
-            and row.origin == night.origin
-            and is_same(row.sensor, night.sensor)
-        ]
+    def tags(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        if self.path.exists():
+            with self._open() as connection:
+                for night, tag in connection.execute("SELECT night, tag FROM tags ORDER BY rowid"):
+                    found.setdefault(night, []).append(tag)
+        return found
 
-    def combined(self) -> Combined | None:
-        history = self.history()
-        return combine([summary for _, summary in history]) if len(history) > 1 else None
+    def tags_of(self, night: str) -> list[str]:
+        with self._open() as connection:
+            rows = connection.execute(
+                "SELECT tag FROM tags WHERE night = ? ORDER BY rowid", (night,)
+            )
+            return [tag for (tag,) in rows]
+
+    def by_position(self, nights: Sequence[str]) -> list[tuple[str, int, float]]:
+        """Each position, its minutes of sleep, and the share of them with apnea."""
+        if not nights:
+            return []
+        with self._open() as connection:
+            return connection.execute(
+                "SELECT json_extract(json, '$.position') AS position, count(*), "
+                "avg(json_extract(json, '$.apnea') AND 1) FROM messages "
+                f"WHERE night IN ({', '.join('?' * len(nights))}) AND type = 'minute' "
+                "AND json_valid(json) AND position IS NOT NULL "
+                "AND json_extract(json, '$.apnea') IS NOT NULL "
+                "AND json_extract(json, '$.asleep') IS NOT 0 GROUP BY 1 ORDER BY 2 DESC",
+                nights,
+            ).fetchall()
 
     def delete(self, night: str) -> None:
         delete_night(self.path, night)

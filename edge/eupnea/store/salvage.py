@@ -108,6 +108,8 @@ def copy_recent(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
     placed = [(rowid, *row) for rowid, row in enumerate(rows, lowest - len(rows))]
     _insert(new, f"nights (rowid, {', '.join(COLUMNS)})", placed)
     _insert(new, "streams", _from_both_ends(old, "SELECT * FROM streams ORDER BY rowid"))
+    tags, nights = _from_both_ends(old, "SELECT * FROM tags ORDER BY rowid"), {r[0] for r in rows}
+    _insert(new, "tags", [tag for tag in tags if tag[0] in nights and isinstance(tag[1], str)])
     _insert(new, "outbox", waiting := _from_both_ends(old, "SELECT * FROM outbox ORDER BY id"))
     newest = [row[0] for row in rows[-2:]]
     for night in {*newest, *(row[2] for row in waiting)}:

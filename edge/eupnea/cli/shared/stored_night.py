@@ -26,7 +26,8 @@ def view_of(night: str, settings: Settings) -> "NightView":
 
 
 def write_out(out: Path | None, night: "NightView", suffix: str, content: bytes) -> None:
-    name = "".join(c if c.isalnum() or c in "-_" else "_" for c in night.id)
-    out = out or Path(f"eupnea-{name}{suffix}")
+    from eupnea.sinks.export import file_name_for
+
+    out = out or Path(file_name_for(night, suffix))
     write_private(out, content)
     print(out)

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import re
+import unicodedata
 from dataclasses import dataclass
-from importlib.metadata import version
 
+from eupnea.about import installed_version
 from eupnea.messages import ALERT_RULES
 from eupnea.settings import Settings
 
@@ -106,7 +107,7 @@ def discovery_for(settings: Settings) -> Discovery:
             "name": f"Eupnea {settings.name}",
             "model": "Sleep-apnea screener",
         },
-        "origin": {"name": "Eupnea", "sw_version": version("eupnea")},
+        "origin": {"name": "Eupnea", "sw_version": installed_version()},
         "availability_topic": f"{root}/availability",
         "qos": 1,
         "components": {
@@ -115,6 +116,16 @@ def discovery_for(settings: Settings) -> Discovery:
     }
     prefix = settings.home_assistant_prefix
     return Discovery(f"{prefix}/device/{device}/config", json.dumps(payload), f"{prefix}/status")
+
+
+def entity_ids(settings: Settings) -> list[str]:
+    """As Home Assistant makes them of the device's and the entity's names."""
+    payload, ids = json.loads(discovery_for(settings).payload), []
+    for entity in payload["components"].values():
+        words = unicodedata.normalize("NFKD", f"{payload['device']['name']} {entity['name']}")
+        slug = "_".join(re.findall("[a-z0-9]+", words.encode("ascii", "ignore").decode().lower()))
+        ids.append(f"{entity['platform']}.{slug}")
+    return ids
 
 
 def _event_entity(

@@ -6,10 +6,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eupnea import wording
-from eupnea.scoring import combined
+from eupnea.about import installed_version
+from eupnea.scoring import combined, comparing
 from eupnea.signals import SIGNALS
+from eupnea.sinks import dates
 from eupnea.sinks.night import NightView
-from eupnea.sinks.pages import charts, evidence
+from eupnea.sinks.pages import charts, evidence, trend
+from eupnea.sinks.weeks import Weeks
+from eupnea.tags import treatments
 
 
 @cache
@@ -22,6 +26,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(wording=wording, charts=charts, combined=combined, signals=SIGNALS)
+    environment.globals.update(dates=dates, trend_of=trend.trend, treatments=treatments)
+    environment.globals.update(caution=comparing.CAUTION, error_rates=evidence.error_rates)
+    environment.globals.update(version=installed_version)
     environment.filters.update(duration=wording.format_duration, percent="{:.0%}".format)
     return environment
 
@@ -31,6 +38,8 @@ def render(template: str, **values: Any) -> bytes:
 
 
 def render_report(night: NightView) -> bytes:
-    return render(
-        "report.html", night=night, summary=night.summary, error_rates=evidence.error_rates
-    )
+    return render("report.html", night=night, summary=night.summary)
+
+
+def render_span(weeks: Weeks) -> bytes:
+    return render("span.html", weeks=weeks)

@@ -1,13 +1,13 @@
-"""The geometry of the charts. Positions are percentages, so that they fit any width."""
+"""The geometry of a night's charts. Positions are percentages, so that they fit any width."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
-from eupnea.messages import Minute, Summary
+from eupnea.messages import Minute
 from eupnea.samples import Floats
 from eupnea.signals import OXYGEN
 from eupnea.sinks.night import NightView
@@ -15,6 +15,22 @@ from eupnea.wording import kind_of_minute
 
 _COLUMNS = 700
 _EXCERPT_S = 240
+_DETAILED_S = 3600
+_TICKS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800)
+# The top and height of each kind of band. Kinds differ in these too, so that none needs colour.
+SHAPES = {
+    "apnea": (0, 100),
+    "normal": (75, 25),
+    "awake": (0, 40),
+    "unscored": (42, 16),
+    "pause": (10, 80),
+    "reduction": (50, 50),
+    "desaturation": (0, 62),
+    "back": (0, 25),
+    "side": (25, 25),
+    "front": (50, 25),
+    "upright": (75, 25),
+}
 
 
 @dataclass(frozen=True)
@@ -38,140 +54,155 @@ class Track:
 class Chart:
     tracks: list[Track]
     ticks: list[tuple[float, str]]
+    from_s: float
+    to_s: float
     caption: str = ""
 
-
-def _path(x: Floats, y: Floats, gap: float) -> str:
-    """A line through points from 0 to 100, broken where they lie more than `gap` apart."""
-    moves = np.diff(x, prepend=-np.inf) > gap
-    return "".join(
-        f"{'M' if move else 'L'}{a:.2f} {100 - b:.1f}"
-        for a, b, move in zip(x, y, moves, strict=True)
-    )
+    @property
+    def legend(self) -> list[str]:
+        shown = {band.kind for track in self.tracks if not track.path for band in track.bands}
+        return [kind for kind in SHAPES if kind in shown]
 
 
-def _scaled(values: Floats, *, least_range: float, trim: float) -> tuple[Floats, float, float]:
+class _Stretch:
+    """The tracks of one stretch of a night, on one axis of time."""
+
+    def __init__(self, night: NightView, from_s: float, to_s: float) -> None:
+        self._night, self._from_s, self._to_s, self._span_s = night, from_s, to_s, to_s - from_s
+        self._minutes = [m for m in night.minutes if from_s - 60 < m.index * 60 < to_s]
+
+    def _x(self, times_s: Floats) -> Floats:
+        return (times_s - self._from_s) / self._span_s * 100
+
+    def _band(self, from_s: float, length_s: float, kind: str) -> Band:
+        scale = 100 / self._span_s
+        return Band((from_s - self._from_s) * scale, length_s * scale, kind)
+
+    def _runs(self, kind_of: Callable[[Minute], str | None]) -> list[Band]:
+        runs = [(kind, list(run)) for kind, run in groupby(self._minutes, kind_of)]
+        return [self._band(run[0].index * 60, len(run) * 60, kind) for kind, run in runs if kind]
+
+    def _events(self, *kinds: str) -> list[Band]:
+        return [
+            self._band(event.onset_s, event.duration_s or 0, event.kind)
+            for event in self._night.events
+            if event.kind in kinds
+            and event.onset_s < self._to_s
+            and event.onset_s + (event.duration_s or 0) > self._from_s
+        ]
+
+    def _line(self, times_s: Floats, values: Floats, low: float, high: float, gap_s: float) -> str:
+        """Where many samples share a column, the line runs through their lowest and highest."""
+        if len(times_s) > 2 * _COLUMNS:
+            _, firsts = np.unique(times_s // (self._span_s / _COLUMNS), return_index=True)
+            ends = [each.reduceat(values, firsts) for each in (np.maximum, np.minimum)]
+            times_s, values = times_s[firsts].repeat(2), np.column_stack(ends).ravel()
+        moves = np.diff(times_s, prepend=-np.inf) > max(gap_s, 2.5 * self._span_s / _COLUMNS)
+        heights = np.clip((values - low) / ((high - low) or 1) * 100, 0, 100)
+        points = zip(self._x(times_s).tolist(), heights.tolist(), moves.tolist(), strict=True)
+        return "".join(f"{'LM'[move]}{x:.2f} {100 - y:.1f}" for x, y, move in points) or "M0 0"
+
+    def _by_minute(self, name: str) -> tuple[Floats, Floats]:
+        times_s = np.array([minute.index * 60 + 30 for minute in self._minutes], float)
+        values = np.array([getattr(minute, name) for minute in self._minutes], float)
+        return times_s[np.isfinite(values)], values[np.isfinite(values)]
+
+    def findings(self) -> list[Track]:
+        tracks = [Track("Each minute", bands=self._runs(kind_of_minute))]
+        if self._night.look.event_lane:
+            tracks.append(Track("Breathing events", bands=self._events("pause", "reduction")))
+        times_s, chances = self._by_minute("apnea_probability")
+        bars = "".join(
+            f"M{x:.2f} 100V{100 - 100 * chance:.0f}h{6000 / self._span_s + 0.03:.3f}V100z"
+            for x, chance in zip(self._x(times_s - 30), chances, strict=True)
+        )
+        return [*tracks, Track("Chance of apnea, %", bars or "M0 0", True, "100", "0")]
+
+    def rate(self) -> list[Track]:
+        look = self._night.look
+        times_s, rates = self._by_minute(look.rate_field)
+        if not len(rates):
+            return []
+        low, high = _range_of(rates, least=look.rate_least_range, trim=0.5)
+        path = self._line(times_s, rates, low, high, 210)
+        return [Track(look.rate_title, path, False, f"{high:.0f}", f"{low:.0f}")]
+
+    def trace(self) -> list[Track]:
+        night, look = self._night, self._night.look
+        if night.described.family is OXYGEN:
+            return []
+        wave, bands = (
+            night.trace(max(self._from_s, 0), self._to_s),
+            self._events("pause", "reduction"),
+        )
+        if len((wave := wave[np.isfinite(wave.values)]).values) < 2:
+            return [Track(look.trace_title, "M0 0", bands=bands)]
+        least = look.trace_least_range
+        low, high = _range_of(wave.values, least=least or 0, trim=look.trace_trim_percent)
+        labels = (f"{high:.0f}", f"{low:.0f}") if least else ("", "")
+        path = self._line(wave.times_s, wave.values, low, high, 4)
+        return [Track(look.trace_title, path, False, *labels, bands)]
+
+    def oxygen(self, *, shaded: bool) -> list[Track]:
+        night = self._night
+        if not (night.has_oxygen or night.described.family is OXYGEN):
+            return []
+        if night.summary or self._span_s <= _DETAILED_S:
+            samples = night.oxygen(self._from_s, self._to_s)
+            times_s, values, gap_s = samples.times_s, samples.percent, 10
+        else:  # a night in progress is drawn every few seconds, which must stay cheap
+            (times_s, values), gap_s = self._by_minute("spo2_percent"), 90
+        indices = night.summary and night.summary.oxygen
+        believed = values >= (indices["nadir_percent"] if indices else 50)
+        low = min(float(values[believed].min(initial=100) - 1) // 5 * 5, 85)
+        path = self._line(times_s[believed], values[believed], low, 100, gap_s)
+        falls = self._events("desaturation")
+        line = Track("Oxygen, %", path, False, "100", f"{low:.0f}", falls * shaded)
+        return [line] if shaded else [line, Track("Oxygen falls", bands=falls)]
+
+    def position(self) -> list[Track]:
+        bands = self._runs(lambda minute: minute.position)
+        return [Track("Position", bands=bands)] if bands else []
+
+    def chart(self, tracks: list[Track], caption: str = "") -> Chart:
+        span_s, start = self._span_s, self._night.moment(0)
+        every_s = next((s for s in _TICKS_S if span_s / s <= 6.5), _TICKS_S[-1])
+        clock_s = start.hour * 3600 + start.minute * 60 + start.second if start else 0
+        from_s = max(int(self._from_s), 0)
+        times_s = range(
+            from_s + -(from_s + clock_s) % every_s, int(self._to_s - span_s / 9), every_s
+        )
+        ticks = [
+            ((at - self._from_s) / span_s * 100, self._night.clock(at, seconds=every_s < 60))
+            for at in times_s
+        ]
+        return Chart(tracks, ticks, self._from_s, self._to_s, caption)
+
+
+def _range_of(values: Floats, *, least: float, trim: float) -> tuple[float, float]:
     low, high = np.percentile(values, (trim, 100 - trim))
-    spare = max(least_range - (high - low), (high - low) * 0.16, 1e-12) / 2
-    low, high = low - spare, high + spare
-    return np.clip((values - low) / ((high - low) or 1) * 100, 0, 100), float(low), float(high)
-
-
-def _runs(
-    minutes: Sequence[Minute], kind_of: Callable[[Minute], str | None], length_s: float
-) -> list[Band]:
-    runs = [(kind, list(run)) for kind, run in groupby(minutes, kind_of)]
-    return [
-        Band(run[0].index * 6000 / length_s, len(run) * 6000 / length_s, kind)
-        for kind, run in runs
-        if kind
-    ]
-
-
-def _event_bands(
-    night: NightView, from_s: float, to_s: float, *, falls: bool = False
-) -> list[Band]:
-    """Desaturations with `falls`, and else all other events."""
-    scale = 100 / (to_s - from_s)
-    return [
-        Band((event.onset_s - from_s) * scale, (event.duration_s or 0) * scale, event.kind)
-        for event in night.events
-        if event.onset_s < to_s and event.onset_s + (event.duration_s or 0) > from_s
-        if (event.drop_percent is not None) == falls
-    ]
-
-
-def _oxygen_track(night: NightView, from_s: float, to_s: float) -> Track:
-    """Where many readings share a column, the line runs through their lowest and highest."""
-    span_s, gap_s = to_s - from_s, 10.0
-    if night.summary or span_s <= 3600:
-        samples = night.oxygen(from_s, to_s)
-        times, values = samples.times_s, samples.percent
-    else:  # a night in progress is drawn every few seconds, which must stay cheap
-        times = np.array([minute.index * 60 + 30 for minute in night.minutes], float)
-        values, gap_s = np.array([minute.spo2_percent for minute in night.minutes], float), 90
-    lowest = night.summary.oxygen["nadir_percent"] if night.summary and night.summary.oxygen else 50
-    times, values = times[values >= lowest], values[values >= lowest]
-    if len(times) > 2 * _COLUMNS:
-        _, firsts = np.unique(times // (span_s / _COLUMNS), return_index=True)
-        ends = [each.reduceat(values, firsts) for each in (np.maximum, np.minimum)]
-        times, values = times[firsts].repeat(2), np.column_stack(ends).ravel()
-    low = min(float(values.min(initial=100) - 1) // 5 * 5, 85)
-    gap = max(gap_s / span_s, 2.5 / _COLUMNS) * 100
-    path = _path((times - from_s) / span_s * 100, (values - low) / (100 - low) * 100, gap)
-    bands = _event_bands(night, from_s, to_s, falls=True) if span_s <= 3600 else []
-    return Track("Oxygen, %", path or "M0 0", False, "100", f"{low:.0f}", bands)
+    spare = max(least - (high - low), (high - low) * 0.16, 1e-12) / 2
+    return float(low - spare), float(high + spare)
 
 
 def timeline(night: NightView) -> Chart:
-    minutes, length_s = night.minutes, max(night.length_s, 60)
-    x, step = (np.arange(len(minutes)) + 0.5) * 6000 / length_s, 6000 / length_s
-    tracks = [Track("Minutes", bands=_runs(minutes, kind_of_minute, length_s))]
-    if night.look.event_lane:
-        tracks.append(Track("Events", bands=_event_bands(night, 0, length_s)))
-    bars = "".join(
-        f"M{middle - step / 2:.2f} 100V{100 - 100 * minute.apnea_probability:.0f}"
-        f"h{step * 1.1:.3f}V100z"
-        for middle, minute in zip(x, minutes, strict=True)
-        if minute.apnea_probability
+    whole = _Stretch(night, 0, max(night.length_s, 60))
+    return whole.chart(
+        whole.findings() + whole.oxygen(shaded=False) + whole.rate() + whole.position()
     )
-    unscored = _runs(minutes, lambda minute: "unscored" if minute.apnea is None else None, length_s)
-    tracks.append(Track("Apnea probability", bars or "M0 0", True, "1", "0", unscored))
-    if night.has_oxygen:
-        tracks.append(_oxygen_track(night, 0, length_s))
-        tracks.append(Track("Desaturations", bands=_event_bands(night, 0, length_s, falls=True)))
-    rates = np.array([getattr(minute, night.look.rate_field) for minute in minutes], float)
-    if (known := np.isfinite(rates)).any():
-        y, low, high = _scaled(rates[known], least_range=night.look.rate_least_range, trim=0.5)
-        title = night.look.rate_title
-        tracks.append(
-            Track(
-                title, _path(x[known], y, 3.5 * step), False, f"{high:.0f}", f"{low:.0f}", unscored
-            )
-        )
-    if positions := _runs(minutes, lambda minute: minute.position, length_s):
-        tracks.append(Track("Position", bands=positions))
-    every_s = next(
-        (s for s in (300, 900, 1800, 3600, 7200, 14400, 43200) if length_s / s <= 8.5), 345600
-    )
-    start = night.moment(0)
-    first_s = -(start.hour * 3600 + start.minute * 60 + start.second) % every_s if start else 0
-    return Chart(
-        tracks,
-        [
-            (at / length_s * 100, night.clock(at))
-            for at in range(first_s, int(length_s * 0.92), every_s)
-        ],
-    )
+
+
+def zoomed(night: NightView, from_s: float, to_s: float) -> Chart:
+    """All that is known of a stretch, with the signal itself where that is short enough to see."""
+    part = _Stretch(night, from_s, to_s)
+    signal = (part.trace() if to_s - from_s <= _DETAILED_S else []) or part.rate()
+    tracks = part.findings() + signal + part.oxygen(shaded=False) + part.position()
+    return part.chart(tracks, f"{night.clock(from_s)} to {night.clock(to_s)}")
 
 
 def excerpt(night: NightView, from_s: float, to_s: float, caption: str = "") -> Chart:
-    wave, span_s = night.trace(max(from_s, 0), to_s), to_s - from_s
-    wave = wave[np.isfinite(wave.values)]
-    title, least_range = night.look.trace_title, night.look.trace_least_range
-    track = Track(title, "M0 0", bands=_event_bands(night, from_s, to_s))
-    if len(wave.values) > 1:
-        times, values = wave.times_s, wave.values
-        if (group := len(values) // (2 * _COLUMNS)) > 1:
-            times, values = (
-                v[: len(v) // group * group].reshape(-1, group).mean(axis=1)
-                for v in (times, values)
-            )
-        y, low, high = _scaled(
-            values, least_range=least_range or 0, trim=night.look.trace_trim_percent
-        )
-        labels = (f"{high:.0f}", f"{low:.0f}") if least_range else ("", "")
-        path = _path((times - from_s) / span_s * 100, y, max(400 / span_s, 0.3))
-        track = Track(title, path, False, *labels, track.bands)
-    every_s = 15 if span_s <= 90 else 60 if span_s <= 360 else round(span_s / 300) * 60
-    ticks = [
-        (at / span_s * 100, f"{at} s" if every_s < 60 else f"{at // 60} min")
-        for at in range(0, int(span_s), every_s)
-    ]
-    tracks = [track] * (night.described.family is not OXYGEN)
-    if night.has_oxygen or not tracks:
-        tracks.append(_oxygen_track(night, from_s, to_s))
-    return Chart(tracks, ticks, caption)
+    part = _Stretch(night, from_s, to_s)
+    return part.chart(part.trace() + part.oxygen(shaded=True), caption)
 
 
 def striking(night: NightView) -> list[Chart]:
@@ -214,17 +245,3 @@ def by_position(night: NightView) -> list[tuple[str, int, float]]:
     apnea = Counter(minute.position for minute in asleep if minute.apnea)
     counts = Counter(minute.position or "" for minute in asleep)
     return [(position, count, apnea[position] / count) for position, count in counts.most_common()]
-
-
-def trend(summaries: Iterable[Summary]) -> list[tuple[float, str]]:
-    """The height and label of each night's bar."""
-    bars = [_bar(summary) for summary in summaries]
-    top = max([30, *(size for size, _ in bars)])
-    return [(max(size / top * 100, 2), label) for size, label in bars]
-
-
-def _bar(summary: Summary) -> tuple[float, str]:
-    if (rate := summary.events_per_hour) is None:
-        return (summary.as_ratio or 0) * 100, f"{summary.as_ratio or 0:.0%}"
-    ends = dict.fromkeys(f"{end:.0f}" for end in (rate, summary.possible_events_per_hour or rate))
-    return rate, f"{' to '.join(ends)}/h"

@@ -1,0 +1,93 @@
+"""Nights with a tag against the rest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import sqrt
+from statistics import fmean, variance
+
+from eupnea.messages import Summary
+
+LEAST_NIGHTS = 3
+CAUTION = (
+    "This shows what goes together, not what causes what: the tagged nights may differ in other "
+    "ways too. Don't change a treatment without your doctor."
+)
+# Student's t for a 95% interval, as a series in one over the degrees of freedom.
+_T_TERMS = (1.96, 2.372, 2.823, 2.556, 1.59, 1.0)
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    unit: str
+    of: Callable[[Summary], float | None]
+
+
+def _percent(summary: Summary) -> float | None:
+    return None if summary.as_ratio is None else 100 * summary.as_ratio
+
+
+MEASURES = (
+    Measure("Breathing events", " an hour", lambda summary: summary.events_per_hour),
+    Measure("AS ratio", "%", _percent),
+    Measure("Desaturations", " an hour", lambda summary: (summary.oxygen or {}).get("odi3")),
+)
+
+
+@dataclass(frozen=True)
+class Difference:
+    measure: str
+    unit: str
+    tagged: float
+    rest: float
+    low: float
+    high: float
+    """The ends of the 95% interval of tagged less rest, by Welch's method."""
+
+    @property
+    def finding(self) -> str:
+        return "higher" if self.low > 0 else "lower" if self.high < 0 else "no clear difference"
+
+    def __str__(self) -> str:
+        points = " points" if self.unit == "%" else ""
+        return (
+            f"{self.measure}: {self.finding}. {self.tagged:.0f}{self.unit} against "
+            f"{self.rest:.0f}{self.unit}, a difference of {self.tagged - self.rest:+.1f}{points} "
+            f"(95% interval {self.low:+.1f} to {self.high:+.1f})."
+        )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    tag: str
+    tagged_nights: int
+    other_nights: int
+    differences: list[Difference]
+    """None until there are enough nights."""
+
+    @property
+    def lines(self) -> list[str]:
+        too_few = (
+            f"Too few nights to compare yet: it takes {LEAST_NIGHTS} with a result and this tag, "
+            f"and {LEAST_NIGHTS} without it."
+        )
+        return list(map(str, self.differences)) or [too_few]
+
+
+def compare(tag: str, tagged: Sequence[Summary], rest: Sequence[Summary]) -> Comparison:
+    differences = []
+    for measure in MEASURES:
+        sides = [[v for v in map(measure.of, side) if v is not None] for side in (tagged, rest)]
+        if min(map(len, sides)) >= LEAST_NIGHTS:
+            (ours, theirs), margin = map(fmean, sides), _margin(sides)
+            low, high = ours - theirs - margin, ours - theirs + margin
+            differences.append(Difference(measure.name, measure.unit, ours, theirs, low, high))
+    return Comparison(tag, len(tagged), len(rest), differences)
+
+
+def _margin(sides: list[list[float]]) -> float:
+    parts = [variance(side) / len(side) for side in sides]
+    if not (total := sum(parts)):
+        return 0.0
+    freedom = total**2 / sum(p**2 / (len(side) - 1) for p, side in zip(parts, sides, strict=True))
+    return sqrt(total) * sum(term / freedom**power for power, term in enumerate(_T_TERMS))

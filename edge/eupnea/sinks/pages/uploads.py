@@ -1,0 +1,126 @@
+"""Files from a phone, scored by another process into a store that lasts only a while."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import mkdtemp
+
+from eupnea.errors import InputError, UsageError
+from eupnea.settings import Settings
+from eupnea.store.reader import Store
+from eupnea_bridge.text import printable
+
+LARGEST_BYTES = 200 * 10**6
+MOST_FILES = 4
+OPTIONS = ("signal", "rate", "channel", "date-order")
+_KEPT, _KEPT_S = 3, 3600
+_LONGEST_SCORING_S = 600
+_ROOM_FOR_TONIGHT_BYTES = 200 * 10**6
+_LONGEST_NAME = 60
+# The live night comes first: for the processor, for memory, and for the disk.
+_MEEKLY = """
+import contextlib, os, pathlib, resource, runpy
+os.nice(19)
+for limit, most in ((resource.RLIMIT_DATA, 1_500_000_000), (resource.RLIMIT_FSIZE, 1_000_000_000)):
+    with contextlib.suppress(ValueError):
+        resource.setrlimit(limit, (most, most))
+with contextlib.suppress(OSError):
+    pathlib.Path("/proc/self/oom_score_adj").write_text("1000")
+runpy.run_module("eupnea", run_name="__main__")
+"""
+
+
+class BusyError(UsageError):
+    pass
+
+
+def file_name(given: str) -> str:
+    """A name can date a night, so it is kept, as far as it is only a name."""
+    name = printable(given.replace("\\", "/").rpartition("/")[2]).strip(". ") or "night"
+    stem, dot, suffix = name.rpartition(".") if "." in name[-6:] else (name, "", "")
+    return stem[:_LONGEST_NAME] + dot + suffix
+
+
+class Uploads:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._scoring = settings, threading.Lock()
+        self._folders: dict[str, tuple[Path, float]] = {}
+
+    def store(self, key: str) -> Store:
+        if not (found := self._folders.get(key)):
+            raise InputError("That upload was not kept, and is gone. Upload it again.")
+        return Store(found[0] / "store")
+
+    @contextmanager
+    def receiving(self, size: int) -> Iterator[Path]:
+        """A folder for the files, one upload at a time."""
+        if not self._scoring.acquire(blocking=False):
+            raise BusyError("Another upload is being scored. Try again in a moment.")
+        try:
+            # /tmp may be held in memory, of which a Pi has little.
+            on_disk = "/var/tmp" if os.access("/var/tmp", os.W_OK) else None
+            folder = Path(mkdtemp(prefix="eupnea-", dir=os.environ.get("TMPDIR") or on_disk))
+            try:
+                if shutil.disk_usage(folder).free < 4 * size + _ROOM_FOR_TONIGHT_BYTES:
+                    raise BusyError("There is too little room on the disk for this upload.")
+                (files := folder / "files").mkdir()
+                yield files
+            finally:
+                is_kept = any(kept == folder for kept, _ in self._folders.values())
+                shutil.rmtree(folder / "files" if is_kept else folder, ignore_errors=True)
+        finally:
+            self._scoring.release()
+
+    def score(self, files: Sequence[Path], options: Mapping[str, str]) -> str:
+        """Gives the key of the store that holds the night."""
+        if not 1 <= len(files) <= MOST_FILES:
+            raise UsageError(f"Choose 1 to {MOST_FILES} files of one night.")
+        folder, settings = files[0].parent.parent, self._settings
+        # A WFDB record is several files, and named by its header alone.
+        headers = {file.stem for file in files if file.suffix == ".hea"}
+        first, *more = [f for f in files if f.suffix == ".hea" or f.stem not in headers]
+        (config := folder / "settings.toml").touch()
+        command = [sys.executable, "-c", _MEEKLY, "replay", str(first), "--save", "--json"]
+        command += [f"--with={each}" for each in more] + ["--pacemaker"] * settings.pacemaker
+        command += [f"--{name}={printable(options[name])}" for name in OPTIONS if options.get(name)]
+        command += [f"--data-dir={folder / 'store'}", f"--config={config}"]
+        environment = {
+            k: v for k, v in os.environ.items() if not k.startswith(("EUPNEA_", "NOTIFY"))
+        }
+        try:
+            result = subprocess.run(
+                command,
+                cwd=folder,
+                env=environment | {"TMPDIR": str(folder)},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                timeout=_LONGEST_SCORING_S,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError("Scoring it took over 10 minutes, and was given up.") from None
+        if result.returncode or not Store(folder / "store").summaries():
+            said = result.stderr.decode(errors="replace").replace(f"{first.parent}/", "")
+            causes = [
+                said.rpartition(mark)[2] for mark in ("eupnea: ", "\nError: ") if mark in said
+            ]
+            raise InputError(causes[0].strip() if causes else "No night could be scored from it.")
+        self._folders[key := secrets.token_urlsafe(12)] = (folder, time.monotonic())
+        self.sweep()
+        return key
+
+    def discard(self, key: str) -> None:
+        if found := self._folders.pop(key, None):
+            shutil.rmtree(found[0], ignore_errors=True)
+
+    def sweep(self, *, everything: bool = False) -> None:
+        for place, (key, (_, made_s)) in enumerate(reversed(list(self._folders.items()))):
+            if everything or place >= _KEPT or time.monotonic() - made_s > _KEPT_S:
+                self.discard(key)

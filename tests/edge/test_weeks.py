@@ -1,0 +1,90 @@
+"""Tags, dates as people say them, and nights compared."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from eupnea import Detector
+from eupnea.errors import UsageError
+from eupnea.scoring.comparing import compare
+from eupnea.sinks import dates
+from eupnea.sinks.weeks import Listed, Weeks
+from eupnea.store.records import NightRow
+from eupnea.tags import tidied, treatments
+from tests.support.streams import simulated
+
+SUMMARY = list(Detector().stream([simulated(hours=0.05)]))[-1].body
+
+
+def summary(ratio):
+    verdict = "elevated" if ratio > 0.15 else "not_elevated"
+    return replace(SUMMARY, as_ratio=ratio, verdict=verdict)
+
+
+def weeks(*nights):
+    return Weeks(None, [night(day, *each) for day, each in enumerate(nights)])
+
+
+def night(day, ratio, tags=(), sensor="AA"):
+    start = datetime(2026, 3, 1, 23) + timedelta(days=day)
+    row = NightRow(
+        id=str(day), signal="rr", origin="live", started=start.isoformat(), sensor_address=sensor
+    )
+    return Listed(row, summary(ratio), tags)
+
+
+@pytest.mark.parametrize("counts", [(3, 3), (3, 20), (8, 5), (60, 200)])
+def test_the_interval_is_welchs(counts):
+    rng = np.random.default_rng(0)
+    tagged, rest = rng.uniform(0.2, 0.6, counts[0]), rng.uniform(0.2, 0.3, counts[1])
+    (found,) = compare("x", list(map(summary, tagged)), list(map(summary, rest))).differences
+    low, high = stats.ttest_ind(100 * tagged, 100 * rest, equal_var=False).confidence_interval()
+    assert (found.low, found.high) == pytest.approx((low, high), abs=0.01 * (high - low))
+
+
+def test_two_nights_are_too_few():
+    (comparison,) = weeks(*[(0.5, ["wine"])] * 2, *[(0.2,)] * 9).comparisons
+    assert comparison.lines[0].startswith("Too few nights")
+
+
+def test_treated_nights_neither_reassure_nor_confound():
+    plain, wine = [(0.3,), (0.31,), (0.32,)], [(r, ["wine"]) for r in (0.3, 0.31, 0.32)]
+    mixed = weeks(*plain, *wine, *[(0.01, ["CPAP"])] * 9)
+    assert mixed.together.verdict == "elevated"
+    findings = {each.tag: each.differences[0].finding for each in mixed.comparisons}
+    assert findings == {"CPAP": "lower", "wine": "no clear difference"}
+
+
+def test_another_sensors_nights_are_left_out():
+    mixed = weeks(*[(0.01, (), "BB")] * 5, (0.4,), (0.5,))
+    assert ([each.row.id for each in mixed.own], mixed.together.verdict) == (["5", "6"], "elevated")
+
+
+@pytest.mark.parametrize(
+    ("start", "said"),
+    [
+        ("2026-03-13 23:00", "Last night"),
+        ("2026-03-14 01:30", "Last night"),
+        ("2026-03-13 14:00", "Yesterday"),
+        ("2026-03-10 22:00", "Tuesday night"),
+        ("2026-03-07 22:00", "Sat 7 March"),
+        ("2025-12-31 22:00", "Wed 31 December 2025"),
+    ],
+)
+def test_dates_as_people_say_them(start, said):
+    assert dates.spoken(datetime.fromisoformat(start), datetime(2026, 3, 14, 8)) == said
+
+
+def test_which_tags_name_a_treatment():
+    treated = ["CPAP", "apap 8", "Mouth guard"]
+    assert treatments([*treated, "no CPAP", "untreated", "papaya", "alcohol"]) == treated
+
+
+def test_a_tag_is_tidied_and_has_no_control_characters():
+    assert tidied("  late \n meal ") == "late meal"
+    for tag in ("", "\x1b[2J", "a\u202eb"):
+        with pytest.raises(UsageError):
+            tidied(tag)

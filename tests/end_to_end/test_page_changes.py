@@ -1,0 +1,221 @@
+"""What a phone can do on the page: upload, keep, tag, compare, zoom and download."""
+
+import csv
+import re
+import signal
+from datetime import datetime, timedelta
+from http.client import HTTPConnection
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+import pytest
+
+from eupnea import wording
+from eupnea.running.playback import decisions, detector_for
+from eupnea.running.showcase import simulated_night
+from eupnea.settings import Settings
+from eupnea.sinks.pages import uploads
+from eupnea.sources.simulate import simulate_beats, simulate_oxygen
+from eupnea.store.reader import Store
+from tests.support.browsing import MARKUP, look, port_of, printed
+from tests.support.command import Running, messages, refusal, run
+from tests.support.streams import joined
+
+SEVERITIES = (0.5, 0.55, 0.6, 0.15, 0.2, 0.18)
+SICK = {"seed": 1, "hours": 4.5, "severity": 0.6}
+
+
+def intervals(**night):
+    return "".join(f"{1000 * s:.0f}\n" for s in joined(simulate_beats(**night)).intervals_s)
+
+
+@pytest.fixture(scope="module")
+def six_nights(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("store"))
+    for day, severity in enumerate(SEVERITIES):
+        start = datetime(2025, 3, 10, 23).astimezone() + timedelta(days=day)
+        night = simulated_night(start, seed=day, hours=4.5, severity=severity)
+        list(decisions(detector_for(night, Settings(), night.name), night.chunks(), store))
+    return store.path.read_bytes()
+
+
+@pytest.fixture
+def store(six_nights, tmp_path):
+    (store := Store(tmp_path)).path.write_bytes(six_nights)
+    return store
+
+
+@pytest.fixture
+def port(store, tmp_path, monkeypatch):
+    (tmp_path / "uploads").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "uploads"))
+    with Running("serve", "--port", 0, "--data-dir", store.data_dir) as server:
+        yield port_of(server)
+
+
+def file(name, text):
+    return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+
+
+def test_from_an_upload_to_its_report(page, port, store, tmp_path):
+    oxygen = joined(simulate_oxygen(**SICK))
+    rows = map("{:.0f},{:.0f}\n".format, oxygen.times_s, oxygen.percent)
+    page.goto(f"http://127.0.0.1:{port}/")
+    page.tap("text=Add a file")
+    page.set_input_files("[type=file] >> nth=0", file(f"{MARKUP}.txt", intervals(**SICK)))
+    page.set_input_files("[type=file] >> nth=1", file("--ring.csv", "time,SpO2\n" + "".join(rows)))
+    look(page, tmp_path / "add")
+    page.tap("text=Score it")
+    page.wait_for_selector("text=It is not kept yet")
+    assert wording.HEADLINES["elevated"] in page.inner_text("body")
+    assert (MARKUP in page.inner_text("body"), page.locator("img").count()) == (True, 0)
+    look(page, tmp_path / "uploaded")
+
+    page.tap("text=Report for a doctor")
+    page.wait_for_selector("text=Name")
+    pages, text = printed(page, tmp_path / "report.pdf")
+    assert pages <= 2 and wording.UNREVIEWED in text and "ODI3" in text
+    assert not re.search(r"not_elevated|\brr\b(?!-)|model-labelled", text)
+    assert len(store.nights()) == 6
+
+    page.go_back()
+    page.tap("text=Keep this night")
+    page.wait_for_selector("#tags")
+    kept = store.summaries()[store.get("last").id]
+    assert (len(store.nights()), kept.verdict) == (7, "elevated")
+    assert messages("replay", "last", "--data-dir", store.data_dir)[-1]["as_ratio"] == kept.as_ratio
+    assert list((tmp_path / "uploads").iterdir()) == []
+    with page.expect_download() as download:
+        page.tap("text=Minutes (CSV)")
+    assert len(list(csv.DictReader(download.value.path().read_text().splitlines()))) == 270
+    with page.expect_download() as download:
+        page.tap("text=(EDF)")
+    assert download.value.path().read_bytes()[192:197] == b"EDF+C"
+    assert all(url.startswith(f"http://127.0.0.1:{port}/") for url in page.requests)
+
+
+def test_from_tags_to_a_comparison(page, port, store, tmp_path):
+    site = f"http://127.0.0.1:{port}"
+    for count, row in enumerate(store.nights()[3:]):
+        if count:
+            page.goto(f"{site}/helps")
+            assert "Too few nights" in page.inner_text("body")
+        page.goto(f"{site}/night?id={row.id}")
+        page.tap("text=+ mouthguard")
+        page.wait_for_selector("text=A treated night")
+    page.fill("input[name=add]", MARKUP)
+    page.tap("text=Add tag")
+    page.wait_for_selector(f"button.on:has-text('{MARKUP}')")
+
+    page.tap("text=What helps")
+    page.wait_for_selector("text=By body position")
+    text = page.inner_text("body")
+    assert re.search(r"AS ratio: lower\. \d+% against \d+%.*95% interval -\d.* to -\d", text)
+    assert "not what causes what" in text
+    for name in ("", "helps", "nights", "report?nights=6", "report"):
+        page.goto(f"{site}/{name}")
+        assert (MARKUP in page.inner_text("body"), page.locator("img").count()) == (True, 0)
+        look(page, tmp_path / re.sub(r"\W", "", name or "home"))
+    assert "A treated night: mouthguard" in printed(page, tmp_path / "treated.pdf")[1]
+
+    page.goto(site)
+    page.tap("[aria-label='Remove the tag mouthguard']")
+    page.wait_for_selector("text=+ mouthguard")
+    assert store.tags_of(store.get("last").id) == [MARKUP]
+
+
+def test_tags_and_spans_in_the_terminal(store, tmp_path):
+    flags = ["--data-dir", store.data_dir]
+    for row, tag in zip(store.nights(), ("=Wine", "=wine", "=WINE"), strict=False):
+        said = run("tag", row.id, tag, *flags).stdout
+    assert "AS ratio: higher" in " ".join(said.split())
+    comparison, *positions = messages("nights", "--compare", *flags)
+    assert (comparison["tag"], comparison["tagged_nights"]) == ("=Wine", 3)
+    assert {each["position"] for each in positions} >= {"back", "side"}
+    assert "40 characters" in refusal("tag", "last", "x" * 41, *flags)
+
+    run("report", "--from", "2025-03-11", "--to", "2025-03-13", "--out", tmp_path / "s", *flags)
+    assert "3 nights, Tue 11 March 2025 to Thu 13 March 2025" in (tmp_path / "s").read_text()
+    assert "no finished night" in refusal("report", "--from", "2026-01-01", *flags)
+    run("nights", "--delete", store.nights()[0].id, *flags)
+    assert len(store.tags()) == 2
+
+
+@pytest.mark.parametrize(
+    ("begin", "end", "stretch"),
+    [
+        ([0.5], [0.5], (7 / 16, 1 / 8)),
+        ([0.25], [0.5], (0.25, 0.25)),
+        ([0.4, 0.6], [0.1, 0.9], (3 / 8, 1 / 4)),
+    ],
+    ids=["tap", "drag", "pinch"],
+)
+def test_fingers_zoom_every_signal_to_one_stretch(page, port, tmp_path, begin, end, stretch):
+    page.goto(f"http://127.0.0.1:{port}/night")
+    (lane := page.locator("[data-zoom] .curve svg").first).scroll_into_view_if_needed()
+    box, touch = lane.bounding_box(), page.context.new_cdp_session(page)
+    halfway = [(a + b) / 2 for a, b in zip(begin, end, strict=True)]
+    for kind, shares in (("Start", begin), ("Move", halfway), ("Move", end), ("End", [])):
+        points = [{"x": box["x"] + s * box["width"], "y": box["y"] + 10} for s in shares]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    page.wait_for_selector("#zoom")
+    query = parse_qs(urlsplit(page.url).query)
+    shown = [int(query[name][0]) / (4.5 * 3600) for name in ("at", "span")]
+    assert shown == pytest.approx(stretch, abs=0.01)
+    assert page.locator("#zoom .curve").count() >= 2
+    assert page.locator("#zoom .axis").count() == 1
+    look(page, tmp_path / "zoom")
+
+
+def ask(port, method, path, body=None, **headers):
+    connection = HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request(method, path, body, {k.replace("_", "-"): v for k, v in headers.items()})
+    with connection.getresponse() as response:
+        return response.status, response.read().decode()
+
+
+def form_key(port):
+    return re.search(r"form=([\w-]+)", ask(port, "GET", "/add")[1])[1]
+
+
+def upload(port, name, text, **headers):
+    body = f'--b\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n\r\n'
+    headers["Content_Type"] = "multipart/form-data; boundary=b"
+    body += f"{text}\r\n--b--\r\n"
+    return ask(port, "POST", f"/upload?form={form_key(port)}", body.encode(), **headers)
+
+
+def test_only_our_own_forms_change_anything(port, store):
+    path, body = f"/tag?form={form_key(port)}", urlencode({"id": "last", "add": "x"})
+    assert ask(port, "GET", f"{path}&{body}")[0] == 405
+    assert ask(port, "POST", "/", body)[0] == 405
+    for refused in ("/tag", "/tag?form=guess", "/keep", "/upload"):
+        assert ask(port, "POST", refused, body)[0] == 403
+    for header in ({"Origin": "http://other.example"}, {"Sec_Fetch_Site": "cross-site"}):
+        assert ask(port, "POST", path, body, **header)[0] == 403
+    assert ask(port, "POST", path, body + "x" * 20_000)[0] == 413
+    assert store.tags() == {}
+    assert ask(port, "POST", path, body, Origin=f"http://127.0.0.1:{port}")[0] == 303
+    assert list(store.tags().values()) == [["x"]]
+
+
+def test_a_bad_upload_is_refused_for_its_reason_and_leaves_nothing(port, store, tmp_path):
+    status, said = upload(port, "big.txt", "", Content_Length=str(uploads.LARGEST_BYTES + 10**7))
+    assert (status, "210 MB; an upload may have at most 200 MB" in said) == (413, True)
+    status, said = upload(port, "../../pulse.csv", "time,hr\n" + "1,60\n2,61\n" * 300)
+    assert (status, "heart rate" in said, str(tmp_path) in said) == (400, True, False)
+    assert upload(port, "", "")[0] == 400
+    assert (list((tmp_path / "uploads").iterdir()), len(store.nights())) == ([], 6)
+
+
+def test_the_demo_has_three_weeks_and_a_live_night_and_leaves_nothing(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("EUPNEA_WEB_PORT", "0")
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setenv("EUPNEA_DATA_DIR", str(tmp_path / "own"))
+    with Running("demo", "--web", "--json") as demo:
+        page.goto(f"http://127.0.0.1:{port_of(demo)}/")
+        page.wait_for_selector("#live >> text=Simulated strap")
+        assert page.locator(".trend .bar").count() == 21
+        assert "No person was recorded" in page.inner_text("body")
+        page.goto("about:blank")
+        assert demo.stop(signal.SIGINT) == 0
+    assert list(tmp_path.iterdir()) == []
