@@ -38,7 +38,7 @@ install_release() {
     /usr/bin/python3 -m venv "$release"
     "$release/bin/pip" install --quiet --no-cache-dir --only-binary :all: --requirement "$here/requirements.txt"
     "$release/bin/pip" install --quiet --no-cache-dir --no-deps --no-build-isolation "$here/.."
-    "$release/bin/python" -I -c 'import eupnea; eupnea.load_model(); eupnea.load_model(signal="belt")'
+    "$release/bin/python" -I -c 'import eupnea; eupnea.load_model(); eupnea.load_model(signal="belt"); eupnea.load_model(signal="spo2")'
     if [[ -e $unit ]]; then if_booted stop eupnea; fi
     ln -sfn "$release" $root/current
     ln -sfn $root/current/bin/eupnea /usr/local/bin/eupnea
@@ -116,5 +116,5 @@ install -m 644 "$here/eupnea.service" $unit
 systemctl enable --quiet eupnea
 if_booted daemon-reload
 if_booted restart eupnea
-echo "Eupnea is installed, with its settings in $settings. Next: sudo eupnea doctor"
+echo "Eupnea is installed, with its settings in $settings. Put your sensor on, and run: sudo eupnea setup"
 exit $status

@@ -24,6 +24,7 @@ from eupnea.cli import (
     run,
     scan,
     serve,
+    setup,
     tag,
     train,
 )
@@ -39,6 +40,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
+    setup.setup,
     demo.demo,
     replay.replay,
     scan.scan,

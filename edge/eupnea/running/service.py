@@ -13,6 +13,7 @@ _ASKED = (
     *("LoadState", "ActiveState", "SubState", "UnitFileState", "User"),
     *("ProtectHome", "PrivateTmp", "ProtectSystem", "StateDirectory", "ReadWritePaths"),
 )
+_RESTART_S = 300  # resuming a night means replaying it
 _HIDDEN = {"ProtectHome": ("/home", "/root", "/run/user"), "PrivateTmp": ("/tmp", "/var/tmp")}
 
 
@@ -42,6 +43,15 @@ def check(settings: Settings) -> str:
     if faults:
         raise EupneaError("; ".join(faults))
     return "running, and able to reach its files"
+
+
+def ask_systemd(verb: str) -> bool:
+    """Whether `systemctl VERB eupnea` succeeds."""
+    command = ["systemctl", verb, "eupnea", "--quiet", "--no-ask-password"]
+    try:
+        return not subprocess.run(command, capture_output=True, timeout=_RESTART_S).returncode
+    except (OSError, subprocess.TimeoutExpired):
+        return False
 
 
 def _properties() -> dict[str, str]:

@@ -1,0 +1,53 @@
+"""`eupnea setup`."""
+
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from eupnea.cli.shared import options
+
+
+def setup(
+    device: Annotated[
+        str | None, Option(metavar="ADDRESS|NAME", help="The strap or belt, or an oximeter alone.")
+    ] = None,
+    oximeter: Annotated[
+        str | None, Option(metavar="ADDRESS|NAME", help="An oximeter beside it, or 'none'.")
+    ] = None,
+    pacemaker: Annotated[
+        bool | None, Option("--pacemaker/--no-pacemaker", help="Whether the wearer has one.")
+    ] = None,
+    mqtt: Annotated[
+        str | None,
+        Option(metavar="URL", help="The broker, or 'none'. Its password: EUPNEA_MQTT_PASSWORD."),
+    ] = None,
+    mqtt_user: Annotated[str | None, Option(metavar="NAME", help="The broker's login.")] = None,
+    web: Annotated[
+        bool | None, Option("--web/--no-web", help="Serve the page to this network, with a token.")
+    ] = None,
+    name: options.Name = None,
+    preview: Annotated[
+        float, Option(metavar="SECONDS", min=0, max=600, help="How long to show each signal.")
+    ] = 6,
+    yes: Annotated[bool, Option("--yes", "-y", help="Ask nothing, and take the defaults.")] = False,
+    restart: Annotated[bool, Option(help="Restart the service, if it is installed.")] = True,
+    config: options.Config = None,
+) -> None:
+    """Find your sensors, and write the settings."""
+    from eupnea.running.setting_up.interview import Given
+    from eupnea.running.setting_up.steps import set_up
+
+    is_scripted = any(flag is not None for flag in (device, oximeter, pacemaker, mqtt, web))
+    given = Given(
+        device=device,
+        oximeter=oximeter,
+        pacemaker=pacemaker,
+        mqtt=mqtt,
+        mqtt_user=mqtt_user,
+        web=web,
+        name=name,
+        preview_s=preview,
+        attended=not (yes or (is_scripted and not sys.stdin.isatty())),
+    )
+    set_up(config, given, restart=restart)

@@ -1,0 +1,1 @@
+"""`eupnea setup`: from sensors in range to settings, without an editor."""

@@ -1,0 +1,199 @@
+"""The questions of `eupnea setup`. Unattended, each takes its flag, or else its default."""
+
+import getpass
+import os
+import secrets
+import sys
+from dataclasses import dataclass, replace
+from urllib.parse import unquote, urlsplit
+
+from eupnea.errors import EupneaError, UsageError
+from eupnea.live.choosing import SCAN_S, describe_sensor
+from eupnea.running import checks
+from eupnea.running.setting_up import preview
+from eupnea.settings import Settings
+from eupnea.sinks.mqtt.broker import broker_from
+from eupnea.sinks.pages.server import SHORTEST_TOKEN
+from eupnea_bridge.errors import BridgeError
+from eupnea_bridge.scanning import Finder
+from eupnea_bridge.sensors import KINDS, Sensor
+
+Changes = dict[str, str | bool | None]
+NONE = "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given:
+    """By flags; None where nothing was said."""
+
+    device: str | None
+    oximeter: str | None
+    pacemaker: bool | None
+    mqtt: str | None
+    mqtt_user: str | None
+    web: bool | None
+    name: str | None
+    preview_s: float
+    attended: bool
+
+
+class Interview:
+    def __init__(self, settings: Settings, given: Given) -> None:
+        self._settings, self._given = settings, given
+        self._seen: list[Sensor] | None = None
+
+    def changes(self) -> Changes:
+        given, settings = self._given, self._settings
+        main, changes = self._sensor("device", given.device)
+        if main and KINDS[main.kind].is_oximeter:
+            changes["oximeter"] = None
+        else:
+            changes |= self._sensor("oximeter", given.oximeter)[1]
+        question = "Do you have a pacemaker? It can hide apnea from the heartbeat."
+        changes["pacemaker"] = self._agrees(question, settings.pacemaker, given.pacemaker)
+        changes |= {"name": given.name} if given.name else {}
+        return changes | self._broker() | self._page()
+
+    def _ask(self, question: str) -> str:
+        if not self._given.attended:
+            return ""
+        print(f"{question} ", end="", flush=True)
+        if not (answer := sys.stdin.readline()):
+            raise UsageError("no answer came, and nothing is changed; --yes asks no questions")
+        return answer.strip()
+
+    def _agrees(self, question: str, default: bool, flag: bool | None = None) -> bool:
+        while flag is None:
+            answer = self._ask(f"{question} [{'Y/n' if default else 'y/N'}]").lower()
+            flag = {"": default, "y": True, "yes": True, "n": False, "no": False}.get(answer)
+        return flag
+
+    def _in_range(self) -> list[Sensor]:
+        if self._seen is None:
+            print("Looking for sensors. Wear yours, and close its phone app.", flush=True)
+            try:
+                self._seen = Finder(self._settings.adapter).scan(SCAN_S)
+            except BridgeError as error:
+                print(error)
+                self._seen = []
+        return self._seen
+
+    def _candidates(self, setting: str, wanted: str | None) -> list[Sensor]:
+        seen = [s for s in self._in_range() if setting == "device" or KINDS[s.kind].is_oximeter]
+        if wanted:
+            return [
+                s
+                for s in seen
+                if wanted.upper() == s.address or wanted.casefold() in s.name.casefold()
+            ]
+        return sorted(seen, key=lambda each: KINDS[each.kind].is_oximeter)
+
+    def _sensor(self, setting: str, wanted: str | None) -> tuple[Sensor | None, Changes]:
+        """Its address is written, since a partner's may have the same name."""
+        if wanted in (NONE, "-"):
+            return None, {setting: None if wanted == NONE else wanted}
+        if not self._given.attended:
+            return self._unattended(setting, wanted)
+        while found := self._candidates(setting, wanted) or self._looks_again(setting, wanted):
+            sensor = found[0] if wanted and len(found) == 1 else self._pick(setting, found)
+            if not sensor:
+                return None, {setting: None} if setting == "oximeter" else {}
+            if self._agrees("Is that yours?", self._shows(sensor)):
+                return sensor, {setting: sensor.address}
+            wanted = None
+        return None, {setting: wanted} if wanted else {}
+
+    def _looks_again(self, setting: str, wanted: str | None) -> list[Sensor]:
+        while (setting == "device" or wanted) and self._agrees("None found. Look again?", True):
+            self._seen = None
+            if found := self._candidates(setting, wanted):
+                return found
+        return []
+
+    def _pick(self, setting: str, found: list[Sensor]) -> Sensor | None:
+        for number, sensor in enumerate(found, 1):
+            print(f"{number}. {describe_sensor(sensor)}")
+        question = "Which is your sensor?" if setting == "device" else "An oximeter beside it?"
+        choices = {str(number): each for number, each in enumerate([None, *found])}
+        choices |= {"": found[0]} if len(found) == 1 else {}
+        while (answer := self._ask(f"{question} Type its number, or 0 for none:")) not in choices:
+            pass
+        return choices[answer]
+
+    def _unattended(self, setting: str, wanted: str | None) -> tuple[Sensor | None, Changes]:
+        if not wanted and (setting == "oximeter" or self._settings.device):
+            return None, {}
+        found = self._candidates(setting, wanted)
+        found = [each for each in found if not KINDS[each.kind].is_oximeter] or found * bool(wanted)
+        if len(found) > 1:
+            listed = ", ".join(map(str, found))
+            raise UsageError(f"several sensors fit: {listed}\nName one with --{setting}.")
+        if not found:
+            print(f"{wanted or 'A sensor'} is not in range now, so it could not be tried.")
+            return None, {setting: wanted} if wanted else {}
+        self._shows(found[0])
+        return found[0], {setting: found[0].address}
+
+    def _shows(self, sensor: Sensor) -> bool:
+        if not self._given.preview_s:
+            return True
+        print(f"{sensor}, live. Take a deep breath and watch it change:", flush=True)
+        if not (usable := preview.show(sensor, self._settings.adapter, self._given.preview_s)):
+            print("It gave no usable signal. Is it on? Watches and arm bands seldom give one.")
+        return usable
+
+    def _broker(self) -> Changes:
+        given, settings = self._given, self._settings
+        kept = "Enter keeps the present one" if settings.mqtt else "Enter for none"
+        while True:
+            url = given.mqtt or self._ask(f"Your MQTT broker, as for Home Assistant ({kept}):")
+            if not url or url == NONE:
+                return dict.fromkeys(("mqtt", "mqtt_user", "mqtt_password")) if url else {}
+            changes = self._login(url)
+            tried = replace(
+                settings, mqtt=changes[0], mqtt_user=changes[1], mqtt_password=changes[2]
+            )
+            try:
+                if url != "embedded":
+                    broker_from(tried)
+            except UsageError as error:
+                if given.mqtt:
+                    raise
+                print(error)
+                continue
+            try:
+                print(f"Broker: {checks.broker(tried)}")
+            except EupneaError as error:
+                print(f"The broker could not be used: {error}")
+                if not (given.mqtt or self._agrees("Keep it all the same?", False)):
+                    continue
+            return dict(zip(("mqtt", "mqtt_user", "mqtt_password"), changes, strict=True))
+
+    def _login(self, url: str) -> tuple[str, str | None, str | None]:
+        """The address without a login, the user, and the password."""
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        except ValueError:
+            return url, None, None
+        user = self._given.mqtt_user or unquote(parts.username or "")
+        user = user or self._ask("Its user name (Enter for none):")
+        password = unquote(parts.password or "") or os.environ.get("EUPNEA_MQTT_PASSWORD")
+        if user and not password and self._given.attended:
+            hidden = sys.stdin.isatty()
+            password = getpass.getpass("Its password: ") if hidden else self._ask("Its password:")
+        bare = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        return url if url == "embedded" else bare, user or None, password or None
+
+    def _page(self) -> Changes:
+        settings = self._settings
+        question = "Show the page to phones on this network? It is locked with a token."
+        if self._given.web is None and settings.web and not self._given.attended:
+            return {}
+        if not self._agrees(question, True, self._given.web):
+            return {"web": False}
+        changes: Changes = {"web": True}
+        if settings.web_host == Settings.web_host:
+            changes["web_host"] = "0.0.0.0"
+        if len(settings.web_token or "") < SHORTEST_TOKEN:
+            changes["web_token"] = secrets.token_hex(16)
+        return changes
