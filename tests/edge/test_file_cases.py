@@ -148,15 +148,34 @@ ENDS_S = np.cumsum(MS) / 1000
         ([0, *np.cumsum(MS * 4) + 0], {"rate_hz": 2000}),
         ([str(MS.tolist())], {}),
         (['{"DeviceLog": {"R-R": {"Data":', f"{MS.tolist()}" + "}}}"], {}),
+        (["# Sampling rate: 1000 Hz", "# RR intervals", *MS], {}),
+        (["Time,RR", *map("{:.5f},{}".format, ENDS_S / 60, MS)], {}),
+        (["time,rr", *(f"{ENDS_S[n]},{MS[n]}" for n in [*range(200), *range(100, 300)])], {}),
+        (map("{} N".format, [0, *ENDS_S]), {}),
+        (["# fs=500", 0, *np.cumsum(MS)], {"scale": 2}),
     ],
-    ids=["unnamed unit", "time last", "by number", "times in ms", "samples", "JSON", "Suunto"],
+    ids=[
+        "unnamed unit",
+        "time last",
+        "by number",
+        "times in ms",
+        "samples",
+        "JSON",
+        "Suunto",
+        "rate of the ECG",
+        "minutes",
+        "overlap",
+        "labelled times",
+        "stated rate",
+    ],
 )
 def test_intervals_in_other_shapes(tmp_path, lines, asked):
-    scale = 2 if "rate_hz" in asked else 1
+    scale = asked.pop("scale", 2 if "rate_hz" in asked else 1)
     found = joined(read(tmp_path, lines, **asked)).intervals_s
     np.testing.assert_allclose(found, MS / 1000 * scale, atol=1e-6)
 
 
+SICK = simulated(seed=3, hours=0.7, severity=0.99)
 SECONDS = np.arange(2000) / 50
 
 
@@ -173,12 +192,50 @@ SECONDS = np.arange(2000) / 50
             "--channel NAME or NUM",
         ),
         (["# Sampling Rate (Hz):= 50", "# Labels:= EDA", *np.sin(SECONDS)], "'EDA'"),
+        (
+            map(
+                "{},{}".format,
+                np.arange(6000) / 4,
+                np.interp(np.arange(6000) / 4, SICK.times_s, SICK.intervals_s),
+            ),
+            "no breathing",
+        ),
+        (map("{},{}".format, range(600), 86 + np.arange(600) // 40 % 6), "heart rate"),
     ],
-    ids=["resampled", "samples", "oxygen", "heart rate", "pulse", "two waves", "labelled"],
+    ids=[
+        "resampled",
+        "samples",
+        "oxygen",
+        "heart rate",
+        "pulse",
+        "two waves",
+        "labelled",
+        "tachogram",
+        "fast heart",
+    ],
 )
 def test_what_is_unclear_is_refused_with_its_flag(tmp_path, lines, cause):
     with pytest.raises(EupneaError, match=cause):
         read(tmp_path, lines)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,HR,SpO2_valid,SpO2", lambda n: f"{n},60,1,{95 + n % 2}"),
+        ("Time,SpO2,PR,RR", lambda n: f"{n},{95 + n % 2},60,14"),
+        ("Time,SpO2,Breaths/min", lambda n: f"{n},{95 + n % 2},14"),
+        ("time,SpO2", lambda n: f"{n / 10}," + f"{95 + n // 10 % 2}" * (n % 10 == 0)),
+        ("Time,SpO2", lambda n: f"23:{n // 60:02}:{n % 60:02} Okt 03 2024,{95 + n % 2}"),
+        ("Time,SpO2", lambda n: f"{46040 + n / 86400:.8f},{95 + n % 2}"),
+    ],
+    ids=["flag", "breathing rate", "breaths", "sparse", "German", "serial days"],
+)
+def test_oxygen_among_columns_that_mislead(tmp_path, header, row):
+    recording = read(tmp_path, [header, *map(row, range(600))])
+    oxygen = summary_of(recording).oxygen
+    assert oxygen["mean_percent"] == pytest.approx(95.5, abs=0.05)
+    assert oxygen["valid_s"] == pytest.approx(recording.duration_s, abs=1)
 
 
 def test_bare_oxygen_with_times_is_oxygen(tmp_path):

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from eupnea.errors import InputError
+from eupnea.signals import SIGNALS
 from eupnea.sources.files import contec, edf, fit, interval_lists, viatom, wfdb_record
 from eupnea.sources.files.channels import listed
 from eupnea.sources.files.formats import FORMATS
+from eupnea.sources.files.liveness import live_share
 from eupnea.sources.files.preamble import with_preamble
 from eupnea.sources.files.request import LARGEST_BYTES, LONGEST_S, Request
 from eupnea.sources.files.scratch import Scratch
@@ -18,7 +20,8 @@ from eupnea.sources.files.table import open_table
 from eupnea.sources.files.text import CAPTURE_MARK, is_gzip, open_bytes, read_head
 from eupnea.sources.recording import Recording
 
-_MOSTLY_LIVE = 0.7
+_BRIEF_S = 100
+_MOSTLY_LIVE, _CLEARLY_LIVELIER = 0.7, 0.6
 
 
 def read_recording(
@@ -51,22 +54,22 @@ def _read(path: Path, request: Request) -> Recording:
         return _read_format(path, replace(request, signal=signal, channel=None))
 
     recording = _read_format(path, request)
-    if recording.other_channels and not request.channel:
+    if recording.other_channels and not request.channel and recording.duration_s > _BRIEF_S:
         recording = _liveliest(recording, path, request)
     return recording if recording.read_also else replace(recording, read_also=read_also)
 
 
 def _liveliest(first: Recording, path: Path, request: Request) -> Recording:
     """The best channel that isn't dead for much of the night."""
-    from eupnea.sources.files.liveness import live_share
-
     best, first_share = first, (best_share := live_share(first))
     for name in first.other_channels:
         if best_share >= _MOSTLY_LIVE:
             break
         with suppress(InputError):
             other = _read_format(path, replace(request, channel=name))
-            if (share := live_share(other)) * _MOSTLY_LIVE > best_share:
+            # Oxygen joins whatever is scored, so it need never take another's place.
+            share = 0 if SIGNALS[other.signal].joiner else live_share(other)
+            if share * _CLEARLY_LIVELIER > best_share:
                 best, best_share = other, share
     if best is first:
         return first

@@ -11,7 +11,7 @@ from eupnea.sources.files.clock_steps import ClockSteps
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.streaming import Pass, record
 from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import TimeColumn
+from eupnea.sources.files.timestamps import TimeColumn, unit_in
 from eupnea.sources.recording import Recording
 
 _LONGEST_INTERVAL_S = 3
@@ -31,8 +31,9 @@ def read_beat_times(table: Table, request: Request, column: int) -> Recording:
     values = table.numbers(column)
     usual = float(np.median(np.diff(values[np.isfinite(values)])))
     scale = next((s for s in (1, 1e-3, 1e-6, 1e-9) if 0.24 <= usual * s <= 2.6), None)
-    if not np.nansum(values % 1) and (request.rate_hz or usual < _LEAST_WHOLE_MS):
-        scale = 1 / request.rate_hz if request.rate_hz else None
+    rate_hz = request.rate_hz or (None if unit_in(table.key_of(column)) else table.rate_hz)
+    if not np.nansum(values % 1) and (rate_hz or usual < _LEAST_WHOLE_MS):
+        scale = 1 / rate_hz if rate_hz else None
     if not scale:
         raise InputError(
             f"{table.path}: its values rise by about {usual:.4g}, which is no heartbeat in s or "

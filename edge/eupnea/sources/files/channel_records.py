@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from eupnea.errors import InputError
 from eupnea.samples import Chunk, Tick, Wave
 from eupnea.sources.files import oximetry
 from eupnea.sources.files.channels import Channel, choose_channel, joiners_among
@@ -28,6 +29,11 @@ class ChannelRecord:
         channel = choice.channel
         duration_s, notes = self.duration_s(channel), (*choice.notes, *self.notes(channel))
         if choice.signal == oximetry.SIGNAL:
+            for other in choice.others if not request.channel else ():
+                try:
+                    return self._read_oxygen(channel, duration_s, notes)
+                except InputError:  # a laboratory records its unused inputs too
+                    channel = next(each for each in self.channels if each.name == other)
             return self._read_oxygen(channel, duration_s, notes)
 
         def chunks() -> Iterator[Chunk]:
@@ -55,7 +61,7 @@ class ChannelRecord:
         def thinned(each: Channel) -> Wave:
             return oximetry.each_second(self.waves(each), each.rate_hz)
 
-        pulse = oximetry.find_pulse([each.name for each in self.channels])
+        pulse = oximetry.find_pulse([c.name * (c.unit[-1:] != "V") for c in self.channels])
         samples = oximetry.with_pulse(
             thinned(channel), None if pulse is None else thinned(self.channels[pulse])
         )

@@ -25,7 +25,7 @@ _RANKED = [
 # A name takes the first pattern that it matches.
 _NAMES = [name for _, name in sorted(_RANKED, key=lambda pair: pair[0])]
 _NOT_A_WAVE = r"rate|\b[br]pm\b|per min|event|lim|interval|\bhr\b|\brr\b|leak|emg|\btemp\b"
-_NOT_A_WAVE += r"|reminder|alarm|\bstat(us)?\b|quality|tilt"
+_NOT_A_WAVE += r"|reminder|alarm|\bstat(us)?\b|quality|tilt|valid|flag|conf|/ ?min"
 
 
 @dataclass(frozen=True)

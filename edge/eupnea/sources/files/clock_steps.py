@@ -12,6 +12,7 @@ _JITTER_S = 2
 _LONGEST_GAP_S = 18 * 3600
 _DAY_S = 86400
 _RETURN_WITHIN_ROWS = 100
+_REMEMBERED_ROWS, _TELLING_VALUES = 20_000, 8
 
 
 class ClockSteps:
@@ -23,6 +24,22 @@ class ClockSteps:
         self._rows_by_error: Counter[float] = Counter()
         self._steps_s: list[float] = []
         self._rows_since_step = 0
+        self._seen = np.empty(0, complex)
+
+    def without_repeats(self, stamps: Floats, values: Floats) -> Floats:
+        """NaN for a run of rows that were there before, as where two exports overlap."""
+        rows = np.concatenate((self._seen, np.nan_to_num(stamps) + 1j * np.nan_to_num(values)))
+        self._seen, first = rows[-_REMEMBERED_ROWS:], len(rows) - len(stamps)
+        if not (np.maximum.accumulate(rows.real) - rows.real)[first:].max(initial=0) > _JITTER_S:
+            return stamps
+        repeated = np.ones(len(rows), bool)
+        repeated[np.unique(rows, return_index=True)[1]] = False
+        edges = np.flatnonzero(np.diff(repeated[first:], prepend=False, append=False))
+        stamps = stamps.copy()
+        for start, end in edges.reshape(-1, 2):
+            if len(np.unique(values[start:end])) >= _TELLING_VALUES and np.ptp(stamps[start:end]):
+                stamps[start:end] = np.nan
+        return stamps
 
     def steady(self, stamps: Floats, lengths_s: Floats | float) -> Floats:
         """NaN stays. `lengths_s` is how long each row should come after the one before."""

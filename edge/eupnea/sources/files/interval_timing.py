@@ -72,6 +72,9 @@ def find_timing(
     for time in clocks:
         if scale := _time_scale(table, column, time, unit):
             return unit, time, scale
+    for time in clocks:  # in any unit at all, such as minutes or samples
+        if ratio := _exact_ratio(table, column, time, within=0.05):
+            return unit, time, 1 / (ratio * PER_SECOND[unit])
     if any(_paces(table, column, time) for time in clocks) and request.signal != "rr":
         raise InputError(
             f"{table.path}: its intervals don't add up to its times, so the rows are not one beat "
@@ -132,14 +135,21 @@ def _scales_of(table: Table, time: int) -> list[float]:
     return [*named, 1.0, 1e-3, 1e-6, 1e-9, *[SCALES["d"]] * is_serial_day(middle)]
 
 
-def _exact_unit(table: Table, column: int, time: int) -> str | None:
-    """Where each step of time is its row's interval, their ratio tells even an unnamed unit."""
+def _exact_ratio(table: Table, column: int, time: int, *, within: float) -> float | None:
+    """Of each step of time to its row's interval, as spelt, if that is always the same."""
     stamps, values = _beats_of(table, column, time)
     if len(stamps) < 12 or len(np.unique(values)) < 4:
         return None
     low, middle, high = np.percentile(np.diff(stamps) / values[1:], (30, 50, 70))
-    if not 0 <= high - low < 0.004 * middle:
+    is_own = len(np.unique(np.diff(stamps).round(9))) > 3  # and not a steady sampling clock
+    return float(middle) if is_own and 0 <= high - low < within * middle else None
+
+
+def _exact_unit(table: Table, column: int, time: int) -> str | None:
+    """Exact times tell even an unnamed unit."""
+    if not (middle := _exact_ratio(table, column, time, within=0.004)):
         return None
+    values = _beats_of(table, column, time)[1]
     fitting = (
         unit
         for scale in _scales_of(table, time)

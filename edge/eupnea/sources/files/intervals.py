@@ -32,13 +32,15 @@ def read_intervals(
     times: Sequence[int | None] = (),
     offline: int | None = None,
     start: datetime | None = None,
+    timing: tuple[str, int, float] | None = None,
 ) -> Recording:
     """Of `times`, the first column that keeps pace with the intervals shows the gaps.
 
-    Rows that are true in the column `offline` move the clock on but are no beats.
+    Rows that are true in the column `offline` move the clock on but are no beats. `timing` is the
+    unit, the time column and its scale, where the format fixes them.
     """
     offered = [n for n in times if n is not None]
-    unit, time, scale = find_timing(table, request, column, offered)
+    unit, time, scale = timing or find_timing(table, request, column, offered)
     columns = [column, column if time is None else time, column if offline is None else offline]
     columns += spill_columns(table, column)
     dates = table.find("^(date|datum)$")
@@ -63,7 +65,8 @@ def read_intervals(
                 stamps = clock.seconds(block.columns[1])
                 if block.unterminated and unreadable:
                     continue
-                stamps = steps.steady(stamps, sums_by_row(rows, intervals, len(stamps)))
+                lengths_s = sums_by_row(rows, intervals, len(stamps))
+                stamps = steps.steady(steps.without_repeats(stamps, lengths_s), lengths_s)
                 stamp_s = float(np.nanmax(stamps, initial=stamp_s))
                 untimed = np.isnan(stamps[rows])
                 found.skipped += int(untimed.sum())

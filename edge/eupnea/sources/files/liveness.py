@@ -1,29 +1,61 @@
-"""Whether a channel holds a signal, or only a flat line or an amplifier's noise."""
+"""Whether a channel holds its signal, or a flat line, an amplifier's noise, or something else."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eupnea.frontend.resampling import Resampler
-from eupnea.samples import Wave
-from eupnea.signals import BREATHING, SIGNALS
+from eupnea.samples import Floats, Wave
+from eupnea.signals import SIGNALS, load
 from eupnea.sources.recording import Recording
 
-_RATE_HZ, _WINDOW_S = 4, 32
-# Of the power from 0.1 Hz on. White noise has a third of it under 0.75 Hz.
-_BREATHING_HZ, _BREATHING_SHARE = (0.09, 0.75), 0.6
+_RATE_HZ, _WINDOW_S = 4, 48
+# White noise has a third of its power in the band of breathing. Heart rate and oxygen swing with
+# each breath too, but swing more, and more slowly, when there is apnea to miss.
+_SLOW_HZ, _BREATHING_HZ, _BREATHING_SHARE = 0.02, (0.07, 0.8), 0.6
+_ENOUGH_WINDOWS, _ENOUGH_SHARE = 10, 0.3
+
+
+def _windows(recording: Recording) -> Iterator[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
+    """Batch by batch: which windows move at all, and which as breathing does."""
+    resampler, size, held = Resampler(_RATE_HZ, 1.5), _RATE_HZ * _WINDOW_S, np.empty(0)
+    for wave in (chunk for chunk in recording.chunks() if isinstance(chunk, Wave)):
+        held = np.concatenate((held, resampler.push(wave.times_s, wave.values)))
+        if count := len(held) // size:
+            yield _judge(held[: count * size].reshape(count, size))
+            held = held[count * size :]
+    if recording.duration_s < 2 * _WINDOW_S and len(held) >= size / 4:
+        yield _judge(held[None])
+
+
+def _judge(cells: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    steps = np.nan_to_num(np.diff(cells, axis=1))
+    moves = np.abs(steps).max(axis=1) > 1e-7 * np.abs(np.nan_to_num(cells)).max()
+    level = steps.cumsum(axis=1)
+    times = np.linspace(-1, 1, length := level.shape[1])
+    level -= level.mean(axis=1, keepdims=True) + np.outer(level @ times / (times @ times), times)
+    power = np.abs(np.fft.rfft(level * np.hanning(length))) ** 2
+    hertz = np.fft.rfftfreq(length, 1 / _RATE_HZ)
+    breathing = power[:, (hertz > _BREATHING_HZ[0]) & (hertz < _BREATHING_HZ[1])].sum(axis=1)
+    return moves, moves & (breathing > _BREATHING_SHARE * power[:, hertz > _SLOW_HZ].sum(axis=1))
+
+
+def shows_breathing(recording: Recording) -> bool:
+    """In a fair part of what isn't flat. One too short or flat to tell can do no harm."""
+    moving = breathing = 0
+    for moves, breathes in _windows(recording):
+        moving, breathing = moving + moves.sum(), breathing + breathes.sum()
+        if breathing >= max(_ENOUGH_WINDOWS, 0.8 * moving):
+            break
+    return bool(breathing >= _ENOUGH_SHARE * moving)
 
 
 def live_share(recording: Recording) -> float:
     """Of its length."""
-    resampler, size = Resampler(_RATE_HZ, 1.5), _RATE_HZ * _WINDOW_S
-    waves = (chunk for chunk in recording.chunks() if isinstance(chunk, Wave))
-    cells = np.concatenate([[], *(resampler.push(wave.times_s, wave.values) for wave in waves)])
-    if not (count := len(cells) // size):
-        return float(len(cells) and np.nanmax(np.abs(np.diff(cells)), initial=0) > 0)
-    windows = np.nan_to_num(np.diff(cells[: count * size].reshape(count, size), axis=1)).cumsum(1)
-    moves = np.ptp(windows, axis=1) > 1e-7 * np.abs(np.nan_to_num(cells)).max()
-    if SIGNALS[recording.signal].family is BREATHING:
-        centred = (windows - windows.mean(axis=1, keepdims=True)) * np.hanning(size - 1)
-        power, hertz = np.abs(np.fft.rfft(centred)) ** 2, np.fft.rfftfreq(size - 1, 1 / _RATE_HZ)
-        power = power * (hertz > _BREATHING_HZ[0])
-        moves &= power[:, hertz < _BREATHING_HZ[1]].sum(axis=1) > _BREATHING_SHARE * power.sum(1)
-    return float(moves.sum() * _WINDOW_S / recording.duration_s)
+    if converter := SIGNALS[recording.signal].converter:
+        found = map(load(converter)().push, recording.chunks())
+        live_s = sum(beats.intervals_s[beats.intervals_s < 2].sum() for beats in found)
+    else:
+        live_s = _WINDOW_S * sum(breathes.sum() for _, breathes in _windows(recording))
+    return min(float(live_s / recording.duration_s), 1)

@@ -63,7 +63,9 @@ def oxygen_recording(
 ) -> Recording:
     """Every maker marks a missing reading its own way, but always with an impossible value."""
     percent, positive = samples.percent, samples.percent[samples.percent > 0]
-    if len(positive) and positive.max() <= 1 and np.median(positive) > 0.5:  # shares of 1
+    if (
+        len(positive) and positive.max() <= 1 and np.median(positive) > 0.5 and (positive < 1).any()
+    ):  # shares of 1
         percent = percent * 100
     percent = _within(percent, 1, 100)
     if not (percent >= 50).any():
@@ -71,7 +73,10 @@ def oxygen_recording(
             f"{path}: no valid oxygen reading among its {len(percent)} samples. "
             "The oximeter was off the finger, or not attached."
         )
-    marked = Oximetry(samples.times_s, percent, _within(samples.pulse_bpm, 20, 254))
+    pulse = _within(samples.pulse_bpm, 20, 254)
+    if np.isfinite(pulse).sum() < np.isfinite(percent).sum() / 2:  # no rate, whatever its name
+        pulse[:] = np.nan
+    marked = Oximetry(samples.times_s, percent, pulse)
     return Recording(
         name=name or path.stem,
         format=format,

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Wave
+from eupnea.samples import Floats, Wave
 from eupnea.sources.files import oximetry
 from eupnea.sources.files.cells import to_numbers
 from eupnea.sources.files.channels import check_rate
@@ -23,6 +23,12 @@ _APPS = {
     "date,time,spo2,pr bpm": "EMAY CSV",
     "date,time,spo2,pulse": "Contec CSV",
 }
+
+
+def _filled_every(values: Floats) -> float | None:
+    """Beside a faster signal most cells are blank, and that is no failed reading."""
+    apart = np.diff(np.flatnonzero(np.isfinite(values)))
+    return float(np.median(apart)) if len(apart) > 5 and (apart > 1).mean() > 0.9 else None
 
 
 def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
@@ -64,6 +70,9 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
     dated = Pass(start=table.start)
     if time is not None:
         dated.take_clock(clock, steps)
+    if step_rows := _filled_every(table.numbers(column)):
+        percents, pulses = ([w[np.isfinite(w.values)] for w in each] for each in (percents, pulses))
+        check_rate(table.path, oximetry.SIGNAL, rate_hz := rate_hz / step_rows)
     keys, step_s = ",".join(table.keys), 1 / rate_hz
     return oximetry.oxygen_recording(
         table.path,
@@ -72,7 +81,7 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
             None if pulse is None else oximetry.each_second(pulses, rate_hz),
         ),
         format=next((app for head, app in _APPS.items() if keys.startswith(head)), "table"),
-        duration_s=round(last_s + step_s, 3),
+        duration_s=round(last_s + step_s / (step_rows or 1), 3),
         start=dated.start,
         channel=table.header[column] if column < len(table.header) else None,
         notes=(f"every {step_s:.3g} s", *dated.notes),

@@ -5,7 +5,9 @@ import re
 from dataclasses import replace
 from datetime import datetime
 
+from eupnea.sources.files import series
 from eupnea.sources.files.cells import to_number
+from eupnea.sources.files.interval_timing import unit_of
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.text import Lines
 
@@ -31,6 +33,8 @@ def with_preamble(table: Table) -> Table:
     if any(re.fullmatch(r"\d+ channels?", line) for line in lines[:8]):
         return _biopac(table, lines)
     found = re.search(_LABELS, "\n".join(above), re.I | re.M)
+    if _is_about_their_source(table, "\n".join(above), is_labelled=bool(found)):
+        return replace(table, rate_hz=None)
     if not found or any(re.search("[a-z]", key) for key in table.keys[table.width - 1 :]):
         return table
     names = [found[1].strip()] if table.width <= 2 else re.split(r"\s*[\t,;]\s*", found[1].strip())
@@ -39,6 +43,17 @@ def with_preamble(table: Table) -> Table:
     if table.width - len(names) not in (0, 1):
         return table
     return replace(table, header=["time"] * (table.width - len(names)) + names)
+
+
+def _is_about_their_source(table: Table, text: str, *, is_labelled: bool) -> bool:
+    """Above intervals, a rate or a label may be that of the ECG in which they were found."""
+    if table.width != 1 or not (table.rate_hz or is_labelled) or (table.rate_hz or 100) < 100:
+        return False
+    values = table.numbers(0)
+    if not unit_of(values) or series.rises(values) or series.is_waveform(values):
+        return False
+    says_so = re.search(r"\br-?ri?\b|\bibi\b|intervals", text, re.IGNORECASE)
+    return bool(says_so or not (table.rate_hz and is_labelled))
 
 
 def _rate_in(text: str) -> float | None:

@@ -92,11 +92,13 @@ def beats_like_a_pulse(values: Floats, rate_hz: float) -> bool:
     return bool(_FASTEST_BREATHING_HZ < peak_hz < 3 and near > 0.6 * power.sum())
 
 
-def is_oxygen(values: Floats) -> bool:
-    """It keeps just under 100, and mostly stays where it is."""
+def is_oxygen(values: Floats, *, is_slow: bool = False) -> bool:
+    """It comes close to 100 but no further. Sampled fast, it also mostly stays where it is."""
     known = values[(values > 0) & (values != 127) & (values != 255)]
-    if len(known) < 20 or known.max() > 100.5 or _rank(known, 0.9) < 88:
+    if len(known) < 20 or _rank(known, 0.995) > 100.5 or _rank(known, 0.9) < 93:
         return False
+    if is_slow and not (known % 1).any():
+        return True
     steps = np.diff(known)
     moves = steps[np.abs(steps) > 0.3]
     return bool(len(moves) <= 0.5 * len(steps) and not _is_tone(known))

@@ -166,7 +166,10 @@ def _choose_delimiter(lines: list[str]) -> str:
     body = lines[len(lines) // 2 :][:40]
     for delimiter in "\t;|, ":
         rows = [row for row in _split(body, delimiter) if len(row) > 1 and _is_data(row)]
-        if len(rows) < 0.7 * len(body):
+        blank = sum(
+            line.rstrip("\r\n ").endswith(delimiter) and line.count(delimiter) == 1 for line in body
+        )
+        if not rows or len(rows) + blank < 0.7 * len(body):
             continue
         if delimiter in ", " and _is_one_number(lines, rows, delimiter):
             break

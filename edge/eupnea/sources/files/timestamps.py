@@ -39,6 +39,8 @@ _STAMP = re.compile(
 )
 # "11:59:30 PM Feb 03 2024"
 _DATE_LAST = re.compile(r"(\d\d?:\d\d:\d\d(?: ?[ap]m)?),? +(\w+[ ./-]+\w+[ ,./-]+\d{2,4})", re.I)
+# With a month in another language, the date is unknown but the clock still counts.
+_FOREIGN_DATE = re.compile(r"(\d\d?\W+[^\W\d]{3,9}|[^\W\d]{3,9}\W+\d\d?)\W+\d{4}\W*")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UNIX_RANGE_S = (9e8, 4.1e9)
 
@@ -124,7 +126,7 @@ class TimeColumn:
         clock_s = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
         offset_s = _zone_seconds(zone) if zone else None
         readings = _readings(day) if day else {}
-        if day and not readings:
+        if day and not (readings or _FOREIGN_DATE.fullmatch(day)):
             return np.nan
         if day not in self._dates and len(self._dates) < 100:
             self._dates[day] = None

@@ -15,7 +15,14 @@ from eupnea.sources.files.clock_steps import ClockSteps
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.streaming import Pass, record
 from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import SCALES, TimeColumn, middle_of, unit_in, unix_scale
+from eupnea.sources.files.timestamps import (
+    SCALES,
+    TimeColumn,
+    is_serial_day,
+    middle_of,
+    unit_in,
+    unix_scale,
+)
 from eupnea.sources.recording import Recording
 
 _SLOW_HZ = 10
@@ -56,7 +63,7 @@ def read_wave(
             stamps = clock.seconds(block.columns[-1]) if clock else None
             good = np.isfinite(rows).all(axis=1)
             if stamped and stamps is not None:
-                stamps = steps.steady(stamps, 1 / rate_hz)
+                stamps = steps.steady(steps.without_repeats(stamps, rows[:, 0]), 1 / rate_hz)
                 times = stamps[good := good & np.isfinite(stamps)]
             else:  # an unreadable row still took its time
                 times = (found.rows + np.flatnonzero(good)) / rate_hz
@@ -116,6 +123,8 @@ def find_timing(
         fast = not rate_fits(signal, _SLOW_HZ)
         fitting = [s for s in (1, 1e-3, 1e-6, 1e-9) if 1 / (step * s) <= 600 or fast]
         fitting = [s for s in fitting if rate_fits(signal, 1 / (step * s))] or [1]
+        if is_serial_day(middle_of(cells)) and step < 1e-3 and not rate_fits(signal, 1 / step):
+            fitting = [SCALES["d"]]
         scale = SCALES[unit] if unit else unix_scale(middle_of(cells)) or fitting[0]
         if not unit and (steps == 1).all() and not unix_scale(middle_of(cells)) and request.rate_hz:
             return 1, request.rate_hz, False  # sample numbers

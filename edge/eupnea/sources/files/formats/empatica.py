@@ -23,5 +23,5 @@ def read(table: Table, request: Request) -> Recording | None:
     lead_s = body.numbers(0)[0] - body.numbers(1)[0]
     start = datetime.fromtimestamp(int(match[1]) + (lead_s if 0 < lead_s < 1e6 else 0), UTC)
     return read_intervals(
-        body, request, format="Empatica", column=1, times=[0], start=start.astimezone()
+        body, request, format="Empatica", column=1, timing=("s", 0, 1.0), start=start.astimezone()
     )

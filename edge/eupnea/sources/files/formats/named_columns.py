@@ -4,7 +4,10 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from eupnea.errors import InputError
+from eupnea.samples import Floats
 from eupnea.sources.files.beat_times import are_beat_times, read_beat_times
 from eupnea.sources.files.channels import (
     Channel,
@@ -55,6 +58,8 @@ def _read_best(table: Table, request: Request) -> Recording | None:
     if intervals is None and request.channel and request.signal == "rr":
         intervals = columns[0]
     waves = [signal_of(table.header[n]) for n in columns]
+    if intervals is not None and any(waves) and _is_breathing_rate(table.numbers(intervals)):
+        intervals = None
     # A belt tells most; the strap's own intervals are better than those found in its ECG.
     # Where every row is a beat, though, a column about breathing is a rate and no wave.
     has_belt = "belt" in waves and (intervals is None or _repeats(table.sampled(intervals)))
@@ -85,6 +90,12 @@ def _read_best(table: Table, request: Request) -> Recording | None:
     if not request.channel and table.find(_HEART_RATE) is not None:
         raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
     return None
+
+
+def _is_breathing_rate(values: Floats) -> bool:
+    """A monitor's RR is that."""
+    known = values[values > 0]
+    return bool(len(known) and 3 < np.median(known) < 80)
 
 
 def _repeats(cells: list[str]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.sources.files import beat_times, interval_timing, intervals, series
 from eupnea.sources.files.channels import find_named
+from eupnea.sources.files.liveness import shows_breathing
 from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
@@ -35,6 +36,8 @@ def read(table: Table, request: Request) -> Recording | None:
     if len(columns) != 1:
         return None
     (column,) = columns
+    if time is not None and request.signal in (None, "rr") and _only_labels(table, column, time):
+        return beat_times.read_beat_times(table, request, time)
     signal = request.signal or _signal_of(table, column, time, request)
     if signal == "rr" and time is None and beat_times.are_beat_times(table.numbers(column)):
         return beat_times.read_beat_times(table, request, column)
@@ -48,7 +51,20 @@ def read(table: Table, request: Request) -> Recording | None:
         return read_oxygen(table, request, column=column, times=[] if time is None else [time])
     if signal == "acc":
         raise InputError(f"{table.path}: an accelerometer needs three columns, x, y and z")
-    return read_wave(table, request, format="table", signal=signal, values=[column], times=[time])
+    wave = read_wave(table, request, format="table", signal=signal, values=[column], times=[time])
+    if signal == "belt" and not (request.signal or request.rate_hz or shows_breathing(wave)):
+        raise InputError(
+            f"{table.path}: its values show no breathing, and nothing says what they are. Give "
+            "--signal belt, flow, ecg or spo2. A resampled heart rate can't be scored."
+        )
+    return wave
+
+
+def _only_labels(table: Table, column: int, time: int) -> bool:
+    """Whether the times are those of beats, which the other column only counts or labels."""
+    values = table.numbers(column)
+    is_bare = np.isnan(values).all() or bool((np.diff(values) == 1).all())
+    return is_bare and beat_times.are_beat_times(table.numbers(time))
 
 
 def _time_column(table: Table, besides: int | None) -> int | None:
@@ -83,13 +99,15 @@ def _signal_of(table: Table, column: int, time: int | None, request: Request) ->
     is_counted = time is not None and interval_timing.only_counts(table, time)
     if not rate_hz and (time is None or (is_counted and interval_timing.unit_of(values))):
         return _without_rate(table, column)
-    rate_hz = find_timing(table, request, "belt", time)[1]
-    if series.is_oxygen(values):
+    is_slow = find_timing(table, request, "spo2", time)[1] <= _FASTEST_SUMMARY_HZ
+    if series.is_oxygen(values, is_slow=is_slow):
         return "spo2"
+    rate_hz = find_timing(table, request, "belt", time)[1]
     if series.is_ecg(values):
         return "ecg"
-    if not request.rate_hz and rate_hz <= _FASTEST_SUMMARY_HZ and series.is_heart_rate(values):
-        raise InputError(f"{table.path}: {interval_timing.ONLY_HEART_RATE}")
+    if not request.rate_hz and is_slow and series.is_heart_rate(values):
+        cause = f"{interval_timing.ONLY_HEART_RATE} If it is oxygen, give --signal spo2."
+        raise InputError(f"{table.path}: {cause}")
     if series.beats_like_a_pulse(values, rate_hz):
         raise InputError(
             f"{table.path}: its wave is too fast for breathing, as a pulse wave is. "
