@@ -92,6 +92,12 @@ def test_two_people_are_not_fused():
     assert of_type(found, "minute")[-9]["by_signal"].keys() == {"rr"}
 
 
+def test_a_pulse_that_reads_high_is_still_the_same_heart():
+    oxygen = night("spo2", 0.5)
+    biased = Oximetry(oxygen.times_s, oxygen.percent, oxygen.pulse_bpm + 5)
+    assert together(night("rr", 0.5), biased)[-1]["signals"] == ["rr", "spo2"]
+
+
 def test_possible_events_that_desaturate_are_counted_and_sent():
     seconds, rng = np.arange(0, 3600, 0.1), np.random.default_rng(0)
     depths = np.linspace(0.5, 0.95, 40)[(seconds // 90).astype(int)]

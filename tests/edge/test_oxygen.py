@@ -89,7 +89,7 @@ def test_no_reading_gives_no_zeros():
         (trace((96, 200), (97, 160), times=45), "not_elevated", "Both are low"),
         (trace((96, 200), (97, 160), times=30), "inconclusive", "needs 4 hours"),
         (trace((87, 200), (88, 160), times=45), "inconclusive", "Oxygen was low"),
-        (trace((96, 16200)), "inconclusive", "not measuring"),
+        (trace((97, 120), (96, 16200)), "inconclusive", "not measuring"),
         (trace((96, 280), (93, 20), times=54), "inconclusive", "borderline"),
         (trace((96, 30), (90, 30), times=130), "elevated", "no full night"),
     ],

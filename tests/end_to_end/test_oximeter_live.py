@@ -122,6 +122,18 @@ def test_the_ring_begins_the_night_and_the_strap_joins_it_after_a_kill(
     ]
 
 
+def test_a_strap_that_nobody_wears_gives_way_while_the_ring_records(bluez, start, clock, tmp_path):
+    ring, idle = bluez.add(O2Ring()), bluez.add(Strap("AA:00:00:00:00:09", "on the shelf"))
+    with start("--oximeter", ring.address) as running:
+        bluez.run(idle.ready())
+        bluez.run(wear(clock, range(200), ring=ring))
+        wait_for(lambda: not idle.connected)
+        bluez.run(wear(clock, range(200, 400), strap := bluez.add(Strap()), ring))
+        assert running.stop(signal.SIGINT) == 0
+    night, live = stored(tmp_path)
+    assert (night.sensor_address, live[-1]["oxygen"]["valid_s"] > 380) == (strap.address, True)
+
+
 def test_an_oximeter_is_listed_and_checked_but_joins_only_when_named(bluez, start, clock, tmp_path):
     strap, ring, capture = bluez.add(Strap()), bluez.add(BerryMed()), tmp_path / "capture"
     assert "BerryMed oximeter" in run("scan", "--seconds", 0.3).stdout

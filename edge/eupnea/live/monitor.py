@@ -115,10 +115,15 @@ class Monitor:
         night, inputs = self.night, self._inputs
         if not (night and inputs and inputs.main.intake.problem):
             return False
-        return max(night.worn_at_s, night.beside_worn_at_s or -inf) - night.start_s < TRIAL_S
+        return night.worn_at_s - night.main_since_s < TRIAL_S
 
     def detach(self) -> None:
-        """Let go of the sensor: between nights, or with a night that `began_falsely`."""
+        """Let go of the sensor: between nights, unworn, or with a night that `began_falsely`."""
+        if self.night and self._setup and self.night.beside_worn_at_s is not None and self._beside:
+            self._setup = replace(self._setup, sensor=next(iter(self._beside.values())))
+            self._connections[None] = Connection()
+            self.night.adopt(self._setup.sensor)
+            return
         if self.night:
             assert self.began_falsely
             self._step(Step.DISOWNED)

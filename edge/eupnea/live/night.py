@@ -84,6 +84,7 @@ class LiveNight:
         )
         self.worn_at_s = setup.clock.steady_s()
         self.ever_worn = False
+        self.main_since_s = start_s
         self.beside_worn_at_s: float | None = None
         """As the two above, for the sensor beside the main one."""
         self._reached_s: dict[type[Chunk], float] = {}
@@ -157,8 +158,8 @@ class LiveNight:
         self._reached_s[type(chunk)] = max(end_of(chunk), self._reached_s.get(type(chunk), 0))
 
     def adopt(self, sensor: Sensor) -> None:
-        """The main sensor has come to a night that the oximeter began."""
-        row = self.row
+        """The main sensor has come to a night that the oximeter began, or has left it to that."""
+        row, self.main_since_s, self.ever_worn = self.row, self._clock.steady_s(), False
         row.sensor_address, row.sensor_name, row.sensor_kind = astuple(sensor)[:3]
 
     @property

@@ -91,7 +91,7 @@ class _Player:
                 assert not isinstance(reading, Sensor)
                 self._handle(monitor, reading, OXIMETER)
             case Sensor():
-                if not (monitor.night and monitor.main_sensor):
+                if not (monitor.night and monitor.main_sensor == record):
                     monitor.attach(record, *self._needs_of(record, KINDS[record.kind].signal))
             case _:
                 self._handle(monitor, record, None)

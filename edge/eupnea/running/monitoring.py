@@ -201,12 +201,14 @@ class _Run:
         for arrival in self._feed.arrivals() if given is None else stood_in:
             self._handle(arrival)
             if monitor.night:
-                idle_since_s = None
                 if chooser and monitor.began_falsely and chooser.disowns(sensor):
                     break
                 if chooser and monitor.night.ever_worn:
                     chooser.was_worn(sensor)
-                continue
+                # A night that rests on the oximeter needn't keep a sensor that nobody wears.
+                if monitor.night.ever_worn or monitor.night.beside_worn_at_s is None:
+                    idle_since_s = None
+                    continue
             if idle_since_s is None:
                 idle_since_s = clock.steady_s()
                 self._apply_retention()

@@ -19,13 +19,17 @@ from eupnea.scoring.scorer import Brief, Scorer, Standing
 from eupnea.scoring.tally import Tally
 from eupnea.scoring.verdict import verdict_on
 from eupnea.signals import Signal, load
+from eupnea.wording import advice_on_low_oxygen
 
 if TYPE_CHECKING:
     from eupnea.scoring.oxygen import OxygenScorer
 
 SURE = 0.9
 """From this probability on, the main signal's minute is apnea whatever the oxygen says."""
-_THEIR_NIGHT = "Whoever wore the oximeter shows signs of apnea: replay it with --signal spo2."
+_THEIR_NIGHT = (
+    "But whoever wore the oximeter had signs of apnea or low oxygen, and should see a doctor. "
+    "If that was you, go by the oxygen: replay the night with --signal spo2."
+)
 
 
 def logit(probability: float) -> float:
@@ -193,7 +197,9 @@ class WithOxygen(Scorer):
         if not self._has_main:
             return theirs
         if doubt := self._same_person.doubt:
-            sick = [_THEIR_NIGHT] * (theirs.verdict == "elevated")
+            sick = [_THEIR_NIGHT] * bool(
+                theirs.verdict == "elevated" or advice_on_low_oxygen(theirs.oxygen)
+            )
             return replace(own, reasons=[*own.reasons, doubt, *sick])
         tally, lines = self._tally, self._brief.model.card.thresholds
         ratio = tally.as_ratio or 0

@@ -19,6 +19,7 @@ _VALID_NEEDED_S = 30
 _BELOW_90 = 89.5  # readings with tenths count as the whole point that a display would show
 # After this long without a reading the LSTM's memory is of another situation.
 _FORGET_AFTER_S = 300
+_FROZEN_S = 3600  # no living finger gives one reading for so long
 
 
 @dataclass(slots=True)
@@ -42,8 +43,8 @@ class OxygenScorer(Scorer):
         self._tally, self._night = Tally(), _Sums()
         self._nadir, self._below_90_s = inf, 0
         self._quality: float | None = None
-        self._first: Second | None = None
-        self._frozen = True
+        self._unchanged: tuple[float, float | None] | None = None
+        self._unchanged_s = self._frozen_s = 0
         self.latest = Second(-_FORGET_AFTER_S, None, None, None)
         self.read_at_s = -inf
         self.gap_at_s = -inf
@@ -124,9 +125,15 @@ class OxygenScorer(Scorer):
                 sums.pulse += second.pulse_bpm
         self._nadir = min(self._nadir, percent)
         self._below_90_s += percent < _BELOW_90
-        if self._frozen:
-            self._first = first = self._first or second
-            self._frozen = (first.percent, first.pulse_bpm) == (percent, second.pulse_bpm)
+        if self._unchanged != (reading := (percent, second.pulse_bpm)):
+            self._unchanged, self._unchanged_s = reading, 0
+        self._unchanged_s += 1
+        if self._unchanged_s >= _FROZEN_S:
+            self._frozen_s += _FROZEN_S if self._unchanged_s == _FROZEN_S else 1
+
+    @property
+    def _frozen(self) -> bool:
+        return 2 * self._frozen_s > self._night.valid_s
 
     def _step(self, reached_s: int, at_s: float) -> Iterator[Body]:
         seconds, self._seconds, card = self._seconds, [], self._model.card

@@ -13,7 +13,7 @@ from eupnea.wording import OXYGEN_MISSES, advice_on_low_oxygen
 Indices = Mapping[str, float] | None
 CLEAR_ODI = 10
 ELEVATED_ODI = 15
-_FROZEN = "The oximeter gave one and the same reading all night, so it was not measuring."
+_FROZEN = "The oximeter gave one and the same reading for hours, so it was not measuring."
 _NO_OVERRULING = "One calm signal doesn't overrule the other: each misses people."
 
 
@@ -52,10 +52,10 @@ def _judge_apnea(
         if tally.scored_s >= verdict.SHORTEST_TO_RULE_IN_S and is_overwhelming:
             return Judgement("elevated", [above, verdict.RULED_IN_EARLY])
         return Judgement("inconclusive", verdict.too_short(tally))
-    if frozen:
-        return Judgement("inconclusive", [_FROZEN])
     if ratio >= thresholds["night_elevated"] or odi >= ELEVATED_ODI:
         return Judgement("elevated", [above])
+    if frozen:
+        return Judgement("inconclusive", [_FROZEN])
     if is_calm(tally, indices, thresholds):
         return Judgement("not_elevated", [f"{found}. Both are low.", OXYGEN_MISSES])
     near = f"{found}. That is borderline: too little to show sleep apnea, too much to rule it out."

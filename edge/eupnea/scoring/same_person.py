@@ -8,6 +8,7 @@ _BLOCK_MINUTES = 3
 _CHANGE_BPM = 1.5
 _CHANGE_TOLERANCE = 0.4
 _LEAST_CHANGES = 10
+_VOUCHING_SHARE = 0.7
 
 
 class SamePerson:
@@ -27,14 +28,20 @@ class SamePerson:
         means = [sum(rates) / _BLOCK_MINUTES for rates in zip(*self._block, strict=True)]
         heart, pulse = (now - then for now, then in zip(means, self._before or means, strict=True))
         self._block, self._before = [], means
-        if (size := max(abs(heart), abs(pulse))) >= _CHANGE_BPM:
+        if pulse and (size := max(abs(heart), abs(pulse))) >= _CHANGE_BPM:
             self._changes += 1
             self._shared += abs(heart - pulse) <= _CHANGE_TOLERANCE * size
 
     @property
     def doubt(self) -> str | None:
         """Why they seem to be two people, if they do."""
-        if self._minutes >= _LEAST_MINUTES and 2 * self._near < self._minutes:
+        # A pulse that reads a little high is still the same heart's, if it moves with it.
+        is_vouched_for = self._shared >= max(_LEAST_CHANGES / 2, _VOUCHING_SHARE * self._changes)
+        if (
+            self._minutes >= _LEAST_MINUTES
+            and 2 * self._near < self._minutes
+            and not is_vouched_for
+        ):
             found = f"matched the heart rate in only {self._near} of {self._minutes} minutes"
         elif self._changes >= _LEAST_CHANGES and 2 * self._shared < self._changes:
             found = f"followed only {self._shared} of {self._changes} changes in heart rate"

@@ -34,21 +34,18 @@ def read_night(path: Path, more: Sequence[Path] = (), **request: Any) -> Recordi
         return recordings[0]
     from eupnea.sources.joining import join
 
-    if signal or len({each.signal for each in recordings}) > 1:
-        return join(recordings)
-    return _with_own_channels(recordings)
+    own, remarks = ([], []) if signal else _own_channels(recordings)
+    night = join([*recordings, *own], one_clock=len(recordings) == 1)
+    return replace(night, remarks=(*night.remarks, *remarks))
 
 
-def _with_own_channels(parts: Sequence[Recording]) -> Recording:
-    """A dead oxygen channel must not cost the night its main signal."""
-    from eupnea.sources.joining import join
-
-    main, beside = join(parts), []
-    for part, name in [(each, name) for each in parts for name in each.also_holds]:
-        if name in SIGNALS[main.signal].family.beside and part.read_also:
+def _own_channels(files: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
+    """Those that no file was given for. A dead one must not cost the night its main signal."""
+    given, found, remarks = {each.signal for each in files}, [], []
+    for file in files:
+        for name in set(file.also_holds) & set(SIGNALS[file.signal].family.beside) - given:
             try:
-                beside.append(part.read_also(name))
+                found += [file.read_also(name)] if file.read_also else []
             except InputError as error:
-                cause = str(error).partition(": ")[2]
-                main = replace(main, remarks=(*main.remarks, f"Oxygen is left out: {cause}"))
-    return join([main, *beside], one_clock=len(parts) == 1)
+                remarks.append(f"Oxygen is left out: {str(error).partition(': ')[2]}")
+    return found, remarks
