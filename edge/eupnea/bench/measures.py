@@ -7,18 +7,21 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import median
+from typing import Any
 
 import edfio
 import numpy as np
 
-from eupnea.bench import radio
-from eupnea.bench.processes import FLOOR, cost_of
-from eupnea.frontend.beats import STEP_S
+from eupnea.bench import radio, year
+from eupnea.bench.processes import FLOOR, Cost, cost_of, in_turn
+from eupnea.errors import EupneaError, UsageError
+from eupnea.frontend import beats, breathing
 from eupnea.inference.model import SHIPPED
 from eupnea.samples import Beats, Wave
 from eupnea.sources.recording import joined
@@ -41,27 +44,44 @@ class Measure:
         return self.value >= self.target if self.higher_is_better else self.value <= self.target
 
 
-def measure_all(folder: Path, *, quick: bool) -> Iterator[Measure]:
+PARTS = ("start", "beats", "belt", "year", "live", "week", "radio")
+
+
+def measure_all(folder: Path, *, quick: bool, only: Sequence[str] = ()) -> Iterator[Measure]:
     """`quick` shrinks everything, to see that the benchmark runs; its figures mean nothing."""
+    if unknown := set(only) - set(PARTS):
+        raise UsageError(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
     hours, runs = (0.1, 1) if quick else (8, 5)
-    yield Measure("eupnea --help", cost_of("-m", "eupnea", "--help", runs=runs).seconds, "s", 0.3)
-    yield from _beats(folder, hours, runs)
-    yield _belt(folder, hours, runs)
     with _mosquitto(folder) as port:
-        yield from _live(hours, 1 if quick else 30, port)
-        yield from _radio(1 if quick else 60, port)
+        parts = (
+            _start(runs),
+            _beats(folder, hours, runs),
+            _belt(folder, hours, runs),
+            _year(folder, 3 if quick else 365, hours, runs),
+            _live(hours, 1 if quick else 30, port),
+            _week(hours, port),
+            _radio(1 if quick else 120, port),
+        )
+        for name, measures in zip(PARTS, parts, strict=True):
+            yield from measures if name in (only or PARTS) else ()
+
+
+def _start(runs: int) -> Iterator[Measure]:
+    yield Measure("eupnea --help", cost_of("-m", "eupnea", "--help", runs=runs).seconds, "s", 0.3)
+
+
+def _over_floor(night: Path, model: str, steps: float, runs: int) -> tuple[Cost, float, str]:
+    stepping = ("-c", FLOOR, SHIPPED / f"{model}.tflite", round(steps))
+    ours, floor = in_turn(("-m", "eupnea", "replay", night, "--json"), stepping, runs)
+    return ours, ours.seconds / floor.seconds, f"{ours.seconds:.2f} s against {floor.seconds:.2f} s"
 
 
 def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
     milliseconds = joined(simulate_beats(hours=hours), Beats).intervals_s * 1000
     np.savetxt(night := folder / "night.txt", milliseconds, "%.0f")
     np.savetxt(days := folder / "days.txt", np.tile(milliseconds, 10), "%.0f")
-    ours = cost_of("-m", "eupnea", "replay", night, "--json", runs=runs)
-    floor = cost_of(
-        "-c", FLOOR, SHIPPED / "rr.tflite", round(milliseconds.sum() / 1000 / STEP_S), runs=runs
-    )
-    detail = f"{ours.seconds:.2f} s against {floor.seconds:.2f} s"
-    yield Measure("8 h of beats, over the floor", ours.seconds / floor.seconds, "x", 2.5, detail)
+    ours, ratio, detail = _over_floor(night, "rr", milliseconds.sum() / 1000 / beats.STEP_S, runs)
+    yield Measure("8 h of beats, over the floor", ratio, "x", 2, detail)
     long = cost_of("-m", "eupnea", "replay", days, "--json", runs=min(runs, 2))
     yield Measure("80 h against 8 h: time", long.seconds / ours.seconds, "x", 11)
     detail = f"{long.megabytes:.0f} MB against {ours.megabytes:.0f} MB"
@@ -88,40 +108,65 @@ def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
     )
 
 
-def _belt(folder: Path, hours: float, runs: int) -> Measure:
+def _belt(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
     wave = joined(simulate_belt(hours=hours), Wave)
     resampled = np.interp(np.arange(round(hours * 3600) * 32) / 32, wave.times_s, wave.values)
     edfio.Edf([edfio.EdfSignal(resampled, 32, label="abdomen")]).write(folder / "belt.edf")
-    seconds = cost_of(
-        "-m", "eupnea", "replay", folder / "belt.edf", "--json", runs=min(runs, 3)
-    ).seconds
-    return Measure(
-        "8 h of belt at 32 Hz from EDF",
-        hours * 3600 / seconds,
-        "x real time",
-        8000,
-        f"{seconds:.2f} s",
-        True,
-    )
+    steps = hours * 3600 / breathing.STEP_S
+    ours, ratio, detail = _over_floor(folder / "belt.edf", "belt", steps, runs)
+    yield Measure("8 h of belt, over its floor", ratio, "x", 3, detail)
+    speed = hours * 3600 / ours.seconds
+    yield Measure("8 h of belt at 32 Hz from EDF", speed, "x real time", 8000, "", True)
+
+
+def _year(folder: Path, nights: int, hours: float, runs: int) -> Iterator[Measure]:
+    year.fill(many := folder / "year", nights, hours)
+    year.fill(one := folder / "night", 1, hours)
+    listing = cost_of("-m", "eupnea", "nights", "--data-dir", many, runs=runs)
+    yield Measure("a year: eupnea nights", listing.seconds, "s", 0.5)
+    with year.served(many) as port, year.served(one) as other:
+        pages = {
+            path: median(year.answer_s(port, path) for _ in range(runs)) for path in year.PAGES
+        }
+        polls = [[year.answer_s(each, "/live") for each in (port, other)] for _ in range(4 * runs)]
+    slowest = max(pages, key=pages.__getitem__)
+    yield Measure("a year: the slowest page", pages[slowest], "s", 0.5, slowest)
+    late_s, early_s = map(min, zip(*polls, strict=True))
+    detail = f"{1000 * late_s:.0f} ms against {1000 * early_s:.0f} ms"
+    yield Measure("live poll: a year over a night", late_s / early_s, "x", 1.1, detail)
+
+
+def _run_live(*arguments: object) -> Any:
+    command = [sys.executable, "-m", "eupnea.bench.live", *map(str, arguments)]
+    if (result := subprocess.run(command, capture_output=True, text=True)).returncode:
+        raise EupneaError(f"a benchmark failed: {result.stderr.strip().splitlines()[-1:]}")
+    return json.loads(result.stdout)
+
+
+def _written(title: str, found: Any) -> Measure:
+    detail = "" if found["written_mb"] else "this kernel or file system doesn't count them"
+    return Measure(f"live {title}: written", found["written_mb"] or None, "MB", 120, detail)
 
 
 def _live(hours: float, seconds: int, port: int) -> Iterator[Measure]:
     latencies_s = []
     for kind, title, most_mb in (("strap", "beats", 80), ("open-belt", "belt", 150)):
-        command = [
-            sys.executable,
-            "-m",
-            "eupnea.bench.live",
-            kind,
-            *map(str, (hours, seconds, port)),
-        ]
-        found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        found = _run_live(kind, hours, 1, seconds, port)
         latencies_s += found["latencies_s"]
-        yield Measure(f"live {title}: memory", found["megabytes"], "MB", most_mb)
-        yield Measure(f"live {title}: CPU", 100 * found["cpu"], "% of a core", 0.5)
+        yield Measure(f"live {title}: memory", found["megabytes"][0], "MB", most_mb)
+        yield Measure(f"live {title}: CPU", 100 * found["cpu_share"], "% of a core", 0.5)
+        yield _written(title, found)
     p99_ms = 1000 * float(np.percentile(latencies_s, 99)) if latencies_s else None
     detail = f"{len(latencies_s)} minutes" if port else "needs mosquitto"
     yield Measure("packet to subscriber, p99", p99_ms, "ms", 50, detail)
+
+
+def _week(hours: float, port: int) -> Iterator[Measure]:
+    first, *_, last = (found := _run_live("strap+ring", hours, 7, 0, port))["megabytes"]
+    detail = f"{last:.1f} MB against {first:.1f} MB"
+    yield Measure("night 7 over night 1: memory", last / first, "x", 1.05, detail)
+    yield _written("strap and ring", found)
+    yield _written("belt and ring", _run_live("open-belt+ring", hours, 1, 0, port))
 
 
 def _radio(seconds: int, port: int) -> Iterator[Measure]:

@@ -1,9 +1,12 @@
 """Whole processes, timed from outside."""
 
+import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from eupnea.errors import EupneaError
 
@@ -42,6 +45,23 @@ def peak_megabytes(pid: int | str = "self") -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
 
 
+def written_megabytes() -> float:
+    """What this process has sent to the disk, in whole blocks; 0 where the kernel doesn't count."""
+    path = Path("/proc/self/io")
+    counts = dict(map(str.split, path.read_text().splitlines())) if path.exists() else {}
+    return int(counts.get("write_bytes:", 0)) / 1e6
+
+
+def folder_on_disk() -> "TemporaryDirectory[str]":
+    """Under the home directory, since /tmp may be in memory and commits must meet the real disk."""
+    return TemporaryDirectory(prefix=".eupnea-bench-", dir=Path.home())
+
+
+def own_environment() -> dict[str, str]:
+    """Without the user's settings."""
+    return {name: value for name, value in os.environ.items() if not name.startswith("EUPNEA_")}
+
+
 def cost_of(*arguments: object, runs: int = 5) -> Cost:
     """The best of several runs of Python with these arguments."""
     costs = []
@@ -53,3 +73,10 @@ def cost_of(*arguments: object, runs: int = 5) -> Cost:
             raise EupneaError(f"a benchmark failed: {result.stderr.strip().splitlines()[-1:]}")
         costs.append(Cost(seconds, kilobytes * 1024 / 1e6))
     return min(costs, key=lambda cost: cost.seconds)
+
+
+def in_turn(ours: Sequence[object], floor: Sequence[object], runs: int) -> tuple[Cost, Cost]:
+    """The best of each, run by turns so that a slow spell of the machine meets both."""
+    pairs = [(cost_of(*ours, runs=1), cost_of(*floor, runs=1)) for _ in range(runs)]
+    first, second = (min(side, key=lambda cost: cost.seconds) for side in zip(*pairs, strict=True))
+    return first, second

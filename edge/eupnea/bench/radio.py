@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import os
 import subprocess
 import sys
 from contextlib import closing
@@ -12,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from eupnea.bench.bluez import BlueZ
 from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
-from eupnea.bench.processes import peak_megabytes
+from eupnea.bench.processes import folder_on_disk, own_environment, peak_megabytes
 
 # The least that any program must do to take the same packets.
 _BARE = """
@@ -38,8 +37,7 @@ class Load:
 
 
 def ours(seconds: int, port: int) -> Load:
-    # Under the home directory, since /tmp may be in memory and commits must meet the real disk.
-    with TemporaryDirectory(prefix=".eupnea-bench-", dir=Path.home()) as folder:
+    with folder_on_disk() as folder:
         (settings := Path(folder, "settings.toml")).touch()
         flags = ["--json", "--data-dir", folder, "--config", str(settings)]
         flags += ["--mqtt", f"127.0.0.1:{port}"] * bool(port)
@@ -57,10 +55,9 @@ def bare(seconds: int) -> Load:
 def _load_of(arguments: list[str], seconds: int) -> Load:
     with TemporaryDirectory() as folder, closing(BlueZ(Path(folder))) as bluez:
         strap, ring = bluez.add(Strap()), bluez.add(O2Ring())
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("EUPNEA_")}
         with subprocess.Popen(
             [sys.executable, *arguments],
-            env=environment | {"DBUS_SYSTEM_BUS_ADDRESS": bluez.address},
+            env=own_environment() | {"DBUS_SYSTEM_BUS_ADDRESS": bluez.address},
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         ) as process:

@@ -14,14 +14,18 @@ def bench(
     quick: Annotated[
         bool, Option("--quick", help="Only see that it runs; the figures mean nothing.")
     ] = False,
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="PART", help="start, beats, belt, year, live, week or radio; repeatable."),
+    ] = None,
 ) -> None:
-    """Measure speed and memory on this machine (some minutes)."""
+    """Measure speed and memory on this machine (about 15 minutes)."""
     from tempfile import TemporaryDirectory
 
     from eupnea.bench.measures import measure_all
 
     with TemporaryDirectory(prefix="eupnea-bench-") as folder:
-        for each in measure_all(Path(folder), quick=quick):
+        for each in measure_all(Path(folder), quick=quick, only=only or ()):
             value = (
                 "-"
                 if each.value is None
