@@ -13,7 +13,7 @@ import pytest
 
 from eupnea import Beats
 from eupnea.bench.devices import Strap
-from eupnea.store.database import SCHEMA
+from eupnea.store.database import EARLIER_PAGE_BYTES, PAGE_BYTES, schema
 from eupnea.store.reader import Store
 from eupnea.store.rescue import Rescue, identity_of
 from tests.support.clocks import SetClock
@@ -22,7 +22,7 @@ from tests.support.live import Bedside, results, send_in_step, stored, strap_pac
 from tests.support.mosquitto import Subscriber
 from tests.support.streams import simulated
 
-PAGE = 4096
+BLOCK = 4096  # what a disk loses at once
 PACKETS = strap_packets(simulated(hours=0.5)[:900])
 BELT = "".join(f"{value:.3f}\n" for value in np.sin(np.arange(2400) * 0.15))
 TONIGHT = ["run", "--device", "-", "--rate", 10]
@@ -44,7 +44,7 @@ def store(three_nights, tmp_path):
     return Store(shutil.copytree(three_nights, tmp_path / "nights"))
 
 
-def zero(path, start, length=PAGE):
+def zero(path, start, length=BLOCK):
     with path.open("r+b") as file:
         file.seek(start)
         file.write(bytes(length))
@@ -54,13 +54,14 @@ def zero_page_of(path, table, which):
     with closing(sqlite3.connect(path)) as connection:
         sql = "SELECT pageno FROM dbstat WHERE name = ? AND pagetype = 'leaf' ORDER BY path"
         pages = connection.execute(sql, (table,)).fetchall()
-    zero(path, (pages[which][0] - 1) * PAGE)
+    zero(path, (pages[which][0] - 1) * PAGE_BYTES, PAGE_BYTES)
 
 
 DAMAGE = {
-    "end cut off": lambda path: os.truncate(path, path.stat().st_size - PAGE),
+    "end cut off": lambda path: os.truncate(path, path.stat().st_size - BLOCK),
     "header": lambda path: zero(path, 0, 100),
-    "first page": lambda path: zero(path, 0),
+    "first block": lambda path: zero(path, 0),
+    "list of tables": lambda path: zero_page_of(path, "sqlite_schema", -1),
     "old samples": lambda path: zero_page_of(path, "samples", 1),
     "newest samples": lambda path: zero_page_of(path, "samples", -1),
     "old messages": lambda path: zero_page_of(path, "messages", 0),
@@ -84,7 +85,7 @@ def test_tonight_is_recorded_and_the_rest_salvaged(store, damage):
     live = messages(*TONIGHT, *place, input=BELT)
     assert "The store was damaged" in of_type(live, "state")[-1]["problem"]
     (aside,) = store.data_dir.glob("damaged-*.sqlite")
-    assert aside.read_bytes()[PAGE * 12 : PAGE * 13] == broken[PAGE * 12 : PAGE * 13]
+    assert aside.read_bytes()[BLOCK * 12 : BLOCK * 13] == broken[BLOCK * 12 : BLOCK * 13]
     store.check()
     assert [row.id for row in store.nights()][:3] == nights
     assert whole(store, nights[1]) == middle
@@ -92,10 +93,15 @@ def test_tonight_is_recorded_and_the_rest_salvaged(store, damage):
     assert results(messages("replay", "last", *place)) == results(live)
 
 
-def test_a_store_of_format_1_without_its_first_page_is_repaired(tmp_path):
+@pytest.mark.parametrize(
+    ("version", "vacuum", "lacking"), [(1, "NONE", "tags streams"), (2, "INCREMENTAL", "tags")]
+)
+def test_an_earlier_format_without_its_first_page_is_repaired(tmp_path, version, vacuum, lacking):
     with closing(sqlite3.connect(path := tmp_path / "nights.sqlite")) as connection:
-        connection.executescript(SCHEMA.replace("user_version = 2", "user_version = 1"))
-        connection.execute("DROP TABLE streams")
+        connection.executescript(f"PRAGMA auto_vacuum = {vacuum}; {schema(EARLIER_PAGE_BYTES)}")
+        connection.execute(f"PRAGMA user_version = {version}")
+        for table in lacking.split():
+            connection.execute(f"DROP TABLE {table}")
         dump = (ROOT / "tests/released/store-format-1-streams.sql").read_text().splitlines()
         connection.executescript("\n".join(line for line in dump if line.startswith("INSERT")))
     before = Store(tmp_path).nights(), stored(tmp_path, Beats).tolist()

@@ -24,7 +24,8 @@ from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket,
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
-_COMMIT_EVERY_S = 3.5
+# A commit is due if the next tick, expected as far off as the last one, would come too late.
+_COMMIT_WITHIN_S, _TICKS_APART_S = 4.2, (0.25, 0.7)
 _STATE_EVERY_S = 5
 
 
@@ -53,7 +54,7 @@ class Monitor:
         self._connections: dict[str | None, Connection] = defaultdict(
             Connection, {None: Connection()}
         )
-        self._state_due_s = self._commit_due_s = -inf
+        self._state_due_s = self._commit_due_s = self._ticked_s = -inf
         self._await_night()
 
     def attach(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
@@ -153,6 +154,8 @@ class Monitor:
 
     def tick(self, now_s: float) -> None:
         """No reading that arrived before `now_s` may still be waiting."""
+        apart_s = min(max(now_s - self._ticked_s, _TICKS_APART_S[0]), _TICKS_APART_S[1])
+        self._ticked_s = now_s
         if night := self.night:
             bodies, step = night.advance(now_s)
             self._send(bodies)
@@ -162,8 +165,7 @@ class Monitor:
             if self.night:
                 self._send(self.night.sensor_alerts(now_s, *self._lowest_battery()))
             self._send_state(now_s)
-        if now_s >= self._commit_due_s:
-            self._commit_due_s = now_s + _COMMIT_EVERY_S
+        if now_s + apart_s >= self._commit_due_s:
             self._commit()
 
     def close(self, *, resumable: bool = False) -> None:
@@ -297,6 +299,7 @@ class Monitor:
             self._deliver(messages)
 
     def _commit(self) -> None:
+        self._commit_due_s = self._ticked_s + _COMMIT_WITHIN_S
         if self.night:
             self.night.save()
         if self._outbox:

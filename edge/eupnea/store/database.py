@@ -43,18 +43,23 @@ _TABLES = (
     "tags (night TEXT NOT NULL, tag TEXT NOT NULL, PRIMARY KEY (night, tag))",
 )
 _CREATE = [f"CREATE TABLE IF NOT EXISTS {table};" for table in _TABLES]
-# Formats 2 and 3 each only add a table, so this also migrates. The order must stay: it sets the
-# page at which each table begins, by which a file that has lost its first page is read.
-SCHEMA = "\n".join(
-    [
-        "BEGIN IMMEDIATE;",
-        *_CREATE[:2],
-        "CREATE INDEX IF NOT EXISTS samples_by_night ON samples (night);",
-        *_CREATE[2:],
-        f"PRAGMA user_version = {FORMAT_VERSION};",
-        "COMMIT;",
-    ]
-)
+# A commit writes each page that it touches, whole, so small pages halve the wear on an SD card.
+PAGE_BYTES, EARLIER_PAGE_BYTES = 1024, 4096
+_LOG_BYTES = 4_096_000
+
+
+def schema(page_bytes: int) -> str:
+    """Formats 2 and 3 each only add a table, so this also migrates.
+
+    The order must stay: it sets the page at which each table begins, by which a file that has lost
+    its list of tables is read. With small pages one bad block also takes the first table, so that
+    is the one that can best be spared.
+    """
+    nights, samples, messages, outbox, *added = _CREATE
+    index = "CREATE INDEX IF NOT EXISTS samples_by_night ON samples (night);"
+    first = [outbox] * (page_bytes < EARLIER_PAGE_BYTES)
+    statements = "\n".join([*first, nights, samples, index, messages, outbox, *added])
+    return f"BEGIN IMMEDIATE;\n{statements}\nPRAGMA user_version = {FORMAT_VERSION};\nCOMMIT;"
 
 
 def open_database(data_dir: Path) -> sqlite3.Connection:
@@ -67,12 +72,15 @@ def open_database(data_dir: Path) -> sqlite3.Connection:
         adopt(path)
     with _closed_on_error(sqlite3.connect(path, timeout=3)) as connection:
         if not (version := _version_of(connection, path)):
+            connection.execute(f"PRAGMA page_size = {PAGE_BYTES}")
             connection.execute("PRAGMA auto_vacuum = INCREMENTAL")  # lets a deletion free space
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a commit must outlive a power cut
         connection.execute("PRAGMA secure_delete = ON")
+        (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+        connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES // page_bytes}")
         if version < FORMAT_VERSION:
-            connection.executescript(SCHEMA)
+            connection.executescript(schema(page_bytes))
         return connection
 
 

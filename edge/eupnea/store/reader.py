@@ -166,7 +166,9 @@ class Store:
             if finding != "ok":
                 raise self._damaged(finding.splitlines()[-1])
             # SQLite doesn't look into what overflows a page, but zlib has a checksum.
-            for (data,) in connection.execute("SELECT data FROM samples WHERE length(data) > 4000"):
+            (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+            sql = "SELECT data FROM samples WHERE length(data) > ?"
+            for (data,) in connection.execute(sql, (page_bytes - 100,)):
                 zlib.decompress(data)
 
     def tags(self) -> dict[str, list[str]]:

@@ -62,8 +62,9 @@ def kind_of(samples: Samples) -> str:
 
 def encode(pieces: Sequence[Samples]) -> bytes:
     """Rows of little-endian float64, the time first, deflated."""
-    rows = np.concatenate([np.column_stack(list(vars(piece).values())) for piece in pieces])
-    return zlib.compress(rows.astype("<f8").tobytes(), 1)
+    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+    rows = np.column_stack([np.concatenate(column) for column in columns])
+    return zlib.compress(rows.astype("<f8").tobytes(), 4)
 
 
 def decode(kind: str, data: bytes) -> Samples:

@@ -1,5 +1,6 @@
 """Copies what can still be read of a damaged store into a new one. Any step may be repeated."""
 
+import os
 import shutil
 import sqlite3
 import threading
@@ -13,7 +14,7 @@ from typing import Any
 
 from eupnea.messages import Message, Summary
 from eupnea.signals import SIGNALS
-from eupnea.store.database import SCHEMA, open_to_read
+from eupnea.store.database import EARLIER_PAGE_BYTES, PAGE_BYTES, open_to_read, schema
 from eupnea.store.faults import UNREADABLE
 from eupnea.store.records import COLUMNS, KINDS, NightRow
 
@@ -21,7 +22,11 @@ Row = tuple[Any, ...]
 _BATCH = 2000
 _PROBED = 200  # more rows than one page holds
 _FRUITLESS_PROBES = 500  # rounds; they span more rows than one lost branch of the table
-_PAGE_BYTES = 4096
+_LAYOUTS = (
+    (PAGE_BYTES, "INCREMENTAL"),
+    (EARLIER_PAGE_BYTES, "INCREMENTAL"),
+    (EARLIER_PAGE_BYTES, "NONE"),
+)
 _ABOVE_ANY_OLD_ID = 2**40
 
 
@@ -32,20 +37,20 @@ def opened(damaged: Path) -> Iterator[sqlite3.Connection]:
         with closing(old):
             yield old
         return
-    # The first page, which says where the tables begin, is the same in every store of one layout.
+    # The pages that say where the tables begin are the same in every store of one layout.
     copy = damaged.with_suffix(".copy")  # one name, so that a kill leaves no second one behind
     with ExitStack() as stack:
         stack.callback(copy.unlink, missing_ok=True)
         copy.touch(0o600)
         shutil.copyfile(damaged, copy)
-        for vacuum in ("INCREMENTAL", "NONE"):
-            with copy.open("r+b") as file:
-                file.write(_first_page(vacuum))
+        for layout in _LAYOUTS:
+            replaced = _swap(copy, _catalogue(*layout))
             if old := _if_readable(copy):
                 with closing(old):
                     if _night_rows(old):
                         yield old
                         return
+            _swap(copy, replaced)
     with closing(sqlite3.connect(":memory:")) as nothing:
         yield nothing
 
@@ -59,13 +64,25 @@ def _if_readable(path: Path) -> sqlite3.Connection | None:
     return None
 
 
-def _first_page(vacuum: str) -> bytes:
+def _catalogue(page_bytes: int, vacuum: str) -> dict[int, bytes]:
+    """The pages that list the tables, by their offsets."""
     with closing(sqlite3.connect(":memory:")) as fresh:
-        fresh.executescript(f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA auto_vacuum = {vacuum};")
-        fresh.executescript(SCHEMA)
-        page = bytearray(fresh.serialize()[:_PAGE_BYTES])
-    page[28:32] = bytes(4)  # no stated length, so that the file's own is taken
-    return bytes(page)
+        fresh.executescript(f"PRAGMA page_size = {page_bytes}; PRAGMA auto_vacuum = {vacuum};")
+        fresh.executescript(schema(page_bytes))
+        (last_root,) = fresh.execute("SELECT max(rootpage) FROM sqlite_master").fetchone()
+        content = bytearray(fresh.serialize())
+    content[28:32] = bytes(4)  # no stated length, so that the file's own is taken
+    offsets = (0, *range(last_root * page_bytes, len(content), page_bytes))
+    return {at: bytes(content[at : at + page_bytes]) for at in offsets}
+
+
+def _swap(path: Path, pieces: dict[int, bytes]) -> dict[int, bytes]:
+    """Writes each piece at its offset, and gives what stood there."""
+    with path.open("r+b") as file:
+        before = {at: os.pread(file.fileno(), len(piece), at) for at, piece in pieces.items()}
+        for at, piece in pieces.items():
+            os.pwrite(file.fileno(), piece, at)
+    return before
 
 
 def _rows(old: sqlite3.Connection, sql: str, *parameters: object) -> list[Row]:
