@@ -1,6 +1,7 @@
 """The machine's two clocks. Samples only ever use the steady one."""
 
 import time
+from functools import cache
 from pathlib import Path
 
 
@@ -14,7 +15,12 @@ class Clock:
 
     def boot_id(self) -> str:
         """Steady times can be compared while this stays the same. Empty if unknown."""
-        try:
-            return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        except OSError:
-            return ""
+        return _boot_id()
+
+
+@cache
+def _boot_id() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return ""

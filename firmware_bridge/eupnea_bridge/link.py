@@ -20,7 +20,8 @@ from eupnea_bridge.sensors import KINDS, Sensor
 from eupnea_bridge.session import FAILURES, Limits, Session
 
 _BATTERY_EVERY_S = 600
-_POLL_S = 0.5
+_WATCHES_A_SILENCE = 3
+_ACCELEROMETER_EVERY_S, _SLOWEST_WATCH_S = 1, 4
 _LET_GO = "The oximeter is off the finger, so it is left alone to go to sleep."
 _WAKING_S = 10
 
@@ -48,9 +49,11 @@ class SensorLink:
         self._backoff_s = limits.first_backoff_s
         self._kind = KINDS[sensor.kind]
         self._rest_s, self._rests_until_s = 0.0, -inf
+        self._interrupt: Callable[[], None] = lambda: None
 
     def follow(self, stop: threading.Event) -> None:
         """Blocks until `stop` is set and the sensor has been left in order."""
+        threading.Thread(target=self._await_stop, args=[stop], name="stop", daemon=True).start()
         while not stop.is_set():
             try:
                 # A new loop gives bleak a new view of BlueZ, whose restart leaves the old stale.
@@ -62,12 +65,22 @@ class SensorLink:
             self._backoff_s = min(self._backoff_s * 2, self._limits.longest_backoff_s)
 
     async def _until(self, stop: threading.Event) -> None:
-        attempt = asyncio.create_task(self._attempt())
-        while not (attempt.done() or stop.is_set()):
-            await asyncio.wait([attempt], timeout=_POLL_S)
-        attempt.cancel()
+        attempt, loop = asyncio.create_task(self._attempt()), asyncio.get_running_loop()
+
+        def interrupt() -> None:
+            with suppress(RuntimeError):  # the loop has ended by itself
+                loop.call_soon_threadsafe(attempt.cancel)
+
+        self._interrupt = interrupt
+        if stop.is_set():
+            attempt.cancel()
         with suppress(asyncio.CancelledError):
             await attempt
+
+    def _await_stop(self, stop: threading.Event) -> None:
+        """On a thread of its own: waking to look would cost more than the packets do."""
+        stop.wait()
+        self._interrupt()
 
     async def _attempt(self) -> None:
         found = await self._finder.discover(self._limits.scan_s, until=self._is_ours)
@@ -108,6 +121,12 @@ class SensorLink:
 
     async def _watch(self, session: Session, dropped: asyncio.Event) -> None:
         began_s = battery_due_s = self._clock.steady_s()
+        dropping = asyncio.ensure_future(dropped.wait())
+        every_s = min(
+            self._limits.silence_s / _WATCHES_A_SILENCE,
+            session.poll_every_s,
+            _ACCELEROMETER_EVERY_S if self._accelerometer else _SLOWEST_WATCH_S,
+        )
         while not dropped.is_set():
             now_s = self._clock.steady_s()
             if session.heard_s > began_s:
@@ -122,8 +141,7 @@ class SensorLink:
                 await session.report_battery()
             if self._accelerometer:
                 await self._accelerometer.tend(session)
-            with suppress(TimeoutError):
-                await asyncio.wait_for(dropped.wait(), 2 * _POLL_S)
+            await asyncio.wait([dropping], timeout=every_s)
         if session.heard_s > began_s:
             self._backoff_s = self._limits.first_backoff_s
         raise BridgeError("The sensor disconnected.")

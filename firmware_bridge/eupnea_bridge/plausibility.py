@@ -1,6 +1,8 @@
 """Whether a strap's intervals are real: they must exist and add up to the time that passed."""
 
+from bisect import bisect_right
 from collections import deque
+from math import inf
 
 from eupnea_bridge.readings import Heartbeats
 
@@ -53,7 +55,7 @@ class IntervalCheck:
         self._history: deque[tuple[float, float]] = deque([(0.0, 0.0)], maxlen=8192)
 
     def add(self, packet: Heartbeats) -> None:
-        waited_s = 0 if self._arrival_s is None else packet.arrival_s - self._arrival_s
+        waited_s = 0 if self._arrival_s is None else max(packet.arrival_s - self._arrival_s, 0)
         self._arrival_s = packet.arrival_s
         if packet.contact is False or not (packet.bpm or packet.intervals_s):
             return
@@ -80,11 +82,12 @@ class IntervalCheck:
             self.problem = _describe(self._ratio(2 * _HALF_S, _HALF_S), self._ratio(_HALF_S, 0))
 
     def _ratio(self, from_ago_s: float, to_ago_s: float) -> float:
-        first, last = (
-            next((m for m in reversed(self._history) if m[0] <= self._elapsed_s - ago), (0, 0))
-            for ago in (from_ago_s, to_ago_s)
-        )
+        first, last = self._as_it_was(from_ago_s), self._as_it_was(to_ago_s)
         return (last[1] - first[1]) / max(last[0] - first[0], 1e-9)
+
+    def _as_it_was(self, ago_s: float) -> tuple[float, float]:
+        count = bisect_right(self._history, (self._elapsed_s - ago_s, inf))
+        return self._history[count - 1] if count else (0, 0)
 
 
 def _describe(earlier: float, later: float) -> str | None:

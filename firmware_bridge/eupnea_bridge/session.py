@@ -54,8 +54,8 @@ class Session:
         self._client = client
         self._farewells = AsyncExitStack()
         self._malformed = 0
-        self._poll: tuple[str, bytes, float] | None = None
-        self._polled_at_s = -inf
+        self._poll: tuple[str, bytes] | None = None
+        self.poll_every_s, self._polled_at_s = inf, -inf
 
     def has(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
@@ -100,13 +100,13 @@ class Session:
 
     def poll(self, characteristic: str, request: bytes, *, every_s: float) -> None:
         """For a sensor that speaks only when asked. `tend` does the asking."""
-        self._poll = (characteristic, request, every_s)
+        self._poll, self.poll_every_s = (characteristic, request), every_s
 
     async def tend(self) -> None:
         now_s = asyncio.get_running_loop().time()
-        if self._poll and now_s >= self._polled_at_s + self._poll[2] - _EARLY_S:
+        if self._poll and now_s >= self._polled_at_s + self.poll_every_s - _EARLY_S:
             self._polled_at_s = now_s
-            await self.write_in_pieces(*self._poll[:2])
+            await self.write_in_pieces(*self._poll)
 
     async def write_in_pieces(self, characteristic: str, data: bytes) -> None:
         """Without response where the sensor allows it, and no more at once than the link takes."""

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -80,7 +81,9 @@ def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
     milliseconds = joined(simulate_beats(hours=hours), Beats).intervals_s * 1000
     np.savetxt(night := folder / "night.txt", milliseconds, "%.0f")
     np.savetxt(days := folder / "days.txt", np.tile(milliseconds, 10), "%.0f")
-    ours, ratio, detail = _over_floor(night, "rr", milliseconds.sum() / 1000 / beats.STEP_S, runs)
+    ours, ratio, detail = _over_floor(
+        night, "rr", milliseconds.sum() / 1000 / beats.STEP_S, 4 * runs
+    )
     yield Measure("8 h of beats, over the floor", ratio, "x", 2, detail)
     long = cost_of("-m", "eupnea", "replay", days, "--json", runs=min(runs, 2))
     yield Measure("80 h against 8 h: time", long.seconds / ours.seconds, "x", 11)
@@ -174,10 +177,13 @@ def _radio(seconds: int, port: int) -> Iterator[Measure]:
     if not shutil.which("dbus-daemon"):
         yield Measure(f"{title}: CPU", None, "% of a core", 1, "needs dbus-daemon")
         return
-    ours, bare = radio.ours(seconds, port), radio.bare(seconds)
+    with ThreadPoolExecutor() as pool:  # at once, so that all meet the machine in one state
+        loads = [pool.submit(radio.ours, seconds, port)]
+        loads += [pool.submit(radio.bare, seconds, syncing=each) for each in (False, True)]
+    ours, bare, syncing = (each.result() for each in loads)
     yield Measure(f"{title}: memory", ours.megabytes, "MB", 80, f"bare: {bare.megabytes:.0f} MB")
     yield Measure(f"{title}: CPU", 100 * ours.cpu_share, "% of a core", 1)
-    detail = f"bare: {100 * bare.cpu_share:.3f}% of a core"
+    detail = f"bare: {bare.cpu_share:.3%}; syncing to a file every 4 s: {syncing.cpu_share:.3%}"
     yield Measure("the same, over a bare client", ours.cpu_share / bare.cpu_share, "x", 1.5, detail)
 
 

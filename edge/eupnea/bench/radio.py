@@ -13,18 +13,23 @@ from eupnea.bench.bluez import BlueZ
 from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
 from eupnea.bench.processes import folder_on_disk, own_environment, peak_megabytes
 
-# The least that any program must do to take the same packets.
+# The least that any program must do to take the same packets, and with a file, to keep them.
 _BARE = """
-import asyncio, sys
+import asyncio, os, sys
 from bleak import BleakClient, BleakScanner
-strap, ring, measurement, notify, write = sys.argv[1:]
+strap, ring, measurement, notify, write, path = sys.argv[1:]
+file = open(path, "wb") if path else None
+take = (lambda _, packet: file.write(packet)) if file else lambda *_: None
 async def main():
     found = [await BleakScanner.find_device_by_address(each) for each in (strap, ring)]
     async with BleakClient(found[0]) as first, BleakClient(found[1]) as second:
-        await first.start_notify(measurement, lambda *_: None)
-        await second.start_notify(notify, lambda *_: None)
-        while True:
+        await first.start_notify(measurement, take)
+        await second.start_notify(notify, take)
+        for turn in range(10**9):
             await second.write_gatt_char(write, bytes.fromhex("aa17e8000000001b"), response=False)
+            if file and turn % 2:
+                file.flush()
+                os.fdatasync(file)
             await asyncio.sleep(2)
 asyncio.run(main())
 """
@@ -45,11 +50,12 @@ def ours(seconds: int, port: int) -> Load:
         return _load_of(["-m", "eupnea", "run", *sensors, *flags], seconds)
 
 
-def bare(seconds: int) -> Load:
+def bare(seconds: int, *, syncing: bool = False) -> Load:
     strap, ring = Strap(), O2Ring()
     measurement = next(iter(strap.services.values()))[0]
     arguments = [strap.address, ring.address, measurement, ring.NOTIFY, ring.WRITE]
-    return _load_of(["-c", _BARE, *arguments], seconds)
+    with folder_on_disk() as folder:
+        return _load_of(["-c", _BARE, *arguments, f"{folder}/packets" * syncing], seconds)
 
 
 def _load_of(arguments: list[str], seconds: int) -> Load:

@@ -1,5 +1,6 @@
 """How soon the listing and the pages answer, with a year of nights and one being recorded."""
 
+import logging
 import re
 import subprocess
 import sys
@@ -33,6 +34,7 @@ def fill(folder: Path, nights: int, hours: float) -> None:
     """With copies of one simulated night of a strap and a ring. The first is unfinished."""
     store, start = Store(folder), datetime.now().astimezone() - timedelta(days=nights + 1)
     night = simulated_night(start, hours=hours, severity=0.6)
+    logging.getLogger("eupnea.store.saving").setLevel(logging.WARNING)
     for _ in decisions(detector_for(night, Settings(), night.name), night.chunks(), store):
         pass
     first = replace(store.get("last"), sensor_address=_SENSOR)

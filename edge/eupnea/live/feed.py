@@ -19,7 +19,8 @@ from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
 
-_QUIET_S = 0.5
+# A strap sends every second, and waking between its packets would cost as much as they do.
+_QUIET_S, _QUIET_AFTER_PACKET_S = 0.5, 1.1
 _AFTER_CRASH_S = 5
 _LEAVING_S = 30
 
@@ -99,15 +100,16 @@ class Feed:
 
     def arrivals(self) -> Iterator[Arrival | None]:
         """None when nothing has come for a moment. It ends with the run, or with standard input."""
-        main = self._main
+        main, arrival = self._main, None
         assert main
         while main.thread.is_alive() and not (main.once and self._stop.is_set()):
             if self._stop.is_set():
                 self._ask_to_leave()
             try:
-                yield self._waiting.get(timeout=_QUIET_S)
+                arrival = self._waiting.get(timeout=_QUIET_AFTER_PACKET_S if arrival else _QUIET_S)
             except Empty:
-                yield None
+                arrival = None
+            yield arrival
         yield from self.arrived()
 
     def arrived(self) -> Iterator[Arrival]:

@@ -96,10 +96,11 @@ class BeatIntake(Intake[Heartbeats]):
         lengths_s = [0 if repeat or is_filler(s, packet.bpm) else s for s in packet.intervals_s]
         times = self._timeline.place(packet.arrival_s, lengths_s)
         beats = Beats(np.array(times), np.array(packet.intervals_s))
-        real = (np.array(lengths_s) > 0) & (packet.contact is not False and not self.problem)
-        if not real.any():
+        if packet.contact is False or self.problem or not max(lengths_s) > 0:
             return Taken(rejected=beats)
-        kept, rejected = (beats, None) if real.all() else (beats[real], beats[~real])
+        kept, rejected = beats, None
+        if not min(lengths_s) > 0:
+            kept, rejected = beats[real := np.array(lengths_s) > 0], beats[~real]
         self._worn = True
         return Taken([kept], rejected, float(kept.times_s[0] - kept.intervals_s[0]))
 

@@ -29,6 +29,7 @@ _LATE_AFTER_S = 60
 _IN_FLIGHT = 16
 _LONGEST_BACKOFF_S = 15
 _RETRY_REFUSED_S = 20
+_IDLE_S = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,7 +179,7 @@ class Publisher:
                     for item in self._take_refused(topic, 1):
                         self._publish(client, replace(item, retried=True), receipts)
             with suppress(Empty):
-                if (wake := wakes.get(timeout=1)) == "announce":
+                if (wake := wakes.get(timeout=1 if self.backlog else _IDLE_S)) == "announce":
                     state_due = self._announce(client)
                 elif wake == "lost":  # after a protocol error paho still calls itself connected
                     break
