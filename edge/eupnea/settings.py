@@ -1,8 +1,8 @@
 """Settings: flags first, then EUPNEA_* variables, then a TOML file."""
 
 import os
+import platform
 import re
-import socket
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no"
 
 
 def _host_name() -> str:
-    return re.sub(r"[^\w.-]", "-", socket.gethostname()) or "eupnea"
+    return re.sub(r"[^\w.-]", "-", platform.node()) or "eupnea"
 
 
 def _default_data_dir() -> Path:

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from eupnea import Beats, EupneaError, Oximetry, Tick, Wave
 from eupnea.messages import Event
 from eupnea.scoring.alerts import Alerts
-from eupnea.scoring.confirming import Confirming
-from eupnea.scoring.possible_events import PossibleEvent
+from eupnea.scoring.confirming import Confirming, PossibleEvent
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt, simulate_oxygen
 from tests.support.command import of_type

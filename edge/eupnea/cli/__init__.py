@@ -5,58 +5,43 @@ import gc
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from eupnea.about import installed_version
-from eupnea.cli import (
-    bench,
-    demo,
-    doctor,
-    download,
-    evaluate,
-    export,
-    nights,
-    replay,
-    report,
-    run,
-    scan,
-    serve,
-    setup,
-    tag,
-    train,
-)
 from eupnea.cli.shared import secrets
 from eupnea.errors import EupneaError
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.text import printable
 
-app = typer.Typer(
-    help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
+COMMANDS = (
+    *("setup", "demo", "replay", "scan", "run", "nights", "tag", "report", "export", "serve"),
+    *("doctor", "bench", "train", "evaluate", "download"),
 )
-for command in (
-    setup.setup,
-    demo.demo,
-    replay.replay,
-    scan.scan,
-    run.run,
-    nights.nights,
-    tag.tag,
-    report.report,
-    export.export,
-    serve.serve,
-    doctor.doctor,
-    bench.bench,
-    train.train,
-    evaluate.evaluate,
-    download.download,
-):
-    app.command()(command)
+
+
+def app_of(commands: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
+        callback=_options,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for name in commands:
+        app.command()(getattr(import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app`, with every command, is built only for whoever asks."""
+    if name != "app":
+        raise AttributeError(name)
+    return app_of()
 
 
 def _print_version(is_asked: bool) -> None:
@@ -65,7 +50,6 @@ def _print_version(is_asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     _: Annotated[
         bool,
@@ -99,7 +83,8 @@ def main(clock: Clock | None = None) -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        app(prog_name="eupnea", obj=clock)
+        asked = [name for name in sys.argv[1:2] if name in COMMANDS]
+        app_of(asked or COMMANDS)(prog_name="eupnea", obj=clock)
     except EupneaError as error:
         log.error("eupnea: %s", error)
         sys.exit(error.exit_code)

@@ -1,11 +1,14 @@
 """Beats to model frames: clean, resample to 2 Hz, and normalise to the sleeper."""
 
 from bisect import bisect_right
+from collections import deque
 from dataclasses import dataclass
 from math import exp, inf, log
 
+import numpy as np
+
 from eupnea.frontend.cleaning import SHORTEST_S, BeatCleaner
-from eupnea.samples import Beats
+from eupnea.samples import Beats, Floats
 
 VERSION = 1
 STEP_S = 10
@@ -31,15 +34,17 @@ SUMMARIES = 6
 FEATURES = CHANNELS * SAMPLES + SUMMARIES
 INPUTS = {"features": FEATURES}
 
-_LIMIT = 4.0
-_NO_BEAT = (inf, 0.0)
-_OFFSETS_S = [(index + 1) / RATE_HZ for index in range(SAMPLES)]
+_LIMITS = np.array([4.0] * CHANNELS * SAMPLES + [inf, inf, inf, 4, 4, inf])
+_NO_SUMMARIES = [0.0] * SUMMARIES
+_OFFSETS_S = np.arange(1 - SAMPLES, 1) / RATE_HZ
+_HELD_S = 1.5
+_FRAMES_AT_ONCE = 512
 
 
 @dataclass(slots=True)
 class BeatFrame:
     end_s: int
-    features: list[float]
+    features: Floats
     usable_s: float
     intervals_s: list[float]
     """The step's intervals as received, before cleaning."""
@@ -54,9 +59,10 @@ class BeatFrontEnd:
         self._end_s = STEP_S
         self._times_s: list[float] = []
         self._intervals_s: list[float] = []
-        self._drops: list[tuple[float, bool]] = []
-        self._clean: list[tuple[float, float]] = []
-        self._previous: float | None = None
+        self._drops: deque[tuple[float, bool]] = deque()
+        self._clean_s: list[float] = []
+        self._clean: list[float] = []
+        self._previous = np.nan
         self._count = 0
         self._level_count = 0
         self._level = 0.0
@@ -65,105 +71,115 @@ class BeatFrontEnd:
         self._slope = 0.012
 
     def push(self, beats: Beats) -> list[BeatFrame]:
-        frames: list[BeatFrame] = []
-        cleaner, due_s = self._cleaner, self._end_s + HOLD_S
-        clean, keep = cleaner.clean, self._clean.append
         times_s, intervals_s = beats.times_s.tolist(), beats.intervals_s.tolist()
         self._times_s += times_s
         self._intervals_s += intervals_s
+        cleaner, clean = self._cleaner, self._cleaner.clean
+        keep_time, keep_value = self._clean_s.append, self._clean.append
         for time_s, interval_s in zip(times_s, intervals_s, strict=True):
-            if time_s >= due_s:
-                frames += self.advance(time_s)
-                due_s = self._end_s + HOLD_S
             if (value := clean(interval_s)) is None:
                 self._drops.append((time_s, cleaner.premature_s >= SHORTEST_S))
             else:
-                keep((time_s, value))
-        return frames
+                keep_time(time_s)
+                keep_value(value)
+        return self.advance(times_s[-1]) if times_s else []
 
     def advance(self, now_s: float) -> list[BeatFrame]:
         """The frames that no beat from `now_s` on can change."""
-        frames = []
+        frames: list[BeatFrame] = []
         while now_s >= self._end_s + HOLD_S:
-            frames.append(self._frame())
-            self._end_s += STEP_S
+            ends_s = range(self._end_s, int(now_s) - HOLD_S + 1, STEP_S)[:_FRAMES_AT_ONCE]
+            frames += self._frames(ends_s)
+            self._end_s = ends_s[-1] + STEP_S
         return frames
 
-    def _resample(self) -> list[float | None]:
-        clean, start_s = self._clean, self._end_s - STEP_S
-        samples: list[float | None] = []
-        upcoming, passed = iter(clean), 0
-        before_s, before = -inf, 0.0
-        next_s, following = next(upcoming, _NO_BEAT)
-        for offset_s in _OFFSETS_S:
-            time_s = start_s + offset_s
-            while next_s <= time_s:
-                before_s, before, passed = next_s, following, passed + 1
-                next_s, following = next(upcoming, _NO_BEAT)
-            if (span_s := next_s - before_s) <= BRIDGE_S:
-                samples.append(before + (following - before) * ((time_s - before_s) / span_s))
+    def _resample(self, ends_s: range) -> Floats:
+        """A row for each step, with NaN where no beat is near."""
+        ends = np.array(ends_s)[:, None]
+        times_s, known = ends + _OFFSETS_S, bisect_right(self._clean_s, ends_s[-1] + HOLD_S)
+        beats_s = np.array([-inf, *self._clean_s[:known], inf])
+        values = np.array([0, *self._clean[:known], 0], float)
+        after = beats_s.searchsorted(times_s, "right")
+        since_s, before = times_s - beats_s[after - 1], values[after - 1]
+        span_s = beats_s[after] - beats_s[after - 1]
+        bridged = (span_s <= BRIDGE_S) & (beats_s[after] < ends + HOLD_S)
+        share = np.divide(since_s, span_s, out=np.zeros_like(span_s), where=bridged)
+        samples = before + (values[after] - before) * share
+        passed = max(after[-1, -1] - 2, 0)
+        del self._clean_s[:passed], self._clean[:passed]
+        return np.where(bridged | (since_s <= _HELD_S), samples, np.nan)
+
+    def _levels(self, values: list[float], counts: list[int]) -> tuple[list[float], list[float]]:
+        """The running level at each sample that is present, and at the end of each step."""
+        levels: list[float] = []
+        at_ends, level = [], self._level
+        for count in counts:
+            if own := values[len(levels) : len(levels) + count]:
+                weight = max(1 / (self._level_count + SAMPLES / 2), 1 / (LEVEL_S * RATE_HZ))
+                level = level if self._level_count else own[0]
+                levels += [level := level + (value - level) * weight for value in own]
+                self._level_count += count
             else:
-                samples.append(before if time_s - before_s <= 1.5 else None)
-        del clean[: max(passed - 1, 0)]
-        return samples
+                # After a long gap the old level is no guide, so its weight fades.
+                self._level_count = int(min(self._level_count, LEVEL_S * RATE_HZ) * exp(-0.2))
+            at_ends.append(level)
+        self._level = level
+        return levels, at_ends
 
-    def _frame(self) -> BeatFrame:
-        features = [0.0] * FEATURES
-        level, previous = self._level, self._previous
-        swing_scale, slope_scale = 0.7 / (self._swing + 0.003), 0.7 / (self._slope + 0.001)
-        present, swing_sum, slope_sum = 0, 0.0, 0.0
-        weight = max(1 / (self._level_count + SAMPLES / 2), 1 / (LEVEL_S * RATE_HZ))
-        fresh, limit = not self._level_count, _LIMIT
-        for index, value in enumerate(self._resample()):
-            if value is not None:
-                if fresh:
-                    level, fresh = value, False
-                present += 1
-                level += (value - level) * weight
-                swing = value - level
-                slope = 0.0 if previous is None else value - previous
-                swing_sum += swing if swing > 0 else -swing
-                slope_sum += slope if slope > 0 else -slope
-                swing *= swing_scale
-                slope *= slope_scale
-                features[index] = swing if -limit < swing < limit else _limited(swing)
-                features[SAMPLES + index] = slope if -limit < slope < limit else _limited(slope)
-                features[2 * SAMPLES + index] = 1.0
-            previous = value
-        self._level, self._previous = level, previous
+    def _frames(self, ends_s: range) -> list[BeatFrame]:
+        """Every sum runs in order, so that no bit depends on how many frames are made at once."""
+        samples = self._resample(ends_s)
+        present = ~np.isnan(samples)
+        counts = present.sum(axis=1).tolist()
+        levels, at_ends = self._levels(samples[present].tolist(), counts)
+        moves = np.zeros((len(counts), 2, SAMPLES))
+        moves[:, 0][present] = samples[present] - levels
+        slopes = np.diff(samples.ravel(), prepend=self._previous).reshape(samples.shape)
+        moves[:, 1], self._previous = np.where(np.isnan(slopes), 0, slopes), samples[-1, -1]
+        sums = np.abs(moves).cumsum(axis=2)[:, :, -1].tolist()
 
-        count = bisect_right(self._times_s, self._end_s)
-        intervals = self._intervals_s[:count]
-        del self._times_s[:count], self._intervals_s[:count]
-        early = [premature for time_s, premature in self._drops if time_s <= self._end_s]
-        del self._drops[: len(early)]
-        if present:
-            self._follow(present, swing_sum / present, slope_sum / present)
-            features[-SUMMARIES:] = (
+        features, frames = np.zeros((len(counts), FEATURES)), []
+        scales: list[float] = []
+        summaries: list[float] = []
+        for row, end_s, count, level, (swing, slope) in zip(
+            features, ends_s, counts, at_ends, sums, strict=True
+        ):
+            frames.append(frame := self._frame(end_s, row, count))
+            slope_scale = 0.7 / (self._slope + 0.001)
+            scales += (0.7 / (self._swing + 0.003), slope_scale)
+            if not count:
+                summaries += _NO_SUMMARIES
+                continue
+            self._follow(count, level, swing / count, slope / count)
+            summaries += (
                 log((self._swing + 0.003) / 0.045),
                 log((self._slope + 0.001) / 0.014),
-                log((slope_sum / present + 0.001) * slope_scale / 0.7),
-                _limited((level + 0.07) * 4),
-                _limited((level - self._slow_level) * 12),
-                len(early) / max(count, 1),
+                log((slope / count + 0.001) * slope_scale / 0.7),
+                (level + 0.07) * 4,
+                (level - self._slow_level) * 12,
+                frame.dropped / (len(frame.intervals_s) or 1),
             )
-        else:
-            # After a long gap the old level is no guide, so its weight fades.
-            self._level_count = int(min(self._level_count, LEVEL_S * RATE_HZ) * exp(-0.2))
-        return BeatFrame(
-            self._end_s, features, present / RATE_HZ, intervals, len(early), sum(early)
-        )
+        moves *= np.reshape(scales, (-1, 2, 1))
+        features[:, : 2 * SAMPLES] = moves.reshape(len(counts), -1)
+        features[:, 2 * SAMPLES : -SUMMARIES] = present
+        features[:, -SUMMARIES:] = np.reshape(summaries, (-1, SUMMARIES))
+        features.clip(-_LIMITS, _LIMITS, out=features)
+        return frames
 
-    def _follow(self, present: int, swing: float, slope: float) -> None:
+    def _frame(self, end_s: int, features: Floats, present: int) -> BeatFrame:
+        count = bisect_right(self._times_s, end_s)
+        intervals = self._intervals_s[:count]
+        del self._times_s[:count], self._intervals_s[:count]
+        dropped = premature = 0
+        while self._drops and self._drops[0][0] <= end_s:
+            dropped, premature = dropped + 1, premature + self._drops.popleft()[1]
+        return BeatFrame(end_s, features, present / RATE_HZ, intervals, dropped, premature)
+
+    def _follow(self, present: int, level: float, swing: float, slope: float) -> None:
         """Running means, which start as plain averages so that they settle in minutes."""
         self._count += present
-        self._level_count += present
         memory = min(self._count, SPREAD_S * RATE_HZ)
-        self._slow_level += (self._level - self._slow_level) * present / memory
+        self._slow_level += (level - self._slow_level) * present / memory
         weight = present / (memory + 60)
         self._swing += (swing - self._swing) * weight
         self._slope += (slope - self._slope) * weight
-
-
-def _limited(value: float) -> float:
-    return -_LIMIT if value < -_LIMIT else _LIMIT if value > _LIMIT else value

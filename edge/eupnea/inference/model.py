@@ -8,6 +8,7 @@ from typing import Any
 
 from eupnea.errors import ModelError
 from eupnea.inference.card import Card, read_card
+from eupnea.samples import Floats
 from eupnea.signals import DEFAULT, SIGNALS
 
 SHIPPED = Path(__file__).parent.parent / "models"
@@ -88,7 +89,7 @@ class Stepper:
         for state, _ in self._state:
             state().fill(0)
 
-    def step(self, features: Sequence[float]) -> list[float]:
+    def step(self, features: Sequence[float] | Floats) -> list[float]:
         self._frame()[0] = features
         self._interpreter.invoke()
         for state, next_state in self._state:

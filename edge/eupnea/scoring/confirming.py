@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from eupnea.messages import Event
-from eupnea.scoring.possible_events import PossibleEvent
 
 # When a desaturation that an event caused is recognised: blood takes time to reach the finger.
 _AFTER_ONSET_S = 15
 AFTER_END_S = 55
+
+
+@dataclass(frozen=True, kw_only=True)
+class PossibleEvent(Event):
+    """The end of one. It becomes a message only if another signal proves it."""
 
 
 @dataclass

@@ -3,17 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import exp, log
+from operator import le
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.inference.model import load_model
 from eupnea.messages import Body, Event, Minute, State, Summary
 from eupnea.samples import Chunk, Oximetry, Tick, end_of
-from eupnea.scoring.confirming import Confirming
+from eupnea.scoring.confirming import Confirming, PossibleEvent
 from eupnea.scoring.oxygen_verdict import Witness, judge_together
-from eupnea.scoring.possible_events import PossibleEvent
 from eupnea.scoring.same_person import SamePerson
 from eupnea.scoring.scorer import Brief, Scorer, Standing
 from eupnea.scoring.tally import Tally
@@ -67,7 +65,8 @@ class WithOxygen(Scorer):
         self._has_main = self._shows_fall = False
 
     def _take(self, samples: Oximetry) -> None:
-        if not (np.diff(samples.times_s, prepend=self._taken_s) >= 0).all():
+        times_s = [self._taken_s, *samples.times_s.tolist()]
+        if not all(map(le, times_s, times_s[1:])):
             raise InputError(f"oxygen after {self._taken_s:.3f} s is not in time order")
         self._taken_s = max(self._taken_s, end_of(samples))
         if not self._oxygen:

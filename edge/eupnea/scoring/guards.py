@@ -5,8 +5,6 @@ from itertools import pairwise
 from math import log
 from operator import sub
 
-import numpy as np
-
 from eupnea.frontend.beats import STEP_S, BeatFrame
 from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
 
@@ -63,5 +61,11 @@ def _is_flat(frames: Sequence[BeatFrame]) -> bool:
     changes = sorted([abs(later - earlier) for earlier, later in pairwise(levels)])
     if len(changes) < 5 or changes[len(changes) // 2] >= _FLAT:
         return False
-    intervals = np.array([s for span in spans for s in span])
-    return bool(np.median(np.abs(intervals / np.median(intervals) - 1)) < _FLAT_SPREAD)
+    usual = _median(intervals := [s for span in spans for s in span])
+    return _median([abs(s / usual - 1) for s in intervals]) < _FLAT_SPREAD
+
+
+def _median(values: list[float]) -> float:
+    """NumPy's loads its masked arrays, which takes a twentieth of a whole replay."""
+    ordered = sorted(values)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

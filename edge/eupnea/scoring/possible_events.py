@@ -1,19 +1,14 @@
 """Finds the dips that might be events, beyond those that surely are."""
 
 from collections import deque
-from dataclasses import dataclass
 from math import inf
 
 from eupnea.frontend.breathing import BreathFrame
 from eupnea.messages import Event
 from eupnea.scoring.breath_events import BreathEvents
+from eupnea.scoring.confirming import PossibleEvent
 
 _REMEMBERED = 32  # more than fit into the longest event
-
-
-@dataclass(frozen=True, kw_only=True)
-class PossibleEvent(Event):
-    """The end of one. It becomes a message only if another signal proves it."""
 
 
 class PossibleEvents:

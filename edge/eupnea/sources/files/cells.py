@@ -41,7 +41,7 @@ def to_number(cell: str) -> float:
 
 def to_numbers(cells: Sequence[str]) -> Floats:
     try:
-        numbers = np.array([float(cell or "nan") for cell in cells])
+        numbers = np.fromiter(map(float, [cell or "nan" for cell in cells]), float, len(cells))
     except ValueError:
         numbers = np.array([to_number(cell) for cell in cells])
     numbers[np.isinf(numbers)] = np.nan

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, repeat
 from pathlib import Path
 from typing import TypeAlias
 
@@ -115,7 +115,7 @@ class Table:
                 ends = [n for n, line in enumerate(block) if line.startswith(self.ends_at)]
                 block, ended = (block[: ends[0]], True) if ends else (block, False)
             if block and self.delimiter == _NO_DELIMITER:  # the commonest file, so a short cut
-                cells = [line.strip(_PADDING) for line in block]
+                cells = list(map(str.strip, block, repeat(_PADDING)))
                 yield Block(
                     [cells if n == 0 else [""] * len(cells) for n in columns], lines.unterminated
                 )
@@ -130,6 +130,8 @@ class Table:
 
 
 def _content(lines: list[str]) -> list[str]:
+    if lines and min(lines)[:1].isdigit() and max(lines)[:1] <= "9":  # all begin with a digit
+        return lines
     return [line for line in lines if not line.startswith(_COMMENTS) and line.strip(',;| \t"')]
 
 

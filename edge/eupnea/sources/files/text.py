@@ -7,6 +7,7 @@ import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -90,7 +91,7 @@ class Lines:
                 *lines, held = (held + block).split("\n")
                 if max(len(held), len(lines[0]) if lines else 0) > WIDEST_LINE:
                     raise InputError(f"{self._path}: a line is over {WIDEST_LINE} characters long")
-                yield [stripped for line in lines if (stripped := line.strip(" "))]
+                yield list(filter(None, map(str.strip, lines, repeat(" "))))
         if held.strip():
             self.unterminated = True
             yield [held.strip(" ")]
