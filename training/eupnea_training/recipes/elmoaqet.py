@@ -16,8 +16,8 @@ from eupnea_training.recipes.method import (
     Item,
     Method,
     apply,
-    balanced,
     by_window,
+    epochs_of,
     spread,
     teach,
 )
@@ -26,7 +26,7 @@ from eupnea_training.recipes.windows import Window, pooled, prepare_wave
 _RATE_HZ = 32
 _WIDTH_S = 10
 _SAMPLES_A_STEP = 16
-_HALVINGS = 6  # every 5 of 30 epochs
+_EPOCHS, _HALVINGS, _BATCH = 30, 6, 512
 
 
 @cache
@@ -55,17 +55,19 @@ def fit(items: Sequence[Item], budget: Budget, *, bidirectional: bool) -> Fitted
     )
     majorities = [by_window(item.labels, _WIDTH_S) for item in items]
     take, labels = pooled(_window(), items, majorities, every_s=_WIDTH_S)
+    classes = [members for value in (0, 1) if len(members := np.flatnonzero(labels == value))]
+    oversampled = np.concatenate([np.resize(each, max(map(len, classes))) for each in classes])
+    updates = budget.updates or _EPOCHS * -(-len(oversampled) // _BATCH)
     rate = keras.optimizers.schedules.ExponentialDecay(
-        4e-3, max(budget.updates // _HALVINGS, 1), 0.5, staircase=True
+        1e-3, max(updates // _HALVINGS, 1), 0.5, staircase=True
     )
-    batches = (
-        (take(p), labels[p]) for p in balanced(labels, np.random.default_rng(budget.seed), 64)
-    )
+    picks = epochs_of(oversampled, np.random.default_rng(budget.seed), updates, _BATCH)
+    batches = ((take(pick), labels[pick]) for pick in picks)
     teach(
         model,
         keras.optimizers.Adam(rate),
         batches,
-        budget.updates,
+        updates,
         "sparse_categorical_crossentropy",
     )
 
@@ -85,7 +87,6 @@ RECIPES = {
         also_signals=("flow",),
         prepare=prepare_wave,
         fit=partial(fit, bidirectional=name != "elmoaqet"),
-        updates=240,
         causal=True,
         delay_s=7,
     )

@@ -17,6 +17,7 @@ from eupnea_training.recipes.method import (
     Method,
     apply,
     by_window,
+    epochs_of,
     spread,
     stack,
     teach,
@@ -24,6 +25,7 @@ from eupnea_training.recipes.method import (
 
 _BEATS_A_SECOND = 1.6
 _SEQUENCE = 5
+_EPOCHS = 150
 
 
 def _windows(night: Night, width_s: int) -> tuple[Beats, list[Floats]]:
@@ -88,9 +90,12 @@ def fit(items: Sequence[Item], budget: Budget, *, width_s: int, forest: bool) ->
         model = stack(
             keras.layers.LSTM(32), keras.layers.Dense(1, "sigmoid"), shape=inputs.shape[1:]
         )
-        picks = np.random.default_rng(budget.seed).integers(len(labels), size=(budget.updates, 128))
+        rng, epochs = np.random.default_rng(budget.seed), budget.updates or _EPOCHS
+        picks = epochs_of(np.arange(len(labels)), rng, epochs, 128)
         batches = ((inputs[pick], labels[pick]) for pick in picks)
-        teach(model, keras.optimizers.Adam(0.01, clipnorm=1), batches, budget.updates)
+        teach(
+            model, keras.optimizers.Adam(0.01, clipnorm=1), batches, budget.updates, suits_xla=True
+        )
         size, predict = model.count_params(), partial(apply, model)
 
     def per_second(item: Item) -> Floats:
@@ -101,8 +106,11 @@ def fit(items: Sequence[Item], budget: Budget, *, width_s: int, forest: bool) ->
     limit = float(np.mean(per_second(mildest) >= 0.5)) if mildest else np.nan
 
     def remarks(item: Item, probabilities: Floats) -> dict[str, float]:
-        right = (np.mean(probabilities >= 0.5) >= limit) == item.night.elevated
-        return {"as_ratio_threshold": limit, "nights_right": float(right)} if mildest else {}
+        if not mildest or item.night.elevated is None:
+            return {}
+        is_right = (np.mean(probabilities >= 0.5) > limit) == item.night.elevated
+        measure = "night_sensitivity" if item.night.elevated else "night_specificity"
+        return {"as_ratio_threshold": limit, measure: float(is_right)}
 
     return Fitted(per_second=per_second, size=size, remarks=remarks)
 
@@ -112,7 +120,7 @@ RECIPES = {
         signal="rr",
         prepare=partial(hrv_features if variant else raw_intervals, width_s=width_s),
         fit=partial(fit, width_s=width_s, forest=variant == "-forest"),
-        updates=1500,
+        halvings=5 * (not variant and width_s == 60),
     )
     for variant in ("", "-hrv", "-forest")
     for width_s in (60, 30, 120)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import keras
@@ -14,6 +15,7 @@ from eupnea_training.datasets.events import counted, per_second
 from eupnea_training.datasets.nights import Night
 
 Indices = NDArray[np.int64]
+_WORTH_COMPILING = 1000
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Item:
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    updates: int
+    updates: int | None
+    """None for the paper's own number of epochs."""
     seed: int
 
 
@@ -55,7 +58,9 @@ class Method:
     signal: str
     prepare: Callable[[Night, str], Any]
     fit: Callable[[Sequence[Item], Budget], Fitted]
-    updates: int
+    updates: int | None = None
+    halvings: int = 0
+    """How often the paper's own protocol splits the training people at random into two."""
     causal: bool = False
     delay_s: int = 0
     also_signals: tuple[str, ...] = field(default=())
@@ -71,15 +76,27 @@ def balanced(
         yield np.concatenate([rng.choice(members, each) for members in classes])
 
 
+def epochs_of(
+    indices: Indices, rng: np.random.Generator, count: int, size: int
+) -> Iterator[Indices]:
+    """Shuffled anew each epoch. The last batch is filled up, so that all have one shape."""
+    for _ in range(count):
+        yield from np.resize(rng.permutation(indices), (-(-len(indices) // size), size))
+
+
 def teach(
     model: Any,
     optimizer: Any,
     batches: Iterator[tuple[Any, ...]],
-    updates: int,
+    updates: int | None,
     loss: str = "binary_crossentropy",
+    *,
+    suits_xla: bool = False,
 ) -> Any:
-    model.compile(optimizer, loss, jit_compile=False)
-    for _, batch in zip(range(updates), batches, strict=False):
+    """With no number of `updates`, until the batches end. XLA slows wide LSTMs tenfold."""
+    is_long = updates is None or updates >= _WORTH_COMPILING
+    model.compile(optimizer, loss, jit_compile=suits_xla and is_long)
+    for batch in islice(batches, updates):
         model.train_on_batch(*batch)
     return model
 

@@ -26,6 +26,7 @@ _DILATIONS = (1, 2, 4, 8, 16, 32, 64, 128, 256, 128, 128, 64)
 _CROP_S = 900
 _RATIO = 3
 _MOST_ROUNDS = 5
+_UPDATES = 2800
 
 
 def prepare(night: Night, signal: str) -> Floats:
@@ -72,10 +73,15 @@ def _train(items: Sequence[Item], labels: Sequence[Floats], classes: int, budget
             yield waves[..., None], np.nan_to_num(targets), np.isfinite(targets).astype(float)
 
     optimizer = keras.optimizers.Adam(
-        keras.optimizers.schedules.CosineDecay(2e-3, budget.updates), clipnorm=1
+        keras.optimizers.schedules.CosineDecay(2e-3, budget.updates or _UPDATES), clipnorm=1
     )
     return teach(
-        _wavenet(classes), optimizer, batches(), budget.updates, "sparse_categorical_crossentropy"
+        _wavenet(classes),
+        optimizer,
+        batches(),
+        budget.updates or _UPDATES,
+        "sparse_categorical_crossentropy",
+        suits_xla=True,
     )
 
 
@@ -83,19 +89,24 @@ def _predict(model: Any, item: Item) -> Floats:
     return np.asarray(model.predict_on_batch(item.data[None, :, None])[0], float)
 
 
+def _commonest(labels: Floats) -> int:
+    """The seconds of the commonest type of event, against which the balance is struck."""
+    return int(np.bincount(labels[labels > 0].astype(int), minlength=1).max())
+
+
 def drop_easy(labels: Floats, scores: Floats, sensitivity: float) -> Floats:
-    """Unlabels the normal seconds that score below nearly all events, down to 3 for each event."""
+    """Unlabels the normal seconds that score below nearly all events, down to the paper's ratio."""
     normal, events = scores[labels == 0], scores[labels > 0]
-    spare = max(len(normal) - _RATIO * len(events), 0)
+    spare = max(len(normal) - _RATIO * _commonest(labels), 0)
     limit = min(np.quantile(events, 1 - sensitivity), np.sort(normal)[spare])
     return np.where((labels == 0) & (scores < limit), np.nan, labels)
 
 
 def _boost(items: Sequence[Item], labels: list[Floats], budget: Budget) -> list[Floats]:
     edges = np.cumsum([len(each) for each in labels])[:-1]
-    for done in range(min(_MOST_ROUNDS, budget.updates)):
+    for done in range(min(_MOST_ROUNDS, budget.updates or _UPDATES)):
         pooled = np.concatenate(labels)
-        if not 0 < _RATIO * (pooled > 0).sum() < (pooled == 0).sum():
+        if not 0 < _RATIO * _commonest(pooled) < (pooled == 0).sum():
             break
         model = _train(items, [np.minimum(each, 1) for each in labels], 2, budget)
         scores = np.concatenate([_predict(model, item)[:, 1] for item in items])
@@ -104,10 +115,16 @@ def _boost(items: Sequence[Item], labels: list[Floats], budget: Budget) -> list[
 
 
 def smooth(classes: NDArray[np.int64]) -> NDArray[np.int64]:
-    """A 10 s window with 3 normal seconds or more is normal; else it takes its commonest type."""
+    """A 10 s window with 3 normal seconds or more is normal; else it takes its commonest type.
+
+    Windows in a row are one event, of the type that most of them have.
+    """
     windows = classes.reshape(-1, 10)
     counts = np.stack([(windows == kind).sum(axis=1) for kind in range(len(TYPES))], axis=1)
-    return np.repeat(np.where(counts[:, 0] >= 3, 0, counts[:, 1:].argmax(axis=1) + 1), 10)
+    kinds = np.where(counts[:, 0] >= 3, 0, counts[:, 1:].argmax(axis=1) + 1)
+    for event in runs_of(kinds > 0):
+        kinds[event] = np.bincount(kinds[event]).argmax()
+    return np.repeat(kinds, 10)
 
 
 def _typed_labels(item: Item) -> Floats:
@@ -146,7 +163,7 @@ def fit(items: Sequence[Item], budget: Budget, *, typed: bool) -> Fitted:
 
 RECIPES = {
     name: Method(
-        signal="belt", prepare=prepare, fit=partial(fit, typed=name != "nassi"), updates=150
+        signal="belt", prepare=prepare, fit=partial(fit, typed=name != "nassi"), updates=_UPDATES
     )
     for name in ("nassi", "nassi-types")
 }

@@ -1,7 +1,7 @@
 """Trains and measures one recipe."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ from eupnea_training.evaluation import metrics
 from eupnea_training.recipes import RECIPES
 from eupnea_training.recipes.method import Budget, Fitted, Item
 from eupnea_training.recipes.windows import to_tflite
+
+_FEWEST_TO_HALVE = 8
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,12 @@ def run(
         tested += [(item, fitted) for item in left_out]
     figures = {"recipe": name, "signal": signal, "causal": method.causal, "size": fitted.size}
     figures |= {"updates": budget.updates, "nights": len(tested), **_measure(tested)}
+    if method.halvings and len({item.night.person for item in training}) >= _FEWEST_TO_HALVE:
+        rounds = []
+        for number, (taught, left_out) in enumerate(_halves(training, method.halvings, seed), 1):
+            halved = fit(taught, f"The paper's protocol, {number} of {method.halvings}")
+            rounds.append(_measure([(item, halved) for item in left_out]))
+        figures["random_halves"] = {key: [each.get(key) for each in rounds] for key in rounds[0]}
     if not (method.causal and fitted.windows):
         return Result(figures, None)
     fitted = fit(training, "Training on everyone, for export")
@@ -93,6 +101,20 @@ def run(
         scores=figures,
     )
     return Result(figures, model)
+
+
+def _halves(
+    items: Sequence[Item], count: int, seed: int
+) -> Iterator[tuple[list[Item], list[Item]]]:
+    """By person, with patients and others dealt out evenly."""
+    rng = np.random.default_rng(seed)
+    is_patient = {item.night.person: bool(item.night.elevated) for item in items}
+    for _ in range(count):
+        first = sorted(rng.permutation(list(is_patient)), key=is_patient.__getitem__)[::2]
+        yield (
+            [item for item in items if item.night.person in first],
+            [item for item in items if item.night.person not in first],
+        )
 
 
 def _measure(tested: Sequence[tuple[Item, Fitted]]) -> dict[str, float | None]:

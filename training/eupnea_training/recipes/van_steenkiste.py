@@ -8,7 +8,7 @@ import keras
 import numpy as np
 import optuna
 from keras import layers
-from scipy import signal, stats
+from scipy import ndimage, signal, stats
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 
@@ -30,23 +30,23 @@ from eupnea_training.recipes.method import (
     apply,
     balanced,
     runs_of,
-    spread,
     stack,
     teach,
 )
 from eupnea_training.recipes.windows import Window, pooled, prepare_wave
 
 _RATE_HZ = 5
-_SCORED_EVERY_S = 5
 _MOST_MODELS = 4
-_TRIALS = 3
+_TRIALS = 4
+_UPDATES = 7000
 
 
 @cache
 def _window() -> Window:
     def process(rows: Floats) -> Floats:
-        smooth = signal.sosfilt(signal.butter(4, 0.7, fs=_RATE_HZ, output="sos"), rows)
-        return np.asarray(smooth - signal.lfilter(np.ones(20) / 20, [1.0], smooth))
+        # Without phase shift, as in the paper; inside a finished window that is still causal.
+        smooth = signal.sosfiltfilt(signal.butter(4, 0.7, fs=_RATE_HZ, output="sos"), rows)
+        return np.asarray(smooth - ndimage.uniform_filter1d(smooth, 4 * _RATE_HZ))
 
     return Window.through(process, rate_hz=_RATE_HZ, keep_s=30, settle_s=8)
 
@@ -95,7 +95,7 @@ def _search(items: Sequence[Item], budget: Budget) -> dict[str, Any]:
     judges = items[1::2] or items
     inputs = np.concatenate([_window().ending_each_second(item)[59::60] for item in judges])
     truth = np.nan_to_num(np.concatenate([item.labels[59::60] for item in judges]))
-    short = Budget(updates=budget.updates // 6 + 1, seed=budget.seed)
+    short = Budget(updates=(updates := budget.updates or _UPDATES) // 8 + 1, seed=budget.seed)
 
     def merit(trial: optuna.Trial) -> float:
         for name in ("lstm", "dense"):
@@ -108,7 +108,7 @@ def _search(items: Sequence[Item], budget: Budget) -> dict[str, Any]:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler = optuna.samplers.TPESampler(n_startup_trials=2, seed=budget.seed)
     study = optuna.create_study(direction="maximize", sampler=sampler)
-    study.optimize(merit, n_trials=min(_TRIALS + budget.updates // 2000, budget.updates // 2 + 1))
+    study.optimize(merit, n_trials=min(_TRIALS, updates // 2 + 1))
     return study.best_params
 
 
@@ -116,8 +116,7 @@ def _finish(
     items: Sequence[Item], predict: Callable[[Array], Floats], size: int, windows: Any = None
 ) -> Fitted:
     def per_second(item: Item) -> Floats:
-        epochs = _window().ending_each_second(item)[_SCORED_EVERY_S - 1 :: _SCORED_EVERY_S]
-        return spread(predict(epochs), _SCORED_EVERY_S, len(item.labels))
+        return predict(_window().ending_each_second(item))
 
     rated = [(per_second(item), item.night.ahi) for item in items if item.night.ahi is not None]
 
@@ -128,7 +127,9 @@ def _finish(
 
         return sum(severity_of(rate(track)) == severity_of(ahi) for track, ahi in rated)
 
-    threshold = max((0.5, 0.6, 0.4, 0.7, 0.3, 0.8, 0.9), key=classes_right)
+    threshold = max(
+        sorted((n / 20 for n in range(1, 20)), key=lambda t: abs(t - 0.5)), key=classes_right
+    )
     return Fitted(per_second=per_second, size=size, threshold=threshold, windows=windows)
 
 
@@ -191,15 +192,15 @@ def fit_baseline(items: Sequence[Item], budget: Budget, *, kind: str) -> Fitted:
 
 RECIPES = {
     "van-steenkiste": Method(
-        signal="belt", prepare=prepare_wave, fit=fit, updates=900, causal=True
+        signal="belt", prepare=prepare_wave, fit=fit, updates=_UPDATES, causal=True
     ),
-    "van-steenkiste-ecg": Method(signal="ecg", prepare=derived_from_ecg, fit=fit, updates=900),
+    "van-steenkiste-ecg": Method(signal="ecg", prepare=derived_from_ecg, fit=fit, updates=_UPDATES),
 } | {
     f"van-steenkiste-{kind}": Method(
         signal="belt",
         prepare=prepare_wave,
         fit=partial(fit_baseline, kind=kind),
-        updates=300,
+        updates=2000,
         causal=True,
     )
     for kind in ("logistic", "forest", "dense", "feature-lstm")
