@@ -66,6 +66,8 @@ def test_both_drop_out_in_turn_and_a_kill_leaves_one_night(bluez, start, clock, 
         bluez.run(wear(clock, range(400, 560), ring=ring))
         set_in_range(strap, True)
         bluez.run(wear(clock, range(560, 650), strap, ring))
+        # A change of link is stamped by the clock, which here can be far ahead of the samples.
+        wait_for(lambda: Store(tmp_path).get("last").reached_s >= 640)
         state = reached(first, 640)[-1]
         first.stop(signal.SIGKILL)
     for device in (strap, ring):  # BlueZ keeps the links, but not the subscriptions
