@@ -5,6 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
+from eupnea import load_model
 from eupnea.errors import EupneaError
 from eupnea_training.datasets.nights import beats_of, load_nights
 from eupnea_training.datasets.physionet import fetch_set
@@ -20,9 +21,11 @@ FILES = {
 
 class Mirror(BaseHTTPRequestHandler):
     def do_GET(self):
-        name, wanted = self.path.removeprefix("/apnea-ecg/1.0.0/"), self.headers["Range"]
+        name, wanted = self.path.partition("/1.0.0/")[2], self.headers["Range"]
         self.server.requests.append((name, wanted))
-        sums = "".join(f"{hashlib.sha256(v).hexdigest()} {k}\n" for k, v in FILES.items())
+        sums = "".join(
+            f"{hashlib.sha256(v).hexdigest()} {k}\n" for k, v in self.server.listed.items()
+        )
         body = sums.encode() if name == "SHA256SUMS.txt" else self.server.files[name]
         body = body[int(wanted[6:-1]) :] if wanted else body
         self.send_response(206 if wanted else 200)
@@ -38,6 +41,7 @@ class Mirror(BaseHTTPRequestHandler):
 def mirror():
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files, server.requests, server.break_after = dict(FILES), [], None
+        server.listed = FILES
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
@@ -49,6 +53,37 @@ def test_only_wanted_files_are_fetched_and_only_once(mirror, tmp_path):
         run("download", "apnea-ecg", "--to", tmp_path, "--base-url", mirror.url)
     assert sorted(path.name for path in tmp_path.rglob("*.*")) == ["a01.hea", "a01.qrs"]
     assert mirror.requests.count(("a01.qrs", None)) == 1
+
+
+def test_one_command_fetches_ucddb_and_some_of_the_challenge(mirror, tmp_path):
+    ends = (".hea", ".mat", ".arousal", "-arousal.mat")
+    challenge = [f"training/tr03-000{n}/tr03-000{n}{end}" for n in (1, 2, 3) for end in ends]
+    ucddb = [f"ucddb00{n}{end}" for n in (2, 3) for end in (".rec", "_respevt.txt", "_stage.txt")]
+    unwanted = [
+        "ucddb002_lifecard.edf",
+        "test/te03-0024/te03-0024.mat",
+        "training/../tr03-0001.hea",
+    ]
+    mirror.files = mirror.listed = {name: name.encode() for name in challenge + ucddb + unwanted}
+    flags = ["--to", tmp_path, "--base-url", mirror.url, "--records", 2]
+    assert "2 of its 3 records" in run("download", "ucddb", "challenge-2018", *flags).stderr
+    assert {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*")} == {
+        *(f"challenge-2018/{name}" for name in challenge[:8]),
+        *(f"ucddb/{name}" for name in ucddb),
+    }
+
+
+@pytest.mark.parametrize(
+    ("signal", "unfetched"),
+    [
+        ("rr", {"hugcdn"}),
+        ("spo2", {"hugcdn"}),
+        ("belt", {"apnea-ecg", "drivedb", "fantasia", "cpap-flow"}),
+    ],
+)
+def test_a_shipped_card_names_what_download_does_not_fetch(signal, unfetched):
+    data = load_model(signal=signal).card.training_data
+    assert {each["name"] for each in data if "not fetched" in each["source"]} == unfetched
 
 
 def test_a_broken_transfer_resumes(mirror, tmp_path):

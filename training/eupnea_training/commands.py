@@ -135,7 +135,9 @@ def evaluate(
     report.present(model, outcomes, everyone, out=out, as_json=as_json)
 
 
-def download(names: list[str], *, to: Path, base_url: str, hugcdn: Path | None) -> None:
+def download(
+    names: list[str], *, to: Path, base_url: str, hugcdn: Path | None, records: int | None = None
+) -> None:
     from eupnea_training.datasets import physionet
     from eupnea_training.datasets.hugcdn import import_folder, import_oxygen
 
@@ -144,4 +146,5 @@ def download(names: list[str], *, to: Path, base_url: str, hugcdn: Path | None) 
         if imported := import_oxygen(hugcdn, folder := to / "oximetry" / "hugcdn"):
             print(f"{folder}: {len(imported)} records imported")
     for name in names or ([] if hugcdn else ["apnea-ecg", "slpdb"]):
-        print(f"{to / name}: {physionet.fetch_set(name, to / name, base_url)} files verified")
+        count = physionet.fetch_set(name, to / name, base_url, records)
+        print(f"{to / name}: {count} files verified")

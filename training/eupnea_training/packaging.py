@@ -11,7 +11,7 @@ import numpy as np
 from eupnea.errors import EupneaError
 from eupnea.inference.card import Card, front_end_of, write_card
 from eupnea.inference.model import Model, Stepper
-from eupnea_training.datasets.cohorts import CREDITS
+from eupnea_training.datasets.cohorts import CREDITS, how_to_get
 from eupnea_training.datasets.nights import Night
 from eupnea_training.lanes import Array
 
@@ -30,7 +30,9 @@ def with_card(model: Model, **changes: Any) -> Model:
 
 def save(model: Model, path: Path) -> None:
     path.write_bytes(model.content)
-    write_card(model.card, path.with_suffix(".json"))
+    card = model.card
+    data = [each | {"source": how_to_get(each["name"], card.signal)} for each in card.training_data]
+    write_card(replace(card, training_data=data), path.with_suffix(".json"))
 
 
 def step_through(model: Model, frames: Array) -> Array:

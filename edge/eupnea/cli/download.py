@@ -10,7 +10,11 @@ from eupnea.cli.shared.training import commands_for
 
 def download(
     names: Annotated[
-        list[str] | None, Argument(metavar="[SET]...", help="Default: apnea-ecg and slpdb.")
+        list[str] | None,
+        Argument(
+            metavar="[SET]...",
+            help="apnea-ecg and slpdb by default; also afdb, mitdb, nsrdb, ucddb, challenge-2018.",
+        ),
     ] = None,
     to: Annotated[Path, Option(metavar="DIR", help="Each set gets a folder here.")] = Path("data"),
     base_url: Annotated[
@@ -19,6 +23,12 @@ def download(
     hugcdn: Annotated[
         Path | None, Option(metavar="DIR", help="Import HuGCDN2014-OXI's RR/, SAT/ and LABELS/.")
     ] = None,
+    records: Annotated[
+        int | None,
+        Option(min=1, help="Only so many of each set. Default: all, but 50 of challenge-2018."),
+    ] = None,
 ) -> None:
     """Fetch the public training data (train extra)."""
-    commands_for("download").download(names or [], to=to, base_url=base_url, hugcdn=hugcdn)
+    commands_for("download").download(
+        names or [], to=to, base_url=base_url, hugcdn=hugcdn, records=records
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eupnea.errors import InputError
+from eupnea_training.datasets.physionet import SETS
 
 _PHYSIONET = "PhysioNet, Goldberger et al., Circulation 2000;101:e215; ODC-By 1.0"
 CREDITS = {
@@ -18,11 +19,26 @@ CREDITS = {
     "afdb": f"MIT-BIH Atrial Fibrillation Database; {_PHYSIONET}",
     "cpap-flow": "test recordings of wpfleger96/SNORE, with the machine's own event marks; MIT",
     "ucddb": f"UCDDB; doi:10.13026/C26C7D; {_PHYSIONET}",
+    "challenge-2018": "You Snooze You Win; Ghassemi et al., CinC 2018; doi:10.13026/6phb-r450; "
+    + _PHYSIONET,
 }
 # Its labels belong to other signals: it has 447 of them for 235 minutes.
 MISLABELLED = {("hugcdn", "nd05")}
 # Apnea-ECG records with identical beats, whose stated ages or sizes nevertheless differ.
 _SAME_NIGHT = (("c05", "c06"), ("x33", "x34"), ("x22", "x35"))
+_WHOLE = ("ucddb", "challenge-2018")  # of the other sets, only the beats are fetched
+_NOT_FETCHED = "not fetched by `eupnea download`"
+
+
+def how_to_get(cohort: str, signal: str) -> str:
+    """For a model's card: whether `download` gives what the model of this signal learnt from."""
+    if cohort == "simulated":
+        return "made by `eupnea train` from its seed"
+    if cohort == "hugcdn":
+        return f"{_NOT_FETCHED}: get it by hand from its DOI, and import it with --hugcdn"
+    if cohort in _WHOLE or (signal == "rr" and cohort in SETS):
+        return f"`eupnea download {cohort}`"
+    return _NOT_FETCHED
 
 
 @dataclass(frozen=True)
@@ -46,6 +62,8 @@ def read_facts(folder: Path, records: list[str]) -> Facts:
     elif any(re.fullmatch(r"slp\d\d\w?", record) for record in records):
         cohort = "slpdb"
         people = {record: record[:5] for record in records}
+    elif any(re.fullmatch(r"tr\d\d-\d{4}", record) for record in records):
+        cohort = "challenge-2018"
     elif "hugcdn" in cohort.lower() or any(re.fullmatch(r"nd\d\d", record) for record in records):
         cohort = "hugcdn"  # controls have an AHI under 5, patients over 25
         elevated = {record: not record.startswith("c") for record in records}

@@ -22,6 +22,8 @@ class Source:
     path: str
     wanted: str
     """A pattern for file names. Large signal files that nothing here reads are left out."""
+    usual_records: int | None = None
+    """How many are fetched unless more are asked for."""
 
 
 SETS = {
@@ -30,11 +32,18 @@ SETS = {
     "mitdb": Source("mitdb/1.0.0", r"\d+\.(hea|atr)"),
     "nsrdb": Source("nsrdb/1.0.0", r"\d+\.(hea|atr)"),
     "slpdb": Source("slpdb/1.0.0", r"slp\w+\.(hea|ecg|st)"),
+    "ucddb": Source("ucddb/1.0.0", r"ucddb\d+(\.rec|_respevt\.txt|_stage\.txt)"),
+    # All 994 labelled records take about 135 GB.
+    "challenge-2018": Source(
+        "challenge-2018/1.0.0",
+        r"training/(tr\d\d-\d{4})/\1(\.hea|\.mat|\.arousal|-arousal\.mat)",
+        usual_records=50,
+    ),
 }
 
 
-def fetch_set(name: str, folder: Path, base_url: str) -> int:
-    """Returns the number of files in the set, all of them now present and verified."""
+def fetch_set(name: str, folder: Path, base_url: str, records: int | None = None) -> int:
+    """Returns the number of files wanted, all of them now present and verified."""
     if name not in SETS:
         raise UsageError(f"no data set {name!r}; choose from {', '.join(SETS)}")
     if not base_url.startswith(("http://", "https://")):
@@ -48,17 +57,28 @@ def fetch_set(name: str, folder: Path, base_url: str) -> int:
         raise EupneaError(f"can't fetch {root}/SHA256SUMS.txt: {error}") from error
     sums = {
         file: digest
-        for digest, file in re.findall(r"^([0-9a-f]{64}) +\*?(\S+)", listing, re.MULTILINE)
+        for digest, file in re.findall(r"^([0-9a-f]{64}) +\*?(?:\./)?(\S+)", listing, re.MULTILINE)
         if re.fullmatch(source.wanted, file)
     }
     if not sums:
         raise EupneaError(f"{root}/SHA256SUMS.txt lists none of the expected files")
-    folder.mkdir(parents=True, exist_ok=True)
+    sums = _of_first(records or source.usual_records, sums)
     with progress.stage(f"Fetching {name} into {folder}", len(sums)) as advance:
         for file, digest in sums.items():
             _fetch_file(f"{root}/{file}", folder / file, digest)
             advance()
     return len(sums)
+
+
+def _of_first(count: int | None, sums: dict[str, str]) -> dict[str, str]:
+    """The files of so many records, and those that belong to none."""
+    record_of = {
+        file: found[0] for file in sums if (found := re.match(r".*\d[a-z]?(?=[._-])", file))
+    }
+    chosen = sorted(set(record_of.values()))[:count]
+    if len(chosen) < (total := len(set(record_of.values()))):
+        progress.log.info("Taking %d of its %d records; --records asks for more.", count, total)
+    return {file: digest for file, digest in sums.items() if record_of.get(file) in (None, *chosen)}
 
 
 def _matches(path: Path, digest: str) -> bool:
@@ -71,6 +91,7 @@ def _matches(path: Path, digest: str) -> bool:
 def _fetch_file(url: str, path: Path, digest: str) -> None:
     if _matches(path, digest):
         return
+    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(path.name + ".part")
     for _ in range(_ATTEMPTS):
         try:
