@@ -93,8 +93,16 @@ def _holds(night: Night, signal: str) -> bool:
 def train_recipe(
     name: str, signal: str | None, folders: list[Path], *, out: Path | None, **budget: Any
 ) -> None:
+    from eupnea_training.recipes import arousal
     from eupnea_training.recipes.running import run
 
+    if name == arousal.NAME:
+        if signal:
+            raise UsageError(f"{name} reads every channel that there is, not {signal} alone")
+        if out:
+            log.info("%s can't run live, so no model is written.", name)
+        print(json.dumps(arousal.run(folders, **budget)))
+        return
     out = out or Path("out") / f"{name}.tflite"
     result = run(name, load_nights(folders), signal=signal, **budget)
     print(json.dumps(result.figures))

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,7 +19,7 @@ class ScoredEvent:
     onset_s: float
     duration_s: float
     kind: str
-    """`obstructive`, `central`, `mixed`, `hypopnea` or `rera`."""
+    """`obstructive`, `central`, `mixed`, `hypopnea`, `rera` or `arousal`."""
 
     @property
     def end_s(self) -> float:
@@ -31,6 +31,7 @@ class Scoring:
     events: list[ScoredEvent]
     asleep: Floats
     """By 30 s epoch; empty without stages."""
+    arousals: list[ScoredEvent] = field(default_factory=list)
 
 
 def counted(events: Iterable[ScoredEvent]) -> list[ScoredEvent]:
@@ -64,18 +65,20 @@ def _kind_of(text: str) -> str | None:
 
 
 def from_annotations(annotations: Iterable[tuple[float, float, str]]) -> Scoring:
-    events = []
+    events, arousals = [], []
     stages: dict[int, float] = {}
     for onset_s, duration_s, text in annotations:
         if duration_s > 0 and (kind := _kind_of(text)):
             events.append(ScoredEvent(onset_s, duration_s, kind))
+        elif duration_s > 0 and "arousal" in text.lower():
+            arousals.append(ScoredEvent(onset_s, duration_s, "arousal"))
         elif stage := re.match(r"(?:sleep.)?stage.(w|r|n?[1-4])|(wake)|rem sleep", text.lower()):
             awake = stage[1] == "w" or stage[2]
             first = round(onset_s / 30)
             epochs = range(first, first + min(max(round(duration_s / 30), 1), 2880))
             stages |= dict.fromkeys(epochs, 0.0 if awake else 1.0)
     asleep = np.array([stages.get(epoch, np.nan) for epoch in range(max(stages, default=-1) + 1)])
-    return Scoring(sorted(events, key=lambda event: event.onset_s), asleep)
+    return Scoring(sorted(events, key=lambda event: event.onset_s), asleep, arousals)
 
 
 def read_table(path: Path) -> Scoring:

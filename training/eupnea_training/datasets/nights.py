@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from eupnea.errors import InputError
 from eupnea.samples import Beats, Floats
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training.datasets import cohorts, events
+from eupnea_training.datasets import challenge, cohorts, events
 from eupnea_training.datasets.events import ScoredEvent
 
 EPOCH_S = 30
@@ -48,18 +48,25 @@ class Night:
         return bool((self.asleep == 1).any())
 
 
-def load_nights(folders: Sequence[Path]) -> list[Night]:
-    """The labelled nights in these folders and in the folders inside them."""
-    nights = []
+def folders_within(folders: Sequence[Path]) -> Iterator[Path]:
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder}: no such folder")
-        for each in [folder, *sorted(path for path in folder.rglob("*") if path.is_dir())]:
-            nights += _load_folder(each)
+        yield from [folder, *sorted(path for path in folder.rglob("*") if path.is_dir())]
+
+
+def edfs_in(folder: Path) -> list[Path]:
+    edfs = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".edf", ".rec"))
+    return [path for path in edfs if not path.stem.endswith("_lifecard")]  # UCDDB's Holter ECG
+
+
+def load_nights(folders: Sequence[Path]) -> list[Night]:
+    """The labelled nights in these folders and in the folders inside them."""
+    nights = [night for folder in folders_within(folders) for night in _load_folder(folder)]
     if not nights:
         raise InputError(
             f"{', '.join(map(str, folders))}: no labelled records there "
-            "(WFDB with .apn or .st, or EDF or CSV with events)"
+            "(WFDB with .apn, .st or .arousal, or EDF or CSV with events)"
         )
     return nights
 
@@ -68,28 +75,28 @@ def beats_of(path: Path) -> Beats:
     return joined(read_recording(path, signal="rr"), Beats)
 
 
-def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
+def scoring_of(path: Path) -> events.Scoring | None:
     """Events come from a list or XML file beside the recording, else from the recording itself."""
-    recording = read_recording(path)
-    names = (
-        f"{path.stem}-nsrr.xml",
-        f"{path.stem}-profusion.xml",
-        f"{path.stem}.xml",
-        f"{path.name}.xml",
-    )
-    sidecars = [found for name in names for found in path.parent.rglob(glob.escape(name))]
+    if path.suffix == ".hea":
+        return challenge.read_events(path)
     if (listing := path.with_name(f"{path.stem}_respevt.txt")).exists():
-        if not (start := recording.start):
+        if not (start := read_recording(path).start):
             raise InputError(f"{path}: its header has no start time to align {listing.name} with")
-        scoring = events.read_ucddb(listing, start.hour * 3600 + start.minute * 60 + start.second)
-    elif _events_table(path).exists():
-        scoring = events.read_table(_events_table(path))
-    elif sidecars:
-        scoring = events.read_nsrr(sidecars[0])
-    else:
-        scoring = events.read_edf_annotations(path)
-        if not (scoring.events or len(scoring.asleep)):
-            return None
+        return events.read_ucddb(listing, start.hour * 3600 + start.minute * 60 + start.second)
+    if _events_table(path).exists():
+        return events.read_table(_events_table(path))
+    names = [f"{path.stem}{end}.xml" for end in ("-nsrr", "-profusion", "", path.suffix)]
+    sidecars = [found for name in names for found in path.parent.rglob(glob.escape(name))]
+    if sidecars:
+        return events.read_nsrr(sidecars[0])
+    own = events.read_edf_annotations(path)
+    return own if own.events or own.arousals or len(own.asleep) else None
+
+
+def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
+    recording = read_recording(path)
+    if not (scoring := scoring_of(path)):
+        return None
     hours = (float(np.nansum(scoring.asleep)) * EPOCH_S or recording.duration_s) / 3600
     ahi = facts.ahi.get(path.stem, len(events.counted(scoring.events)) / hours)
     return Night(
@@ -119,8 +126,8 @@ def _load_folder(folder: Path) -> list[Night]:
         if not re.fullmatch(r"[abc]\d\der", header.stem)
         and any(header.with_suffix(suffix).exists() for suffix in (".apn", ".st"))
     ]
-    edfs = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".edf", ".rec"))
-    timed = [path for path in edfs if not path.stem.endswith("_lifecard")]  # UCDDB's Holter ECG
+    timed = edfs_in(folder)
+    timed += [path for path in sorted(folder.glob("*.hea")) if challenge.events_file(path).exists()]
     timed += [path for path in sorted(folder.glob("*.csv")) if _events_table(path).exists()]
     facts = cohorts.read_facts(folder, [path.stem for path in headers + timed])
     nights = [night for path in timed if (night := _load_timed(path, facts))]

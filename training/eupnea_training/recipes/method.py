@@ -121,5 +121,5 @@ def runs_of(flags: NDArray[np.bool_]) -> list[slice]:
     return [span for (span,) in ndimage.find_objects(ndimage.label(flags)[0])]
 
 
-def stack(*layers: Any, shape: tuple[int, ...]) -> Any:
+def stack(*layers: Any, shape: tuple[int | None, ...]) -> Any:
     return keras.Sequential([keras.Input(shape), *layers])

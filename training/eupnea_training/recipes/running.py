@@ -14,7 +14,7 @@ from eupnea_training import packaging, progress
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation import metrics
-from eupnea_training.recipes import RECIPES
+from eupnea_training.recipes import RECIPES, arousal
 from eupnea_training.recipes.method import Budget, Fitted, Item
 from eupnea_training.recipes.windows import to_tflite
 
@@ -38,7 +38,7 @@ def run(
 ) -> Result:
     """Official test nights are the test where there are any; else people are left out in turn."""
     if name not in RECIPES:
-        raise UsageError(f"no recipe {name!r}; choose from {', '.join(RECIPES)}")
+        raise UsageError(f"no recipe {name!r}; choose from {', '.join([*RECIPES, arousal.NAME])}")
     method = RECIPES[name]
     if (signal := signal or method.signal) not in (
         signals := (method.signal, *method.also_signals)
