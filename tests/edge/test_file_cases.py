@@ -228,8 +228,10 @@ def test_what_is_unclear_is_refused_with_its_flag(tmp_path, lines, cause):
         ("time,SpO2", lambda n: f"{n / 10}," + f"{95 + n // 10 % 2}" * (n % 10 == 0)),
         ("Time,SpO2", lambda n: f"23:{n // 60:02}:{n % 60:02} Okt 03 2024,{95 + n % 2}"),
         ("Time,SpO2", lambda n: f"{46040 + n / 86400:.8f},{95 + n % 2}"),
+        ("Date,Time,SpO2", lambda n: f"46040,23:{n // 60:02}:{n % 60:02},{95 + n % 2}"),
+        ("Time,SpO2,PR\ns,%,1/min", lambda n: f"{n},{95 + n % 2},60"),
     ],
-    ids=["flag", "breathing rate", "breaths", "sparse", "German", "serial days"],
+    ids=["flag", "breathing rate", "breaths", "sparse", "German", "serial days", "days", "units"],
 )
 def test_oxygen_among_columns_that_mislead(tmp_path, header, row):
     recording = read(tmp_path, [header, *map(row, range(600))])

@@ -1,6 +1,7 @@
 """A table's column of oxygen, with its pulse: the apps' exports, and any other."""
 
 import re
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -31,10 +32,19 @@ def _filled_every(values: Floats) -> float | None:
     return float(np.median(apart)) if len(apart) > 5 and (apart > 1).mean() > 0.9 else None
 
 
+def _as_date(cell: str) -> str:
+    """A spreadsheet may have left its count of days in place of the date."""
+    return (
+        str(date(1899, 12, 30) + timedelta(int(cell)))
+        if re.fullmatch(r"[3-6]\d{4}", cell)
+        else cell
+    )
+
+
 def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
     clocks = [n for n in times if any(":" in cell for cell in table.sampled(n))]
     time = next(iter(clocks or times), None)
-    date = table.find("^(date|datum)$") if clocks else None
+    dates = table.find("^(date|datum)$") if clocks else None
     scale, rate_hz, stamped = find_timing(table, request, oximetry.SIGNAL, time)
     check_rate(table.path, oximetry.SIGNAL, rate_hz)
     pulse = oximetry.find_pulse(table.header)
@@ -47,11 +57,12 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
     percents: list[Wave] = []
     pulses: list[Wave] = []
     steps, rows, skipped, last_s = ClockSteps(), 0, 0, 0.0
-    for block in table.blocks([column, pulse or 0, time or 0, date or 0]):
+    for block in table.blocks([column, pulse or 0, time or 0, dates or 0]):
         cells, beats, stamps, days = block.columns
-        if date not in (None, time):
+        if dates not in (None, time):
             stamps = [
-                f"{day.strip()} {stamp.strip()}" for day, stamp in zip(days, stamps, strict=True)
+                f"{_as_date(day.strip())} {stamp.strip()}"
+                for day, stamp in zip(days, stamps, strict=True)
             ]
         times_s = clock.seconds(stamps) if time is not None else None
         if times_s is None or not stamped:

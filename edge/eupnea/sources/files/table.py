@@ -21,6 +21,7 @@ _COMMENTS = ("#", "//", "%", '"#')
 _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
 # Any run of spaces but the one between a date and its time.
 _SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
+_UNITS = r"m?s|sec|[muμ]?v|n|m?g|bpm|%|1?/min|l/(s|min)|a\.?u\.?|(hh:mm:ss)[.\w]*|-"
 _SAMPLE_LINES = 600
 _TELLING_ROWS = 12_000
 _NO_DELIMITER = "\n"
@@ -218,9 +219,7 @@ def _find_header(rows: list[Row]) -> tuple[Row, int]:
         first -= 1
     first += rows[first : first + 1] == [["", "0"]]  # how pandas heads an unnamed series
     header = rows[first - 1] if first else []
-    units = all(
-        re.fullmatch(r"[(\[]?(m?s|sec|[mu]?v|n|m?g|bpm|-|)[)\]]?", c.lower()) for c in header
-    )
+    units = all(re.fullmatch(rf"[(\[]?({_UNITS})?[)\]]?", cell.lower()) for cell in header)
     if first > 1 and units and len(rows[first - 2]) >= len(header):
         names = rows[first - 2]
         header = [

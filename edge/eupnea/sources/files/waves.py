@@ -111,9 +111,8 @@ def find_timing(
     if not len(moves := steps[steps > 0]) or (steps < 0).mean() > 0.3:
         if request.rate_hz:
             return 1, request.rate_hz, False
-        raise InputError(
-            f"{table.path}: its times don't rise from row to row; sort them, or {needs_rate}"
-        )
+        fault = "don't rise from row to row; sort them, or" if len(steps) else "can't be read;"
+        raise InputError(f"{table.path}: its times {fault} {needs_rate}")
     usual = np.abs(steps) <= 5 * np.percentile(moves, 95, method="lower")
     step = float(steps[usual].mean()) if steps[usual].sum() > 0 else float(moves[0])
     scale = 1.0
