@@ -93,6 +93,16 @@ def test_in_doubt_nothing_changes_and_the_service_goes_on(worn, config, systemct
     assert (config.read_text(), systemctl()[-1]) == (before, "start")
 
 
+def test_unattended_a_lone_ring_is_taken_and_what_is_not_named_stays(bluez, config, mosquitto):
+    ring, broker = bluez.add(O2Ring()), f"mqtt://127.0.0.1:{mosquitto.port}"
+    login = f'mqtt = "{broker}"\nmqtt_user = "u"\nmqtt_password = "p"\n'
+    config.write_text(f'{login}oximeter = "old" # from the drawer\n')
+    run("setup", "--config", config, "--preview", 0, "--yes", "--no-web", "--mqtt", broker)
+    changed = {"device": ring.address, "pacemaker": False, "web": False}
+    assert tomllib.loads(config.read_text()) == tomllib.loads(login) | changed
+    assert "# from the drawer" in config.read_text()
+
+
 def test_a_value_stays_text_and_a_bad_one_leaves_the_file(config):
     password = 'a"b\\\nweb = true #'
     settings_file.write(config, {"mqtt_password": password})

@@ -124,7 +124,7 @@ class Interview:
         if not wanted and (setting == "oximeter" or self._settings.device):
             return None, {}
         found = self._candidates(setting, wanted)
-        found = [each for each in found if not KINDS[each.kind].is_oximeter] or found * bool(wanted)
+        found = [each for each in found if not KINDS[each.kind].is_oximeter] or found
         if len(found) > 1:
             listed = ", ".join(map(str, found))
             raise UsageError(f"several sensors fit: {listed}\nName one with --{setting}.")
@@ -145,8 +145,11 @@ class Interview:
     def _broker(self) -> Changes:
         given, settings = self._given, self._settings
         kept = "Enter keeps the present one" if settings.mqtt else "Enter for none"
+        if given.mqtt_user and not (given.mqtt or settings.mqtt or given.attended):
+            raise UsageError("--mqtt-user needs a broker: give --mqtt too")
         while True:
             url = given.mqtt or self._ask(f"Your MQTT broker, as for Home Assistant ({kept}):")
+            url = url or (given.mqtt_user and settings.mqtt) or ""
             if not url or url == NONE:
                 return dict.fromkeys(("mqtt", "mqtt_user", "mqtt_password")) if url else {}
             changes = self._login(url)
@@ -157,7 +160,7 @@ class Interview:
                 if url != "embedded":
                     broker_from(tried)
             except UsageError as error:
-                if given.mqtt:
+                if given.mqtt or not given.attended:
                     raise
                 print(error)
                 continue
@@ -165,7 +168,7 @@ class Interview:
                 print(f"Broker: {checks.broker(tried)}")
             except EupneaError as error:
                 print(f"The broker could not be used: {error}")
-                if not (given.mqtt or self._agrees("Keep it all the same?", False)):
+                if not (given.mqtt or self._agrees("Keep it all the same?", not given.attended)):
                     continue
             return dict(zip(("mqtt", "mqtt_user", "mqtt_password"), changes, strict=True))
 
@@ -182,7 +185,10 @@ class Interview:
             hidden = sys.stdin.isatty()
             password = getpass.getpass("Its password: ") if hidden else self._ask("Its password:")
         bare = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-        return url if url == "embedded" else bare, user or None, password or None
+        bare, before = url if url == "embedded" else bare, self._settings
+        if bare == before.mqtt and user in ("", before.mqtt_user) and not self._given.attended:
+            return bare, before.mqtt_user, password or before.mqtt_password
+        return bare, user or None, password or None
 
     def _page(self) -> Changes:
         settings = self._settings

@@ -31,6 +31,8 @@ def write(path: Path, changes: Mapping[str, str | bool | None]) -> None:
         if name not in present and value is not None:  # it goes where its example stands
             example = rf'^# ?{name} = ("[^"\n]*"|true|false) *$'
             text = re.sub(example, f'{name} = ""', text, count=1, flags=re.MULTILINE)
+        elif value is None and name not in _SECRETS:  # this keeps a comment beside it
+            text = re.sub(rf'^(?={name} *= *"[^"\n]+")', "# ", text, count=1, flags=re.MULTILINE)
     document = tomlkit.parse(text)
     for name, value in changes.items():
         if value is not None:
