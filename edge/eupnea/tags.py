@@ -8,11 +8,15 @@ from eupnea.errors import UsageError
 
 SUGGESTED = ("alcohol", "mouthguard", "CPAP")
 LONGEST = 40
-_TREATMENT = (
-    r"\b([ca]|bi|v)?pap\b|bi-?level|\basv\b|mouth ?(guard|piece)|\bm[ar]d\b|mandibular|splint"
-    r"|oral (appliance|device)|schiene|treat|therap|\binspire\b"
+_TREATMENT = re.compile(
+    r"\b([ca]|bi|v|auto)?-?pap(?![a-z])|bi-?level|\basv\b|mouth[ -]?(guard|piece)|\bm[ar]d\b"
+    r"|mandibular|splint|oral (appliance|device)|schiene|\btreat(ed|ment)|therap|\binspire\b"
 )
-_WITHOUT = r"\b(no|not|non|without|off|ohne|forgot|skipped)\b|w/o|untreated"
+_CLAUSES = r"[,;+&]| (?:and|but|with|und) "
+_WITHOUT_BEFORE = (
+    r"\b(no|not|non|without|w/o|off|before|pre|forgot|skipped|stopped|ohne|keine?)\b|n.t\b"
+)
+_WITHOUT_AFTER = r"\w*\W*(off|free|broken?|forgotten|skipped|stopped|not (used|worn)|no$)"
 
 
 def tidied(tag: str) -> str:
@@ -26,8 +30,11 @@ def tidied(tag: str) -> str:
 
 def treatments(tags: Iterable[str]) -> list[str]:
     """Those that name a treatment for sleep apnea."""
-    return [
-        tag
-        for tag in tags
-        if re.search(_TREATMENT, tag, re.IGNORECASE) and not re.search(_WITHOUT, tag, re.IGNORECASE)
-    ]
+    return [tag for tag in tags if any(map(_is_treated, re.split(_CLAUSES, tag.lower())))]
+
+
+def _is_treated(clause: str) -> bool:
+    if not (found := _TREATMENT.search(clause)):
+        return False
+    before, after = clause[: found.start()], clause[found.end() :]
+    return not (re.search(_WITHOUT_BEFORE, before) or re.match(_WITHOUT_AFTER, after))

@@ -24,9 +24,9 @@ HEADLINES = {
     "inconclusive": "No result for this night",
 }
 TOGETHER = {
-    "elevated": "Over several nights: signs of moderate-to-severe sleep apnea",
-    "not_elevated": "Over several nights: no signs of moderate-to-severe sleep apnea",
-    "inconclusive": "Over several nights: no clear result yet",
+    "elevated": "signs of moderate-to-severe sleep apnea",
+    "not_elevated": "no signs of moderate-to-severe sleep apnea",
+    "inconclusive": "no clear result yet",
 }
 RESULTS = {
     "elevated": "elevated",
@@ -52,7 +52,6 @@ LEGEND = {kind: names[0] for kind, names in EVENTS.items()} | {
     "front": "on the front",
     "upright": "upright",
 }
-NEXT_IF_TREATED = "Go on with the treatment, and show this to the doctor who prescribed it."
 NEXT_STEPS = {
     "elevated": "Talk to a doctor about a sleep study. Don't drive when you feel sleepy.",
     "not_elevated": "Mild apnea can be missed, and nights vary. If you snore loudly, wake up "
@@ -64,6 +63,12 @@ NEXT_STEPS = {
     "short of breath now, get medical help at once.",
     "inconclusive": "Follow any advice above, and record again. If you have symptoms, see a doctor "
     "without waiting.",
+}
+_GO_ON = "Go on with the treatment, and show this to the doctor who prescribed it."
+NEXT_STEPS_IF_TREATED = dict.fromkeys(NEXT_STEPS, _GO_ON) | {
+    "elevated": f"The treatment may not be enough. {_GO_ON} Don't drive when you feel sleepy.",
+    "low_oxygen": f"{NEXT_STEPS['low_oxygen']} Go on with the treatment.",
+    "inconclusive": NEXT_STEPS["inconclusive"],
 }
 
 

@@ -86,7 +86,7 @@ def test_no_reading_gives_no_zeros():
 @pytest.mark.parametrize(
     ("percent", "verdict", "words"),
     [
-        (trace((96, 200), (97, 160), times=45), "not_elevated", "Both are low"),
+        (trace((96, 200), (97, 160), times=45), "not_elevated", "Neither is raised"),
         (trace((96, 200), (97, 160), times=30), "inconclusive", "needs 4 hours"),
         (trace((87, 200), (88, 160), times=45), "inconclusive", "Oxygen was low"),
         (trace((97, 120), (96, 16200)), "inconclusive", "not measuring"),

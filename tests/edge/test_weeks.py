@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eupnea import Detector
+from eupnea import Detector, wording
 from eupnea.errors import UsageError
 from eupnea.scoring.comparing import compare
 from eupnea.sinks import dates
@@ -28,10 +28,10 @@ def weeks(*nights):
     return Weeks(None, [night(day, *each) for day, each in enumerate(nights)])
 
 
-def night(day, ratio, tags=(), sensor="AA"):
+def night(day, ratio, tags=(), sensor="AA", origin="live"):
     start = datetime(2026, 3, 1, 23) + timedelta(days=day)
     row = NightRow(
-        id=str(day), signal="rr", origin="live", started=start.isoformat(), sensor_address=sensor
+        id=str(day), signal="rr", origin=origin, started=start.isoformat(), sensor_address=sensor
     )
     return Listed(row, summary(ratio), tags)
 
@@ -79,8 +79,38 @@ def test_dates_as_people_say_them(start, said):
 
 
 def test_which_tags_name_a_treatment():
-    treated = ["CPAP", "apap 8", "Mouth guard"]
-    assert treatments([*treated, "no CPAP", "untreated", "papaya", "alcohol"]) == treated
+    treated = ["CPAP", "apap 8", "CPAP10", "AutoPAP", "Mouth guard", "mouth-guard"]
+    treated += ["CPAP, no alcohol", "CPAP no humidifier", "no wine and CPAP"]
+    others = ["no CPAP", "didn't use CPAP", "before CPAP", "pre-treatment", "CPAP broken"]
+    others += ["kein CPAP", "untreated", "sweet treat", "papaya", "alcohol"]
+    assert treatments(treated + others) == treated
+
+
+def test_the_worse_of_treated_and_untreated_nights_leads():
+    failing = weeks(*[(0.01,)] * 2, *[(0.5, ["CPAP"])] * 7).together
+    assert (failing.verdict, failing.treated) == ("elevated", True)
+    assert "without treatment: 0 elevated, 2 not elevated" in failing.advice
+    assert weeks(*[(0.01, ["CPAP"])] * 2, (0.5,)).together is None
+    assert wording.TREATED_NIGHTS in weeks(*[(0.01, ["CPAP"])] * 2).together.advice
+
+
+def test_a_treatment_takes_no_warning_away():
+    assert "at once" in wording.NEXT_STEPS_IF_TREATED["low_oxygen"]
+    assert "Don't drive" in wording.NEXT_STEPS_IF_TREATED["elevated"]
+
+
+@pytest.mark.parametrize("ratios", [[0.5] * 14 + [0.01] * 5, [0.01] * 14 + [0.5] * 5])
+def test_no_calm_part_speaks_for_a_span(ratios):
+    assert weeks(*zip(ratios)).over_all.verdict == "elevated"
+
+
+def test_files_go_by_date_and_an_old_one_displaces_no_sensor():
+    files = [night(day, 0.01, (), None, "replay") for day in (-3, -5, -4)]
+    assert [each.row.id for each in Weeks(None, files).between("-5", "-4").own] == ["-5", "-4"]
+    live = [night(day, 0.5) for day in range(3)]
+    assert Weeks(None, live + files).own == live
+    later = night(9, 0.01, (), None, "replay")
+    assert Weeks(None, [*live, later]).own == [later]
 
 
 def test_a_tag_is_tidied_and_has_no_control_characters():

@@ -3,6 +3,7 @@
 import csv
 import re
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from http.client import HTTPConnection
 from urllib.parse import parse_qs, urlencode, urlsplit
@@ -170,7 +171,7 @@ def ask(port, method, path, body=None, **headers):
     connection = HTTPConnection("127.0.0.1", port, timeout=60)
     connection.request(method, path, body, {k.replace("_", "-"): v for k, v in headers.items()})
     with connection.getresponse() as response:
-        return response.status, response.read().decode()
+        return response.status, response.read().decode() or response.getheader("Location")
 
 
 def form_key(port):
@@ -196,6 +197,19 @@ def test_only_our_own_forms_change_anything(port, store):
     assert store.tags() == {}
     assert ask(port, "POST", path, body, Origin=f"http://127.0.0.1:{port}")[0] == 303
     assert list(store.tags().values()) == [["x"]]
+
+
+def test_a_night_is_kept_once_however_often_it_is_sent(port, store):
+    def keep(key):
+        return ask(port, "POST", f"/keep?form={form_key(port)}", urlencode({"upload": key}))
+
+    text, kept = intervals(hours=1), set()
+    for _ in range(2):
+        key = upload(port, "night.txt", text)[1].partition("upload=")[2]
+        with ThreadPoolExecutor() as pool:
+            kept |= set(pool.map(keep, [key] * 3))
+    assert (kept, len(store.nights())) == ({(303, "/night?id=night")}, 7)
+    assert sum(len(beats.times_s) for beats in store.samples("night")) == len(text.split())
 
 
 def test_a_bad_upload_is_refused_for_its_reason_and_leaves_nothing(port, store, tmp_path):

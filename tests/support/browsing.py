@@ -10,7 +10,7 @@ WIDTHS = {"desktop": 1200, "phone": 375}
 
 
 def port_of(running):
-    return int(wait_for(lambda: re.search(r"http://[^:]+:(\d+)/", running.stderr))[1])
+    return int(wait_for(lambda: re.search(r"http://[^:]+:(\d+)/", running.stderr), 200)[1])
 
 
 def look(page, stem):

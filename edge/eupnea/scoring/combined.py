@@ -23,6 +23,18 @@ class Combined:
     borderline: int = 0
     """Among the inconclusive."""
     advice: str | None = None
+    treated: bool = False
+
+    @property
+    def nights(self) -> int:
+        return self.elevated + self.not_elevated + self.inconclusive
+
+    @property
+    def concern(self) -> int:
+        """Of two results about one person, the one with more of it goes first."""
+        if self.verdict != "inconclusive":
+            return 3 if self.verdict == "elevated" else 1
+        return 2 if self.elevated or self.borderline or self.advice else 0
 
     @property
     def counts(self) -> str:
@@ -37,9 +49,9 @@ class Combined:
         return f"{self.verdict.replace('_', ' ')} ({self.counts}).{advice}"
 
 
-def combine(summaries: Sequence[Summary]) -> Combined:
+def combine(summaries: Sequence[Summary], nights: int = NIGHTS) -> Combined:
     """`summaries` are one person's, oldest first."""
-    summaries = summaries[-NIGHTS:]
+    summaries = summaries[-nights:]
     recent = ["borderline" if each.borderline else each.verdict for each in summaries]
     elevated, calm, borderline = map(recent.count, ("elevated", "not_elevated", "borderline"))
     # Only a night that rules out breaks a run: one of bad signal says nothing either way.

@@ -57,7 +57,7 @@ def _judge_apnea(
     if frozen:
         return Judgement("inconclusive", [_FROZEN])
     if is_calm(tally, indices, thresholds):
-        return Judgement("not_elevated", [f"{found}. Both are low.", OXYGEN_MISSES])
+        return Judgement("not_elevated", [f"{found}. Neither is raised.", OXYGEN_MISSES])
     near = f"{found}. That is borderline: too little to show sleep apnea, too much to rule it out."
     return Judgement("inconclusive", [near, OXYGEN_MISSES], borderline=True)
 

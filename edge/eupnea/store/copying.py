@@ -1,5 +1,6 @@
 """Copies a finished night into another store."""
 
+import re
 from contextlib import closing
 from dataclasses import replace
 
@@ -12,7 +13,15 @@ _SAMPLES_A_COMMIT = 50_000  # so that a live night never waits long for the stor
 
 
 def copy_night(row: NightRow, source: Store, target: Store) -> str:
-    """Gives its id there."""
+    """Gives its id there. One that is there already would count twice, and is not copied."""
+    summary = source.summaries().get(row.id)
+    for night, other in target.summaries().items():
+        if (
+            re.fullmatch(rf"{re.escape(row.id)}(-\d+)?", night)
+            and other == summary
+            and target.get(night).started == row.started
+        ):
+            return night
     night, held = target.unused_id(row.id), 0
     with closing(StoreWriter(target.data_dir)) as writer:
         writer.save_night(replace(row, id=night, finished=False))

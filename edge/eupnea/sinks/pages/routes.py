@@ -1,6 +1,7 @@
 """What each address of the bedside page shows or does. All but the link comes from the store."""
 
 import secrets
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,8 @@ class Routes:
         self._settings, self._latest_state = settings, latest_state
         self._store = Store(settings.data_dir)
         self.uploads = uploads.Uploads(settings)
+        self._keeping = threading.Lock()
+        self._kept: dict[str, str] = {}
         self.form_key = secrets.token_urlsafe(16)
         """In every form of ours. Another site can't read it, and so can't send it."""
 
@@ -96,13 +99,18 @@ class Routes:
         return "/#tags" if "home" in fields else f"/night?{urlencode({'id': night})}#tags"
 
     def _keep(self, key: str) -> str:
-        night = copy_night((source := self.uploads.store(key)).get("last"), source, self._store)
-        self.uploads.discard(key)
+        with self._keeping:  # a double tap sends two
+            if not (night := self._kept.get(key)):
+                source = self.uploads.store(key)
+                night = self._kept[key] = copy_night(source.get("last"), source, self._store)
+                self.uploads.discard(key)
         return f"/night?{urlencode({'id': night})}"
 
     def _find(self, query: Query) -> tuple[Store, NightRow]:
         store = self.uploads.store(query["upload"]) if "upload" in query else self._store
-        return store, store.get(query.get("id", "last"))
+        if not (row := store.find(query.get("id", "last"))):
+            raise InputError("There is no such night here. It may have been deleted.")
+        return store, row
 
     def _night(self, query: Query) -> Page:
         night = view_stored(*self._find(query))
