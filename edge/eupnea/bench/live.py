@@ -29,7 +29,7 @@ from eupnea_bridge.readings import Saturation
 from eupnea_bridge.sensors import Sensor
 
 _BELT_HZ, _BELT_PACKETS = 32, 4
-_DAY_S, _AFTER_NIGHT_S = 86_400, 3600
+_DAY_S, _AFTER_NIGHT_S = 86_400, 3720
 _WITH_RING = "+ring"
 Timed = tuple[float, Arrival]
 
@@ -76,7 +76,7 @@ class _Run(Clock, StringIO):
         self.megabytes: list[float] = []
         """The peak, as it stood at the end of each night."""
         self.cpu_share = self.written_mb = 0.0
-        self.summaries = 0
+        self._summaries = 0
 
     def _subscribe(self, port: int) -> Client:
         def on_message(*_: object) -> None:
@@ -96,7 +96,7 @@ class _Run(Clock, StringIO):
 
     def write(self, text: str) -> int:
         self._decided = self._decided or '"type": "minute"' in text
-        self.summaries += '"type": "summary"' in text
+        self._summaries += '"type": "summary"' in text
         return len(text)
 
     def arrivals(self, night_s: int, nights: int, real_s: int) -> Iterator[Arrival | None]:
@@ -113,6 +113,8 @@ class _Run(Clock, StringIO):
             for _ in range(_AFTER_NIGHT_S // 60):
                 self._now_s += 60
                 yield None
+            if self._summaries != night + 1:
+                sys.exit(f"night {night + 1} has not ended as it should")
             self.megabytes.append(peak_megabytes())
 
     def _at_once(self, packets: Iterator[Timed], to_s: float, *, timed: bool) -> Iterator[Arrival]:
@@ -142,8 +144,6 @@ def main(kind: str, hours: str, nights: str, seconds: str, port: str) -> None:
         settings = Settings(data_dir=Path(folder), mqtt=f"127.0.0.1:{port}" if int(port) else None)
         sensor = Sensor("bench", "simulated", kind.removesuffix(_WITH_RING))
         monitor_live(settings, json=True, clock=run, source=(sensor, arrivals))
-    if run.summaries != int(nights):
-        sys.exit(f"{run.summaries} nights were recorded, and not {nights}")
     names = ("megabytes", "cpu_share", "latencies_s", "written_mb")
     print(json.dumps({name: getattr(run, name) for name in names}))
 

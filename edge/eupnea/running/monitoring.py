@@ -1,5 +1,6 @@
 """A live run: one sensor after another, through the monitor, into the store and the house."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable, Iterable
@@ -212,6 +213,7 @@ class _Run:
             if idle_since_s is None:
                 idle_since_s = clock.steady_s()
                 self._apply_retention()
+                gc.collect()  # the night's interpreters hang in cycles, and would pile up for days
             is_absent = arrival == Arrival(LinkChange(Link.SEARCHING))
             if chooser and chooser.lets_go(sensor, is_absent, clock.steady_s() - idle_since_s):
                 break

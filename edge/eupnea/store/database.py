@@ -77,6 +77,7 @@ def open_database(data_dir: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a commit must outlive a power cut
         connection.execute("PRAGMA secure_delete = ON")
+        connection.execute("PRAGMA cache_size = -256")  # in kB: a writer only ever appends
         (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
         connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES // page_bytes}")
         if version < FORMAT_VERSION:
