@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, TypeAlias
 
 SCHEMA = 1
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 ALERT_RULES = ("long_pause", "sustained_apnea", "sensor_lost", "battery_low", "low_oxygen")
 Verdict: TypeAlias = Literal["elevated", "not_elevated", "inconclusive"]
 
@@ -132,7 +133,7 @@ class Message:
         }
 
     def to_json(self) -> str:
-        return json.dumps(self.to_dict(), allow_nan=False)
+        return _ENCODER.encode(self.to_dict())
 
     @staticmethod
     def from_json(text: str) -> "Message":

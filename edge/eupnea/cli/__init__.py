@@ -5,60 +5,21 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
-from typing import Annotated
 
-import typer
-
-from eupnea.about import installed_version
 from eupnea.cli.shared import secrets
 from eupnea.errors import EupneaError
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.text import printable
 
-COMMANDS = (
-    *("setup", "demo", "replay", "scan", "run", "nights", "tag", "report", "export", "serve"),
-    *("doctor", "bench", "train", "evaluate", "download"),
-)
 
-
-def app_of(commands: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(
-        help="Screen for sleep apnea at home. It is no diagnosis and no life-safety alarm.",
-        callback=_options,
-        no_args_is_help=True,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-    )
-    for name in commands:
-        app.command()(getattr(import_module(f"{__name__}.{name}"), name))
-    return app
-
-
-def __getattr__(name: str) -> typer.Typer:
+def __getattr__(name: str) -> object:
     """`app`, with every command, is built only for whoever asks."""
     if name != "app":
         raise AttributeError(name)
+    from eupnea.cli.shared.commands import app_of
+
     return app_of()
-
-
-def _print_version(is_asked: bool) -> None:
-    if is_asked:
-        print(f"eupnea {installed_version()}")
-        raise typer.Exit
-
-
-def _options(
-    _: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
-    pass
 
 
 class _Stderr(logging.Handler):
@@ -83,6 +44,8 @@ def main(clock: Clock | None = None) -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
+        from eupnea.cli.shared.commands import COMMANDS, app_of
+
         asked = [name for name in sys.argv[1:2] if name in COMMANDS]
         app_of(asked or COMMANDS)(prog_name="eupnea", obj=clock)
     except EupneaError as error:

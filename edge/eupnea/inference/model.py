@@ -90,9 +90,9 @@ class Stepper:
             state().fill(0)
 
     def step(self, features: Sequence[float] | Floats) -> list[float]:
-        self._frame()[0] = features
+        self._frame()[...] = features
         self._interpreter.invoke()
         for state, next_state in self._state:
-            state()[:] = next_state()
-        outputs: list[float] = self._output()[0].tolist()
+            state()[...] = next_state()
+        outputs: list[float] = self._output().tolist()[0]
         return outputs

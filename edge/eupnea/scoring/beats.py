@@ -7,12 +7,11 @@ from math import ceil
 import numpy as np
 
 from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
-from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
 from eupnea.frontend.motion import MotionTracker, Posture
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State, Summary
 from eupnea.samples import Beats, Chunk, Motion, end_of
-from eupnea.scoring.guards import unscored_reason
+from eupnea.scoring.guards import intervals_in, plausible_among, unscored_reason
 from eupnea.scoring.scorer import Brief, Scorer, Standing, converter_for
 from eupnea.scoring.tally import Tally, median_of
 from eupnea.scoring.verdict import PACED, interval_around, judge_beats, standing_of_beats
@@ -145,7 +144,7 @@ def _given_posture(sleep: float, posture: Posture) -> float:
 
 
 def _heart_rate(frames: list[BeatFrame]) -> float | None:
-    intervals = [s for frame in frames for s in frame.intervals_s if SHORTEST_S <= s <= LONGEST_S]
+    intervals = plausible_among(intervals_in(frames))
     return round(60 * len(intervals) / sum(intervals), 1) if len(intervals) >= 5 else None
 
 

@@ -1,7 +1,7 @@
 """When beats can say nothing about breathing, and why."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from math import log
 from operator import sub
 
@@ -19,16 +19,26 @@ _FLAT = 0.0028
 _FLAT_SPREAD = 0.014
 
 
+def intervals_in(frames: Sequence[BeatFrame]) -> list[float]:
+    intervals_s: list[float] = []
+    for frame in frames:
+        intervals_s += frame.intervals_s
+    return intervals_s
+
+
+def plausible_among(intervals_s: list[float]) -> list[float]:
+    return [s for s in intervals_s if SHORTEST_S <= s <= LONGEST_S]
+
+
 def unscored_reason(
     minute: Sequence[BeatFrame], before: Sequence[BeatFrame], after: Sequence[BeatFrame]
 ) -> str | None:
     """Why a minute can't be scored, judged with the minutes on either side; None if it can."""
-    own = [s for frame in minute for s in frame.intervals_s]
+    own = intervals_in(minute)
     if len(own) < 10:
         return "no_signal"
     onward = [*minute, *after]
-    intervals = [s for frame in onward for s in frame.intervals_s]
-    plausible = [s for s in intervals if SHORTEST_S <= s <= LONGEST_S]
+    plausible = plausible_among(own + intervals_in(after))
     if sum(plausible) > _SURPLUS * len(onward) * STEP_S:
         return "poor_signal"
     if _is_irregular(plausible):
@@ -48,9 +58,10 @@ def _is_irregular(intervals_s: list[float]) -> bool:
         return False
     values = list(map(log, intervals_s))
     for lag in _LAGS:
-        differences = sorted(map(abs, map(sub, values[lag:], values)))
-        if any(differences[int(share * len(differences))] <= size for share, size in _IRREGULAR):
-            return False
+        for share, size in _IRREGULAR:
+            small = filter(size.__ge__, map(abs, map(sub, values[lag:], values)))
+            if next(islice(small, int(share * (len(values) - lag)), None), None) is not None:
+                return False
     return True
 
 
