@@ -80,9 +80,7 @@ def scoring_of(path: Path) -> events.Scoring | None:
     if path.suffix == ".hea":
         return challenge.read_events(path)
     if (listing := path.with_name(f"{path.stem}_respevt.txt")).exists():
-        if not (start := read_recording(path).start):
-            raise InputError(f"{path}: its header has no start time to align {listing.name} with")
-        return events.read_ucddb(listing, start.hour * 3600 + start.minute * 60 + start.second)
+        return events.read_ucddb(listing, _clock_at_start_s(path))
     if _events_table(path).exists():
         return events.read_table(_events_table(path))
     names = [f"{path.stem}{end}.xml" for end in ("-nsrr", "-profusion", "", path.suffix)]
@@ -91,6 +89,14 @@ def scoring_of(path: Path) -> events.Scoring | None:
         return events.read_nsrr(sidecars[0])
     own = events.read_edf_annotations(path)
     return own if own.events or own.arousals or len(own.asleep) else None
+
+
+def _clock_at_start_s(path: Path) -> int:
+    """From an EDF's header, which keeps the time where its date was made anonymous."""
+    with path.open("rb") as file:
+        if not (clock := re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", file.read(184)[176:])):
+            raise InputError(f"{path}: its header has no start time to align its events with")
+    return int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
 
 
 def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
