@@ -42,7 +42,7 @@ def test_the_released_routes_exist(path):
     try:
         assert Routes(Settings(), lambda: None).answer(path, {})
     except InputError as error:
-        assert "no night 'last'" in str(error)
+        assert "no such night" in str(error)
 
 
 def test_each_module_of_the_command_line_is_named_after_its_command():

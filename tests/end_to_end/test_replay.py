@@ -131,7 +131,7 @@ def test_a_folder_gives_a_night_each_and_one_bad_file_stops_nothing(tmp_path):
         (path := tmp_path / "in" / name).parent.mkdir(exist_ok=True, parents=True)
         path.write_text(text)
     result = run("replay", tmp_path / "in", "--save", "--data-dir", tmp_path, expect=2)
-    assert re.search(r"a-rr .*inconclusive.*\n.*b-rr .*\n.*bad .*unusable", result.stdout)
+    assert re.search(r"a-rr .*no result.*\n.*b-rr .*\n.*bad .*unusable", result.stdout)
     assert "1 of 3 recordings" in result.stderr
     *nights, together = messages("nights", "--data-dir", tmp_path)
     assert (together["verdict"], together["inconclusive"]) == ("inconclusive", 2)
