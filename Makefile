@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each worker has a core, so threads within it would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 LEGACY := .venv-legacy
 
 .PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-unchanged soak pins
@@ -9,10 +11,10 @@ demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
 
 test: system-packages lint $(LEGACY)/.ready
-	$(BIN)/pytest -n 2
+	$(PYTEST)
 
 quick: $(VENV)/.development
-	$(BIN)/pytest -n 2 -m 'not slow' tests/bridge tests/edge
+	$(PYTEST) -m 'not slow' tests/bridge tests/edge
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
