@@ -79,7 +79,7 @@ def test_no_real_intervals_are_taken_for_anything_else(data, tmp_path):
     assert len(files) > 150
     for file in files:
         ms = (joined(read_recording(file)).intervals_s[:12_000] * 1000).round().astype(int)
-        assert read(tmp_path, ms).signal == "rr", file
+        assert read(tmp_path, ms.tolist()).signal == "rr", file
 
 
 @settings(max_examples=80)

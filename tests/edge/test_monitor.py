@@ -244,3 +244,14 @@ def test_a_night_that_ended_on_a_full_disk_is_not_resumed_from_its_stale_row(
     bedside.close()
     (sent,) = of_type(bedside.messages, "summary")
     assert [summary.beats for summary in Store(tmp_path).summaries().values()] == [sent["beats"]]
+
+
+@pytest.mark.parametrize("apart_s", [(1,), (0.25,), (0.1, 1.3), (0.05, 0.05, 0.05, 1.4)])
+def test_no_beat_waits_5_s_for_the_disk_however_packets_are_spaced(tmp_path, apart_s):
+    bedside, arrivals = Bedside(tmp_path, clock := SetClock()), []
+    for step_s in np.resize(apart_s, 200).tolist():
+        bedside.wear([(step_s, heart_rate_packet([step_s]))])
+        arrivals.append(clock.now_s)
+        if len(arrivals) > 1:
+            saved = sum(len(stored(tmp_path, Beats, rejected=each)) for each in (False, True))
+            assert clock.now_s + max(apart_s) - arrivals[min(saved, len(arrivals) - 1)] <= 5

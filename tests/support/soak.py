@@ -21,6 +21,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from eupnea import Beats, Detector
+from eupnea.live.feed import QUIET_AFTER_PACKET_S, QUIET_S
 from eupnea.running.monitoring import monitor_live
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
@@ -82,6 +83,12 @@ def live(folder, port, first, parent):
     def readings():
         yield LinkChange(Link.CONNECTED)
         for at_s, what, packet in steps:
+            # The feed, which this stands in for, wakes the monitor when nothing comes.
+            for idle_s in np.arange(clock.now_s + QUIET_AFTER_PACKET_S, at_s, QUIET_S)[
+                :10
+            ].tolist():
+                clock.now_s = idle_s
+                yield None
             clock.now_s = at_s
             if what == "kill":
                 os.kill(os.getpid(), signal.SIGKILL)

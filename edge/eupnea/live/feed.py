@@ -20,7 +20,7 @@ from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
 
 # A strap sends every second, and waking between its packets would cost as much as they do.
-_QUIET_S, _QUIET_AFTER_PACKET_S = 0.5, 1.1
+QUIET_S, QUIET_AFTER_PACKET_S = 0.5, 1.1
 _AFTER_CRASH_S = 5
 _LEAVING_S = 30
 
@@ -106,7 +106,7 @@ class Feed:
             if self._stop.is_set():
                 self._ask_to_leave()
             try:
-                arrival = self._waiting.get(timeout=_QUIET_AFTER_PACKET_S if arrival else _QUIET_S)
+                arrival = self._waiting.get(timeout=QUIET_AFTER_PACKET_S if arrival else QUIET_S)
             except Empty:
                 arrival = None
             yield arrival

@@ -24,8 +24,9 @@ from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket,
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
-# A commit is due if the next tick, expected as far off as the last one, would come too late.
-_COMMIT_WITHIN_S, _TICKS_APART_S = 4.2, (0.25, 0.7)
+# A commit waits for the next tick, so it is due sooner unless ticks have long come quickly.
+_COMMIT_EVERY_S, _COMMIT_QUICK_EVERY_S = 3.5, 3.9
+_QUICK_TICK_S, _QUICK_FOR_S = 0.45, 30
 _STATE_EVERY_S = 5
 
 
@@ -55,6 +56,7 @@ class Monitor:
             Connection, {None: Connection()}
         )
         self._state_due_s = self._commit_due_s = self._ticked_s = -inf
+        self._quick_since_s = inf
         self._await_night()
 
     def attach(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
@@ -154,7 +156,8 @@ class Monitor:
 
     def tick(self, now_s: float) -> None:
         """No reading that arrived before `now_s` may still be waiting."""
-        apart_s = min(max(now_s - self._ticked_s, _TICKS_APART_S[0]), _TICKS_APART_S[1])
+        if now_s - self._ticked_s > _QUICK_TICK_S:
+            self._quick_since_s = now_s
         self._ticked_s = now_s
         if night := self.night:
             bodies, step = night.advance(now_s)
@@ -165,7 +168,7 @@ class Monitor:
             if self.night:
                 self._send(self.night.sensor_alerts(now_s, *self._lowest_battery()))
             self._send_state(now_s)
-        if now_s + apart_s >= self._commit_due_s:
+        if now_s >= self._commit_due_s:
             self._commit()
 
     def close(self, *, resumable: bool = False) -> None:
@@ -299,7 +302,10 @@ class Monitor:
             self._deliver(messages)
 
     def _commit(self) -> None:
-        self._commit_due_s = self._ticked_s + _COMMIT_WITHIN_S
+        is_quick = self._ticked_s - self._quick_since_s > _QUICK_FOR_S
+        self._commit_due_s = self._ticked_s + (
+            _COMMIT_QUICK_EVERY_S if is_quick else _COMMIT_EVERY_S
+        )
         if self.night:
             self.night.save()
         if self._outbox:
