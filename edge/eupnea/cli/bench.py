@@ -19,7 +19,7 @@ def bench(
         Option(metavar="PART", help="start, beats, belt, year, live, week or radio; repeatable."),
     ] = None,
 ) -> None:
-    """Measure speed and memory on this machine (about 15 minutes)."""
+    """Measure speed and memory on this machine (about 10 minutes)."""
     from tempfile import TemporaryDirectory
 
     from eupnea.bench.measures import measure_all
