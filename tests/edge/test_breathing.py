@@ -177,3 +177,33 @@ def test_an_accelerometer_shows_breathing_but_gives_no_verdict():
 def test_a_model_for_another_signal_is_refused():
     with pytest.raises(EupneaError, match="scores rr, not belt"):
         Detector(load_model(), signal="belt")
+
+
+@pytest.mark.parametrize("name", ["gasps_from_the_start", "gasps_after_a_slip"])
+def test_gasping_is_breathing(cases, name):
+    assert len(ends(belt(*read_recording(cases / f"nights/{name}.csv.gz").chunks()))) >= 40
+
+
+def test_real_gasping_is_recognised_without_calm_breath_before_it(data):
+    wave = joined(read_recording(data / "belt/apnea-ecg/a04r"))
+    starts = range(1000, 27000, 2600)
+    found = [belt(Wave.from_rate(wave.values[at : at + 1200], 1))[-1] for at in starts]
+    assert max(summary["unscored_s"].get("belt_off", 0) for summary in found) <= 300
+
+
+@pytest.mark.parametrize("every_s", [15, 50])
+@pytest.mark.parametrize(
+    "jolt",
+    [
+        np.ones(4),
+        np.exp(-np.arange(80) / 15) * np.sin(np.arange(80) * 1.5),
+        np.random.default_rng(1).normal(size=100),
+    ],
+    ids=["knocks", "ringing", "rattling"],
+)
+def test_a_jolted_table_is_not_gasping(jolt, every_s):
+    rng = np.random.default_rng(0)
+    table = rng.normal(0, 0.01, 37_000)
+    for at in np.cumsum(rng.uniform(5, 15, 3000 // every_s) * every_s).astype(int):
+        table[at : at + len(jolt)] += jolt * rng.uniform(0.5, 1.5)
+    assert belt(Wave.from_rate(table, 10))[-1]["scored_s"] == 0

@@ -177,6 +177,17 @@ def test_a_belt_on_the_table_ends_its_night_and_starts_no_other(tmp_path, clock)
     assert stored(tmp_path, Wave)[-3000:, 1].tolist() == breathing.tolist()
 
 
+def test_gasping_starts_a_night_and_keeps_it_going(tmp_path, clock, cases):
+    bedside = Bedside(tmp_path, clock, Sensor("AA", "belt", "vernier"), night_ends_after_min=10)
+    gasps = joined(read_recording(cases / "nights/gasps_from_the_start.csv.gz")).values[:24_000]
+    for values in np.concatenate([np.zeros(7000), gasps]).reshape(-1, 10):
+        clock.now_s += 1
+        bedside.monitor.handle(BeltSamples(clock.now_s, 10, tuple(values)))
+    bedside.close()
+    (summary,) = of_type(bedside.messages, "summary")
+    assert summary["events_per_hour"] * summary["scored_s"] / 3600 >= 40
+
+
 def test_starting_with_the_belt_on_the_table_leaves_no_night_and_no_alert(tmp_path, clock):
     bedside = Bedside(tmp_path, clock, Sensor("AA", "belt", "vernier"), night_ends_after_min=10)
     for _ in range(700):

@@ -6,6 +6,8 @@ _HIGH_PASS_POLE = 0.78  # a corner at 0.16 Hz
 _LOW_PASS_GAIN = 0.7  # twice, after a mean of two samples: a corner at 0.47 Hz
 PASS_BAND_HZ = (0.10, 0.65)
 """Where the whole filter is 3 dB under its peak, which is at 0.28 Hz."""
+SMOOTH_RANGE = 3
+"""Breathing's range is at least so many times its roughness. Noise is rougher."""
 
 
 class BreathFilter:

@@ -85,11 +85,11 @@ class BreathFrontEnd:
         del highs[:-_SLOW_S], lows[:-_SLOW_S]
         size, swing = max(highs[-_BREATH_S:]) - min(lows[-_BREATH_S:]), max(highs) - min(lows)
         levels.append(level)
-        wear.add(wave, rough)
-        if self._end_s % LISTEN_EVERY_S == 0 and wear.listen(
-            swing, self._baseline.size, self._still_s
+        wear.add(wave, size, rough)
+        if self._end_s % LISTEN_EVERY_S == 0 and (
+            first_size := wear.listen(swing, self._baseline.size, self._still_s)
         ):
-            self._baseline, self._still_s = Baseline(swing), 0
+            self._baseline, self._still_s = Baseline(first_size), 0
             self._clipping.forget()
         if not wear.worn:
             return BreathFrame(self._end_s, _NOTHING, "belt_off")

@@ -22,6 +22,7 @@ from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
 SCAN_S = 4
+_BELT_TRIAL_S = 300  # three bouts of gasps, with long pauses between them
 _MEANWHILE_S = 0.5
 _STRANGER_RESTS_S = 120
 
@@ -129,7 +130,8 @@ class Chooser:
     def lets_go(self, sensor: Sensor, is_absent: bool, unworn_s: float) -> bool:
         """Between nights: whether to leave this sensor and look again."""
         self._on_trial = self._on_trial and not self._own
-        if unworn_s > TRIAL_S and (KINDS[sensor.kind].rest_s or self._on_trial):
+        patience_s = _BELT_TRIAL_S if KINDS[sensor.kind].rest_s else TRIAL_S
+        if unworn_s > patience_s and (KINDS[sensor.kind].rest_s or self._on_trial):
             self._set_resting(sensor)
         elif not is_absent:
             return False

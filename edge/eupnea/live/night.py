@@ -31,7 +31,7 @@ _PATIENCE_S = 5
 _SEQ_SKIPPED = 10_000
 _SHORTEST_REBOOT_S = 10
 TRIAL_S = 150
-"""Long enough to recognise breathing, or intervals that don't add up."""
+"""Long enough to recognise intervals that don't add up."""
 _LONGEST_NIGHT_S = 24 * 3600
 _LONGEST_OUTAGE_S = 3 * 3600
 
