@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea import Oximetry, Tick
+from eupnea import Oximetry, Tick, read_recording
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_oxygen
@@ -123,3 +123,28 @@ def test_chunking_changes_nothing_and_later_samples_nothing_already_sent(cuts, k
     )
     early = [m for m in detect(NIGHT[:kept], signal="spo2") if m["at_s"] < NIGHT.times_s[kept - 1]]
     assert early == whole[: len(early)]
+
+
+DROPOUT = (np.nan, 15)
+
+
+@pytest.mark.parametrize("step_s", [1, 4])
+@pytest.mark.parametrize(
+    ("runs", "nadir"),
+    [
+        ([DROPOUT, (78, 12)], 96),
+        ([DROPOUT, (54, 12), DROPOUT], 96),
+        ([DROPOUT, (96, 73), (78, 16), (86, 24), (90, 4)], 96),
+        ([DROPOUT, (78, 200)], 78),
+        ([(90, 8), (84, 8), (80, 8), (88, 8), (96, 12), DROPOUT, (78, 12)], 78),
+    ],
+    ids=["after a dropout", "an island", "in steps", "a level that lasts", "as deep as before"],
+)
+def test_a_step_beside_a_dropout_is_not_the_nadir(runs, nadir, step_s):
+    assert score(trace((96, 200), *runs, (96, 200)), step_s)[-1]["oxygen"]["nadir_percent"] == nadir
+
+
+@pytest.mark.parametrize("night", ["n29", "n31", "n40"])
+def test_a_real_rings_false_nadirs_of_75_and_78_are_dropped(data, night):
+    recording = read_recording(data / f"strap-and-ring/{night}-ring.csv.gz")
+    assert detect(*recording.chunks(), signal="spo2")[-1]["oxygen"]["nadir_percent"] >= 88

@@ -153,3 +153,13 @@ def test_a_fused_night_is_saved_shown_and_exported(tmp_path):
 def test_the_demo(tmp_path):
     shown = run("demo", "--signal", "spo2", "--report", tmp_path / "r.html").stdout
     assert all(words in shown for words in ("Simulated", "Hypoxic burden", "dark skin"))
+
+
+@pytest.mark.parametrize("night", ["n01", "n29", "n34", "n46", "n55"])
+def test_a_real_ring_is_neither_a_stranger_nor_a_wrong_clock(data, night):
+    strap, ring = (data / f"strap-and-ring/{night}-{each}.csv.gz" for each in ("strap", "ring"))
+    summary = summary_of(read_night(strap, [ring]))
+    assert summary.signals == ["rr", "spo2"]
+    assert "keeps time" in summary.reasons[-1]
+    another = data / "strap-and-ring/n02-ring.csv.gz"
+    assert "two people" in " ".join(summary_of(read_night(strap, [another])).reasons)

@@ -1,6 +1,7 @@
 """An oximeter's readings, at any step up to 4 s, as one value a second without artefacts."""
 
 from collections import deque
+from math import inf
 from typing import NamedTuple
 
 from eupnea.samples import Oximetry
@@ -12,6 +13,11 @@ STEADY_S = 5
 # A lower reading is believed only at the end of a gradual fall.
 _LOWEST_ALONE = 50
 _NONE = 0.0
+# A ring that is losing the finger steps to a false reading, and may hold it for over a minute.
+_NEAR_DROPOUT_S = 120
+_REMEMBERED_S = 120
+_LONGEST_DOUBT_S = 90
+_BACK_WITHIN_POINTS = 2
 
 
 class Second(NamedTuple):
@@ -24,8 +30,33 @@ class Second(NamedTuple):
     pulse_bpm: float | None
 
 
+class _FalseSteps:
+    """Finds readings that step, near a dropout, far under all that the sleeper lately reached."""
+
+    def __init__(self) -> None:
+        self._believed: deque[float] = deque(maxlen=_REMEMBERED_S)
+        self._dropout_s = -inf
+        self._doubted_s = 0
+
+    def note_dropout(self, at_s: int) -> None:
+        if self._believed:
+            self._dropout_s = at_s
+
+    def is_false(self, at_s: int, percent: float) -> bool:
+        """Once for each second that has a reading. A level that lasts is believed in the end."""
+        if self._doubted_s or at_s - self._dropout_s <= _NEAR_DROPOUT_S:
+            allowed = _BACK_WITHIN_POINTS if self._doubted_s else SPIKE_POINTS
+            if self._doubted_s < _LONGEST_DOUBT_S and min(self._believed) - percent > allowed:
+                self._doubted_s += 1
+                return True
+        self._doubted_s = 0
+        self._believed.append(percent)
+        return False
+
+
 class OxygenCleaner:
     def __init__(self) -> None:
+        self._false_steps = _FalseSteps()
         self._now_s = 0
         self._waiting: deque[tuple[float, float, float]] = deque()
         self._latest = (0.0, _NONE, _NONE)
@@ -60,7 +91,9 @@ class OxygenCleaner:
 
     def _judge(self, start_s: int, pulse: float) -> Second:
         percent, kept = self._held[LOOKAHEAD_S], self._kept
-        if not percent or self._is_spike(percent):
+        if not percent:
+            self._false_steps.note_dropout(start_s)
+        if not percent or self._is_spike(percent) or self._false_steps.is_false(start_s, percent):
             kept.clear()
             return Second(start_s, None, None, None)
         kept.append(percent)

@@ -13,7 +13,8 @@ from eupnea.sources.recording import Recording, joined
 from eupnea.streams import Stream, interleaved
 from eupnea.wording import format_duration
 
-_PULSE_LAG_S = 6  # an oximeter averages its pulse, so a smaller offset is not its clock's
+# An oximeter averages its pulse, which trails the heart by 3 to 12 s on a real ring.
+_PULSE_LAGS_S = (-6, 16)
 _TRIMMED_S = 15
 _OVERLAP_S = 60
 _LONGEST_BREAK_S = 12 * 3600
@@ -92,7 +93,7 @@ def _place(other: Recording, main: Recording) -> _Placed:
     placed = _Placed(other, offset_s, () if dated else ("The files were aligned by their starts.",))
     if (found_s := _offset_by_pulse(other, main, offset_s)) is not None:
         error_s = offset_s - found_s
-        if abs(error_s) <= _PULSE_LAG_S:
+        if _PULSE_LAGS_S[0] <= error_s <= _PULSE_LAGS_S[1]:
             remark = "The oximeter's pulse keeps time with the heartbeats."
             return _Placed(other, offset_s, (remark,))
         size = f"{abs(error_s):.0f} s" if abs(error_s) < 3600 else format_duration(abs(error_s))
