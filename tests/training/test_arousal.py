@@ -107,7 +107,7 @@ def write_challenge(folder, seed):
     samples = np.round(np.array(sorted(notes)) * 200).astype(int)
     texts = [notes[at] for at in sorted(notes)]
     wfdb.wrann(name, "arousal", samples, ['"'] * len(notes), aux_note=texts, write_dir=folder)
-    targets = np.where(TIME >= 85, -1.0, 0)
+    targets = np.where((TIME >= 85) | (TIME < 40), -1.0, 0)  # around the apnea, and waking
     for at, after in ((first, 10), (second, 2)):
         targets[(at - 2) * 200 : (at + 8 + after) * 200] = 1
     with h5py.File(folder / f"{name}-arousal.mat", "w", userblock_size=512) as file:

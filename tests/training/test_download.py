@@ -1,6 +1,7 @@
 import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -113,3 +114,15 @@ def test_hugcdn_as_published_matches_an_independent_conversion(data, tmp_path):
         grid = np.arange(10, 18000)
         rhythms = [np.interp(grid, beats.times_s, beats.intervals_s) for beats in (ours, other)]
         assert np.corrcoef(rhythms)[0, 1] > 0.9
+
+
+def test_a_large_set_says_its_size_and_is_refused_without_room(mirror, tmp_path, monkeypatch):
+    names = [f"training/tr03-{n:04}/tr03-{n:04}.mat" for n in range(994)]
+    mirror.files = mirror.listed = dict.fromkeys(names, b"x")
+    flags = ["--to", tmp_path, "--base-url", mirror.url, "--records", 1]
+    said = run("download", "challenge-2018", *flags).stderr
+    assert "About 0.1 GB are to come; the whole set has 144.1 GB" in said
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=5e9))
+    with pytest.raises(EupneaError, match=r"needs about 7\.2 GB, and only 5\.0 GB are free"):
+        fetch_set("challenge-2018", tmp_path / "new", mirror.url)
+    assert not (tmp_path / "new").exists()

@@ -25,7 +25,10 @@ def download(
     ] = None,
     records: Annotated[
         int | None,
-        Option(min=1, help="Only so many of each set. Default: all, but 50 of challenge-2018."),
+        Option(
+            min=1,
+            help="So many of each set. Default: all, but 50 of challenge-2018 (7.2 of 144 GB).",
+        ),
     ] = None,
 ) -> None:
     """Fetch the public training data (train extra)."""

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import shutil
+from collections.abc import Iterable
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.client import HTTPException
@@ -24,6 +25,8 @@ class Source:
     """A pattern for file names. Large signal files that nothing here reads are left out."""
     usual_records: int | None = None
     """How many are fetched unless more are asked for."""
+    gb_a_record: float = 0
+    """For a set that is large enough to fill a disk."""
 
 
 SETS = {
@@ -33,11 +36,11 @@ SETS = {
     "nsrdb": Source("nsrdb/1.0.0", r"\d+\.(hea|atr)"),
     "slpdb": Source("slpdb/1.0.0", r"slp\w+\.(hea|ecg|st)"),
     "ucddb": Source("ucddb/1.0.0", r"ucddb\d+(\.rec|_respevt\.txt|_stage\.txt)"),
-    # All 994 labelled records take about 135 GB.
     "challenge-2018": Source(
         "challenge-2018/1.0.0",
         r"training/(tr\d\d-\d{4})/\1(\.hea|\.mat|\.arousal|-arousal\.mat)",
         usual_records=50,
+        gb_a_record=0.145,
     ),
 }
 
@@ -62,7 +65,11 @@ def fetch_set(name: str, folder: Path, base_url: str, records: int | None = None
     }
     if not sums:
         raise EupneaError(f"{root}/SHA256SUMS.txt lists none of the expected files")
-    sums = _of_first(records or source.usual_records, sums)
+    everything, sums = sums, _of_first(records or source.usual_records, sums)
+    if source.gb_a_record:
+        gb_a_file = source.gb_a_record * len(set(_record_of(everything).values())) / len(everything)
+        missing = sum(not (folder / file).exists() for file in sums)
+        _check_room(folder, gb_a_file * missing, gb_a_file * len(everything))
     with progress.stage(f"Fetching {name} into {folder}", len(sums)) as advance:
         for file, digest in sums.items():
             _fetch_file(f"{root}/{file}", folder / file, digest)
@@ -70,11 +77,23 @@ def fetch_set(name: str, folder: Path, base_url: str, records: int | None = None
     return len(sums)
 
 
+def _check_room(folder: Path, needed_gb: float, whole_gb: float) -> None:
+    progress.log.info("About %.1f GB are to come; the whole set has %.1f GB.", needed_gb, whole_gb)
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if (free_gb := shutil.disk_usage(existing).free / 1e9) < needed_gb:
+        raise EupneaError(
+            f"{folder} needs about {needed_gb:.1f} GB, and only {free_gb:.1f} GB are free there. "
+            "Ask for fewer with --records, or give another --to."
+        )
+
+
+def _record_of(files: Iterable[str]) -> dict[str, str]:
+    return {file: found[0] for file in files if (found := re.match(r".*\d[a-z]?(?=[._-])", file))}
+
+
 def _of_first(count: int | None, sums: dict[str, str]) -> dict[str, str]:
     """The files of so many records, and those that belong to none."""
-    record_of = {
-        file: found[0] for file in sums if (found := re.match(r".*\d[a-z]?(?=[._-])", file))
-    }
+    record_of = _record_of(sums)
     chosen = sorted(set(record_of.values()))[:count]
     if len(chosen) < (total := len(set(record_of.values()))):
         progress.log.info("Taking %d of its %d records; --records asks for more.", count, total)

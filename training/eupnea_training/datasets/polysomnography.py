@@ -12,7 +12,7 @@ import wfdb
 from eupnea.errors import InputError
 from eupnea.samples import Floats
 from eupnea_training.datasets import challenge, cohorts, events
-from eupnea_training.datasets.nights import edfs_in, folders_within, scoring_of
+from eupnea_training.datasets.nights import EPOCH_S, edfs_in, folders_within, scoring_of
 
 EEG = ("F3", "F4", "C3", "C4", "O1", "O2")
 # A channel takes the first role that its name fits.
@@ -27,6 +27,7 @@ _ROLES = {
     **{site: rf"^(eeg\W*)?{site.lower()}(?!\d)" for site in EEG},
 }
 # The Challenge's margins around a target, and ours around an apnea, which it doesn't score.
+_AROUND_WAKE_S = 10
 _BEFORE_S, _AFTER_S, _AFTER_RERA_S, _AROUND_APNEA_S = 2, 2, 10, 10
 _DAMAGE = (ValueError, IndexError, TypeError, ZeroDivisionError)
 
@@ -111,6 +112,9 @@ def targets_of(scoring: events.Scoring, seconds: int) -> Floats:
     for event in events.counted(scoring.events):
         near_apnea[span(event, _AROUND_APNEA_S, _AROUND_APNEA_S)] = True
     labels[near_apnea] = np.nan
+    for epoch in np.flatnonzero(scoring.asleep == 0).tolist():
+        awake = events.ScoredEvent(epoch * EPOCH_S, EPOCH_S, "wake")
+        labels[span(awake, _AROUND_WAKE_S, _AROUND_WAKE_S)] = np.nan
     for arousal in scoring.arousals:
         is_caused = near_apnea[span(arousal, 0, 0)][:1].any()
         labels[span(arousal, _BEFORE_S, _AFTER_S)] = np.nan if is_caused else 1

@@ -77,11 +77,13 @@ def _batches(examples: Sequence[Example], seed: int) -> Iterator[tuple[Any, ...]
         yield inputs, np.nan_to_num(labels), np.isfinite(labels).astype(np.float32)
 
 
-def _fit(examples: Sequence[Example], updates: int, seed: int) -> Any:
+def _fit(examples: Sequence[Example], updates: int, seed: int, title: str) -> Any:
     keras.utils.set_random_seed(seed)
     rate = keras.optimizers.schedules.ExponentialDecay(1e-3, updates, 0.1)
     optimizer, batches = keras.optimizers.RMSprop(rate, momentum=0.2), _batches(examples, seed)
-    return teach(network(), optimizer, batches, updates, "sparse_categorical_crossentropy")
+    with progress.stage(title, updates) as advance:
+        loss = "sparse_categorical_crossentropy"
+        return teach(network(), optimizer, batches, updates, loss, on_update=advance)
 
 
 def _predict(model: Any, features: Array) -> Floats:
@@ -113,8 +115,8 @@ def run(
     groups = np.array_split(people, min(folds or _FOLDS, len(people)))[: folds or 1]
     tested, scores, updates = [], [], updates or _UPDATES
     for number, group in enumerate(groups, 1):
-        progress.log.info("Training %s, %d of %d", NAME, number, len(groups))
-        model = _fit([each for each in examples if each.person not in group], updates, seed)
+        title = f"Training {NAME}, {number} of {len(groups)}"
+        model = _fit([each for each in examples if each.person not in group], updates, seed, title)
         tested += (left_out := [each for each in examples if each.person in group])
         scores += [_predict(model, each.features) for each in left_out]
     truth, probabilities = np.concatenate([each.labels for each in tested]), np.concatenate(scores)

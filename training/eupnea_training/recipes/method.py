@@ -92,12 +92,14 @@ def teach(
     loss: str = "binary_crossentropy",
     *,
     suits_xla: bool = False,
+    on_update: Callable[[], None] = lambda: None,
 ) -> Any:
     """With no number of `updates`, until the batches end. XLA slows wide LSTMs tenfold."""
     is_long = updates is None or updates >= _WORTH_COMPILING
     model.compile(optimizer, loss, jit_compile=suits_xla and is_long)
     for batch in islice(batches, updates):
         model.train_on_batch(*batch)
+        on_update()
     return model
 
 
