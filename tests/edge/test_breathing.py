@@ -185,7 +185,8 @@ def test_gasping_is_breathing(cases, name):
 
 
 def test_real_gasping_is_recognised_without_calm_breath_before_it(data):
-    wave = joined(read_recording(data / "belt/apnea-ecg/a04r"))
+    wave = joined(recording := read_recording(data / "belt/apnea-ecg/a04r"))
+    assert recording.channel == "Resp A"
     starts = range(1000, 27000, 2600)
     found = [belt(Wave.from_rate(wave.values[at : at + 1200], 1))[-1] for at in starts]
     assert max(summary["unscored_s"].get("belt_off", 0) for summary in found) <= 300

@@ -12,7 +12,7 @@ from eupnea.signals import SIGNALS
 from eupnea.sources.files import contec, edf, fit, interval_lists, viatom, wfdb_record
 from eupnea.sources.files.channels import listed
 from eupnea.sources.files.formats import FORMATS
-from eupnea.sources.files.liveness import live_share
+from eupnea.sources.files.liveness import MOSTLY_LIVE, live_share
 from eupnea.sources.files.preamble import with_preamble
 from eupnea.sources.files.request import LARGEST_BYTES, LONGEST_S, Request
 from eupnea.sources.files.scratch import Scratch
@@ -21,7 +21,7 @@ from eupnea.sources.files.text import CAPTURE_MARK, is_gzip, open_bytes, read_he
 from eupnea.sources.recording import Recording
 
 _BRIEF_S = 100
-_MOSTLY_LIVE, _CLEARLY_LIVELIER = 0.7, 0.6
+_CLEARLY_LIVELIER = 0.6
 
 
 def read_recording(
@@ -63,7 +63,7 @@ def _liveliest(first: Recording, path: Path, request: Request) -> Recording:
     """The best channel that isn't dead for much of the night."""
     best, first_share = first, (best_share := live_share(first))
     for name in first.other_channels:
-        if best_share >= _MOSTLY_LIVE:
+        if best_share >= MOSTLY_LIVE:
             break
         with suppress(InputError):
             other = _read_format(path, replace(request, channel=name))

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea.frontend.breathing import BreathFrontEnd
 from eupnea.frontend.resampling import Resampler
-from eupnea.samples import Floats, Wave
+from eupnea.samples import Floats, Wave, end_of
 from eupnea.signals import SIGNALS, load
 from eupnea.sources.recording import Recording
 
+MOSTLY_LIVE = 0.7
 _RATE_HZ, _WINDOW_S = 4, 48
 # White noise has a third of its power in the band of breathing. Heart rate and oxygen swing with
 # each breath too, but swing more, and more slowly, when there is apnea to miss.
@@ -52,10 +54,21 @@ def shows_breathing(recording: Recording) -> bool:
 
 
 def live_share(recording: Recording) -> float:
-    """Of its length."""
+    """The share of the recording with a usable signal."""
     if converter := SIGNALS[recording.signal].converter:
         found = map(load(converter)().push, recording.chunks())
         live_s = sum(beats.intervals_s[beats.intervals_s < 2].sum() for beats in found)
     else:
         live_s = _WINDOW_S * sum(breathes.sum() for _, breathes in _windows(recording))
+        # Gasps and pauses don't look like breathing in a spectrum. The front end knows, but slowly.
+        if live_s < MOSTLY_LIVE * recording.duration_s:
+            live_s = max(live_s, _worn_s(recording))
     return min(float(live_s / recording.duration_s), 1)
+
+
+def _worn_s(recording: Recording) -> int:
+    front_end = BreathFrontEnd()
+    for wave in (chunk for chunk in recording.chunks() if isinstance(chunk, Wave)):
+        front_end.add(wave)
+        front_end.advance(end_of(wave))
+    return front_end.worn_s
