@@ -8,7 +8,8 @@ import numpy as np
 
 from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.inference.model import Model, load_model
-from eupnea.messages import Body, Envelope, Event, Message, Minute, State, Summary
+from eupnea.judgement.summary import summarise
+from eupnea.messages import Body, Envelope, Event, Message, Minute, State
 from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.episodes import Episodes
@@ -98,9 +99,8 @@ class Detector:
     def conclude(self) -> list[Body]:
         """As `finish`, without envelopes."""
         held = self._score(self._abreast.release(everything=True))
-        *bodies, summary = self._follow(self.scorer.finish(end_s := round(self.now_s, 3)), None)
-        assert isinstance(summary, Summary)
-        summary = replace(summary, reasons=[*summary.reasons, *self._remarks])
+        bodies = self._follow(self.scorer.finish(end_s := round(self.now_s, 3)), None)
+        summary = summarise(self.scorer.evidence(), end_s, self._remarks)
         if self._episodes:
             bodies += map(self._numbered, self._episodes.close(end_s, end_s=end_s))
         return [*held, *bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]

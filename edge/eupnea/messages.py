@@ -77,6 +77,8 @@ class State:
     last_verdict: Verdict | None = None
     spo2_percent: float | None = None
     sensors: list[dict[str, Any]] = field(default_factory=list, hash=False)
+    last_findings: list[dict[str, str]] = field(default_factory=list, hash=False)
+    last_ahi_estimate: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,10 @@ class Summary:
     signals: list[str] = field(default_factory=list)
     oxygen: dict[str, float] | None = None
     oxygen_model: str | None = None
+    ahi_estimate: float | None = None
+    ahi_interval: list[float] | None = None
+    findings: list[dict[str, str]] = field(default_factory=list)
+    pulse: dict[str, float] | None = None
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary

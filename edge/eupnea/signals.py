@@ -51,6 +51,8 @@ class Family:
     scorer: str
     thresholds: tuple[str, ...]
     """Those that a card must give."""
+    rates: tuple[str, ...]
+    """What a card's calibration may weigh."""
     episodes: bool = False
     """Whether runs of apnea minutes are its apnea events."""
     beside: tuple[str, ...] = ()
@@ -81,7 +83,7 @@ class Signal:
     converter: str | None = None
     """Turns its samples into those of its family's front end."""
     source: str = ""
-    """Completes "an estimate from"."""
+    """Completes "counted from"."""
     no_verdict: str | None = None
     """Why it never gives one."""
     may_lag_s: float = 0
@@ -112,6 +114,7 @@ HEARTBEATS = Family(
     front_end="eupnea.frontend.beats",
     scorer="eupnea.scoring.beats:BeatScorer",
     thresholds=("minute", "night"),
+    rates=("surges", "ratio"),
     episodes=True,
     beside=("acc", "spo2"),
     look=Look(
@@ -133,6 +136,7 @@ BREATHING = Family(
     front_end="eupnea.frontend.breathing",
     scorer="eupnea.scoring.breathing:BreathScorer",
     thresholds=("event",),
+    rates=("weighted", "sure", "possible"),
     beside=("spo2",),
     look=Look(
         trace="eupnea.sinks.traces:as_recorded",
@@ -153,6 +157,7 @@ OXYGEN = Family(
     front_end="eupnea.frontend.oxygen",
     scorer="eupnea.scoring.oxygen:OxygenScorer",
     thresholds=("minute", "night_clear", "night_elevated", "night_overwhelming"),
+    rates=("dips", "falls", "ratio"),
     episodes=True,
     look=Look(
         trace="eupnea.sinks.traces:saturation",
@@ -220,7 +225,7 @@ _ALL = (
         title="airflow",
         samples="eupnea.samples:Wave",
         family=BREATHING,
-        source="airflow alone",
+        source="airflow",
         rates_hz=(1, 2048),
         channel_names=(r"flow|nas|therm|cannula|\bresp (n\b|press|oral)|\bptaf\b",),
         preference=2,

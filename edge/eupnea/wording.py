@@ -1,9 +1,9 @@
 """Plain words shared by everything that a person reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from eupnea.messages import Minute, Summary
+from eupnea.messages import Minute, Summary, Verdict
 
 DISCLAIMER = "Eupnea screens for sleep apnea. It is no diagnosis and no life-safety alarm."
 UNREVIEWED = "Scored automatically; no clinician has reviewed it."
@@ -12,10 +12,27 @@ ELEVATED = "Elevated means signs of moderate-to-severe sleep apnea."
 TREATED_NIGHT = "The result is for sleep with this treatment, and says nothing of sleep without."
 TREATED_NIGHTS = "These nights were treated, and say nothing of sleep without treatment."
 BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
+BREATHING_MISSES = "Breathing alone misses many hypopneas (spells of shallow breathing)."
 OXYGEN_MISSES = "Oxygen alone misses people whose pauses hardly lower it."
+THEIR_NIGHT = "But whoever wore the oximeter had"
+APP_ODI = (
+    "A ring's app often shows a half to a quarter of our ODI, as its rule is stricter: we count "
+    "each fall of 3 points from the last minute's highest steady level, even if it recovers slowly."
+)
 DARK_SKIN = "Oximeters read too high on dark skin, so oxygen may have been lower than shown."
-_LOW_SHARE, _LOW_S, _LOW_MEAN = 0.1, 600, 92
-BORDERLINE_RUN = 3
+_LOW_SHARE, _LOW_S, _LOW_MEAN, _AT_MOST_88_S = 0.1, 600, 92, 300
+MILD_AHI, ELEVATED_AHI, SEVERE_AHI = 5, 15, 30
+_SEVERITIES = ((SEVERE_AHI, "severe"), (ELEVATED_AHI, "moderate"), (MILD_AHI, "mild"))
+AHI_PER_AS_RATIO = 66  # the best line through Apnea-ECG's learning set, for want of a calibration
+BORDERLINE_NIGHTS = 3
+AHI_ESTIMATE = "The AHI is an estimate of the events an hour, with its likely range."
+FINDINGS = {
+    "low_oxygen": "Low oxygen",
+    "irregular_rhythm": "An irregular heart rhythm",
+    "slow_pulse": "A slow pulse",
+    "fast_pulse": "A fast pulse",
+}
+FINDING_MARK = "!"
 HEADLINES = {
     "elevated": "Signs of moderate-to-severe sleep apnea",
     "not_elevated": "No signs of moderate-to-severe sleep apnea",
@@ -57,13 +74,16 @@ NEXT_STEPS = {
     "not_elevated": "Mild apnea can be missed, and nights vary. If you snore loudly, wake up "
     "gasping or are sleepy by day, see a doctor all the same.",
     "borderline": "The recording was good. More nights may settle it, and a sleep study would. "
-    f"After {BORDERLINE_RUN} borderline nights in a row, or if you snore loudly, wake up gasping "
-    "or are sleepy by day, see a doctor.",
+    f"If {BORDERLINE_NIGHTS} nights together are still borderline, or if you snore loudly, wake up "
+    "gasping or are sleepy by day, see a doctor.",
     "low_oxygen": "See a doctor about the low oxygen, and take this result along. If you are "
     "short of breath now, get medical help at once.",
     "inconclusive": "Follow any advice above, and record again. If you have symptoms, see a doctor "
     "without waiting.",
 }
+_LIKELY_RAISED = "This is reason enough to talk to a doctor. Don't drive when you feel sleepy."
+_FINDING_FIRST = "Act on what is marked above, whatever the result for apnea."
+_STRANGER_FIRST = "Whoever wore the oximeter should see a doctor."
 _GO_ON = "Go on with the treatment, and show this to the doctor who prescribed it."
 NEXT_STEPS_IF_TREATED = dict.fromkeys(NEXT_STEPS, _GO_ON) | {
     "elevated": f"The treatment may not be enough. {_GO_ON} Don't drive when you feel sleepy.",
@@ -113,15 +133,35 @@ def format_rates(sure: float, possible: float | None) -> str:
     return f"{sure:.1f}" if possible in (None, sure) else f"{sure:.1f} to {possible:.1f}"
 
 
+def format_estimate(ahi: float, interval: Sequence[float]) -> str:
+    """Rounded down, so that no figure crosses into another class."""
+    rate = f"about {int(ahi)} events" if ahi >= 2 else "under 2 events"
+    return f"{rate} an hour (likely {int(interval[0])} to {max(int(interval[1]), 1)})"
+
+
+def severity_of(ahi: float) -> str:
+    return next((name for least, name in _SEVERITIES if ahi >= least), "normal")
+
+
+def is_probably_mild(ahi: float, high: float) -> bool:
+    """Not where the range reaches severe: the word would reassure."""
+    return MILD_AHI <= ahi < ELEVATED_AHI and high < SEVERE_AHI
+
+
 def advice_on_low_oxygen(oxygen: Mapping[str, float] | None) -> str | None:
-    if not oxygen or oxygen["valid_s"] < _LOW_S:
+    if not oxygen:
         return None
-    below_s, mean = oxygen["below_90_s"], oxygen["mean_percent"]
-    if below_s < max(_LOW_SHARE * oxygen["valid_s"], _LOW_S) and mean >= _LOW_MEAN:
+    valid_s, below_s, mean = oxygen["valid_s"], oxygen["below_90_s"], oxygen["mean_percent"]
+    if (lowest_s := oxygen.get("at_most_88_s", 0)) >= _AT_MOST_88_S:
+        found = f"88% or less for {format_duration(lowest_s)}"
+    elif below_s >= max(_LOW_SHARE * valid_s, _LOW_S) or (mean < _LOW_MEAN and valid_s >= _LOW_S):
+        found = f"under 90% for {format_duration(below_s)}"
+    else:
         return None
     return (
-        f"Oxygen was low: {mean:.0f}% on average, and under 90% for {format_duration(below_s)}. "
-        "Lungs, heart, altitude or a poor fit can cause that too. Show it to a doctor."
+        f"Oxygen was low: {found}, and {mean:.0f}% on average. Besides apnea, lungs, heart, "
+        "altitude or a poor fit can cause that. Show it to a doctor. If you are short of breath "
+        "now, get medical help at once."
     )
 
 
@@ -130,6 +170,70 @@ def kind_of_night(summary: Summary) -> str:
     if summary.verdict == "inconclusive" and advice_on_low_oxygen(summary.oxygen):
         return "low_oxygen"
     return "borderline" if summary.borderline else summary.verdict
+
+
+def findings_of(summary: Summary) -> list[dict[str, str]]:
+    """A night that was stored without findings may still show low oxygen in its figures."""
+    if summary.findings or not (advice := advice_on_low_oxygen(summary.oxygen)):
+        return summary.findings
+    return [{"kind": "low_oxygen", "text": advice}]
+
+
+def warns_of_stranger(summary: Summary) -> bool:
+    """Whether oxygen that was left out as someone else's showed signs of apnea, or a finding."""
+    return any(reason.startswith(THEIR_NIGHT) for reason in summary.reasons)
+
+
+def class_of(verdict: Verdict, ahi: float, interval: Sequence[float]) -> str | None:
+    """In plain words. A borderline estimate has one only where it is probably mild."""
+    if verdict == "inconclusive":
+        return "probably mild" if is_probably_mild(ahi, interval[1]) else None
+    return f"probably {severity_of(ahi)}" if ahi >= MILD_AHI else "in the normal range"
+
+
+def headline(summary: Summary) -> str:
+    line = HEADLINES[kind := kind_of_night(summary)]
+    if summary.ahi_estimate is None or not summary.ahi_interval or kind == "low_oxygen":
+        return line
+    name = class_of(summary.verdict, summary.ahi_estimate, summary.ahi_interval)
+    return f"{line} ({name})" if name else line
+
+
+def explanation(summary: Summary) -> str:
+    """The reasons, less the findings, which stand before them."""
+    shown = [each["text"] for each in summary.findings]
+    return " ".join(reason for reason in summary.reasons if reason not in shown)
+
+
+def next_steps(summary: Summary, *, treated: bool = False) -> str:
+    kind = kind_of_night(summary)
+    steps = (NEXT_STEPS_IF_TREATED if treated else NEXT_STEPS)[kind]
+    if kind == "borderline" and not treated and (summary.ahi_estimate or 0) >= ELEVATED_AHI:
+        steps = _LIKELY_RAISED
+    if warns_of_stranger(summary):
+        steps = f"{_STRANGER_FIRST} {steps}"
+    has_more = any(each["kind"] != kind for each in findings_of(summary))
+    return f"{_FINDING_FIRST} {steps}" if has_more else steps
+
+
+def flags_of(summary: Summary) -> list[str]:
+    """For a list of nights: the findings that its result doesn't name."""
+    kinds = [
+        each["kind"] for each in findings_of(summary) if each["kind"] != kind_of_night(summary)
+    ]
+    kinds += ["oximeter's wearer"] * warns_of_stranger(summary)
+    return [f"{FINDING_MARK} {kind.replace('_', ' ')}" for kind in kinds]
+
+
+def result_of(summary: Summary) -> str:
+    return ", ".join([*flags_of(summary), RESULTS[kind_of_night(summary)]])
+
+
+def format_ahi(summary: Summary) -> str:
+    """For a table; empty where there is no estimate."""
+    if summary.ahi_estimate is None or not (interval := summary.ahi_interval):
+        return ""
+    return f"{int(summary.ahi_estimate)} ({int(interval[0])} to {max(int(interval[1]), 1)})"
 
 
 def describe_link(sensor: Mapping[str, Any]) -> str:
@@ -151,6 +255,8 @@ def kind_of_minute(minute: Minute) -> str:
 
 
 def in_brief(summary: Summary) -> str:
+    if summary.ahi_estimate is not None and summary.ahi_interval:
+        return format_estimate(summary.ahi_estimate, summary.ahi_interval)
     if (rate := summary.events_per_hour) is not None:
         return f"{format_rates(rate, summary.possible_events_per_hour)} events an hour"
     return f"apnea in {summary.as_ratio or 0:.0%} of sleep"
@@ -158,7 +264,7 @@ def in_brief(summary: Summary) -> str:
 
 def figures(summary: Summary) -> list[tuple[str, str]]:
     """A summary's figures, each with its label."""
-    rows = []
+    rows = [("Estimated AHI", f"{ahi} events an hour")] if (ahi := format_ahi(summary)) else []
     if summary.as_ratio is not None:
         span = summary.as_ratio_interval
         likely = f" (likely {span[0]:.0%} to {span[1]:.0%})" if span else ""
@@ -166,15 +272,18 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
         rows.append(("AS ratio", f"signs of apnea in {summary.as_ratio:.0%} of {basis}{likely}"))
     if summary.events_per_hour is not None:
         rates = format_rates(summary.events_per_hour, summary.possible_events_per_hour)
-        basis = "sure to possible; " if " to " in rates else "an estimate, "
-        rows.append(("Events an hour", f"{rates} ({basis}not an AHI)"))
+        basis = " (sure to possible)" * (" to " in rates)
+        rows.append(("Events counted", f"{rates} an hour{basis}"))
     rows.append(("Recorded", format_duration(summary.recorded_s)))
     rows.append(("Scored", format_duration(summary.scored_s)))
     if summary.sleep_onset_s is not None:
         onset = format_duration(summary.sleep_onset_s)
         began = f"beginning after {onset}" if summary.sleep_onset_s else "from the start"
         rows.append(("Asleep", f"about {format_duration(summary.sleep_s)}, {began}"))
-    if summary.median_rr_ms:
+    if pulse := summary.pulse:
+        ends = f"{pulse['lowest_bpm']:.0f} to {pulse['highest_bpm']:.0f}"
+        rows.append(("Heart rate", f"{pulse['mean_bpm']:.0f} a minute on average ({ends})"))
+    elif summary.median_rr_ms:
         rows.append(("Heart rate", f"{60000 / summary.median_rr_ms:.0f} a minute (median)"))
     if oxygen := summary.oxygen:
         below_s, nadir = oxygen["below_90_s"], oxygen["nadir_percent"]
@@ -184,6 +293,11 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
             (
                 "Oxygen under 90%",
                 f"{format_duration(below_s)} of {format_duration(oxygen['valid_s'])}",
+            ),
+            *(
+                [("Oxygen 88% or less", format_duration(oxygen["at_most_88_s"]))]
+                if "at_most_88_s" in oxygen
+                else []
             ),
             ("Desaturations", f"{oxygen['odi3']:.1f} falls an hour (ODI3), {deep}"),
             ("Hypoxic burden", f"{oxygen['burden_percent_min_per_h']:.1f} %min/h"),

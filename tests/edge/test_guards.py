@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from eupnea import Beats, Motion, load_model, read_recording
+from eupnea.judgement.beats import interval_around
 from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import interval_around, judge_beats
 from eupnea_training.beats import augment
 from tests.support.command import of_type
+from tests.support.evidence import beats, judged
 from tests.support.streams import detect, joined, simulated
 
 CALM = simulated(hours=1, severity=0)
@@ -75,7 +76,7 @@ def test_a_night_near_the_threshold_is_inconclusive(minutes, verdict):
     tally = Tally()
     for minute in range(400):
         tally.add_scored(60, apnea=minute < minutes)
-    assert judge_beats(tally, {"night": 0.15, "night_margin": 0.02})[0] == verdict
+    assert judged(beats(tally, {"night": 0.15, "night_margin": 0.02})).verdict == verdict
 
 
 @pytest.mark.parametrize("ratio", [0, 0.2, 1])

@@ -9,9 +9,11 @@ import pytest
 
 from eupnea.errors import ModelError
 from eupnea.inference.model import SHIPPED, Stepper, load_model, open_interpreter
+from eupnea.signals import load, signal_named
 from tests.support.command import ROOT, messages, of_type
 from tests.support.streams import detect, simulated
 
+ENDS = ("low", "ahi", "high")
 SIGNALS = sorted(path.stem for path in SHIPPED.glob("*.tflite"))
 
 
@@ -64,6 +66,11 @@ def test_a_flipped_bit_is_found(copy):
         ({"thresholds": {}}, "threshold 'minute'"),
         ({"thresholds": 3}, "damaged"),
         ({"thresholds": {"minute": 0.5, "night": 0.1, "night_clear": -1}}, "night_clear"),
+        ({"calibration": {"rr": {"ahi": {"surges": 1}}}}, "must give 'low'"),
+        ({"calibration": {"rr": {end: {"base": 1} for end in ENDS}}}, "must weigh a rate"),
+        ({"calibration": {"rr": {end: {"odi": 1} for end in ENDS}}}, "weighs 'odi'"),
+        ({"calibration": {"rr": {end: {"surges": -1} for end in ENDS}}}, "'surges' is -1"),
+        ({"calibration": [1]}, "damaged"),
         ({"delay_s": 7}, "delay_s is 7"),
     ],
 )
@@ -105,3 +112,12 @@ def test_the_first_released_models_still_score(signal, model):
     summary = messages("demo", "--signal", signal, "--model", path)[-1]
     assert (summary["model"], summary["verdict"]) == (model, "elevated")
     assert "no error rates can be given" in Path("eupnea-demo.html").read_text()
+
+
+@pytest.mark.parametrize("signal", SIGNALS)
+@pytest.mark.parametrize(("severity", "verdict"), [(0, "not_elevated"), (0.4, "elevated")])
+def test_the_second_released_models_give_their_verdicts(signal, severity, verdict):
+    model = load_model(ROOT / f"tests/released/second-models/{signal}.tflite")
+    night = load(signal_named(signal).simulator)(hours=4.3, severity=severity)
+    summary = detect(*night.chunks(), model=model)[-1]
+    assert (summary["verdict"], summary["ahi_estimate"]) == (verdict, None)

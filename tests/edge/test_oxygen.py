@@ -38,6 +38,7 @@ def test_an_hour_of_square_dips_gives_the_indices_worked_out_by_hand(step_s):
         "mean_percent": round(96 - 380 / 360, 3),
         "nadir_percent": 88,
         "below_90_s": 400,
+        "at_most_88_s": 400,
         "valid_s": 3600,
         "odi3": 20,
         "odi4": 10,

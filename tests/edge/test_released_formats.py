@@ -79,7 +79,8 @@ def test_a_store_of_format_2_opens_whole(tmp_path):
     assert stored(tmp_path, Oximetry)[:, 1].tolist() == [95, 96] * 10
     assert [each.sensor_name for each in store.beside(store.get("last"))] == ["O2Ring 1234"]
     (summary,) = store.summaries().values()
-    assert messages("replay", "last", "--data-dir", tmp_path)[-1]["oxygen"] == summary.oxygen
+    replayed = messages("replay", "last", "--data-dir", tmp_path)[-1]
+    assert replayed["oxygen"] == summary.oxygen | {"at_most_88_s": 0}
     assert summary.beats == 40
 
 

@@ -31,7 +31,11 @@ def test_nothing_released_needs_a_new_argument():
 
 @pytest.mark.parametrize(
     "module",
-    ["eupnea_training.beats.trials", "eupnea_training.evaluation.peaks"],
+    [
+        "eupnea_training.beats.trials",
+        "eupnea_training.evaluation.peaks",
+        "eupnea_training.evaluation.home",
+    ],
 )
 def test_the_documented_modules_are_commands(module):
     assert 'if __name__ == "__main__"' in Path(find_spec(module).origin).read_text()

@@ -1,37 +1,21 @@
 """Ruling out needs more than ruling in, and a borderline night is not a night of bad signal."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea import Detector, load_model, wording
+from eupnea import load_model, wording
 from eupnea.frontend.breathing import BreathFrame
+from eupnea.judgement.beats import interval_around, verdict_on
 from eupnea.scoring.breath_events import BreathEvents
-from eupnea.scoring.combined import combine
 from eupnea.scoring.possible_events import PossibleEvents
-from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import interval_around, judge_beats, judge_breathing, verdict_on
 from tests.support.command import messages, run
+from tests.support.evidence import beats, breathing, judged, kind_of, oxygen, tally_of
 from tests.support.streams import simulated
 
 CARD = {"night": 0.12, "night_clear": 0.05, "night_elevated": 0.2, "night_overwhelming": 0.5}
 FIRST_CARD = {"ratio_spread": 0.2475, "night": 0.115, "night_margin": 0.029}
-
-
-def tally_of(minutes, apnea=0, awake=0, **unscored):
-    tally = Tally()
-    for minute in range(minutes):
-        tally.add_scored(60, apnea=minute < apnea, asleep=minute < minutes - awake)
-    for reason, count in unscored.items():
-        tally.add_unscored(60 * count, reason)
-    return tally
-
-
-def kind_of(judgement):
-    return "borderline" if judgement.borderline else judgement.verdict
 
 
 @pytest.mark.parametrize(
@@ -55,12 +39,13 @@ def kind_of(judgement):
         (tally_of(198, 190, no_signal=200), "elevated"),
     ],
 )
-def test_beats(tally, kind):
-    assert kind_of(judge_beats(tally, CARD)) == kind
+def test_a_card_without_a_calibration_judges_by_its_limits(tally, kind):
+    summary = judged(beats(tally, CARD))
+    assert (kind_of(summary), summary.ahi_estimate) == (kind, None)
 
 
 def test_the_first_cards_8_percent_no_longer_reassures():
-    assert kind_of(judge_beats(tally_of(400, 32), FIRST_CARD)) == "borderline"
+    assert kind_of(judged(beats(tally_of(400, 32), FIRST_CARD))) == "borderline"
 
 
 @given(st.floats(0, 1), st.sampled_from([FIRST_CARD, load_model().card.thresholds]))
@@ -73,10 +58,10 @@ def test_the_interval_never_contradicts_the_verdict(ratio, thresholds):
 @pytest.mark.parametrize(
     ("minutes", "sure", "possible", "kind", "severity"),
     [
-        (400, 1, 4.9, "not_elevated", "normal"),
-        (400, 4.1, 9.9, "not_elevated", "mild"),
+        (400, 1, 4.8, "not_elevated", "normal"),
+        (400, 4.1, 5.1, "borderline", None),
         (400, 4.1, 10, "borderline", None),
-        (400, 14.9, 40, "borderline", None),
+        (400, 14.8, 40, "borderline", None),
         (400, 15, 40, "elevated", "moderate"),
         (239, 0, 0, "inconclusive", None),
         (200, 29, 60, "inconclusive", None),
@@ -84,14 +69,99 @@ def test_the_interval_never_contradicts_the_verdict(ratio, thresholds):
         (119, 80, 80, "inconclusive", None),
     ],
 )
-def test_breathing(minutes, sure, possible, kind, severity):
-    judgement = judge_breathing(tally_of(minutes), sure, possible, {}, "one belt")
-    assert (kind_of(judgement), judgement.severity) == (kind, severity)
-    text = " ".join(judgement.reasons)
-    assert "normal" not in text and "mild" not in text
-    if kind in ("not_elevated", "borderline"):
-        assert f"{sure:.1f} to {possible:.1f} events an hour" in text
-        assert "misses many hypopneas" in text
+def test_the_first_belt_card(minutes, sure, possible, kind, severity):
+    summary = judged(breathing(sure, possible, minutes, {"event": 0.5, "minute": 0.5}))
+    assert (kind_of(summary), summary.severity) == (kind, severity)
+    assert ("misses many hypopneas" in summary.reasons[-1]) == (
+        kind in ("not_elevated", "borderline")
+    )
+
+
+@pytest.mark.parametrize("rate", [0, 50])
+def test_a_recipes_card_gives_no_verdict(rate):
+    summary = judged(breathing(rate, rate, thresholds={"event": 0.5}))
+    assert (kind_of(summary), summary.ahi_estimate) == ("inconclusive", None)
+    assert "no calibration" in summary.reasons[0]
+
+
+RATES, MINUTES = st.integers(0, 90) | st.integers(0, 12), st.integers(60, 600)
+BEATS = st.builds(lambda r, minutes: beats(tally_of(minutes, r * minutes // 90)), RATES, MINUTES)
+OXYGEN = st.builds(lambda odi, r, minutes: oxygen(odi, r / 90, minutes), RATES, RATES, MINUTES)
+BREATHING = st.builds(
+    lambda sure, more, minutes, signal: breathing(sure, sure + more, minutes, signal=signal),
+    RATES,
+    st.integers(0, 9),
+    MINUTES,
+    st.sampled_from(["belt", "flow"]),
+)
+
+
+@settings(max_examples=400)
+@given(st.tuples(BEATS | BREATHING | OXYGEN) | st.tuples(BEATS | BREATHING, OXYGEN))
+def test_the_verdict_and_the_class_follow_from_the_estimate(signals):
+    summary = judged(*signals)
+    if summary.ahi_estimate is None:
+        assert (kind_of(summary), summary.ahi_interval) == ("inconclusive", None)
+        return
+    low, high = summary.ahi_interval
+    assert 0 <= low <= summary.ahi_estimate <= high
+    expected = "elevated" if low >= 15 else "not_elevated" if high < 15 else "borderline"
+    assert kind_of(summary) == expected
+    if not summary.borderline:
+        assert summary.severity == wording.severity_of(summary.ahi_estimate)
+        assert summary.severity in wording.headline(summary)
+    if any(judged(each).verdict == "elevated" for each in signals):
+        assert summary.verdict != "not_elevated"
+
+
+@given(RATES, RATES)
+def test_alone_each_signal_rules_out_no_more_readily_than_its_limits(rate, percent):
+    if judged(oxygen(rate, percent / 100)).verdict == "not_elevated":
+        assert rate < 10 and percent < 3.6
+    if judged(beats(tally_of(400, 4 * percent))).verdict == "not_elevated":
+        assert percent < 5
+    for signal in ("belt", "flow"):
+        assert (judged(breathing(0, rate, signal=signal)).verdict == "not_elevated") == (rate < 5)
+
+
+@pytest.mark.parametrize(
+    ("signals", "kind", "words"),
+    [
+        ([oxygen(8.4, 0.12)], "borderline", "probably mild"),
+        ([oxygen(29, 0.3)], "elevated", "probably moderate"),
+        ([oxygen(55, 0.5)], "elevated", "probably severe"),
+        ([beats(tally_of(400, 40))], "borderline", "Borderline"),
+        ([beats(tally_of(400, 40)), oxygen(3, 0.005)], "not_elevated", "normal range"),
+        ([beats(tally_of(400, 40)), oxygen(3, 0, minutes=130)], "borderline", "Borderline"),
+        ([beats(tally_of(400, 300)), oxygen(3, 0)], "borderline", "Borderline"),
+        ([beats(tally_of(400, 300)), oxygen(9, 0.1)], "elevated", "probably severe"),
+        ([beats(tally_of(400)), oxygen(55, 0.5)], "elevated", "probably severe"),
+        ([breathing(50, 55), oxygen(3, 0)], "elevated", "probably severe"),
+    ],
+)
+def test_nights_by_the_shipped_cards(signals, kind, words):
+    summary = judged(*signals)
+    assert kind_of(summary) == kind
+    assert words in wording.headline(summary)
+
+
+def test_softened_beats_stay_within_the_range_and_are_not_called_mild():
+    strap = beats(tally_of(400, 300))
+    summary = judged(strap, oxygen(5, 0))
+    assert summary.ahi_interval[1] >= judged(strap).ahi_estimate
+    assert "mild" not in wording.headline(summary) + " ".join(summary.reasons)
+
+
+def test_a_second_signal_that_agrees_narrows_the_range():
+    strap, ring = beats(tally_of(400, 260)), oxygen(42, 0.45)
+    both, *alone = (np.ptp(judged(*each).ahi_interval) for each in ([strap, ring], [strap], [ring]))
+    assert both < min(alone)
+
+
+def test_shallow_dips_in_airflow_count_for_less():
+    shallow, deep = (judged(breathing(36, 40, signal="flow", deep=each)) for each in (9, 36))
+    assert shallow.events_per_hour == deep.events_per_hour
+    assert shallow.ahi_estimate == pytest.approx(deep.ahi_estimate / 2, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -113,30 +183,6 @@ def test_possible_events_add_to_the_sure_ones_and_none_counts_twice(stretches, s
         possible.add(frame, probability, 0, events.add(frame, probability, 0, second), second)
     possible.close(len(track), [])
     assert (events.count, possible.count) == (sure, more)
-
-
-@pytest.mark.parametrize(
-    ("nights", "verdict", "doctor"),
-    [
-        ("e", "inconclusive", False),
-        ("ei", "inconclusive", False),
-        ("ee", "elevated", False),
-        ("en", "inconclusive", False),
-        ("enn", "not_elevated", False),
-        ("eennn", "inconclusive", False),
-        ("eeeeeeennnnn", "not_elevated", False),
-        ("nnb", "not_elevated", False),
-        ("bnbnb", "inconclusive", False),
-        ("bbib", "inconclusive", True),
-        ("nnnnbbb", "inconclusive", True),
-        ("iii", "inconclusive", False),
-    ],
-)
-def test_nights_combine_by_the_stated_rule(nights, verdict, doctor):
-    names = {"e": "elevated", "n": "not_elevated", "i": "inconclusive", "b": "inconclusive"}
-    summary = Detector().finish()[-1].body
-    together = combine([replace(summary, verdict=names[n], borderline=n == "b") for n in nights])
-    assert (together.verdict, "see a doctor" in str(together)) == (verdict, doctor)
 
 
 @pytest.mark.parametrize("severity", [0, 0.6])

@@ -11,7 +11,8 @@ from eupnea import Detector, wording
 from eupnea.errors import UsageError
 from eupnea.scoring.comparing import compare
 from eupnea.sinks import dates
-from eupnea.sinks.weeks import Listed, Weeks
+from eupnea.sinks.listed import Listed
+from eupnea.sinks.weeks import Weeks
 from eupnea.store.records import NightRow
 from eupnea.tags import tidied, treatments
 from tests.support.streams import simulated
@@ -90,7 +91,7 @@ def test_the_worse_of_treated_and_untreated_nights_leads():
     failing = weeks(*[(0.01,)] * 2, *[(0.5, ["CPAP"])] * 7).together
     assert (failing.verdict, failing.treated) == ("elevated", True)
     assert "without treatment: 0 elevated, 2 not elevated" in failing.advice
-    assert weeks(*[(0.01, ["CPAP"])] * 2, (0.5,)).together is None
+    assert weeks(*[(0.01, ["CPAP"])] * 2, (0.5,)).together.elevated == 1
     assert wording.TREATED_NIGHTS in weeks(*[(0.01, ["CPAP"])] * 2).together.advice
 
 

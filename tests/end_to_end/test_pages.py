@@ -176,11 +176,12 @@ def test_the_names_that_home_routers_give_are_answered_to():
 def test_a_borderline_night_reads_otherwise_than_one_of_bad_signal(tmp_path):
     wave = shallow_night(0, hours=4.3).wave
     calm = np.sin(wave.times_s * 1.6) * wave.values.std() * 1.4
-    np.savetxt(
-        night := tmp_path / "belt.txt", np.where(wave.times_s < 7800, wave.values, calm)[::4]
-    )
     flags = ["--rate", 8, "--save", "--data-dir", tmp_path, "--report", tmp_path / "report.html"]
-    shown = [run("replay", night, *flags).stdout for _ in range(3)]
+    shown = []
+    for until_s in (7200, 7800, 8400):
+        values = np.where(wave.times_s < until_s, wave.values, calm)[::4]
+        np.savetxt(night := tmp_path / "belt.txt", values)
+        shown.append(run("replay", night, *flags).stdout)
     for text in (shown[0], (tmp_path / "report.html").read_text()):
         assert HEADLINES["borderline"] in text and HEADLINES["inconclusive"] not in text
-    assert "3 borderline nights in a row are" in run("nights", "--data-dir", tmp_path).stdout
+    assert "3 borderline nights are" in run("nights", "--data-dir", tmp_path).stdout

@@ -46,6 +46,7 @@ def test_a_recipe_trains_and_if_it_exports_runs_in_the_detector(folders, tmp_pat
         detector = Detector(load_model(tmp_path / "model.tflite"))
         *_, summary = detector.stream(read_recording(nights[-1].path).chunks())
         assert (summary.body.scored_s, summary.body.model[:-9]) == (600, name)
+        assert "no calibration" in summary.body.reasons[0]
 
 
 def test_the_command_leaves_people_out_and_a_baseline_learns(folders):

@@ -12,6 +12,7 @@ def test_accuracy_on_the_official_test_nights(data):
     figures = measure([stream_night(model, night) for night in nights])
     assert figures["accuracy"] >= 0.895
     assert figures["auroc"] >= 0.955
+    assert figures["ahi_error"] <= 8
 
 
 def test_the_card_records_parity_with_the_float_model():

@@ -11,7 +11,7 @@ from eupnea.signals import FAMILIES
 from eupnea.sources.files import read_recording
 from eupnea.sources.joining import join
 from eupnea_training import packaging, progress
-from eupnea_training.datasets.nights import Night, load_nights
+from eupnea_training.datasets.nights import Night, holds, load_nights
 from eupnea_training.progress import log
 
 
@@ -33,10 +33,19 @@ def train(
     if out.suffix != ".tflite":
         raise UsageError(f"--out must name a .tflite file, not {out}")
     everyone = load_nights(folders)
-    nights = [night for night in everyone if not night.held_out]
-    if len(nights) < len(everyone):
-        log.info("Leaving out %d official test nights (x*)", len(everyone) - len(nights))
-    out.parent.mkdir(parents=True, exist_ok=True)
+    nights = _without_test_nights(everyone)
+    from eupnea_training import finishing
+
+    for_fusion = finishing.load_folds(beat_folds) if beat_folds else []
+    if beat_folds and {model.card.signal for model in for_fusion} != {"rr"}:
+        raise UsageError(f"{beat_folds} must hold the fold models that `eupnea train rr` leaves")
+    (kept := finishing.folds_folder(out)).mkdir(parents=True, exist_ok=True)
+    for stale in kept.glob("fold-*"):
+        stale.unlink()
+
+    def keep_fold(fold: int, model: Model) -> None:
+        packaging.save(model, kept / f"fold-{fold}.tflite")
+
     given: dict[str, Any] = {"updates": updates, "folds": folds}
     given = {name: number for name, number in given.items() if number is not None}
     if signal == "rr":
@@ -44,18 +53,13 @@ def train(
         from eupnea_training.beats.recipe import Recipe
 
         recipe = Recipe(cohorts_left_out=cohorts_left_out, **given)
-        (kept := out.with_name(f"{out.stem}-folds")).mkdir(exist_ok=True)
-        for stale in kept.glob("fold-*"):
-            stale.unlink()
-        model = beats.train(
-            nights,
-            recipe,
-            seed=seed,
-            daytime_folder=daytime,
-            keep_fold=lambda fold, each: packaging.save(each, kept / f"fold-{fold}.tflite"),
-        )
+        model = beats.train(nights, recipe, seed=seed, daytime_folder=daytime, keep_fold=keep_fold)
     elif signal == "spo2":
-        model = _train_oxygen(nights, given, seed, beat_folds)
+        from eupnea_training.oxygen import training as oxygen
+
+        if not (own := [night for night in nights if holds(night, "spo2")]):
+            raise InputError("none of the labelled records has an oxygen channel")
+        model = oxygen.train(own, oxygen.Recipe(**given), seed=seed, keep_fold=keep_fold)
     else:
         from eupnea_training.belt import material, sleeping
         from eupnea_training.belt import training as belt
@@ -63,31 +67,31 @@ def train(
         labelled = {night.path for night in everyone}
         asleep = [night for night in sleeping.find(folders) if night.path not in labelled]
         gathered = material.gather(folders, labelled | {night.path for night in asleep})
-        model = belt.train(nights, gathered, sleeping.deal(asleep), belt.Recipe(**given), seed=seed)
+        shares, of_belt = sleeping.deal(asleep), belt.Recipe(**given)
+        model = belt.train(nights, gathered, shares, of_belt, seed=seed, keep_fold=keep_fold)
     packaging.save(model, out)
-    print(json.dumps({"thresholds": model.card.thresholds, **model.card.scores}, indent=2))
-    log.info("Wrote %s (%.0f kB) and its card", out, len(model.content) / 1000)
+    finishing.finish({signal: out}, nights, folders, seed=seed, beat_folds=for_fusion)
 
 
-def _train_oxygen(
-    nights: list[Night], given: dict[str, Any], seed: int, beat_folds: Path | None
-) -> Model:
-    from eupnea_training.oxygen import training as oxygen
+def calibrate(folder: Path, folders: list[Path], *, seed: int) -> None:
+    from eupnea_training import finishing
 
-    folds = [load_model(path) for path in sorted(beat_folds.glob("*.tflite"))] if beat_folds else []
-    if beat_folds and {model.card.signal for model in folds} != {"rr"}:
-        raise UsageError(f"{beat_folds} must hold the fold models that `eupnea train rr` leaves")
-    if not (own := [night for night in nights if _holds(night, "spo2")]):
-        raise InputError("none of the labelled records has an oxygen channel")
-    beats = [night for night in nights if folds and _holds(night, "rr")]
-    return oxygen.train(own, oxygen.Recipe(**given), seed=seed, beat_nights=beats, beat_folds=folds)
+    paths = {name: path for name in FAMILIES if (path := folder / f"{name}.tflite").exists()}
+    if not paths:
+        raise UsageError(f"{folder} holds none of {', '.join(f'{n}.tflite' for n in FAMILIES)}")
+    for path in paths.values():
+        if not (kept := finishing.folds_folder(path)).is_dir():
+            raise UsageError(f"{kept} is missing; `eupnea train {path.stem}` leaves it there")
+    beat_folds = finishing.load_folds(finishing.folds_folder(paths["rr"])) if "rr" in paths else []
+    nights = _without_test_nights(load_nights(folders))
+    finishing.finish(paths, nights, folders, seed=seed, beat_folds=beat_folds)
 
 
-def _holds(night: Night, signal: str) -> bool:
-    try:
-        return bool(read_recording(night.path, signal=signal))
-    except InputError:
-        return False
+def _without_test_nights(everyone: list[Night]) -> list[Night]:
+    nights = [night for night in everyone if not night.held_out]
+    if len(nights) < len(everyone):
+        log.info("Leaving out %d official test nights (x*)", len(everyone) - len(nights))
+    return nights
 
 
 def train_recipe(

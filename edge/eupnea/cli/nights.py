@@ -70,10 +70,10 @@ def _compare(store: "Store", *, json: bool) -> None:
 
 
 def _list(store: "Store", *, json: bool) -> None:
-    from eupnea.scoring.combined import RULE
+    from eupnea import wording
+    from eupnea.judgement.pooling import RULE
     from eupnea.sinks.tables import print_nights
     from eupnea.sinks.weeks import Weeks
-    from eupnea.wording import DISCLAIMER, without_summary
 
     weeks = Weeks.of(store)
     rows, combined = [each.row for each in weeks.listed], weeks.together
@@ -95,10 +95,17 @@ def _list(store: "Store", *, json: bool) -> None:
             print(json_module.dumps({"type": "combined", **vars(combined), "rule": RULE}))
     elif rows:
         print_nights(
-            [(row.id, summaries.get(row.id, without_summary(row.finished))) for row in rows], tags
+            [
+                (row.id, summaries.get(row.id, wording.without_summary(row.finished)))
+                for row in rows
+            ],
+            tags,
         )
         if combined:
+            print(
+                "".join(f"{wording.FINDING_MARK} {f['text']}\n" for f in combined.findings), end=""
+            )
             print(f"Together: {combined}\n{RULE}")
-        print(DISCLAIMER)
+        print(wording.DISCLAIMER)
     else:
         print(f"No nights in {store.data_dir} yet. `eupnea run` records one.")

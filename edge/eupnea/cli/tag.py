@@ -21,7 +21,6 @@ def tag(
     from eupnea.sinks.tables import print_comparisons
     from eupnea.sinks.weeks import Weeks
     from eupnea.store.reader import Store
-    from eupnea.store.records import of_one_sensor
     from eupnea.store.tagging import change_tags
     from eupnea_bridge.text import printable
 
@@ -31,5 +30,7 @@ def tag(
         change_tags(store, row.id, add=[] if remove else tags, remove=tags if remove else [])
     own = store.tags_of(row.id)
     print(f"{printable(row.id)}: {', '.join(own) or 'no tags'}")
-    alike = [each for each in Weeks.of(store).listed if of_one_sensor(each.row, row)]
+    listed = Weeks.of(store).listed
+    tagged = next(each for each in listed if each.row.id == row.id)
+    alike = [each for each in listed if each.shares_sensor(tagged)]
     print_comparisons([each for each in Weeks(store, alike).comparisons if each.tag in own])

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from eupnea.cli.shared import options
 from eupnea.cli.shared.training import Data, MoreData, commands_for, folders_of
+from eupnea.errors import UsageError
 from eupnea.signals import SIGNALS
 
 
@@ -41,11 +42,27 @@ def train(
             metavar="DIR", exists=True, help="The folds of `train rr`, to fit the fusion (spo2)."
         ),
     ] = None,
+    calibrate: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR",
+            exists=True,
+            file_okay=False,
+            help="Train no network, but calibrate and measure the models here, with their folds.",
+        ),
+    ] = None,
 ) -> None:
     """Train, quantise and check a model (train extra)."""
-    if signal and signal not in SIGNALS and (recipe or Path(signal).is_dir()):
+    if signal and signal not in SIGNALS and (recipe or calibrate or Path(signal).is_dir()):
         more = [Path(signal), *(more or [])]
         signal = None
+    if calibrate:
+        if signal or recipe or out:
+            raise UsageError(
+                "--calibrate takes all models in its folder: no signal, recipe or --out"
+            )
+        commands_for("train").calibrate(calibrate, folders_of(data, more), seed=seed)
+        return
     if recipe:
         commands_for("train").train_recipe(
             recipe, signal, folders_of(data, more), out=out, seed=seed, updates=updates, folds=folds

@@ -4,13 +4,15 @@ import json
 from dataclasses import asdict, dataclass, field
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from eupnea.errors import ModelError
 from eupnea.signals import FAMILIES, load
 
 FORMAT_VERSION = 1
 _OPTIONAL_THRESHOLDS = ("night_", "ratio_", "possible", "overwhelming_per_hour")
+Calibration: TypeAlias = dict[str, dict[str, float]]
+"""For `low`, `ahi` and `high`: a `base`, and the weight of each rate."""
 
 
 def front_end_of(signal: str) -> dict[str, float]:
@@ -34,7 +36,10 @@ class Card:
     delay_s: int
     outputs: list[str]
     thresholds: dict[str, float]
+    calibration: dict[str, Calibration] = field(default_factory=dict)
+    """By signal. One without its own takes that of the card's `signal`."""
     training_data: list[dict[str, Any]] = field(default_factory=list)
+    calibration_data: list[dict[str, Any]] = field(default_factory=list)
     recipe: dict[str, Any] = field(default_factory=dict)
     seed: int = 0
     scores: dict[str, Any] = field(default_factory=dict)
@@ -43,6 +48,9 @@ class Card:
     @property
     def features(self) -> int:
         return _inputs_of(self.signal)[self.input]
+
+    def calibration_for(self, signal: str) -> Calibration | None:
+        return self.calibration.get(signal) or self.calibration.get(self.signal)
 
 
 def write_card(card: Card, path: Path) -> None:
@@ -90,4 +98,21 @@ def _misfit(card: Card) -> str | None:
             return f"weight {name!r} is {value}; it must be from -20 to 20"
     if card.thresholds.get("possible", 0) > card.thresholds.get("event", 1):
         return "threshold 'possible' must not be above 'event'"
+    return _misfit_of_calibration(card)
+
+
+def _misfit_of_calibration(card: Card) -> str | None:
+    known = ("base", *FAMILIES[card.signal].rates)
+    for signal, calibration in card.calibration.items():
+        if calibration.keys() != {"low", "ahi", "high"}:
+            return f"the calibration for {signal} must give 'low', 'ahi' and 'high'"
+        for weights in calibration.values():
+            if not weights.keys() - {"base"}:
+                return f"the calibration for {signal} must weigh a rate in each of its figures"
+            for name, weight in weights.items():
+                if name not in known:
+                    return f"the calibration weighs {name!r}; choose from {', '.join(known)}"
+                # More events must never mean less apnea.
+                if not (least := -50 if name == "base" else 0) <= weight <= 50:
+                    return f"the calibration's {name!r} is {weight}; it must be {least} to 50"
     return None

@@ -13,12 +13,13 @@ from eupnea.live.inputs import Connection, Inputs, stream_of
 from eupnea.live.intake import Packet
 from eupnea.live.night import TRIAL_S, LiveNight, Setup, is_resumable, local_time
 from eupnea.live.phases import Phase, Step
-from eupnea.messages import Alert, Body, Envelope, Message, State, Summary, Verdict
+from eupnea.messages import Alert, Body, Envelope, Message, State, Summary
 from eupnea.settings import Settings
 from eupnea.signals import SIGNALS
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
+from eupnea.wording import findings_of
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading, Saturation
 from eupnea_bridge.sensors import KINDS, Sensor
@@ -42,7 +43,7 @@ class Monitor:
         outbox: Outbox | None = None,
         outside_problem: Callable[[], str | None] = lambda: None,
     ) -> None:
-        self.last_verdict: Verdict | None = None
+        self.last_summary: Summary | None = None
         self._outside_problem = outside_problem
         self.phase = Phase.WAITING
         self.night: LiveNight | None = None
@@ -218,7 +219,7 @@ class Monitor:
             case Phase.ENDING:
                 *bodies, summary = night.finish()
                 assert isinstance(summary, Summary)
-                self.last_verdict = summary.verdict
+                self.last_summary = summary
                 # In one commit, so that no finished night lacks its summary, which comes last.
                 self._send(bodies, closing=[self._state(self._clock.steady_s()), summary])
                 self._step(Step.SUMMED_UP)
@@ -244,6 +245,7 @@ class Monitor:
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
         main, *_ = sensors = [self._describe(beside) for beside in self._connections]
+        last = self.last_summary
         problems = (
             self._writer.problem,
             main["problem"],
@@ -260,7 +262,9 @@ class Monitor:
             battery_percent=main["battery_percent"],
             problem=" ".join(filter(None, problems)) or None,
             alerts=self.night.alerts.raised if self.night else [],
-            last_verdict=self.last_verdict,
+            last_verdict=last.verdict if last else None,
+            last_findings=findings_of(last) if last else [],
+            last_ahi_estimate=last.ahi_estimate if last else None,
             sensors=sensors,
         )
 

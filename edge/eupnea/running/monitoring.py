@@ -129,7 +129,7 @@ class _Run:
 
     def follow_in_turn(self) -> None:
         self._chooser = chooser = Chooser(self._settings, self._store, self._clock)
-        self._recall_verdict(chooser.fits)
+        self._recall_last_night(chooser.fits)
         self._end_stale_nights(chooser)
         self.seek_oximeter()
         # A service has nobody to ask, and would only be started again.
@@ -140,12 +140,12 @@ class _Run:
             if not self.follow(sensor, chooser=chooser):
                 return
 
-    def _recall_verdict(self, is_ours: Callable[[Sensor], bool]) -> None:
+    def _recall_last_night(self, is_ours: Callable[[Sensor], bool]) -> None:
         with suppress(StoreError):
             summaries = self._store.summaries()
             for row in live_nights(self._store):
                 if row.id in summaries and (sensor := sensor_of(row)) and is_ours(sensor):
-                    self._monitor.last_verdict = summaries[row.id].verdict
+                    self._monitor.last_summary = summaries[row.id]
 
     def _keep_waiting(self, change: LinkChange) -> bool:
         self._go_on()
@@ -184,7 +184,7 @@ class _Run:
         settings, clock, monitor = self._settings, self._clock, self._monitor
         self._sensor = sensor
         if not chooser:
-            self._recall_verdict(lambda each: each.address == sensor.address)
+            self._recall_last_night(lambda each: each.address == sensor.address)
         self._held.enter_context(hold_sensor(settings.data_dir, sensor.address, sensor.name))
         model = load_model(settings.model, signal=(signal := KINDS[sensor.kind].signal))
         log.info("Recording %s into %s.\n%s", sensor, settings.data_dir, DISCLAIMER)

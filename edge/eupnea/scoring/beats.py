@@ -9,16 +9,18 @@ import numpy as np
 from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
 from eupnea.frontend.motion import MotionTracker, Posture
 from eupnea.inference.model import Stepper
-from eupnea.messages import Body, Minute, State, Summary
+from eupnea.messages import Body, Minute, State
 from eupnea.samples import Beats, Chunk, Motion, end_of
+from eupnea.scoring.evidence import BeatEvidence, NightEvidence
 from eupnea.scoring.guards import intervals_in, plausible_among, unscored_reason
-from eupnea.scoring.scorer import Brief, Scorer, Standing, converter_for
+from eupnea.scoring.scorer import Brief, Scorer, converter_for
+from eupnea.scoring.surges import count_surges
 from eupnea.scoring.tally import Tally, median_of
-from eupnea.scoring.verdict import PACED, interval_around, judge_beats, standing_of_beats
 
 _STEPS_A_MINUTE = 60 // STEP_S
 _MOVING_MG = 40
 _ODDS_FACTOR = 0.1
+_BEATS_MISSING = ("no_signal", "packet_loss")
 # After this long without beats the LSTM's memory is of another situation, so it starts anew.
 _FORGET_AFTER_STEPS = 300 // STEP_S
 
@@ -35,6 +37,9 @@ class BeatScorer(Scorer):
         self._tally = Tally()
         self.is_trusted = not brief.pacemaker
         self._tenths_of_ms: Counter[int] = Counter()
+        self._surges = 0
+        self._pulse_bpm: list[float | None] = []
+        self._irregular: list[bool] = []
 
     def push(self, chunk: Chunk) -> Iterator[Body]:
         frames, latency_s = self._take(self._converter.push(chunk)), self._converter.latency_s
@@ -54,30 +59,21 @@ class BeatScorer(Scorer):
         frames += self._front_end.advance(last_decision_s)
         for frame in frames:
             yield from self._step(frame, end_s)
-        tally, median = self._tally, median_of(self._tenths_of_ms)
-        judgement = (
-            PACED if self._brief.pacemaker else judge_beats(tally, self._model.card.thresholds)
-        )
-        yield Summary(
-            at_s=end_s,
-            signal=self._brief.signal.name,
-            signals=[self._brief.signal.name],
-            as_ratio=tally.as_ratio,
-            as_ratio_interval=interval_around(tally.as_ratio, self._model.card.thresholds),
-            recorded_s=end_s,
-            scored_s=round(tally.scored_s, 3),
-            sleep_s=round(tally.sleep_s, 3),
-            sleep_onset_s=tally.sleep_onset_s if "sleep" in self._model.card.outputs else None,
-            unscored_s=tally.unscored_s,
-            **judgement._asdict(),
-            model=self._model.id,
+
+    def evidence(self) -> NightEvidence:
+        median = median_of(self._tenths_of_ms)
+        own = BeatEvidence(
+            signal=self._brief.signal,
+            model=self._model,
+            tally=self._tally,
+            pulse_bpm=self._pulse_bpm,
+            surges=self._surges,
+            irregular=self._irregular,
+            pacemaker=self._brief.pacemaker,
             beats=self._tenths_of_ms.total(),
             median_rr_ms=None if median is None else median / 10,
         )
-
-    def standing(self) -> Standing:
-        standing = standing_of_beats(self._tally, self._model.card.thresholds)
-        return standing._replace(counts=standing.counts and self.is_trusted)
+        return NightEvidence([own], self._tally)
 
     def state(self, at_s: float) -> State:
         latest = list(self._recent)[-3:]
@@ -120,6 +116,11 @@ class BeatScorer(Scorer):
                 # Apnea looks like waking, so an apnea minute always counts as sleep.
                 asleep = apnea or shown["sleep"] >= thresholds.get("sleep", 0.5)
             self._tally.add_scored(length_s, apnea=apnea, asleep=asleep is not False)
+        if apnea:
+            self._surges += count_surges(recent, first * STEP_S, first * STEP_S + 60)
+        heart_rate_bpm = _heart_rate(frames)
+        self._pulse_bpm.append(None if reason in _BEATS_MISSING else heart_rate_bpm)
+        self._irregular.append(reason == "irregular_rhythm")
         return Minute(
             at_s=at_s,
             index=index,
@@ -131,7 +132,7 @@ class BeatScorer(Scorer):
             sleep_probability=shown.get("sleep"),
             arousal_probability=shown.get("arousal"),
             as_ratio=self._tally.as_ratio,
-            heart_rate_bpm=_heart_rate(frames),
+            heart_rate_bpm=heart_rate_bpm,
             position=posture.position,
         )
 

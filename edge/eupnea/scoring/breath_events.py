@@ -19,6 +19,8 @@ _AGREEMENT = 0.35
 _STILL_FOR_PAUSE_S = 8  # measured from when the filter has settled, 2 s after the last breath
 _SETTLE_S = 2
 _BREATH_DEPTH = 0.5
+# Nasal pressure goes with the square of the flow, and so shows a slight dip as a clear one.
+_DEEP_DEPTH, _DEEP_S = 0.3, 6
 
 
 @dataclass
@@ -28,11 +30,12 @@ class _Open:
     seconds: int = 1
     still_until_s: int = 0
     """The end of its stillness so far; 0 in a reduction."""
+    deep_s: int = 0
 
 
 class BreathEvents:
     def __init__(self, threshold: float, delay_s: int) -> None:
-        self.count = 0
+        self.count = self.deep_count = 0
         self._threshold, self._delay_s = threshold, delay_s
         self._started = 0
         self._open: _Open | None = None
@@ -64,6 +67,7 @@ class BreathEvents:
         self._open, self._free_from_s, self._above = None, int(end_s), []
         if not discard:
             self.count += 1
+            self.deep_count += bool(current.still_until_s) or current.deep_s >= _DEEP_S
             self._spans.append((onset_s, end_s))
         return [
             replace(
@@ -129,6 +133,7 @@ class BreathEvents:
                 return []
             current.probability_sum += probability
             current.seconds += 1
+            current.deep_s += not judged.fault and judged.depth < _DEEP_DEPTH
             if second < max(current.still_until_s - 1, current.event.onset_s + SHORTEST_S):
                 return []
             if judged.fault or probability < self._threshold * _RELEASE:

@@ -7,13 +7,13 @@ from statistics import median
 
 from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
 from eupnea.inference.model import Stepper
-from eupnea.messages import Body, Minute, State, Summary
+from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Wave, end_of
 from eupnea.scoring.breath_events import BreathEvents
+from eupnea.scoring.evidence import BreathEvidence, NightEvidence
 from eupnea.scoring.possible_events import PossibleEvents
-from eupnea.scoring.scorer import Brief, Scorer, Standing, converter_for
+from eupnea.scoring.scorer import Brief, Scorer, converter_for
 from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import CLEAR_PER_HOUR, SHORTEST_TO_RULE_IN_S, Judgement, judge_breathing
 
 # A minute waits as long as it may, to see whether a stillness in it ends.
 MINUTE_WAIT_S = 65
@@ -61,37 +61,17 @@ class BreathScorer(Scorer):
             yield from self._step(frame, end_s)
         yield from (last := self._events.close(end_s, end_s))
         yield from self._possible.close(end_s, last)
-        tally, rate = self._tally, self._per_hour(self._events.count + self._confirmed)
-        possible_rate = self._per_hour(self._events.count + self._possible.count)
-        if reason := self._signal.no_verdict:
-            judgement = Judgement("inconclusive", [reason])
-        else:
-            judgement = judge_breathing(
-                tally,
-                rate or 0,
-                possible_rate or 0,
-                self._model.card.thresholds,
-                self._signal.source,
-            )
-        yield Summary(
-            at_s=end_s,
-            signal=self._signal.name,
-            signals=[self._signal.name],
-            as_ratio=tally.as_ratio,
-            events_per_hour=rate,
-            possible_events_per_hour=possible_rate,
-            recorded_s=end_s,
-            scored_s=round(tally.scored_s, 3),
-            sleep_s=round(tally.scored_s, 3),
-            unscored_s=tally.unscored_s,
-            **judgement._asdict(),
-            model=self._model.id,
-        )
 
-    def standing(self) -> Standing:
-        hours = max(self._tally.scored_s, SHORTEST_TO_RULE_IN_S) / 3600
-        calm = (self._events.count + self._possible.count) / hours < CLEAR_PER_HOUR
-        return Standing(calm=calm, counts=self.is_trusted)
+    def evidence(self) -> NightEvidence:
+        own = BreathEvidence(
+            signal=self._signal,
+            model=self._model,
+            tally=self._tally,
+            deep=self._events.deep_count,
+            sure=self._events.count + self._confirmed,
+            possible=self._events.count + self._possible.count,
+        )
+        return NightEvidence([own], self._tally)
 
     def confirm_event(self) -> None:
         self._confirmed += 1
@@ -102,14 +82,10 @@ class BreathScorer(Scorer):
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
-            events_per_hour=self._per_hour(self._events.count + self._confirmed),
+            events_per_hour=self._tally.per_hour(self._events.count + self._confirmed),
             breathing_rate_bpm=_breathing_rate(latest),
             signal_quality=round(usable / len(latest), 2) if latest else None,
         )
-
-    def _per_hour(self, count: int) -> float | None:
-        scored_s = self._tally.scored_s
-        return round(count * 3600 / scored_s, 1) if scored_s else None
 
     def _step(self, frame: BreathFrame, at_s: float) -> list[Body]:
         outputs = self._stepper.step(frame.wave if self._takes_wave else frame.features)

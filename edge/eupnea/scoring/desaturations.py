@@ -15,6 +15,8 @@ _AT_BASELINE = 0.5
 _SETTLED_S = 10
 _LONGEST_GAP_S = 10
 _LATE_S = STEADY_S // 2
+# The sleeper's usual level is high among the recent readings, but under any brief rise.
+_USUAL_S, _USUAL_RANK = 180, 0.65
 
 
 @dataclass
@@ -39,9 +41,12 @@ class _Fall:
 class Desaturations:
     def __init__(self) -> None:
         self.of_3 = self.of_4 = 0
+        self.dips = 0
+        """Those that went under the usual level, and were not just returns from a brief rise."""
         self.area = 0.0
         self._started = self._latest_s = 0
         self._recent: deque[tuple[int, float]] = deque(maxlen=BASELINE_S)
+        self._lately: deque[float] = deque(maxlen=_USUAL_S)
         self._holding: deque[float] = deque(maxlen=STEADY_S)
         self._levels: deque[tuple[int, float]] = deque()
         """Candidates for the baseline, the highest first."""
@@ -57,6 +62,7 @@ class Desaturations:
             return self.close(at_s)
         self._latest_s = now_s
         self._recent.append((now_s, value))
+        self._lately.append(value)
         self._note_level(now_s, value)
         if not self._fall and self._levels and self._levels[0][1] - value >= _UNDER:
             self._fall = self._begin(self._levels[0][1], value)
@@ -132,6 +138,8 @@ class Desaturations:
             self.of_3 += 1
             self.of_4 += fall.drop >= _DROP_4
             self.area += area
+            usual = sorted(self._lately)[int(len(self._lately) * _USUAL_RANK)]
+            self.dips += usual - fall.nadir >= _UNDER
         return [
             replace(
                 fall.event,

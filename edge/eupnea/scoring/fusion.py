@@ -1,4 +1,4 @@
-"""Oxygen beside another signal: one probability a minute, and one verdict."""
+"""Oxygen beside another signal: one probability a minute, and the evidence of both."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -8,26 +8,20 @@ from typing import TYPE_CHECKING
 
 from eupnea.errors import InputError
 from eupnea.inference.model import load_model
-from eupnea.messages import Body, Event, Minute, State, Summary
+from eupnea.messages import Body, Event, Minute, State
 from eupnea.samples import Chunk, Oximetry, Tick, end_of
 from eupnea.scoring.confirming import Confirming, PossibleEvent
-from eupnea.scoring.oxygen_verdict import Witness, judge_together
+from eupnea.scoring.evidence import NightEvidence
 from eupnea.scoring.same_person import SamePerson
-from eupnea.scoring.scorer import Brief, Scorer, Standing
+from eupnea.scoring.scorer import Brief, Scorer
 from eupnea.scoring.tally import Tally
-from eupnea.scoring.verdict import verdict_on
 from eupnea.signals import Signal, load
-from eupnea.wording import advice_on_low_oxygen
 
 if TYPE_CHECKING:
     from eupnea.scoring.oxygen import OxygenScorer
 
 SURE = 0.9
 """From this probability on, the main signal's minute is apnea whatever the oxygen says."""
-_THEIR_NIGHT = (
-    "But whoever wore the oximeter had signs of apnea or low oxygen, and should see a doctor. "
-    "If that was you, go by the oxygen: replay the night with --signal spo2."
-)
 
 
 def logit(probability: float) -> float:
@@ -86,19 +80,24 @@ class WithOxygen(Scorer):
         yield from self._catch_up(end_of(chunk))
 
     def finish(self, end_s: float) -> Iterator[Body]:
-        theirs = None
         if self._oxygen:
-            *bodies, theirs = self._oxygen.finish(end_s)
-            yield from self._from_oxygen(bodies)
+            yield from self._from_oxygen(self._oxygen.finish(end_s))
         for body in self._main.finish(end_s):
-            if isinstance(body, Summary):
-                yield from self._confirming.release(end_s)
-                yield self._sum_up(body, theirs) if isinstance(theirs, Summary) else body
-            else:
-                yield from self._from_main(body)
+            yield from self._from_main(body)
+        yield from self._confirming.release(end_s)
 
-    def standing(self) -> Standing:
-        return self._main.standing()
+    def evidence(self) -> NightEvidence:
+        own = self._main.evidence()
+        if not self._oxygen:
+            return own
+        if not self._oxygen.has_readings:
+            return replace(own, remarks=["The oximeter gave no valid reading."])
+        if not self._has_main:
+            return self._oxygen.evidence()
+        theirs = self._oxygen.own_evidence()
+        if doubt := self._same_person.doubt:
+            return replace(own, remarks=[doubt], stranger=theirs)
+        return NightEvidence([*own.signals, theirs], self._tally)
 
     def state(self, at_s: float) -> State:
         state = self._main.state(at_s)
@@ -188,37 +187,3 @@ class WithOxygen(Scorer):
         plain = (0.5, 0.5, -sum(map(logit, lines)) / 2)
         main, oxygen, bias = map(self._thresholds.get, weight_names(card.signal), plain)
         return main, oxygen, bias
-
-    def _sum_up(self, own: Summary, theirs: Summary) -> Summary:
-        assert self._oxygen
-        if not theirs.oxygen:
-            return replace(own, reasons=[*own.reasons, "The oximeter gave no valid reading."])
-        if not self._has_main:
-            return theirs
-        if doubt := self._same_person.doubt:
-            sick = [_THEIR_NIGHT] * bool(
-                theirs.verdict == "elevated" or advice_on_low_oxygen(theirs.oxygen)
-            )
-            return replace(own, reasons=[*own.reasons, doubt, *sick])
-        tally, lines = self._tally, self._brief.model.card.thresholds
-        ratio = tally.as_ratio or 0
-        judgement = judge_together(
-            Witness(self._brief.signal.title, own, self._main.standing()),
-            Witness(self._signal.title, theirs, self._oxygen.standing()),
-            tally,
-            is_raised="night" in lines
-            and verdict_on(ratio, lines) == "elevated"
-            and ratio >= self._thresholds["night_elevated"],
-        )
-        return replace(
-            own,
-            signals=[*own.signals, *theirs.signals],
-            as_ratio=tally.as_ratio,
-            as_ratio_interval=None,
-            scored_s=round(tally.scored_s, 3),
-            sleep_s=round(tally.sleep_s, 3),
-            unscored_s=tally.unscored_s,
-            **judgement._asdict(),
-            oxygen=theirs.oxygen,
-            oxygen_model=theirs.model,
-        )

@@ -8,15 +8,16 @@ from math import ceil, inf
 from eupnea.frontend.oxygen import STEP_S, OxygenFrontEnd
 from eupnea.frontend.oxygen_cleaning import LOOKAHEAD_S, OxygenCleaner, Second
 from eupnea.inference.model import Stepper
-from eupnea.messages import Body, Minute, State, Summary
+from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Oximetry, end_of
 from eupnea.scoring.desaturations import Desaturations
-from eupnea.scoring.oxygen_verdict import is_calm, judge_oxygen
-from eupnea.scoring.scorer import Brief, Scorer, Standing
+from eupnea.scoring.evidence import NightEvidence, OxygenEvidence
+from eupnea.scoring.scorer import Brief, Scorer
 from eupnea.scoring.tally import Tally
 
 _VALID_NEEDED_S = 30
-_BELOW_90 = 89.5  # readings with tenths count as the whole point that a display would show
+# Readings with tenths count as the whole point that a display would show.
+_BELOW_90, _AT_MOST_88 = 89.5, 88.5
 # After this long without a reading the LSTM's memory is of another situation.
 _FORGET_AFTER_S = 300
 _FROZEN_S = 3600  # no living finger gives one reading for so long
@@ -41,7 +42,8 @@ class OxygenScorer(Scorer):
         self._seconds: list[Second] = []
         self._minutes: dict[int, _Sums] = defaultdict(_Sums)
         self._tally, self._night = Tally(), _Sums()
-        self._nadir, self._below_90_s = inf, 0
+        self._nadir, self._below_90_s, self._at_most_88_s = inf, 0, 0
+        self._pulse_bpm: list[float | None] = []
         self._quality: float | None = None
         self._unchanged: tuple[float, float | None] | None = None
         self._unchanged_s = self._frozen_s = 0
@@ -78,28 +80,21 @@ class OxygenScorer(Scorer):
         self._cleaner.close(end_s)
         last_s = ceil(end_s / 60) * 60 + max(self._model.card.delay_s, LOOKAHEAD_S + 1)
         bodies = list(self.advance(last_s + self._lag_s, end_s=end_s))
-        bodies += self._desaturations.close(end_s)
-        tally, indices = self._tally, self._indices()
-        judgement = judge_oxygen(tally, indices, self._model.card.thresholds, frozen=self._frozen)
-        summary = Summary(
-            at_s=end_s,
-            signal=self._signal.name,
-            signals=[self._signal.name],
-            as_ratio=tally.as_ratio,
-            recorded_s=end_s,
-            scored_s=round(tally.scored_s, 3),
-            sleep_s=round(tally.scored_s, 3),
-            unscored_s=tally.unscored_s,
-            **judgement._asdict(),
-            model=self._model.id,
-            oxygen=indices,
-            oxygen_model=self._model.id,
-        )
-        return [*bodies, summary]
+        return bodies + self._desaturations.close(end_s)
 
-    def standing(self) -> Standing:
-        calm = is_calm(self._tally, self._indices(), self._model.card.thresholds)
-        return Standing(calm=calm, counts=not self._frozen)
+    def evidence(self) -> NightEvidence:
+        return NightEvidence([self.own_evidence()], self._tally)
+
+    def own_evidence(self) -> OxygenEvidence:
+        return OxygenEvidence(
+            signal=self._signal,
+            model=self._model,
+            tally=self._tally,
+            pulse_bpm=self._pulse_bpm,
+            indices=self._indices(),
+            dips=self._desaturations.dips,
+            is_frozen=2 * self._frozen_s > self._night.valid_s,
+        )
 
     def state(self, at_s: float) -> State:
         return State(
@@ -125,15 +120,12 @@ class OxygenScorer(Scorer):
                 sums.pulse += second.pulse_bpm
         self._nadir = min(self._nadir, percent)
         self._below_90_s += percent < _BELOW_90
+        self._at_most_88_s += percent < _AT_MOST_88
         if self._unchanged != (reading := (percent, second.pulse_bpm)):
             self._unchanged, self._unchanged_s = reading, 0
         self._unchanged_s += 1
         if self._unchanged_s >= _FROZEN_S:
             self._frozen_s += _FROZEN_S if self._unchanged_s == _FROZEN_S else 1
-
-    @property
-    def _frozen(self) -> bool:
-        return 2 * self._frozen_s > self._night.valid_s
 
     def _step(self, reached_s: int, at_s: float) -> Iterator[Body]:
         seconds, self._seconds, card = self._seconds, [], self._model.card
@@ -155,6 +147,7 @@ class OxygenScorer(Scorer):
             probability = round(output, 4)
             apnea = probability >= self._model.card.thresholds["minute"]
             self._tally.add_scored(length_s, apnea=apnea)
+        self._pulse_bpm.append(_mean(sums.pulse, sums.pulse_s, _VALID_NEEDED_S))
         return Minute(
             at_s=at_s,
             index=index,
@@ -163,7 +156,7 @@ class OxygenScorer(Scorer):
             apnea=apnea,
             unscored_reason=reason,
             as_ratio=self._tally.as_ratio,
-            heart_rate_bpm=_mean(sums.pulse, sums.pulse_s, _VALID_NEEDED_S),
+            heart_rate_bpm=self._pulse_bpm[-1],
             spo2_percent=_mean(sums.percent, sums.valid_s, 1),
         )
 
@@ -175,6 +168,7 @@ class OxygenScorer(Scorer):
             "mean_percent": round(self._night.percent / valid_s, 3),
             "nadir_percent": self._nadir,
             "below_90_s": self._below_90_s,
+            "at_most_88_s": self._at_most_88_s,
             "valid_s": valid_s,
             "odi3": round(falls.of_3 / hours, 1),
             "odi4": round(falls.of_4 / hours, 1),

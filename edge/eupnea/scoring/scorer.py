@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from eupnea.inference.model import Model
 from eupnea.messages import Body, State
 from eupnea.samples import Chunk, Samples, Tick
 from eupnea.scoring.alerts import Alerts
+from eupnea.scoring.evidence import NightEvidence
 from eupnea.signals import Signal, load
 
 
@@ -18,15 +19,6 @@ class Brief:
     alerts: Alerts | None
     pacemaker: bool
     beside_models: Mapping[str, Model] = field(default_factory=dict)
-
-
-class Standing(NamedTuple):
-    """What a finished night of one signal is worth beside another's."""
-
-    calm: bool
-    """Nothing in it speaks against ruling out, however short it was."""
-    counts: bool
-    """Its scored time may help to make up a full night."""
 
 
 class Scorer(Protocol):
@@ -41,11 +33,12 @@ class Scorer(Protocol):
         """The main stream, which moves time on. It gets no further than its bodies are read."""
 
     def finish(self, end_s: float) -> Iterable[Body]:
-        """Decide the last minutes as if a gap followed. The summary comes last."""
+        """Decide the last minutes as if a gap followed."""
 
     def state(self, at_s: float) -> State: ...
 
-    def standing(self) -> Standing: ...
+    def evidence(self) -> NightEvidence:
+        """What the night showed, once it is finished."""
 
     def confirm_event(self) -> None:
         """Another signal has proved one of its possible events."""

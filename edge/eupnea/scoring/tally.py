@@ -32,6 +32,9 @@ class Tally:
     def as_ratio(self) -> float | None:
         return round(self.apnea_s / self.sleep_s, 4) if self.sleep_s else None
 
+    def per_hour(self, count: int) -> float | None:
+        return round(count * 3600 / self.scored_s, 1) if self.scored_s else None
+
 
 def median_of(counts: Counter[int]) -> float | None:
     """The median of values kept as a histogram, which doesn't grow with the night."""

@@ -8,7 +8,7 @@ from eupnea.scoring.comparing import CAUTION, Comparison
 from eupnea.signals import SIGNALS
 from eupnea_bridge.text import printable
 
-_TITLES = ("night", "from", "scored", "AS ratio", "events/h", "ODI3", "result", "tags")
+_TITLES = ("night", "from", "scored", "AHI", "AS ratio", "events/h", "ODI3", "result", "tags")
 
 
 def print_nights(
@@ -23,20 +23,23 @@ def print_nights(
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print(f"\n{wording.AS_RATIO} {wording.ELEVATED}")
+    print(f"\n{wording.AHI_ESTIMATE} {wording.AS_RATIO} {wording.ELEVATED}")
+    if any(not isinstance(each, str) and each.findings for _, each in nights):
+        print(f"{wording.FINDING_MARK} marks what to show a doctor; the night's report says more.")
 
 
 def _cells(summary: Summary | str) -> tuple[str, ...]:
     if isinstance(summary, str):
-        return "", "", "", "", "", summary
+        return "", "", "", "", "", "", summary
     rate = summary.events_per_hour
     return (
         ", ".join(SIGNALS[name].title for name in summary.signals or [summary.signal]),
         wording.format_duration(summary.scored_s),
+        wording.format_ahi(summary),
         "" if summary.as_ratio is None else f"{summary.as_ratio:.0%}",
         "" if rate is None else wording.format_rates(rate, summary.possible_events_per_hour),
         f"{summary.oxygen['odi3']:.1f}" if summary.oxygen else "",
-        wording.RESULTS[wording.kind_of_night(summary)],
+        wording.result_of(summary),
     )
 
 

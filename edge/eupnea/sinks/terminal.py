@@ -102,16 +102,22 @@ class Terminal:
 
     def _result(self, summary: Summary) -> Panel:
         colour = _COLOURS[summary.verdict]
-        kind = wording.kind_of_night(summary)
-        text = Text().append(wording.HEADLINES[kind], f"bold {colour}")
-        text.append("\n" + " ".join(summary.reasons) + "\n\n")
+        text = Text()
+        for finding in wording.findings_of(summary):
+            text.append(f"{wording.FINDING_MARK} {wording.FINDINGS[finding['kind']]}\n", "bold red")
+            text.append(f"{finding['text']}\n\n")
+        text.append(wording.headline(summary), f"bold {colour}")
+        text.append(f"\n{wording.explanation(summary)}\n\n")
         for label, value in wording.figures(summary):
-            text.append(f"{label:<18}", "bold").append(f"{value}\n")
-        text.append(f"\n{wording.NEXT_STEPS[kind]}\n\n")
+            text.append(f"{label:<19}", "bold").append(f"{value}\n")
+        text.append(f"\n{wording.next_steps(summary)}\n\n")
         if summary.oxygen:
-            text.append(f"{wording.DARK_SKIN}\n", "italic")
+            text.append(f"{wording.DARK_SKIN} {wording.APP_ODI}\n", "italic")
         text.append(f"{wording.UNREVIEWED} {wording.DISCLAIMER}", "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
         return Panel(
-            text, title=f"{title}: {wording.RESULTS[kind]}", border_style=colour, width=_WIDTH
+            text,
+            title=f"{title}: {wording.result_of(summary)}",
+            border_style="red" if summary.findings else colour,
+            width=_WIDTH,
         )

@@ -1,5 +1,6 @@
 """Many nights, as the page, the listing and a report over a span see them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,12 +9,12 @@ from operator import attrgetter
 
 from eupnea import wording
 from eupnea.errors import InputError, UsageError
+from eupnea.judgement.pooling import DAYS, NIGHTS, Pooled, pool, speaker_of
 from eupnea.messages import Summary
-from eupnea.scoring.combined import NIGHTS, Combined, combine
 from eupnea.scoring.comparing import Comparison, compare
-from eupnea.sinks import dates
+from eupnea.sinks.listed import Listed, by_night
 from eupnea.store.reader import Store
-from eupnea.store.records import NightRow, of_one_sensor
+from eupnea.store.records import NightRow
 from eupnea.tags import treatments
 
 _NIGHTS_BY_POSITION = 30
@@ -22,39 +23,12 @@ _CONCERN = attrgetter("concern")
 
 
 @dataclass(frozen=True)
-class Listed:
-    row: NightRow
-    summary: Summary | None
-    tags: Sequence[str]
-
-    @property
-    def day(self) -> date | None:
-        return dates.evening_of(start) if (start := self.row.start) else None
-
-    @property
-    def title(self) -> str:
-        return dates.spoken(start) if (start := self.row.start) else self.row.id
-
-    @property
-    def began_s(self) -> float:
-        return start.timestamp() if (start := self.row.start) else 0
-
-    @property
-    def is_dated_file(self) -> bool:
-        return bool(self.row.started) and self.row.origin != "live"
-
-    @property
-    def is_treated(self) -> bool:
-        return bool(treatments(self.tags))
-
-
-@dataclass(frozen=True)
 class Weeks:
     store: Store
     listed: Sequence[Listed]
     """Every night, in the order in which they were stored."""
     anchor: NightRow | None = None
-    """The night up to which `own` goes. By default all from the latest one's sensor."""
+    """The night up to which `own` goes. By default the latest."""
 
     @classmethod
     def of(cls, store: Store, anchor: NightRow | None = None) -> "Weeks":
@@ -72,25 +46,44 @@ class Weeks:
         return [next(by_date) if each.is_dated_file else each for each in self.listed]
 
     @cached_property
-    def own(self) -> list[Listed]:
-        """One sensor's finished nights, oldest first: another's may be another person's."""
-        if not (anchor := self.anchor or self._latest()):
-            return []
-        upto = [each for each in self.ordered if of_one_sensor(each.row, anchor)]
-        ids = [each.row.id for each in upto]
-        upto = upto[: ids.index(anchor.id) + 1] if self.anchor and anchor.id in ids else upto
-        return [each for each in upto if each.summary]
+    def latest(self) -> Listed | None:
+        """The night whose person this is about."""
+        if self.anchor:
+            return next((each for each in self.listed if each.row.id == self.anchor.id), None)
+        real = [each for each in self._finished if each.row.origin != "demo"]
+        return _latest_of(real or self._finished)
 
-    def _latest(self) -> NightRow | None:
-        """A file from earlier, or with no date, doesn't displace a sensor that is in use."""
-        finished = [each for each in self.ordered if each.summary]
-        if not (real := [each for each in finished if each.row.origin != "demo"] or finished):
-            return None
-        last = real[-1]
-        if live := [each for each in real if each.row.origin == "live"]:
-            dated_s = last.began_s if last.day else last.row.saved_wall_s - _IN_USE_S
-            last = live[-1] if dated_s < live[-1].began_s else last
-        return last.row
+    @cached_property
+    def _finished(self) -> list[Listed]:
+        return [each for each in self.ordered if each.summary]
+
+    @cached_property
+    def _so_far(self) -> list[Listed]:
+        """The finished nights up to the anchor, oldest first. Simulated ones stand apart."""
+        if not (latest := self.latest):
+            return []
+        is_demo = latest.row.origin == "demo"
+        nights = [each for each in self.ordered if (each.row.origin == "demo") == is_demo]
+        if len({each.family for each in nights}) > 1 and all(each.row.started for each in nights):
+            nights.sort(key=lambda each: each.began_s)
+        if self.anchor:
+            nights = nights[: nights.index(latest) + 1]
+        return [each for each in nights if each.summary]
+
+    @cached_property
+    def own(self) -> list[Listed]:
+        """One person's: from one sensor of each kind, as a second may be another person's."""
+        chosen = {
+            family: _latest_of([each for each in self._so_far if each.family == family])
+            for family in {each.family for each in self._so_far}
+        }
+        if self.latest:
+            chosen[self.latest.family] = self.latest
+        return [
+            each
+            for each in self._so_far
+            if (own := chosen[each.family]) and each.shares_sensor(own)
+        ]
 
     def between(self, first: str | None, last: str | None, count: int | None = None) -> "Weeks":
         """Each end is a night's id or the date of its evening."""
@@ -107,48 +100,103 @@ class Weeks:
         if not (own := replace(self, listed=nights).own):
             raise InputError("no finished night lies in that span; `eupnea nights` lists them")
         if count and len(own) > count:
-            nights = nights[nights.index(own[-count]) :]
+            nights = nights[min(map(nights.index, own[-count:])) :]
         return replace(self, listed=nights)
 
     @cached_property
-    def together(self) -> Combined | None:
-        return self._combined([NIGHTS])
+    def together(self) -> Pooled | None:
+        return self._pooled(whole_span=False)
 
     @cached_property
-    def over_all(self) -> Combined | None:
+    def over_all(self) -> Pooled | None:
         """For a span: a calm last week must not speak for a bad month, nor the other way round."""
-        return self._combined([NIGHTS, len(self.own)])
+        return self._pooled(whole_span=True)
 
-    def _combined(self, counts: Sequence[int]) -> Combined | None:
-        """Treated and untreated nights are never mixed. The worse leads, and names the other."""
-        results = []
+    @cached_property
+    def _nights(self) -> list[list[Listed]]:
+        return by_night(self.own)
+
+    @cached_property
+    def last_night(self) -> list[Listed]:
+        """All recordings of the latest night, the one that speaks for it first."""
+        night = next((each for each in self._nights if self.latest in each), [])
+        speaker = speaker_of(_summaries(night)) if night else None
+        return sorted(night, key=lambda each: each.summary is not speaker)
+
+    def _pooled(self, *, whole_span: bool) -> Pooled | None:
+        """Treated and untreated nights are never mixed. The worse leads, and names the others."""
+        sides = []
         for treated in (False, True):
-            if nights := _summaries([each for each in self.own if each.is_treated == treated]):
-                worst = max((combine(nights, count) for count in counts), key=_CONCERN)
-                results.append(replace(worst, treated=treated))
-        results.sort(key=_CONCERN, reverse=True)
-        if not results or (worse := results[0]).nights < 2:
+            if nights := [night for night in self._nights if _is_treated(night) == treated]:
+                choices = [_recent(nights), *[nights] * whole_span]
+                pools = [pool(list(map(_summaries, each))) for each in choices]
+                worst = max(reversed(pools), key=_CONCERN)
+                sides.append((replace(worst, treated=treated, findings=pools[-1].findings), nights))
+        if not sides:
+            return None
+        (worse, nights), *others = sorted(sides, key=lambda side: side[0].concern, reverse=True)
+        left_out = {f"{'without' if worse.treated else 'with'} treatment": n for _, n in others}
+        own_ids = {each.row.id for each in self.own}
+        if strangers := [each for each in self._so_far if each.row.id not in own_ids]:
+            left_out["from another sensor, perhaps someone else's"] = by_night(strangers)
+        notes = {why: pool(list(map(_summaries, some))) for why, some in left_out.items()}
+        earlier = pool(list(map(_summaries, nights))).elevated - worse.elevated
+        is_worrying = any(each.elevated or each.findings for each in (worse, *notes.values()))
+        if worse.nights < 2 and not (len(self._so_far) > 1 and (is_worrying or earlier)):
             return None
         advice = [worse.advice, wording.TREATED_NIGHTS * worse.treated]
-        for other in results[1:]:
-            side = "with" if other.treated else "without"
-            advice.append(f"Left out are the nights {side} treatment: {other.counts}.")
+        for why, other in notes.items():
+            advice.append(f"Left out are the nights {why}: {other.counts}.")
+            advice += [each["text"].replace("these", "those") for each in other.findings]
+        if earlier and worse.verdict != "elevated":
+            advice.append(f"Left out are earlier nights, {earlier} of them elevated.")
         return replace(worse, advice=" ".join(filter(None, advice)) or None)
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
+        """Among one sensor's nights: another's figures differ without any tag."""
+        alike = [each for each in self.own if self.latest and each.shares_sensor(self.latest)]
         judged = [
-            each
-            for each in self.own
-            if each.summary and wording.kind_of_night(each.summary) != "inconclusive"
+            Listed(night[0].row, summary, [tag for each in night for tag in each.tags])
+            for night in by_night(alike)
+            if wording.kind_of_night(summary := speaker_of(_summaries(night))) != "inconclusive"
         ]
-        tags = sorted({tag for each in self.own for tag in each.tags}, key=str.casefold)
+        tags = sorted({tag for each in alike for tag in each.tags}, key=str.casefold)
         return [_compare(tag, judged) for tag in tags]
 
     @cached_property
     def positions(self) -> list[tuple[str, int, float]]:
         """Over the latest nights: each position, its minutes of sleep, and their share of apnea."""
         return self.store.by_position([each.row.id for each in self.own[-_NIGHTS_BY_POSITION:]])
+
+
+def _latest_of(finished: Sequence[Listed]) -> Listed | None:
+    """A file from earlier, or with no date, doesn't displace a sensor that is in use."""
+    if not finished:
+        return None
+    last = finished[-1]
+    if live := [each for each in finished if each.row.origin == "live"]:
+        dated_s = last.began_s if last.day else last.row.saved_wall_s - _IN_USE_S
+        last = live[-1] if dated_s < live[-1].began_s else last
+    return last
+
+
+def _is_treated(night: Sequence[Listed]) -> bool:
+    return any(each.is_treated for each in night)
+
+
+def _recent(nights: Sequence[list[Listed]]) -> list[list[Listed]]:
+    """The last of each kind, so that one sensor's calm week can't push out another's bad nights."""
+    since_s = nights[-1][0].began_s - DAYS * 86400
+    seen: Counter[str] = Counter()
+    recent = []
+    for night in reversed(nights):
+        families = {each.family for each in night}
+        is_new = not night[0].day or night[0].began_s >= since_s
+        if is_new and any(seen[family] < NIGHTS for family in families):
+            recent.append(night)
+        seen.update(families)
+    return recent
 
 
 def _compare(tag: str, nights: Sequence[Listed]) -> Comparison:

@@ -8,8 +8,6 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave
-from eupnea.signals import SIGNALS
-from eupnea_bridge.identity import is_same
 
 KINDS: dict[type[Samples], str] = {
     Beats: "beats",
@@ -45,12 +43,6 @@ class NightRow:
     @property
     def start(self) -> datetime | None:
         return datetime.fromisoformat(self.started) if self.started else None
-
-
-def of_one_sensor(one: NightRow, other: NightRow) -> bool:
-    """Saved replays of one kind of signal count as one sensor's."""
-    alike = SIGNALS[one.signal].family is SIGNALS[other.signal].family
-    return alike and one.origin == other.origin and is_same(one.sensor, other.sensor)
 
 
 COLUMNS = [field.name for field in fields(NightRow)]

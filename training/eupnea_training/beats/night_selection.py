@@ -1,4 +1,4 @@
-"""The verdict's thresholds and the AS ratio's interval, from cross-validated nights."""
+"""The limits on the AS ratio, and its interval, from cross-validated nights."""
 
 from collections.abc import Sequence
 from math import ceil, floor
@@ -6,8 +6,9 @@ from math import ceil, floor
 import numpy as np
 from scipy.optimize import linprog
 
+from eupnea.judgement.beats import INTERVAL_KNOTS, verdict_on
+from eupnea.judgement.opinion import SHORTEST_SCORED_S, SHORTEST_TO_RULE_IN_S, early_ratio
 from eupnea.samples import Floats
-from eupnea.scoring import verdict
 from eupnea_training.beats.selection import PROVISIONAL, field_of
 from eupnea_training.evaluation import figures, metrics
 from eupnea_training.evaluation.outcomes import Outcome
@@ -26,11 +27,11 @@ def select(outcomes: Sequence[Outcome]) -> dict[str, float]:
     thresholds = {"night": PROVISIONAL["night"]}
     if len(ratios):
         shares = (_OUTSIDE_EACH_END, 1 - _OUTSIDE_EACH_END)
-        for knots, share in zip(verdict.INTERVAL_KNOTS, shares, strict=True):
+        for knots, share in zip(INTERVAL_KNOTS, shares, strict=True):
             curve = _quantile_curve(ratios, experts, share, list(knots.values()))
             thresholds |= dict(zip(knots, curve, strict=True))
     # Shorter nights are never ruled out, so they say nothing of where that is safe.
-    full = [o for o in outcomes if o.summary.scored_s >= verdict.SHORTEST_SCORED_S]
+    full = [o for o in outcomes if o.summary.scored_s >= SHORTEST_SCORED_S]
     sick = sorted(o.summary.as_ratio or 0 for o in full if o.night.elevated)
     others = [o for o in full if o.night.elevated is False]
     if not (sick and others):
@@ -48,9 +49,7 @@ def select(outcomes: Sequence[Outcome]) -> dict[str, float]:
     lines = np.arange(round(clear, 3), elevated + _STEP / 2, _STEP).round(3)
     undecided = np.array(
         [
-            [verdict.verdict_on(r, thresholds | {"night": line}) for r in ratios].count(
-                "inconclusive"
-            )
+            [verdict_on(r, thresholds | {"night": line}) for r in ratios].count("inconclusive")
             for line in lines
         ]
     )
@@ -58,7 +57,7 @@ def select(outcomes: Sequence[Outcome]) -> dict[str, float]:
     thresholds["night"] = float(best[len(best) // 2])
     # The interval may have narrowed either answer further; the card says what holds in the end.
     grid = np.arange(0, 1, _STEP).round(3).tolist()
-    said = [verdict.verdict_on(ratio, thresholds) for ratio in grid]
+    said = [verdict_on(ratio, thresholds) for ratio in grid]
     return thresholds | {
         "night_clear": round(said.count("not_elevated") * _STEP, 3),
         "night_elevated": round(1 - said.count("elevated") * _STEP, 3),
@@ -73,7 +72,7 @@ def experts_ratio(outcome: Outcome) -> float:
     return float(labels[asleep].mean()) if asleep.any() else np.nan
 
 
-def scores_of(outcomes: Sequence[Outcome]) -> dict[str, object]:
+def scores_of(outcomes: Sequence[Outcome]) -> dict[str, float | None]:
     rows = [(*ends, experts_ratio(o)) for o in outcomes if (ends := o.summary.as_ratio_interval)]
     low, high, experts = np.array([row for row in rows if np.isfinite(row[2])]).reshape(-1, 3).T
     measured = {
@@ -81,8 +80,7 @@ def scores_of(outcomes: Sequence[Outcome]) -> dict[str, object]:
         "interval_coverage": metrics.mean((low - _STEP <= experts) & (experts <= high + _STEP)),
         "interval_mean_width": metrics.mean(high - low),
     }
-    verdicts = figures.count_verdicts([(o.night.elevated, o.summary) for o in outcomes])
-    return {**verdicts, **metrics.rounded(measured)}
+    return metrics.rounded(measured)
 
 
 def above_nearly_all(values: list[float]) -> float:
@@ -93,8 +91,8 @@ def above_nearly_all(values: list[float]) -> float:
 def worst_stretch(outcome: Outcome) -> float:
     """The highest ratio with which a part of the night could be ruled in alone."""
     scored = np.isfinite(outcome.probabilities)
-    apnea_s = 60 * np.convolve(outcome.apnea[scored], np.ones(verdict.SHORTEST_TO_RULE_IN_S // 60))
-    return verdict.early_ratio(float(apnea_s.max()), 0)
+    apnea_s = 60 * np.convolve(outcome.apnea[scored], np.ones(SHORTEST_TO_RULE_IN_S // 60))
+    return early_ratio(float(apnea_s.max()), 0)
 
 
 def _quantile_curve(

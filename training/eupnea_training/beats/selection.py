@@ -8,8 +8,8 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import cohen_kappa_score
 
+from eupnea.judgement.opinion import SHORTEST_SCORED_S, SHORTEST_SLEEP_S
 from eupnea.samples import Floats
-from eupnea.scoring.verdict import SHORTEST_SCORED_S, SHORTEST_SLEEP_S
 from eupnea_training.evaluation import metrics
 from eupnea_training.evaluation.outcomes import Outcome
 from eupnea_training.thresholds import best_threshold

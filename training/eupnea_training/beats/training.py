@@ -178,7 +178,7 @@ def train(
     daytime_folder: Path | None = None,
     keep_fold: Callable[[int, Model], None] = lambda *_: None,
 ) -> Model:
-    """`keep_fold` is given each fold's model, on which the fusion with oxygen is later fitted."""
+    """`keep_fold` is given each fold's model, for the calibration and the fusion with oxygen."""
     assign_folds(nights, recipe.folds)  # too few people should show before the long work
     headers = sorted(daytime_folder.glob("*.hea")) if daytime_folder else []
     waking = {header.stem: daytime.daytime_pieces(header) for header in headers}

@@ -7,11 +7,12 @@ from math import ceil
 import numpy as np
 
 from eupnea.inference.model import Model
+from eupnea.judgement.opinion import SHORTEST_TO_RULE_IN_S
 from eupnea.samples import Floats
 from eupnea.scoring.breath_events import BreathEvents
 from eupnea.scoring.breathing import MINUTE_WAIT_S
 from eupnea.scoring.possible_events import PossibleEvents
-from eupnea.scoring.verdict import ELEVATED_PER_HOUR, SEVERE_PER_HOUR, SHORTEST_TO_RULE_IN_S
+from eupnea.wording import ELEVATED_AHI, SEVERE_AHI
 from eupnea_training import packaging
 from eupnea_training.belt.examples import DELAY_S, Framed
 from eupnea_training.datasets.nights import Night
@@ -57,7 +58,7 @@ def select(left_out: Sequence[tuple[Night, Trace]], asleep: Sequence[Trace]) -> 
     """As sensitive as healthy breathing allows: a missed patient costs more than a false event."""
     thresholds = dict(PROVISIONAL)
     healthy = [trace for night, trace in left_out if night.elevated is False]
-    limits = [([trace], ELEVATED_PER_HOUR) for trace in healthy]
+    limits = [([trace], ELEVATED_AHI) for trace in healthy]
     limits += [(list(asleep), _SURE_PER_HOUR_ASLEEP)] if asleep else []
     for sure in _CANDIDATES if limits else []:
         if sure < _CANDIDATES[0] and any(_rate(t, sure) > _HEADROOM * most for t, most in limits):
@@ -69,7 +70,7 @@ def select(left_out: Sequence[tuple[Night, Trace]], asleep: Sequence[Trace]) -> 
             break
         thresholds["possible"] = possible
     busiest = max([_busiest_rate(trace.count(sure)[0]) for trace in healthy], default=0)
-    thresholds["overwhelming_per_hour"] = max(SEVERE_PER_HOUR, ceil(busiest / _HEADROOM))
+    thresholds["overwhelming_per_hour"] = max(SEVERE_AHI, ceil(busiest / _HEADROOM))
     if left_out:
         truth = np.concatenate([night.apnea for night, _ in left_out])
         scores = np.concatenate([trace.minutes(len(night.apnea)) for night, trace in left_out])

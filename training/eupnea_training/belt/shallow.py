@@ -1,4 +1,4 @@
-"""A second simulator, for measuring only: whole nights of shallow hypopneas.
+"""A second simulator, which no network learns from: whole nights of shallow hypopneas.
 
 It shares no shape or setting with the one that teaches. Depth is drawn breath by breath, and the
 events follow clinical ones seen on a chest belt: 16 s long, four in five from 10 to 27 s, a median
@@ -13,18 +13,19 @@ from eupnea.samples import Floats, Wave
 from eupnea_training.belt.simulator import Simulated
 from eupnea_training.datasets.events import ScoredEvent, per_second
 
-EVENTS_PER_HOUR = 30
 _RATE_HZ = 32
 _CLOSE_SHARE = 0.2
 _RECOVERY_SHARE = 0.4
 
 
-def shallow_night(seed: int, *, hours: float = 5, carrier: Wave | None = None) -> Simulated:
+def shallow_night(
+    seed: int, *, hours: float = 5, events_per_hour: int = 30, carrier: Wave | None = None
+) -> Simulated:
     """`carrier` is real breathing to lay the events into, which also sets the night's length."""
-    rng = np.random.default_rng([seed, EVENTS_PER_HOUR])
+    rng = np.random.default_rng([seed, events_per_hour])
     wave = carrier or _breaths(rng, hours * 3600)
     seconds = int(wave.times_s[-1])
-    events, gain = _schedule(rng, seconds), np.ones(seconds + 20)
+    events, gain = _schedule(rng, seconds, events_per_hour), np.ones(seconds + 20)
     for event in events:
         if rng.random() < _RECOVERY_SHARE:
             gain[round(event.end_s) : round(event.end_s) + 7] = rng.uniform(1.15, 1.6)
@@ -35,8 +36,8 @@ def shallow_night(seed: int, *, hours: float = 5, carrier: Wave | None = None) -
     return Simulated(Wave(wave.times_s, values), events, per_second(events, seconds))
 
 
-def _schedule(rng: np.random.Generator, seconds: int) -> list[ScoredEvent]:
-    count = round(seconds / 3600 * EVENTS_PER_HOUR)
+def _schedule(rng: np.random.Generator, seconds: int, events_per_hour: int) -> list[ScoredEvent]:
+    count = round(seconds / 3600 * events_per_hour)
     lengths_s = np.clip(rng.lognormal(np.log(16), 0.39, count), 10, 60)
     gaps_s = rng.uniform(4, 9, count)
     waits = rng.gamma(0.9, size=count) * (rng.random(count) > _CLOSE_SHARE)

@@ -1,6 +1,6 @@
 """From a simulator and a few labelled nights to a quantised model for breathing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -59,9 +59,15 @@ class _Real:
 
 
 def train(
-    nights: Sequence[Night], material: Material, sleep: Shares, recipe: Recipe, *, seed: int
+    nights: Sequence[Night],
+    material: Material,
+    sleep: Shares,
+    recipe: Recipe,
+    *,
+    seed: int,
+    keep_fold: Callable[[int, Model], None],
 ) -> Model:
-    """Nights without a belt channel are only measured."""
+    """Nights without a belt channel are left for measuring."""
     rng, shape = np.random.default_rng(seed), recipe.shape
     asleep = [(wave, night.calm) for night in sleep.taught for wave in night.forms.values()]
     material = replace(material, sleeping=[Carrier.of(*each) for each in asleep])
@@ -122,16 +128,15 @@ def train(
     )
     packed = packaging.with_card(packed, thresholds=thresholds)
 
+    for fold, each in without.items():
+        taught = [night for night, its in zip(belts, folds, strict=True) if its != fold]
+        data = _describe(taught, material, sleep, half_hours)
+        keep_fold(fold + 1, packaging.with_card(each, thresholds=thresholds, training_data=data))
+
     scores: dict[str, Any] = {}
     if folds:
-        models = [packaging.with_card(without[fold], thresholds=thresholds) for fold in folds]
-        scores["left_out"] = validation.left_out(belts, models)
         framed = [each.framed for each in real]
         scores["amplitude_rule_left_out"] = validation.baseline(belts, framed, folds)
-    scores["never_trained_on"] = validation.unseen([n for n in nights if n not in belts], packed)
-    scores["sleeping_breath_left_out"] = validation.on_sleep(sleep.left_out, packed)
-    trial_nights = min(half_hours // 40 + 1, validation.SHALLOW_NIGHTS)
-    scores["simulated_shallow"] = validation.on_shallow(packed, trial_nights, sleep.left_out)
     streams = [each.framed.features for each in real[:8]] or [e.frames for e in general[:8]]
     scores["parity"] = packaging.parity(
         np.concatenate([packaging.step_through(packed, frames)[:, 0] for frames in streams]),

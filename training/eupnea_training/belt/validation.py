@@ -8,18 +8,18 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.inference.model import Model
+from eupnea.judgement.opinion import SHORTEST_SCORED_S
 from eupnea.messages import Summary
 from eupnea.samples import end_of
-from eupnea.scoring.verdict import SHORTEST_SCORED_S
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
 from eupnea.wording import format_rates, kind_of_night
-from eupnea_training import progress
+from eupnea_training import packaging, progress
 from eupnea_training.belt import baseline as rules
 from eupnea_training.belt.examples import Framed
 from eupnea_training.belt.shallow import shallow_night
-from eupnea_training.belt.sleeping import Sleep
-from eupnea_training.datasets.nights import Night
+from eupnea_training.belt.sleeping import Shares, Sleep
+from eupnea_training.datasets.nights import Night, breathes
 from eupnea_training.evaluation import events, figures, metrics
 from eupnea_training.evaluation.outcomes import Outcome, stream, stream_night
 
@@ -44,6 +44,25 @@ def channels_of(night: Night) -> dict[str, Recording]:
     return found
 
 
+def with_scores(
+    model: Model, folds: Sequence[Model], everyone: Sequence[Night], sleep: Shares
+) -> Model:
+    """The figures of the finished model, and of its training nights by the folds without them."""
+    card, scores = model.card, {}
+    nights = [night for night in everyone if breathes(night)]
+    new = [night for night in nights if figures.unseen_by([model], night)]
+    calibrated = [packaging.with_card(each, calibration=card.calibration) for each in folds]
+    known = {n: fold for n in nights if n not in new and (fold := figures.unseen_by(calibrated, n))}
+    if known:
+        scores["left_out"] = left_out(list(known), list(known.values()))
+    scores["never_trained_on"] = unseen(new, model)
+    scores["sleeping_breath_left_out"] = on_sleep(sleep.left_out, model)
+    # A briefly trained model is measured as briefly.
+    count = min(sum(data.get("hours", 0) for data in card.training_data) // 20 + 1, SHALLOW_NIGHTS)
+    scores["simulated_shallow"] = on_shallow(model, count, sleep.left_out)
+    return packaging.with_card(model, scores=card.scores | scores)
+
+
 def _in_short(summary: Summary) -> str:
     rates = format_rates(summary.events_per_hour or 0, summary.possible_events_per_hour)
     return f"{rates} an hour in {summary.scored_s / 3600:.1f} h, {kind_of_night(summary)}"
@@ -51,8 +70,8 @@ def _in_short(summary: Summary) -> str:
 
 def _describe(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     measured = metrics.rounded(figures.measure(outcomes))
-    return {name: v for name, v in measured.items() if v is not None} | {
-        "verdicts": figures.count_verdicts([(o.night.elevated, o.summary) for o in outcomes]),
+    # The calibration has seen these nights, so its errors are measured elsewhere.
+    return {n: v for n, v in measured.items() if v is not None and not n.startswith("ahi_")} | {
         "nights": {each.night.name: _in_short(each.summary) for each in outcomes},
     }
 
@@ -69,7 +88,7 @@ def left_out(nights: Sequence[Night], models: Sequence[Model]) -> dict[str, Any]
 
 
 def unseen(nights: Sequence[Night], model: Model) -> dict[str, Any]:
-    return _describe([stream_night(model, night) for night in nights]) if nights else {}
+    return {night.name: _describe([stream_night(model, night)]) for night in nights}
 
 
 def baseline(

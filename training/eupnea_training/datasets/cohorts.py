@@ -18,16 +18,25 @@ CREDITS = {
     "drivedb": f"drivedb; Healey & Picard 2005; doi:10.13026/C2SG6B; {_PHYSIONET}",
     "afdb": f"MIT-BIH Atrial Fibrillation Database; {_PHYSIONET}",
     "cpap-flow": "test recordings of wpfleger96/SNORE, with the machine's own event marks; MIT",
+    "cpap-central": "test recordings of dynacylabs/cpap-py, with the machine's own events; MIT",
+    "tao": "Tao et al. 2025; doi:10.57760/sciencedb.19070; CC BY 4.0",
     "ucddb": f"UCDDB; doi:10.13026/C26C7D; {_PHYSIONET}",
     "challenge-2018": "You Snooze You Win; Ghassemi et al., CinC 2018; doi:10.13026/6phb-r450; "
     + _PHYSIONET,
 }
 # Its labels belong to other signals: it has 447 of them for 235 minutes.
 MISLABELLED = {("hugcdn", "nd05")}
+# For a cohort that gives no AHI: its controls' highest, and its patients' lowest.
+UNRATED_BOUNDS = {"hugcdn": (4.9, 25)}
 # Apnea-ECG records with identical beats, whose stated ages or sizes nevertheless differ.
 _SAME_NIGHT = (("c05", "c06"), ("x33", "x34"), ("x22", "x35"))
 _WHOLE = ("ucddb", "challenge-2018")  # of the other sets, only the beats are fetched
 _NOT_FETCHED = "not fetched by `eupnea download`"
+
+
+def night_of(cohort: str, record: str) -> str:
+    """Apnea-ECG's a01r is the breathing of the night a01."""
+    return record.removesuffix("r") if cohort == "apnea-ecg" else record
 
 
 def how_to_get(cohort: str, signal: str) -> str:
@@ -67,15 +76,11 @@ def read_facts(folder: Path, records: list[str]) -> Facts:
     elif "hugcdn" in cohort.lower() or any(re.fullmatch(r"nd\d\d", record) for record in records):
         cohort = "hugcdn"  # controls have an AHI under 5, patients over 25
         elevated = {record: not record.startswith("c") for record in records}
-    # Apnea-ECG's a01r is the breathing of the night a01.
     for record in records:
         if cohort == "apnea-ecg" and re.fullmatch(r"[abc]0[1-4]r", record):
             elevated[record] = record.startswith("a")  # AHIs of 39 to 77, and under 1
-        if cohort == "apnea-ecg" and record.removesuffix("r") in ahi:
-            people[record], ahi[record] = (
-                people[record.removesuffix("r")],
-                ahi[record.removesuffix("r")],
-            )
+        if (night := night_of(cohort, record)) in ahi:
+            people[record], ahi[record] = people[night], ahi[night]
     people |= _read_pairs(folder / "people.csv")
     try:
         ahi |= {record: float(value) for record, value in _read_pairs(folder / "ahi.csv").items()}

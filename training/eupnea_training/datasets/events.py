@@ -11,6 +11,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
+from eupnea.scoring.breath_events import SHORTEST_S
 from eupnea.scoring.breathing import APNEA_NEEDED_S
 
 
@@ -82,10 +83,12 @@ def from_annotations(annotations: Iterable[tuple[float, float, str]]) -> Scoring
 
 
 def read_table(path: Path) -> Scoring:
-    """Rows of `onset_s,duration_s,type`, under a header."""
+    """Rows of `onset_s,duration_s,type`, under a header. A CPAP gives a hypopnea no length."""
     try:
         rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))[1:]
-        return from_annotations([(float(row[0]), float(row[1]), row[2]) for row in rows if row])
+        return from_annotations(
+            [(float(row[0]), float(row[1] or 0) or SHORTEST_S, row[2]) for row in rows if row]
+        )
     except (ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path}: each row must be onset_s,duration_s,type") from error
 

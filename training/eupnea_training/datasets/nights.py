@@ -11,13 +11,14 @@ import wfdb
 
 from eupnea.errors import InputError
 from eupnea.samples import Beats, Floats
+from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
+from eupnea.wording import ELEVATED_AHI
 from eupnea_training.datasets import challenge, cohorts, events
 from eupnea_training.datasets.events import ScoredEvent
 
 EPOCH_S = 30
-ELEVATED_AHI = 15
 _RESPIRATORY = {"H", "HA", "OA", "X", "CA", "CAA"}
 _AROUSALS = {"HA", "X", "CAA", "LA", "A"}
 _STAGES = {"W": 0.0, "R": 1.0, "1": 1.0, "2": 1.0, "3": 1.0, "4": 1.0}
@@ -71,18 +72,28 @@ def load_nights(folders: Sequence[Path]) -> list[Night]:
     return nights
 
 
+def holds(night: Night, signal: str) -> bool:
+    """A record of one channel would give that for any signal that is asked of it by name."""
+    best = read_recording(night.path)
+    return signal in (SIGNALS[best.signal].family.model, *best.also_holds)
+
+
+def breathes(night: Night) -> bool:
+    return SIGNALS[read_recording(night.path).signal].family is BREATHING
+
+
 def beats_of(path: Path) -> Beats:
     return joined(read_recording(path, signal="rr"), Beats)
 
 
 def scoring_of(path: Path) -> events.Scoring | None:
     """Events come from a list or XML file beside the recording, else from the recording itself."""
+    if table := _events_table(path):
+        return events.read_table(table)
     if path.suffix == ".hea":
         return challenge.read_events(path)
     if (listing := path.with_name(f"{path.stem}_respevt.txt")).exists():
         return events.read_ucddb(listing, _clock_at_start_s(path))
-    if _events_table(path).exists():
-        return events.read_table(_events_table(path))
     names = [f"{path.stem}{end}.xml" for end in ("-nsrr", "-profusion", "", path.suffix)]
     sidecars = [found for name in names for found in path.parent.rglob(glob.escape(name))]
     if sidecars:
@@ -103,7 +114,9 @@ def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
     recording = read_recording(path)
     if not (scoring := scoring_of(path)):
         return None
-    hours = (float(np.nansum(scoring.asleep)) * EPOCH_S or recording.duration_s) / 3600
+    # A scoring may mark the waking only.
+    not_awake_s = max(recording.duration_s - float(np.sum(scoring.asleep == 0)) * EPOCH_S, EPOCH_S)
+    hours = (float(np.nansum(scoring.asleep)) * EPOCH_S or not_awake_s) / 3600
     ahi = facts.ahi.get(path.stem, len(events.counted(scoring.events)) / hours)
     return Night(
         name=path.stem,
@@ -120,8 +133,12 @@ def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
     )
 
 
-def _events_table(path: Path) -> Path:
-    return path.with_name(f"{path.stem}_events.csv")
+def _events_table(path: Path) -> Path | None:
+    """Beside a WFDB record, NAME_events.csv has a CPAP's marks, which are no such table."""
+    ends = (".events.csv", "_events.csv")[: 1 if path.suffix == ".hea" else 2]
+    return next(
+        (found for end in ends if (found := path.with_name(path.stem + end)).exists()), None
+    )
 
 
 def _load_folder(folder: Path) -> list[Night]:
@@ -133,8 +150,12 @@ def _load_folder(folder: Path) -> list[Night]:
         and any(header.with_suffix(suffix).exists() for suffix in (".apn", ".st"))
     ]
     timed = edfs_in(folder)
-    timed += [path for path in sorted(folder.glob("*.hea")) if challenge.events_file(path).exists()]
-    timed += [path for path in sorted(folder.glob("*.csv")) if _events_table(path).exists()]
+    timed += [
+        path
+        for path in sorted(folder.glob("*.hea"))
+        if challenge.events_file(path).exists() or _events_table(path)
+    ]
+    timed += [path for path in sorted(folder.glob("*.csv")) if _events_table(path)]
     facts = cohorts.read_facts(folder, [path.stem for path in headers + timed])
     nights = [night for path in timed if (night := _load_timed(path, facts))]
     for header in headers:

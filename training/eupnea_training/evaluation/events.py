@@ -19,13 +19,15 @@ class Matched:
     """For each scored event that was found: from its onset to the `start` message."""
 
 
-def match(scored: Sequence[ScoredEvent], messages: Sequence[Event], hours: float) -> Matched:
-    """One to one, in time order; any overlap is a match."""
+def match(
+    scored: Sequence[ScoredEvent], messages: Sequence[Event], hours: float, lag_s: float = 0
+) -> Matched:
+    """One to one, in time order; any overlap with an event or `lag_s` after it is a match."""
     announced = {event.id: event.at_s for event in messages if event.phase == "start"}
     detected = [event for event in messages if event.phase == "end" and not event.discarded]
     waiting, delays = counted(scored)[::-1], []
     for event in detected:
-        while waiting and waiting[-1].end_s <= event.onset_s:
+        while waiting and waiting[-1].end_s + lag_s <= event.onset_s:
             waiting.pop()
         if waiting and waiting[-1].onset_s < event.onset_s + (event.duration_s or 0):
             delays.append(announced[event.id] - waiting.pop().onset_s)

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea.inference.card import Card
+from eupnea.inference.model import Model
 from eupnea.messages import Summary
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation import events, metrics
 from eupnea_training.evaluation.metrics import Figures
 from eupnea_training.evaluation.outcomes import Outcome
+
+_OXYGEN_LAG_S = 30  # blood takes up to so long to reach a finger
 
 
 @dataclass(frozen=True)
@@ -21,26 +24,35 @@ class GroupFigures:
     intervals: dict[str, tuple[float, float]]
 
 
-def trained_on(card: Card) -> set[tuple[str, str]]:
-    """Each night's cohort and name."""
+def parts_played(card: Card) -> dict[tuple[str, str], str]:
+    """By each night's cohort and name: `training` or `calibration`, whichever says more."""
+    # Of UCDDB the belt's simulator takes only the lengths of events, and sees no signal.
+    learnt = [data for data in card.training_data if data["name"] != "ucddb" or "use" not in data]
     return {
-        (data["name"], record)
-        for data in card.training_data
+        (data["name"], record): part
+        for part, entries in (("calibration", card.calibration_data), ("training", learnt))
+        for data in entries
         for record in data.get("records", "").split()
     }
+
+
+def unseen_by(models: Sequence[Model], night: Night) -> Model | None:
+    """The first whose network did not learn from the night."""
+    key = (night.cohort, night.name)
+    return next((each for each in models if parts_played(each.card).get(key) != "training"), None)
 
 
 def split_into_groups(
     outcomes: Sequence[Outcome], everyone: Sequence[Night], card: Card
 ) -> dict[str, list[Outcome]]:
-    """By cohort, with nights that the model was trained on kept apart from the others."""
-    trained = trained_on(card)
-    known_people = {night.person for night in everyone if (night.cohort, night.name) in trained}
+    """By cohort, and by whether the model was trained or calibrated on the night."""
+    parts = parts_played(card)
+    known_people = {night.person for night in everyone if (night.cohort, night.name) in parts}
     groups: dict[str, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
         night = outcome.night
-        seen = (night.cohort, night.name) in trained
-        groups[f"{night.cohort}, {'training' if seen else 'test'} nights"].append(outcome)
+        part = parts.get((night.cohort, night.name), "test")
+        groups[f"{night.cohort}, {part} nights"].append(outcome)
     for title, members in list(groups.items()):
         strangers = [outcome for outcome in members if outcome.night.person not in known_people]
         if 0 < len(strangers) < len(members):
@@ -53,20 +65,29 @@ def night_score(outcome: Outcome) -> float:
     return (summary.as_ratio if summary.events_per_hour is None else summary.events_per_hour) or 0
 
 
+def _match_events(outcome: Outcome) -> events.Matched | None:
+    """Breathing events where there are any, else desaturations. Beats time no events."""
+    summary, scored = outcome.summary, outcome.night.events
+    if scored is None:
+        return None
+    hours = summary.recorded_s / 3600
+    falls = [event for event in outcome.events if event.kind == "desaturation"]
+    if summary.events_per_hour is not None:
+        return events.match(scored, [e for e in outcome.events if e.kind != "desaturation"], hours)
+    return events.match(scored, falls, hours, lag_s=_OXYGEN_LAG_S) if summary.oxygen else None
+
+
 def measure(outcomes: Sequence[Outcome]) -> Figures:
     figures = metrics.per_minute(
         np.concatenate([outcome.night.apnea for outcome in outcomes]),
         np.concatenate([outcome.probabilities for outcome in outcomes]),
         np.concatenate([outcome.apnea for outcome in outcomes]),
     )
-    if timed := [
-        events.match(outcome.night.events, outcome.events, outcome.summary.recorded_s / 3600)
-        for outcome in outcomes
-        if outcome.night.events is not None and outcome.summary.events_per_hour is not None
-    ]:
+    if timed := [matched for outcome in outcomes if (matched := _match_events(outcome))]:
         figures |= events.per_event(timed)
     judged = [outcome for outcome in outcomes if outcome.night.elevated is not None]
     rated = [outcome for outcome in outcomes if outcome.night.ahi is not None]
+    figures |= of_estimates([(o.night.ahi, o.summary) for o in outcomes if o.night.ahi is not None])
     return figures | {
         "night_auc": metrics.auroc(
             np.array([outcome.night.elevated for outcome in judged], float),
@@ -76,6 +97,16 @@ def measure(outcomes: Sequence[Outcome]) -> Figures:
             np.array([outcome.night.ahi for outcome in rated], float),
             np.array([night_score(outcome) for outcome in rated]),
         ),
+    }
+
+
+def of_estimates(nights: Sequence[tuple[float, Summary]]) -> Figures:
+    """Each night comes with its true AHI. Those that got no estimate are left out."""
+    rows = [(ahi, s.ahi_estimate, *s.ahi_interval) for ahi, s in nights if s.ahi_interval]
+    truth, estimate, low, high = np.array(rows, float).reshape(-1, 4).T
+    return {
+        "ahi_error": metrics.mean(np.abs(estimate - truth)),
+        "ahi_in_range": metrics.mean((low <= truth.round(1)) & (truth.round(1) <= high)),
     }
 
 

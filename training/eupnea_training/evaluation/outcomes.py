@@ -47,11 +47,7 @@ def stream(
     *bodies, summary = (message.body for message in detector.stream(chunks))
     assert isinstance(summary, Summary)
     minutes = [body for body in bodies if isinstance(body, Minute)]
-    return (
-        minutes,
-        [body for body in bodies if isinstance(body, Event) and body.drop_percent is None],
-        summary,
-    )
+    return minutes, [body for body in bodies if isinstance(body, Event)], summary
 
 
 def stream_night(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from eupnea_training.datasets.nights import ELEVATED_AHI
+from eupnea.wording import ELEVATED_AHI
 from eupnea_training.evaluation.figures import night_score
 from eupnea_training.evaluation.outcomes import Outcome
 
@@ -32,16 +32,23 @@ def plot_group(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
     calibration.set(title="Minutes: calibration", xlabel="probability", ylabel="share with apnea")
 
     by_ahi = all(outcome.night.ahi is not None for outcome in outcomes)
+    is_estimated = any(outcome.summary.ahi_interval for outcome in outcomes)
+    score = _estimate if is_estimated else night_score
+    counted = "AS ratio" if outcomes[0].summary.events_per_hour is None else "events an hour"
     for verdict, colour in _COLOURS.items():
         members = [outcome for outcome in outcomes if outcome.summary.verdict == verdict]
         labelled = [m.night.ahi if by_ahi else np.nan_to_num(m.night.apnea).mean() for m in members]
-        nights.scatter(labelled, [night_score(m) for m in members], color=colour, label=verdict)
+        nights.scatter(labelled, list(map(score, members)), color=colour, label=verdict)
     if by_ahi:
         nights.axvline(ELEVATED_AHI, linestyle=":", color="grey")
     nights.set(
         title="Nights",
         xlabel="AHI" if by_ahi else "share of minutes labelled apnea",
-        ylabel="AS ratio" if outcomes[0].summary.events_per_hour is None else "events an hour",
+        ylabel="estimated AHI" if is_estimated else counted,
     )
     nights.legend(fontsize="small")
     figure.savefig(path, dpi=90)
+
+
+def _estimate(outcome: Outcome) -> float:
+    return np.nan if outcome.summary.ahi_estimate is None else outcome.summary.ahi_estimate

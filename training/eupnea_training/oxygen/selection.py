@@ -6,19 +6,21 @@ from math import floor
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from eupnea.scoring import fusion, verdict
+from eupnea.judgement.opinion import SHORTEST_SCORED_S
+from eupnea.scoring import fusion
+from eupnea.wording import ELEVATED_AHI
 from eupnea_training.beats import night_selection
-from eupnea_training.datasets.nights import ELEVATED_AHI
+from eupnea_training.datasets.cohorts import UNRATED_BOUNDS
 from eupnea_training.evaluation.outcomes import Outcome
 
 # Nothing is ruled out until patients' nights have shown where that is safe.
 PROVISIONAL = {"minute": 0.5, "night_clear": 0.0, "night_elevated": 0.15, "night_overwhelming": 0.4}
-_MILDEST_UNRATED_AHI = 25  # HuGCDN gives no AHI but this bound
+_MILDEST_UNRATED_AHI = UNRATED_BOUNDS["hugcdn"][1]
 _PATIENTS_UNDER_ELEVATED = 0.1
 
 
 def night_thresholds(outcomes: Sequence[Outcome]) -> dict[str, float]:
-    full = [o for o in outcomes if o.summary.scored_s >= verdict.SHORTEST_SCORED_S]
+    full = [o for o in outcomes if o.summary.scored_s >= SHORTEST_SCORED_S]
     sick = [o for o in full if o.night.elevated]
     others = [o for o in full if o.night.elevated is False]
     if not (sick and others):

@@ -1,30 +1,26 @@
 """From labelled oximetry to a quantised model for oxygen, with its card."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from eupnea.errors import InputError
 from eupnea.frontend import oxygen as frontend
 from eupnea.inference.model import Model
 from eupnea.samples import Oximetry
 from eupnea.sources.files import read_recording
-from eupnea.sources.joining import join
-from eupnea.sources.recording import Recording, in_pieces, joined
+from eupnea.sources.recording import joined
 from eupnea_training import export, fitting, labels, network, packaging, progress
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night
-from eupnea_training.evaluation import figures, metrics
-from eupnea_training.evaluation.outcomes import Outcome, stream_night
+from eupnea_training.evaluation.outcomes import stream_night
 from eupnea_training.lanes import lanes
 from eupnea_training.oxygen import augment, examples, selection
 
 _COPIES_OF_ORIGINALS = 2
 _CALIBRATION_NIGHTS = 32
-_RING_STEP_S = 4
 _LIMITS = [
     "Oximeters read high on dark skin. The training data doesn't state skin colour.",
     "Rings are imitated by augmenting a laboratory oximeter; none was measured against labels.",
@@ -80,89 +76,23 @@ class _Run:
             **fields,
         )
 
-    def stream(
-        self, models: Sequence[Model], thresholds: dict[str, float], step_s: int = 1
-    ) -> list[Outcome]:
-        return [
-            stream_night(
-                packaging.with_card(model, thresholds=thresholds), night, _at_step(each, step_s)
-            )
-            for model, night, each in zip(models, self.nights, self.recordings, strict=True)
-        ]
-
-
-def _at_step(recording: Recording, step_s: int) -> Recording:
-    samples = joined(recording, Oximetry)[::step_s]
-    return replace(recording, chunks=lambda: in_pieces(samples, recording.duration_s))
-
-
-def _scores(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    verdicts = figures.count_verdicts([(o.night.elevated, o.summary) for o in outcomes])
-    return {**metrics.rounded(figures.measure(outcomes)), "verdicts": verdicts}
-
-
-def _unseen_by(models: Sequence[Model], night: Night) -> Model:
-    for model in models:
-        if (night.cohort, night.name) not in figures.trained_on(model.card):
-            return model
-    raise InputError(f"every model in --beat-folds was trained on {night.name}")
-
-
-def _fuse(
-    run: _Run,
-    alone: Sequence[Outcome],
-    packed: Sequence[Model],
-    thresholds: dict[str, float],
-    beat_nights: Sequence[Night],
-    beat_folds: Sequence[Model],
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """The weights, and the scores with weights that saw none of the night's fold either."""
-    by_name = {(night.cohort, night.name): night for night in beat_nights}
-    twins = {
-        index: twin
-        for index, night in enumerate(run.nights)
-        if (twin := by_name.get((night.cohort, night.name)))
-    }
-    if not twins:
-        raise InputError("--beat-folds needs the same nights' beats among the --data folders")
-    models = {index: _unseen_by(beat_folds, twin) for index, twin in twins.items()}
-    pairs = {index: (stream_night(models[index], twins[index]), alone[index]) for index in twins}
-    outcomes = []
-    for index, twin in twins.items():
-        others = [pair for at, pair in pairs.items() if packed[at] is not packed[index]]
-        own = thresholds | selection.fusion_weights("rr", others)
-        both = join([read_recording(twin.path, signal="rr"), run.recordings[index]], one_clock=True)
-        oxygen = packaging.with_card(packed[index], thresholds=own)
-        outcomes.append(stream_night(models[index], twin, both, {"spo2": oxygen}))
-    return selection.fusion_weights("rr", list(pairs.values())), _scores(outcomes)
-
 
 def train(
-    nights: Sequence[Night],
-    recipe: Recipe,
-    *,
-    seed: int,
-    beat_nights: Sequence[Night] = (),
-    beat_folds: Sequence[Model] = (),
+    nights: Sequence[Night], recipe: Recipe, *, seed: int, keep_fold: Callable[[int, Model], None]
 ) -> Model:
     folds = assign_folds(nights, recipe.folds)
     run, without = _Run(nights, recipe, seed), {}
     for fold in sorted(set(folds)):
         members = [index for index, its in enumerate(folds) if its != fold]
         fitted = run.fit(members, f"Cross-validation, fold {fold + 1}")
-        without[fold] = run.quantise(fitted, members, thresholds=selection.PROVISIONAL)
-    packed = [without[fold] for fold in folds]
-    thresholds = selection.night_thresholds(run.stream(packed, selection.PROVISIONAL))
-    alone = run.stream(packed, thresholds)
-    measured = {
-        "alone": _scores(alone),
-        "alone_every_4_s": _scores(run.stream(packed, thresholds, _RING_STEP_S)),
-    }
-    if beat_folds:
-        weights, measured["with_beats"] = _fuse(
-            run, alone, packed, thresholds, beat_nights, beat_folds
+        data = packaging.describe_data([nights[index] for index in members])
+        without[fold] = run.quantise(
+            fitted, members, thresholds=selection.PROVISIONAL, training_data=data
         )
-        thresholds = thresholds | weights
+    outcomes = map(stream_night, [without[fold] for fold in folds], nights, run.recordings)
+    thresholds = selection.night_thresholds(list(outcomes))
+    for fold, each in without.items():
+        keep_fold(fold + 1, packaging.with_card(each, thresholds=thresholds))
     everyone = range(len(nights))
     model = run.quantise(
         fitted := run.fit(everyone, "Training on everyone"),
@@ -185,4 +115,4 @@ def train(
         for side in sides
     )
     parity = packaging.checked_parity(quantised[:, 0], exact[:, 0], thresholds["minute"])
-    return packaging.with_card(model, scores={"cross_validation": measured, "parity": parity})
+    return packaging.with_card(model, scores={"parity": parity})

@@ -9,7 +9,8 @@ from scipy import signal
 from sklearn.ensemble import RandomForestClassifier
 
 from eupnea.samples import Beats, Floats
-from eupnea_training.datasets.nights import ELEVATED_AHI, Night, beats_of
+from eupnea.wording import ELEVATED_AHI
+from eupnea_training.datasets.nights import Night, beats_of
 from eupnea_training.recipes.method import (
     Budget,
     Fitted,

@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from eupnea.about import installed_version
 from eupnea.messages import ALERT_RULES
 from eupnea.settings import Settings
+from eupnea.wording import FINDINGS
 
 _LIVE = "value_json.origin == 'live'"
 _ON_TIME = "not value_json.get('late')"
+_FOUND = "value_json.get('last_findings', [])"
 _BATTERY = {"device_class": "battery", "entity_category": "diagnostic"}
 # key: name, unit, factor, further options
 _NUMBERS: dict[str, tuple[str, str, int, dict[str, str]]] = {
     "as_ratio": ("AS ratio", "%", 100, {}),
     "events_per_hour": ("Events an hour", "/h", 1, {}),
+    "last_ahi_estimate": ("Last AHI estimate", "/h", 1, {}),
     "heart_rate_bpm": ("Heart rate", "bpm", 1, {}),
     "breathing_rate_bpm": ("Breathing rate", "/min", 1, {}),
     "spo2_percent": ("Oxygen", "%", 1, {}),
@@ -39,6 +42,18 @@ def discovery_for(settings: Settings) -> Discovery:
     digest = hashlib.sha256(root.encode()).hexdigest()[:6]
     device = f"eupnea_{re.sub(r'[^A-Za-z0-9]', '_', settings.name)}_{digest}"
     components: dict[str, dict[str, object]] = {}
+    # A finding lasts until the next night's summary, and its advice is the attribute `text`.
+    for kind in FINDINGS:
+        texts = f"{_FOUND} | selectattr('kind', 'eq', '{kind}') | map(attribute='text') | join"
+        components[f"finding_{kind}"] = {
+            "platform": "binary_sensor",
+            "name": f"Finding: {kind.replace('_', ' ')} last night",
+            "device_class": "problem",
+            "state_topic": f"{root}/state",
+            "value_template": f"{{% if {texts} %}}ON{{% elif {_LIVE} %}}OFF{{% endif %}}",
+            "json_attributes_topic": f"{root}/state",
+            "json_attributes_template": f"{{{{ {{'text': {texts}}} | tojson }}}}",
+        }
     for key, (name, unit, factor, options) in _NUMBERS.items():
         value = f"(value_json.{key} * {factor}) | round(1) if value_json.{key} is number else None"
         components[key] = {

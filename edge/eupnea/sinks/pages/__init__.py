@@ -7,7 +7,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eupnea import wording
 from eupnea.about import installed_version
-from eupnea.scoring import combined, comparing
+from eupnea.judgement import pooling
+from eupnea.scoring import comparing
 from eupnea.signals import SIGNALS
 from eupnea.sinks import dates
 from eupnea.sinks.night import NightView
@@ -25,7 +26,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(wording=wording, charts=charts, combined=combined, signals=SIGNALS)
+    environment.globals.update(wording=wording, charts=charts, pooling=pooling, signals=SIGNALS)
     environment.globals.update(dates=dates, trend_of=trend.trend, treatments=treatments)
     environment.globals.update(caution=comparing.CAUTION, error_rates=evidence.error_rates)
     environment.globals.update(version=installed_version)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import ceil
 
 from eupnea import wording
-from eupnea.messages import Summary
-from eupnea.sinks.weeks import Listed
+from eupnea.judgement.pooling import estimate_of
+from eupnea.sinks.listed import Listed
 
 _LABELS = 5
 
@@ -31,21 +31,13 @@ class Trend:
         return [kind for kind in wording.RESULTS if any(bar.kind == kind for bar in self.bars)]
 
 
-def _size_of(summary: Summary) -> float:
-    rate = summary.events_per_hour
-    return 100 * (summary.as_ratio or 0) if rate is None else rate
-
-
 def trend(nights: Sequence[Listed]) -> Trend:
     shown = [(each, each.summary) for each in nights if each.summary]
     kinds = [wording.kind_of_night(summary) for _, summary in shown]
-    # The figure of a night without a result says little, and could pass for a good night.
-    sizes = [_size_of(s) * (k != "inconclusive") for (_, s), k in zip(shown, kinds, strict=True)]
+    sizes = [found.ahi if (found := estimate_of(summary)) else 0 for _, summary in shown]
     top, every = 10 * ceil(max([30, *sizes]) / 10), ceil(len(shown) / _LABELS)
     bars = []
     for index, ((night, _), kind, size) in enumerate(zip(shown, kinds, sizes, strict=True)):
         label = f"{day.day} {day:%b}" if (day := night.day) else str(index + 1)
         bars.append(Bar(night, size / top * 100, kind, label * (index % every == 0)))
-    if any(summary.events_per_hour is not None for _, summary in shown):
-        return Trend("Breathing events an hour", str(top), bars)
-    return Trend("AS ratio: the share of sleep with signs of apnea", f"{top}%", bars)
+    return Trend("Estimated AHI: events an hour", str(top), bars)

@@ -1,0 +1,43 @@
+"""A belt's or an airflow's opinion of a night."""
+
+from eupnea.judgement.opinion import Opinion, per_hour
+from eupnea.messages import Verdict
+from eupnea.scoring.evidence import BreathEvidence
+from eupnea.wording import BREATHING_MISSES, ELEVATED_AHI, SEVERE_AHI, format_rates
+
+# Possible events an hour. Alone, a belt has shown 9 in a night with 29.
+CLEAR_ALONE, CLEAR_IN_COMPANY = 5, 10
+# Airflow, and nasal pressure above all, shows many shallow dips that a laboratory would not count.
+_SHALLOW_WEIGHT = 1 / 3
+_UNCALIBRATED = (
+    "This model's card has no calibration, so nobody knows what its counts mean for a night: "
+    "it gives no verdict."
+)
+
+
+def opinion_of_breathing(breathing: BreathEvidence) -> Opinion:
+    """The sure events rule in; only the possible ones can rule out."""
+    tally, card = breathing.tally, breathing.model.card
+    weighted = breathing.deep + _SHALLOW_WEIGHT * (breathing.sure - breathing.deep)
+    counts = {"weighted": weighted, "sure": breathing.sure, "possible": breathing.possible}
+    rates = {name: round(per_hour(count, tally.scored_s), 1) for name, count in counts.items()}
+    sure, possible = (tally.per_hour(count) for count in (breathing.sure, breathing.possible))
+    by_limits: Verdict = "not_elevated" if rates["possible"] < CLEAR_ALONE else "inconclusive"
+    distrust = [reason] if (reason := breathing.signal.no_verdict) else []
+    # Every card from `eupnea train belt` has had thresholds set on whole nights. A recipe's has one
+    # for seconds, and nothing else.
+    if not card.calibration and card.thresholds.keys() == {"event"}:
+        distrust.append(_UNCALIBRATED)
+    return Opinion(
+        evidence=breathing,
+        rates=rates,
+        found=f"{format_rates(sure or 0, possible)} events an hour were counted "
+        f"from {breathing.signal.source}.",
+        misses=BREATHING_MISSES,
+        distrust=distrust,
+        plain_rate=rates["sure"],
+        by_limits="elevated" if rates["sure"] >= ELEVATED_AHI else by_limits,
+        objects_in_company=rates["possible"] >= CLEAR_IN_COMPANY,
+        is_overwhelming=rates["sure"] >= card.thresholds.get("overwhelming_per_hour", SEVERE_AHI),
+        fields={"events_per_hour": sure, "possible_events_per_hour": possible},
+    )

@@ -1,0 +1,91 @@
+"""What one signal makes of a night, in the form that every signal shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from eupnea.judgement.estimate import Estimate, calibrated, rough
+from eupnea.messages import Verdict
+from eupnea.scoring.evidence import Evidence
+from eupnea.scoring.tally import Tally
+from eupnea.wording import UNSCORED, format_duration
+
+SHORTEST_SCORED_S = 4 * 3600
+SHORTEST_TO_RULE_IN_S = 2 * 3600
+SHORTEST_SLEEP_S = 2 * 3600
+
+
+@dataclass(frozen=True, kw_only=True)
+class Opinion:
+    evidence: Evidence
+    rates: Mapping[str, float]
+    """What a calibration weighs."""
+    found: str
+    """A sentence on what was measured."""
+    misses: str | None = None
+    """A warning for when this signal is the only one."""
+    distrust: list[str] = field(default_factory=list)
+    """Why the signal can't judge this night, however long it was."""
+    plain_rate: float
+    """Events an hour without a calibration."""
+    by_limits: Verdict
+    """By the limits in the card alone. Any time missing from 2 hours is taken as calm."""
+    objects_in_company: bool
+    """Whether it forbids ruling out even where another signal has watched the whole night."""
+    is_overwhelming: bool
+    """Strong enough to rule in from 2 hours."""
+    can_be_softened: bool = False
+    """Whether other things than apnea often raise it, so that a calm signal casts doubt on it."""
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    """Its part of the summary."""
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.evidence.model.card.calibration_for(self.evidence.signal.name) is not None
+
+    @property
+    def lack(self) -> list[str]:
+        """Why this signal alone makes no full night; empty if it does."""
+        return self.distrust or shortfall(self.evidence.tally)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """None where the signal saw too little to give one."""
+        tally = self.evidence.tally
+        if self.distrust or tally.scored_s < SHORTEST_TO_RULE_IN_S:
+            return None
+        if tally.sleep_s < SHORTEST_SLEEP_S and not self.is_overwhelming:
+            return None
+        if calibration := self.evidence.model.card.calibration_for(self.evidence.signal.name):
+            return calibrated(calibration, self.rates)
+        return rough(self.plain_rate, self.by_limits)
+
+
+def per_hour(count: float, seconds: float) -> float:
+    """Any time that is missing from 2 hours is taken as free of apnea."""
+    return count * 3600 / max(seconds, SHORTEST_TO_RULE_IN_S)
+
+
+def early_ratio(apnea_s: float, sleep_s: float) -> float:
+    """The AS ratio, with any sleep that is missing from 2 hours taken as free of apnea."""
+    return apnea_s / max(sleep_s, SHORTEST_SLEEP_S)
+
+
+def shortfall(tally: Tally) -> list[str]:
+    """Why so much time is no full night; empty if it is one."""
+    if tally.scored_s < SHORTEST_SCORED_S:
+        scored = format_duration(tally.scored_s)
+        return [f"Only {scored} could be scored; a result needs 4 hours.", *losses(tally)]
+    if tally.sleep_s < SHORTEST_SLEEP_S:
+        return [f"Only {format_duration(tally.sleep_s)} looked like sleep; a result needs 2 hours."]
+    return []
+
+
+def losses(tally: Tally) -> list[str]:
+    """What cost the most time, with advice."""
+    lost = sorted(tally.unscored_s.items(), key=lambda item: -item[1])
+    return [
+        f"{format_duration(seconds)} {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"
+        for reason, seconds in lost[:2]
+        if seconds >= max(120, 0.1 * tally.scored_s)
+    ]

@@ -1,0 +1,190 @@
+"""One person's nights as one estimate."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eupnea.judgement.pooling import pool
+from eupnea.judgement.summary import summarise
+from eupnea.scoring.evidence import NightEvidence
+from eupnea.sinks.listed import Listed
+from eupnea.sinks.weeks import Weeks
+from eupnea.store.records import NightRow
+from tests.support.command import messages, run
+from tests.support.evidence import beats, breathing, judged, oxygen, tally_of
+
+STRAP = {
+    letter: judged(beats(tally))
+    for letter, tally in {
+        "n": tally_of(400, 2),
+        "b": tally_of(400, 30),
+        "e": tally_of(400, 280),
+        "i": tally_of(100),
+    }.items()
+}
+RING = judged(oxygen(2, 0))
+
+
+def as_released(summary):
+    return replace(summary, ahi_estimate=None, ahi_interval=None, severity=None)
+
+
+def listed(day, summary, sensor="AA", hour=23, tags=(), origin="live"):
+    start = day is not None and datetime(2026, 3, 1) + timedelta(days=day, hours=hour)
+    row = NightRow(
+        id=f"{day}-{hour}-{sensor}",
+        signal=summary.signal,
+        origin=origin,
+        started=start.isoformat() if start else None,
+        sensor_address=sensor if origin == "live" else None,
+        reached_s=summary.recorded_s,
+    )
+    return Listed(row, summary, tags)
+
+
+def together(*nights):
+    return Weeks(None, nights).together
+
+
+@pytest.mark.parametrize("stored", [lambda summary: summary, as_released], ids=["new", "released"])
+@pytest.mark.parametrize(
+    ("nights", "verdict", "doctor"),
+    [
+        ("ei", "inconclusive", True),
+        ("ni", "inconclusive", False),
+        ("ee", "elevated", False),
+        ("een", "elevated", False),
+        ("en", "inconclusive", True),
+        ("ennnnnn", "inconclusive", True),
+        ("nn", "not_elevated", False),
+        ("nnnnb", "not_elevated", False),
+        ("nb", "inconclusive", False),
+        ("bbib", "inconclusive", True),
+        ("iii", "inconclusive", False),
+    ],
+)
+def test_nights_pool_by_the_stated_rule(nights, verdict, doctor, stored):
+    pooled = pool([[stored(STRAP[letter])] for letter in nights])
+    assert (pooled.verdict, "see a doctor" in str(pooled)) == (verdict, doctor)
+
+
+@given(st.lists(st.integers(0, 400), min_size=2, max_size=9))
+def test_the_pooled_verdict_follows_its_range_and_hides_no_elevated_night(apnea_minutes):
+    summaries = [judged(beats(tally_of(400, minutes))) for minutes in apnea_minutes]
+    pooled = pool([[each] for each in summaries])
+    low, high = pooled.ahi_interval
+    assert low <= pooled.ahi_estimate <= high
+    assert (pooled.verdict == "elevated", pooled.verdict == "not_elevated") == (
+        low >= 15,
+        high < 15,
+    )
+    assert not (pooled.elevated and pooled.verdict == "not_elevated")
+
+
+def test_the_range_narrows_as_nights_agree_and_widens_as_they_differ():
+    def width(*apnea_minutes):
+        nights = [[judged(beats(tally_of(400, minutes)))] for minutes in apnea_minutes]
+        low, high = pool(nights).ahi_interval if len(nights) > 1 else nights[0][0].ahi_interval
+        return high - low
+
+    assert width(*[250] * 7) < width(250, 250) < width(250) < width(120, 400)
+
+
+def test_calm_ring_nights_hide_no_severe_strap_nights():
+    straps = [listed(day, STRAP["e"]) for day in range(3)]
+    pooled = together(*straps, *(listed(day, RING, "RR") for day in range(3, 15)))
+    assert (pooled.verdict, pooled.elevated, pooled.not_elevated) == ("inconclusive", 3, 7)
+    assert "3 nights were elevated" in pooled.advice
+
+
+def test_sensors_of_two_kinds_make_one_result():
+    assert together(listed(0, STRAP["n"]), listed(1, RING, "RR")).verdict == "not_elevated"
+
+
+@pytest.mark.parametrize(
+    "twice",
+    [
+        [listed(0, STRAP["n"]), listed(0, RING, "RR", hour=23.2)],
+        [listed(0, STRAP["n"], hour=19), listed(0, STRAP["n"], hour=27)],
+        [listed(None, RING, each, origin="replay") for each in "ab"],
+        [listed(None, RING, "a", origin="replay"), listed(None, STRAP["n"], origin="replay")],
+    ],
+    ids=["overlapping", "parts", "undated", "undated, by two signals"],
+)
+def test_one_night_counts_once(twice):
+    assert together(*twice) is None
+    third = listed(None, judged(oxygen(3, 0)), "c", origin="replay")
+    assert together(*twice, third if not twice[0].day else listed(5, STRAP["n"])).nights == 2
+
+
+def test_of_one_nights_recordings_the_worse_counts():
+    nights = [listed(0, STRAP["e"]), listed(0, RING, "RR"), listed(1, RING, "RR")]
+    assert together(*nights).elevated == 1
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        (listed(0, STRAP["e"], "BB"), "perhaps someone else's: 1 elevated"),
+        (listed(0, STRAP["e"], tags=["CPAP"]), "1 elevated"),
+        (listed(-200, STRAP["e"]), "earlier nights, 1 of them elevated"),
+    ],
+    ids=["another strap", "treated", "long ago"],
+)
+def test_an_elevated_night_is_never_left_out_in_silence(other, words):
+    calm = [listed(day, STRAP["n"]) for day in (1, 2)]
+    assert words in str(together(other, *calm))
+    assert words in str(together(other, calm[0]))
+
+
+def test_low_oxygen_on_one_night_keeps_the_week_from_reassuring():
+    low = judged(oxygen(2, 0, at_most_88_s=900))
+    pooled = pool([[RING]] * 6 + [[low]])
+    assert (pooled.verdict, pooled.findings[0]["kind"]) == ("inconclusive", "low_oxygen")
+
+
+def test_a_file_kept_twice_is_one_night(cases, tmp_path):
+    store = ["--data-dir", tmp_path]
+    for name in ("calm", "calm"):
+        run("replay", cases / f"nights/{name}.csv.gz", "--save", *store)
+    assert [line["type"] for line in messages("nights", *store)] == ["night", "night"]
+
+
+def test_elevated_oxygen_that_was_taken_for_a_strangers_is_named():
+    strap = beats(tally_of(400))
+    night = summarise(NightEvidence([strap], strap.tally, stranger=oxygen(50, 0.5)), 24000)
+    assert "signs of apnea, and should see a doctor" in night.reasons[-1]
+    assert "whoever wore the oximeter" in pool([[night], [STRAP["n"]]]).advice
+
+
+@pytest.mark.parametrize(
+    "night",
+    [
+        [judged(beats(tally_of(400, 200)), oxygen(2, 0))],
+        [judged(breathing(24, 30), oxygen(1, 0))],
+        [judged(beats(tally_of(400, 2)), oxygen(60, 0.9, minutes=110))],
+        [RING, judged(oxygen(60, 0.9, minutes=110))],
+        [RING, judged(beats(tally_of(230, 85)))],
+    ],
+    ids=["softened", "a belt's", "a short signal's", "a short part's", "an overlapping one's"],
+)
+def test_calm_nights_do_not_average_away_plain_signs(night):
+    pooled = pool([night] * 2 + [[RING]] * 7)
+    assert pooled.verdict == "inconclusive"
+    assert "see a doctor" in pooled.advice
+
+
+def test_a_calm_last_part_does_not_speak_for_the_night():
+    bad = listed(0, judged(oxygen(60, 0.9, at_most_88_s=900)), hour=19)
+    weeks = Weeks(None, [bad, listed(0, RING, hour=26)])
+    assert weeks.last_night[0] is bad
+    assert (weeks.over_all.elevated, len(weeks.over_all.findings)) == (1, 1)
+
+
+def test_a_span_keeps_a_finding_from_before_its_last_week():
+    slow = judged(beats(tally_of(400), pulse_bpm=[30] * 60))
+    weeks = Weeks(None, [listed(day, STRAP["n"] if day else slow) for day in range(9)])
+    assert (weeks.together.findings, len(weeks.over_all.findings)) == ([], 1)

@@ -1,0 +1,80 @@
+"""Nights of evidence made by hand, for judging without a recording."""
+
+from dataclasses import replace
+from functools import cache
+
+from eupnea import load_model
+from eupnea.judgement.summary import summarise
+from eupnea.scoring.evidence import BeatEvidence, BreathEvidence, NightEvidence, OxygenEvidence
+from eupnea.scoring.tally import Tally
+from eupnea.signals import SIGNALS
+
+
+@cache
+def shipped(signal):
+    return load_model(signal=signal)
+
+
+def model_of(signal, thresholds=None):
+    """The shipped one; with `thresholds`, one whose card has those and no calibration."""
+    model = shipped(signal)
+    if thresholds is None:
+        return model
+    return replace(model, card=replace(model.card, thresholds=thresholds, calibration={}))
+
+
+def tally_of(minutes, apnea=0, awake=0, **unscored):
+    tally = Tally()
+    for minute in range(minutes):
+        tally.add_scored(60, apnea=minute < apnea, asleep=minute < minutes - awake)
+    for reason, count in unscored.items():
+        tally.add_unscored(60 * count, reason)
+    return tally
+
+
+def beats(tally, thresholds=None, pulse_bpm=(), irregular=()):
+    """With one surge in each apnea minute."""
+    return BeatEvidence(
+        signal=SIGNALS["rr"],
+        model=model_of("rr", thresholds),
+        tally=tally,
+        pulse_bpm=pulse_bpm,
+        surges=round(tally.apnea_s / 60),
+        irregular=irregular,
+        pacemaker=False,
+        beats=round(tally.scored_s),
+        median_rr_ms=1000,
+    )
+
+
+def breathing(sure, possible, minutes=400, thresholds=None, signal="belt", deep=None):
+    """The counts are given by the hour."""
+    counts = {"deep": sure if deep is None else deep, "sure": sure, "possible": possible}
+    return BreathEvidence(
+        signal=SIGNALS[signal],
+        model=model_of("belt", thresholds),
+        tally=tally_of(minutes),
+        **{name: round(rate * minutes / 60) for name, rate in counts.items()},
+    )
+
+
+def oxygen(odi, ratio, minutes=400, **indices):
+    usual = {"mean_percent": 96, "nadir_percent": 90, "below_90_s": 0, "at_most_88_s": 0}
+    usual |= {"valid_s": 60 * minutes, "odi3": odi, "odi4": 0, "burden_percent_min_per_h": 0}
+    return OxygenEvidence(
+        signal=SIGNALS["spo2"],
+        model=shipped("spo2"),
+        tally=tally_of(minutes, round(ratio * minutes)),
+        indices=usual | indices,
+        dips=round(odi * minutes / 60),
+        is_frozen=False,
+    )
+
+
+def judged(*signals):
+    longest = max((each.tally for each in signals), key=lambda tally: tally.scored_s)
+    return summarise(NightEvidence(signals, longest), longest.scored_s)
+
+
+def kind_of(summary):
+    return "borderline" if summary.borderline else summary.verdict
