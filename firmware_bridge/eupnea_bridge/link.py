@@ -23,6 +23,7 @@ _BATTERY_EVERY_S = 600
 _WATCHES_A_SILENCE = 3
 _ACCELEROMETER_EVERY_S, _SLOWEST_WATCH_S = 1, 4
 _LET_GO = "The oximeter is off the finger, so it is left alone to go to sleep."
+_DISCONNECTED = "The sensor disconnected."
 _WAKING_S = 10
 
 
@@ -101,11 +102,20 @@ class SensorLink:
     async def _connect(self, device: BLEDevice) -> None:
         limits, dropped = self._limits, asyncio.Event()
         self._emit(LinkChange(Link.CONNECTING))
-        client = BleakClient(device, lambda _: dropped.set(), timeout=limits.connect_s)
+        is_up = False
+
+        def on_disconnect(_: BleakClient) -> None:
+            # bleak tries again inside `connect`, and reports each try that failed.
+            if is_up:
+                dropped.set()
+
+        client = BleakClient(device, on_disconnect, timeout=limits.connect_s)
         session = Session(client, self._emit, self._clock, limits, raw=self._raw)
         try:
             # The outer limit ends bleak's own clean-up, should BlueZ hang in that too.
             await asyncio.wait_for(client.connect(), limits.connect_s + limits.call_s)
+            if not (is_up := client.is_connected):
+                raise BridgeError(_DISCONNECTED)
             await self._kind.start(session)
             self._emit(LinkChange(Link.CONNECTED))
             if self._accelerometer:
@@ -144,7 +154,7 @@ class SensorLink:
             await asyncio.wait([dropping], timeout=every_s)
         if session.heard_s > began_s:
             self._backoff_s = self._limits.first_backoff_s
-        raise BridgeError("The sensor disconnected.")
+        raise BridgeError(_DISCONNECTED)
 
     def _lets_go(self, session: Session, began_s: float) -> bool:
         """One that is still off the finger after a rest is soon left again, and for longer."""

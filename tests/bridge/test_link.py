@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from eupnea.bench.devices import Refusal, Strap
+from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
-from eupnea_bridge.readings import Link, LinkChange
+from eupnea_bridge.readings import Heartbeats, Link, LinkChange
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
 from tests.support.command import wait_for
@@ -31,6 +31,10 @@ def following(device):
     finally:
         stop.set()
         thread.join()
+
+
+def count(readings, kind):
+    return sum(isinstance(reading, kind) for reading in list(readings))
 
 
 def details(readings, link):
@@ -94,3 +98,15 @@ def test_reconnecting_leaks_no_descriptors(bluez):
     with following(strap):
         wait_for(lambda: strap.is_ready)
     assert len(list(Path("/proc/self/fd").iterdir())) < before + 8
+
+
+@pytest.mark.parametrize("faults", [["abort"], ["abort"] * 3, ["drop"]])
+def test_a_link_that_took_several_tries_is_kept(bluez, faults):
+    strap = bluez.add(Strap())
+    strap.connect_faults = list(faults)
+    with following(strap) as readings:
+        wait_for(lambda: strap.is_ready)
+        for sent in range(1, 4):
+            bluez.loop.call_soon_threadsafe(strap.send, heart_rate_packet([1.0]))
+            wait_for(lambda sent=sent: count(readings, Heartbeats) == sent, 5)
+        assert strap.connections == 1

@@ -186,7 +186,16 @@ class BlueZ:
 
     def _connect(self, device: Device) -> str | None:
         if device.connect_faults:
-            if isinstance(fault := device.connect_faults.pop(0), str):
+            if (fault := device.connect_faults.pop(0)) == "abort":
+                # The link is made and fails to be established, as beside a Pi's busy Wi-Fi.
+                self._changed(device.path, DEVICE, {"Connected": True})
+                self.loop.call_later(0.05, self._changed, device.path, DEVICE, {"Connected": False})
+                raise Refusal("org.bluez.Error.Failed", "le-connection-abort-by-local")
+            if fault == "drop":  # before its services are resolved
+                self._changed(device.path, DEVICE, {"Connected": True})
+                self.loop.call_later(0.05, self._changed, device.path, DEVICE, {"Connected": False})
+                return None
+            if isinstance(fault, str):
                 return fault
             raise fault
         device.connected = True
