@@ -222,6 +222,24 @@ def test_an_outage_that_ntp_reveals_becomes_a_gap(tmp_path, bedside, clock):
     assert len(Store(tmp_path).nights()) == 1
 
 
+@pytest.mark.parametrize("cuts", [1, 2])
+@pytest.mark.parametrize("behind_s", [2400, 3 * 86400])
+def test_a_boot_clocks_own_error_is_no_outage(tmp_path, bedside, clock, behind_s, cuts):
+    bedside.wear(TEN_MINUTES)
+    error_s = 0
+    for cut in range(cuts):
+        reboot(clock, wall_moves_s=65 - behind_s)
+        clock.boot, error_s = f"boot {cut}", error_s + behind_s
+        after = Bedside(tmp_path, clock)
+        after.wait(20)
+    clock.wall_offset_s += error_s
+    after.wear(TEN_MINUTES)
+    after.close()
+    ended = datetime.fromisoformat(after.messages[-1]["time"]).timestamp()
+    assert ended == pytest.approx(clock.wall_s(), abs=10)
+    assert len(Store(tmp_path).nights()) == 1
+
+
 def test_a_restart_does_not_call_a_lost_sensor_back(tmp_path, bedside, clock):
     bedside.wear(TEN_MINUTES)
     bedside.wait(330)

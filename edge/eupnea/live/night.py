@@ -89,6 +89,8 @@ class LiveNight:
         """As the two above, for the sensor beside the main one."""
         self._reached_s: dict[type[Chunk], float] = {}
         self._wall_offset_s: float | None = None
+        self._clock_behind_s = 0.0
+        """After a reboot: how far the wall clock is known to be behind the night's last save."""
 
     @classmethod
     def begin(cls, setup: Setup, start_s: float) -> "LiveNight":
@@ -116,6 +118,7 @@ class LiveNight:
         night.ever_worn = KINDS[setup.sensor.kind].signal == row.signal
         if row.boot_id != clock.boot_id():
             night._wall_offset_s = clock.wall_s() - clock.steady_s()
+            night._clock_behind_s = max(row.saved_wall_s + _SHORTEST_REBOOT_S - clock.wall_s(), 0)
         # Samples and results are committed together, so these results are all in the store.
         for chunk in (recording := read_stored(store, row)).chunks():
             night.detector.decide(chunk)
@@ -133,14 +136,16 @@ class LiveNight:
         return max(steady_s - self.start_s, self.detector.now_s)
 
     def _outage_revealed_s(self) -> float:
-        """How far the wall clock has jumped since a resume after a reboot, as NTP corrects it."""
+        """How much longer a reboot's outage proves to have been, as NTP corrects the clock."""
         if self._wall_offset_s is None:
             return 0.0
         offset_s = self._clock.wall_s() - self._clock.steady_s()
         if (jump_s := offset_s - self._wall_offset_s) < _SHORTEST_REBOOT_S:
             return 0.0
-        self._wall_offset_s = None
-        return jump_s
+        # Up to the last save, the jump only makes good what the clock had lost.
+        behind_s, self._clock_behind_s = self._clock_behind_s, max(self._clock_behind_s - jump_s, 0)
+        self._wall_offset_s = offset_s if self._clock_behind_s else None
+        return max(jump_s - behind_s, 0)
 
     def add(self, stream: Stream, samples: Samples) -> list[Body]:
         is_main = stream.signal == self.row.signal
@@ -205,5 +210,6 @@ class LiveNight:
         row, clock = self.row, self._clock
         row.reached_s, row.next_seq = self.detector.now_s, self.detector.envelope.next_seq
         row.boot_id, row.steady_start_s = clock.boot_id(), self.start_s
-        row.saved_wall_s = clock.wall_s() - (clock.steady_s() - self.start_s - row.reached_s)
+        wall_s = clock.wall_s() + self._clock_behind_s
+        row.saved_wall_s = wall_s - (clock.steady_s() - self.start_s - row.reached_s)
         self._writer.save_night(row)
