@@ -1,15 +1,22 @@
 """Bluetooth failures in words that say what to do."""
 
+import logging
 import re
 
 from bleak.exc import BleakBluetoothNotAvailableError, BleakGATTProtocolError
 
-from eupnea_bridge.errors import AdapterError, NoBluetoothError
+from eupnea_bridge.errors import (
+    AdapterError,
+    BridgeError,
+    NoBluetoothError,
+    UnansweredSubscriptionError,
+)
 
+log = logging.getLogger(__name__)
 _NO_BLUEZ = ("ServiceUnknown", "NameHasNoOwner", "Spawn")
 _UNPAIRED_CODES = (0x05, 0x08, 0x0C, 0x0F)  # too little authentication, authorisation or encryption
 SWITCH_ON = "Try `rfkill unblock bluetooth` and `bluetoothctl power on`."
-PAIRING = "In bluetoothctl, run `pair ADDRESS` and `trust ADDRESS` once."
+PAIRING = "To pair by hand, run `pair ADDRESS` and `trust ADDRESS` in bluetoothctl."
 
 
 def is_unavailable(error: BaseException) -> bool:
@@ -19,10 +26,19 @@ def is_unavailable(error: BaseException) -> bool:
     ) or any(name in str(error) for name in (*_NO_BLUEZ, "NotReady"))
 
 
-def _needs_pairing(error: BaseException) -> bool:
+def needs_pairing(error: BaseException) -> bool:
+    if isinstance(error, UnansweredSubscriptionError):
+        return True
     if isinstance(error, BleakGATTProtocolError):
         return error.args[0] in _UNPAIRED_CODES
     return bool(re.search("not ?paired|NotAuthorized|Authentication", str(error), re.IGNORECASE))
+
+
+def on_new_address(sensor: object) -> str:
+    return (
+        f"{sensor} has changed its address, as after a new battery. Eupnea goes on searching for "
+        "the old one while this night lasts, and then takes up the new."
+    )
 
 
 def explain(error: BaseException) -> str:
@@ -38,8 +54,9 @@ def explain(error: BaseException) -> str:
             "Bluetooth gave up or did not answer in time. If this recurs on a Pi, its Wi-Fi may "
             "be interfering: use Ethernet, 5 GHz or a USB Bluetooth adapter."
         )
-    if _needs_pairing(error):
-        return f"The sensor wants to be paired. {PAIRING}"
+    if needs_pairing(error):
+        wants = "seems to want" if isinstance(error, UnansweredSubscriptionError) else "wants"
+        return f"The sensor {wants} to be paired, which `eupnea setup` does. {PAIRING}"
     if isinstance(error, BleakGATTProtocolError):
         return f"The sensor refused a request ({error.args[1]})."
     if "InProgress" in text:
@@ -47,4 +64,13 @@ def explain(error: BaseException) -> str:
             "BlueZ is stuck in an earlier attempt, which is being cancelled. "
             "If this recurs, run `sudo systemctl restart bluetooth`."
         )
-    return text or "The link broke during a call."
+    if "AccessDenied" in text:
+        return "This user may not use Bluetooth. Add it to the group `bluetooth`."
+    if isinstance(error, BridgeError):
+        return text
+    # What a vanishing adapter, bus or link breaks first is chance, and tells a person nothing.
+    log.debug("Bluetooth failed: %r", error)
+    return (
+        "Bluetooth was interrupted, as when the link breaks or BlueZ or the adapter restarts. "
+        "If this lasts, run `sudo systemctl restart bluetooth`."
+    )

@@ -1,19 +1,53 @@
 """What bleak doesn't offer: BlueZ's adapters, and the devices and links that it holds."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from bleak.backends.bluezdbus.utils import get_dbus_authenticator
 from bleak.backends.device import BLEDevice
+from bleak.exc import BleakDBusError
 from dbus_fast import BusType, Message, MessageType, Variant, unpack_variants
 from dbus_fast.aio import MessageBus
 
 from eupnea_bridge.advice import SWITCH_ON
-from eupnea_bridge.errors import AdapterError, BridgeError, NoBluetoothError
+from eupnea_bridge.errors import AdapterError, NoBluetoothError
 
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+_AGENT = "/org/eupnea/agent"
+
+
+@asynccontextmanager
+async def _system_bus(limit_s: float) -> AsyncIterator[MessageBus]:
+    async with asyncio.timeout(limit_s):
+        try:
+            bus = await MessageBus(bus_type=BusType.SYSTEM, auth=get_dbus_authenticator()).connect()
+        except OSError as error:
+            raise NoBluetoothError(
+                "Bluetooth is not available: there is no system D-Bus. Install bluez and start it."
+            ) from error
+        try:
+            yield bus
+        finally:
+            bus.disconnect()
+
+
+async def _ask(
+    bus: MessageBus,
+    path: str,
+    interface: str,
+    member: str,
+    signature: str = "",
+    body: Sequence[object] = (),
+) -> list[Any]:
+    reply = await bus.call(
+        Message("org.bluez", path, interface, member, signature=signature, body=list(body))
+    )
+    if reply.message_type is MessageType.ERROR:
+        raise BleakDBusError(reply.error_name or "", reply.body)
+    return list(reply.body)
 
 
 async def _call(
@@ -24,22 +58,8 @@ async def _call(
     signature: str = "",
     body: Sequence[object] = (),
 ) -> list[Any]:
-    async with asyncio.timeout(limit_s):
-        try:
-            bus = await MessageBus(bus_type=BusType.SYSTEM, auth=get_dbus_authenticator()).connect()
-        except OSError as error:
-            raise NoBluetoothError(
-                "Bluetooth is not available: there is no system D-Bus. Install bluez and start it."
-            ) from error
-        try:
-            reply = await bus.call(
-                Message("org.bluez", path, interface, member, signature=signature, body=list(body))
-            )
-        finally:
-            bus.disconnect()
-    if reply.message_type is MessageType.ERROR:
-        raise BridgeError(f"{reply.error_name}: {' '.join(map(str, reply.body))}")
-    return list(reply.body)
+    async with _system_bus(limit_s) as bus:
+        return await _ask(bus, path, interface, member, signature, body)
 
 
 @dataclass(frozen=True)
@@ -101,3 +121,23 @@ async def power_cycle(adapter: str, limit_s: float) -> None:
 async def drop_link(device: BLEDevice, limit_s: float) -> None:
     """Also cancels a connection attempt that is stuck in progress. The pairing is kept."""
     await _call(device.details["path"], _DEVICE, "Disconnect", limit_s)
+
+
+async def pair(device: BLEDevice, limit_s: float) -> None:
+    """Pairs with a sensor that has no keys or display. bleak's way fails for want of an agent."""
+    path = device.details["path"]
+
+    def agree(message: Message) -> Message | None:
+        if message.message_type is not MessageType.METHOD_CALL or message.path != _AGENT:
+            return None
+        is_question = message.member in ("RequestConfirmation", "RequestAuthorization")
+        if is_question and message.body[0] == path:
+            return Message.new_method_return(message)
+        return Message.new_error(message, "org.bluez.Error.Rejected", "not this sensor's question")
+
+    # BlueZ asks the agent of whoever began the pairing, and forgets it when that leaves the bus.
+    async with _system_bus(limit_s) as bus:
+        bus.add_message_handler(agree)
+        agent = [_AGENT, "NoInputNoOutput"]
+        await _ask(bus, "/org/bluez", "org.bluez.AgentManager1", "RegisterAgent", "os", agent)
+        await _ask(bus, path, _DEVICE, "Pair")

@@ -15,3 +15,7 @@ class NoBluetoothError(BridgeError):
 
 class AdapterError(BridgeError):
     """The adapter is missing, off, or won't scan."""
+
+
+class UnansweredSubscriptionError(BridgeError):
+    """BlueZ waits for ever where a subscription needs a pairing that nobody makes."""

@@ -24,6 +24,7 @@ _WATCHES_A_SILENCE = 3
 _ACCELEROMETER_EVERY_S, _SLOWEST_WATCH_S = 1, 4
 _LET_GO = "The oximeter is off the finger, so it is left alone to go to sleep."
 _DISCONNECTED = "The sensor disconnected."
+PAIRING_NOW = "The sensor asks to be paired, which is being done."
 _WAKING_S = 10
 
 
@@ -43,7 +44,10 @@ class SensorLink:
         accelerometer: bool = False,
         adapter: str | None = None,
         raw: bool = False,
+        may_pair: bool = False,
     ) -> None:
+        """With `may_pair`, it pairs with a sensor that asks for that. Else it only says so."""
+        self._may_pair, self._pairs = may_pair, False
         self._sensor, self._emit, self._clock, self._limits = sensor, emit, clock, limits
         self._finder, self._raw = Finder(adapter, limits), raw
         self._accelerometer = Accelerometer() if accelerometer else None
@@ -61,7 +65,9 @@ class SensorLink:
                 asyncio.run(self._until(stop))
             except FAILURES as error:
                 link = Link.UNAVAILABLE if advice.is_unavailable(error) else Link.LOST
-                self._emit(LinkChange(link, advice.explain(error)))
+                # Every other try goes without, in case the sensor was only slow.
+                self._pairs = self._may_pair and not self._pairs and advice.needs_pairing(error)
+                self._emit(LinkChange(link, PAIRING_NOW if self._pairs else advice.explain(error)))
             stop.wait(self._backoff_s)
             self._backoff_s = min(self._backoff_s * 2, self._limits.longest_backoff_s)
 
@@ -86,7 +92,8 @@ class SensorLink:
     async def _attempt(self) -> None:
         found = await self._finder.discover(self._limits.scan_s, until=self._is_ours)
         if not (device := next((its for sensor, its in found if self._is_ours(sensor)), None)):
-            self._emit(LinkChange(Link.SEARCHING))
+            moved = (sensor for sensor, _ in found if self._is_namesake(sensor))
+            self._emit(LinkChange(Link.SEARCHING, next(map(advice.on_new_address, moved), None)))
             self._backoff_s = self._limits.first_backoff_s  # the scan was the wait
             # It has gone to sleep, so whoever wakes it has put it on.
             self._rest_s, self._rests_until_s = 0.0, -inf
@@ -94,10 +101,12 @@ class SensorLink:
             await self._connect(device)
 
     def _is_ours(self, sensor: Sensor) -> bool:
-        own = self._sensor
         if self._kind.changes_address:
-            return is_same((sensor.address, sensor.name), (own.address, own.name))
-        return sensor.address == own.address
+            return self._is_namesake(sensor)
+        return sensor.address == self._sensor.address
+
+    def _is_namesake(self, sensor: Sensor) -> bool:
+        return is_same((sensor.address, sensor.name), (self._sensor.address, self._sensor.name))
 
     async def _connect(self, device: BLEDevice) -> None:
         limits, dropped = self._limits, asyncio.Event()
@@ -116,6 +125,8 @@ class SensorLink:
             await asyncio.wait_for(client.connect(), limits.connect_s + limits.call_s)
             if not (is_up := client.is_connected):
                 raise BridgeError(_DISCONNECTED)
+            if self._pairs:
+                await bluez.pair(device, limits.connect_s)
             await self._kind.start(session)
             self._emit(LinkChange(Link.CONNECTED))
             if self._accelerometer:

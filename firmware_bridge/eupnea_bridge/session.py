@@ -11,7 +11,7 @@ from bleak.exc import BleakError
 from dbus_fast.errors import DBusFastError
 
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.errors import BridgeError, PacketError
+from eupnea_bridge.errors import BridgeError, PacketError, UnansweredSubscriptionError
 from eupnea_bridge.readings import Battery, Heartbeats, Notice, RawPacket, Reading, Saturation
 
 # bleak asserts that it still has a bus, which a link lost in mid-call takes away.
@@ -84,8 +84,11 @@ class Session:
                 if self._malformed == 1:
                     self.emit(Notice(f"Skipping malformed packets: {error}"))
 
-        async with asyncio.timeout(self.limits.call_s):
-            await self._client.start_notify(characteristic, on_packet)
+        try:
+            async with asyncio.timeout(self.limits.call_s):
+                await self._client.start_notify(characteristic, on_packet)
+        except TimeoutError as error:
+            raise UnansweredSubscriptionError from error
 
     async def listen(
         self, characteristic: str, parse: Callable[[bytes, float], Reading | None]

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from bleak.exc import BleakDBusError
 
 from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
+from eupnea_bridge import advice
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.readings import Heartbeats, Link, LinkChange
@@ -20,9 +22,11 @@ QUICK = Limits(
 
 
 @contextmanager
-def following(device):
+def following(device, **options):
     stop, readings = threading.Event(), []
-    link = SensorLink(Sensor(device.address, device.name, "strap"), readings.append, Clock(), QUICK)
+    link = SensorLink(
+        Sensor(device.address, device.name, "strap"), readings.append, Clock(), QUICK, **options
+    )
     thread = threading.Thread(target=link.follow, args=(stop,))
     thread.start()
     try:
@@ -43,7 +47,7 @@ def details(readings, link):
 
 
 @pytest.mark.parametrize(
-    ("fault", "advice"),
+    ("fault", "words"),
     [
         ("hang", "Wi-Fi"),
         (Refusal("org.bluez.Error.Failed", "le-connection-abort-by-local"), "Wi-Fi"),
@@ -51,13 +55,13 @@ def details(readings, link):
     ],
     ids=["hang", "abort", "in progress"],
 )
-def test_a_failed_connect_is_cancelled_explained_and_retried(bluez, fault, advice):
+def test_a_failed_connect_is_cancelled_explained_and_retried(bluez, fault, words):
     strap = bluez.add(Strap())
     strap.connect_faults = [fault]
     with following(strap) as readings:
         wait_for(lambda: strap.is_ready)
         assert strap.disconnect_calls
-    assert advice in details(readings, Link.LOST)
+    assert words in details(readings, Link.LOST)
     assert not strap.connected
 
 
@@ -110,3 +114,36 @@ def test_a_link_that_took_several_tries_is_kept(bluez, faults):
             bluez.loop.call_soon_threadsafe(strap.send, heart_rate_packet([1.0]))
             wait_for(lambda sent=sent: count(readings, Heartbeats) == sent, 5)
         assert strap.connections == 1
+
+
+def test_a_sensor_that_needs_pairing_is_named_so_and_paired_only_where_that_is_allowed(bluez):
+    strap = bluez.add(Strap())
+    strap.needs_pairing = True
+    with following(strap) as readings:
+        wait_for(lambda: details(readings, Link.LOST).count("to be paired") > 1)
+    assert not strap.paired and "Wi-Fi" not in details(readings, Link.LOST)
+    with following(strap, may_pair=True):
+        wait_for(lambda: strap.is_ready)
+    assert strap.paired
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        OSError(9, "Bad file descriptor"),
+        BleakDBusError("org.bluez.Error.Failed", ["No discovery started"]),
+        BleakDBusError("org.freedesktop.DBus.Error.UnknownMethod", ['Method "X" doesn\'t exist']),
+        EOFError(),
+    ],
+)
+def test_a_raw_error_is_not_the_sensors_status(error):
+    assert advice.explain(error).startswith("Bluetooth was interrupted")
+
+
+def test_a_strap_with_a_new_address_is_named_and_not_taken(bluez):
+    mine = bluez.add(Strap(name="Polar H10 1A2B3C4D"))
+    mine.in_range = False
+    moved = bluez.add(Strap("AA:00:00:00:00:02", mine.name))
+    with following(mine) as readings:
+        wait_for(lambda: "changed its address" in details(readings, Link.SEARCHING))
+    assert moved.connections == 0

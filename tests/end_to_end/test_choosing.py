@@ -45,6 +45,8 @@ def test_a_new_battery_is_followed_between_nights_and_a_partner_never(
         partners = bluez.add(Strap("AA:00:00:00:00:02", "Polar H10 9F8E7D6C", rssi=-30))
         new = bluez.add(Strap("AA:00:00:00:00:03", NAME))
         wait_for(lambda: of_type(running.messages, "state")[-1]["link"] == "lost")
+        wait_for(lambda: "its address" in (of_type(running.messages, "state")[-1]["problem"] or ""))
+        assert "its address" in run("doctor", "--data-dir", tmp_path, expect=1).stdout
         assert new.connections == 0
         clock.now.value += 2 * 3600
         wear(bluez, new, clock)

@@ -45,6 +45,7 @@ class BlueZ:
         self._scanning: set[str | None] = set()
         """Each client has a scan of its own."""
         self._listeners: set[str | None] = set()
+        self._agents: dict[str | None, str] = {}
         self._bus: MessageBus | None = None
         self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
         self.loop = asyncio.new_event_loop()
@@ -156,6 +157,8 @@ class BlueZ:
             case "GetManagedObjects":
                 self._listeners.add(message.sender)
                 return "a{oa{sa{sv}}}", [self._objects()]
+            case "RegisterAgent":
+                self._agents[message.sender] = message.body[0]
             case "StartDiscovery" if self.stuck:
                 self.refused_scans += 1
                 raise Refusal("org.bluez.Error.InProgress", "Operation already in progress")
@@ -173,6 +176,13 @@ class BlueZ:
         match message.member:
             case "Connect":
                 return self._connect(device)
+            case "Pair":
+                if message.sender not in self._agents:
+                    raise Refusal("org.bluez.Error.AuthenticationFailed", "Authentication Failed")
+                self._pairing = self.loop.create_task(self._pair(message, device))
+                return "hang"
+            case "StartNotify" if device.needs_pairing and not device.paired:
+                return "hang"
             case "Disconnect":
                 device.disconnect_calls += 1
                 self.loop.call_soon(self.drop, device)
@@ -183,6 +193,15 @@ class BlueZ:
             case "WriteValue":
                 device.write(device.uuid_of(path), bytes(message.body[0]))
         return None
+
+    async def _pair(self, request: Message, device: Device) -> None:
+        """Even with no passkey, the caller's agent has to agree."""
+        assert self._bus
+        agent = (request.sender, self._agents[request.sender], "org.bluez.Agent1")
+        question = Message(*agent, "RequestAuthorization", signature="o", body=[device.path])
+        device.paired = (await self._bus.call(question)).message_type is not MessageType.ERROR
+        refusal = Message.new_error(request, "org.bluez.Error.AuthenticationRejected", "Rejected")
+        self._bus.send(Message.new_method_return(request) if device.paired else refusal)
 
     def _connect(self, device: Device) -> str | None:
         if device.connect_faults:

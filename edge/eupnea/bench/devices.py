@@ -51,6 +51,7 @@ class Device:
         self.address, self.name, self.services, self.rssi = address, name, services, rssi
         self.advertised = list(services)[:1] if advertised is None else advertised
         self.in_range = True
+        self.needs_pairing = self.paired = False
         self.connect_faults: list[Exception | str] = []
         self.connections = self.disconnect_calls = self.battery_reads = 0
         self.reset()
@@ -73,6 +74,7 @@ class Device:
             "Adapter": ADAPTER,
             "UUIDs": self.advertised,
             "Connected": self.connected,
+            "Paired": self.paired,
             "ServicesResolved": self.connected,
         }
 

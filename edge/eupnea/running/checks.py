@@ -3,11 +3,16 @@
 import os
 import shutil
 import subprocess
+from collections.abc import Sequence
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from eupnea.errors import DamagedStoreError, EupneaError
 from eupnea.settings import Settings
 from eupnea.signals import FAMILIES
+
+if TYPE_CHECKING:
+    from eupnea_bridge.sensors import Sensor
 
 _ROOM_NEEDED_MB = 200
 
@@ -27,6 +32,7 @@ def bluetooth(settings: Settings) -> str:
     from eupnea.live.choosing import SCAN_S, Chooser
     from eupnea.live.oximeter import OximeterChooser
     from eupnea.store.reader import Store
+    from eupnea_bridge import advice
     from eupnea_bridge.clock import Clock
     from eupnea_bridge.errors import BridgeError
     from eupnea_bridge.scanning import Finder
@@ -41,12 +47,31 @@ def bluetooth(settings: Settings) -> str:
     chooser = Chooser(settings, Store(settings.data_dir), Clock())
     if settings.device and not is_piped and not any(map(chooser.fits, sensors)):
         raise EupneaError(f"the sensor {settings.device!r} in the settings is absent; {in_range}")
+    if moved := _moved_in_the_night(settings, sensors):
+        raise EupneaError(advice.on_new_address(moved))
     if settings.oximeter and not any(map(OximeterChooser(settings.oximeter, []).fits, sensors)):
         raise EupneaError(
             f"the oximeter {settings.oximeter!r} in the settings is absent: put it on, and close "
             f"its phone app; {in_range}"
         )
     return in_range
+
+
+def _moved_in_the_night(settings: Settings, sensors: Sequence["Sensor"]) -> "Sensor | None":
+    """One that is being recorded, but is now in range under another address only."""
+    from eupnea.store.locks import sensors_in_use
+    from eupnea.store.reader import Store
+    from eupnea_bridge.identity import is_same
+    from eupnea_bridge.sensors import KINDS
+
+    absent = sensors_in_use(settings.data_dir).keys() - {each.address for each in sensors}
+    if not absent:
+        return None
+    nights = [row for row in Store(settings.data_dir).unfinished() if row.sensor_address in absent]
+    for sensor in (each for each in sensors if not KINDS[each.kind].changes_address):
+        if any(is_same(row.sensor, (sensor.address, sensor.name)) for row in nights):
+            return sensor
+    return None
 
 
 def broker(settings: Settings) -> str:

@@ -214,7 +214,7 @@ class _Run:
                 idle_since_s = clock.steady_s()
                 self._apply_retention()
                 gc.collect()  # the night's interpreters hang in cycles, and would pile up for days
-            is_absent = arrival == Arrival(LinkChange(Link.SEARCHING))
+            is_absent = _is_search_for_main(arrival)
             if chooser and chooser.lets_go(sensor, is_absent, clock.steady_s() - idle_since_s):
                 break
         else:
@@ -258,3 +258,9 @@ class _Run:
         self._monitor.close(resumable=resumable)
         self._apply_retention()
         self._house.drain()
+
+
+def _is_search_for_main(arrival: Arrival | None) -> bool:
+    if not arrival or arrival.beside or not isinstance(arrival.what, LinkChange):
+        return False
+    return arrival.what.link is Link.SEARCHING

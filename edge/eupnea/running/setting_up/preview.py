@@ -6,7 +6,7 @@ from contextlib import suppress
 from queue import Empty, Queue
 
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.link import SensorLink
+from eupnea_bridge.link import PAIRING_NOW, SensorLink
 from eupnea_bridge.readings import BeltSamples, Heartbeats, LinkChange, Reading, Saturation
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
@@ -20,16 +20,19 @@ def show(sensor: Sensor, adapter: str | None, seconds: float) -> bool:
     """Whether it gave a usable signal."""
     waiting: Queue[Reading] = Queue()
     link, leave = (
-        SensorLink(sensor, waiting.put, Clock(), Limits(), adapter=adapter),
+        SensorLink(sensor, waiting.put, Clock(), Limits(), adapter=adapter, may_pair=True),
         threading.Event(),
     )
     (thread := threading.Thread(target=link.follow, args=[leave], daemon=True)).start()
     until_s, shown_s, usable = time.monotonic() + _FIRST_READING_S, 0.0, False
     levels: list[float] = []
+    paired = False
     try:
         while (now_s := time.monotonic()) < until_s:
             with suppress(Empty):
                 line, is_usable = _line_of(waiting.get(timeout=0.2), levels)
+                if line == PAIRING_NOW and not paired:  # it takes a link of its own
+                    paired, until_s, shown_s = True, now_s + _FIRST_READING_S, 0.0
                 if is_usable and not usable:
                     usable, until_s = True, now_s + seconds
                 if line and now_s - shown_s >= _LINE_EVERY_S:
