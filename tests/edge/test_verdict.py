@@ -78,10 +78,14 @@ def test_the_first_belt_card(minutes, sure, possible, kind, severity):
 
 
 @pytest.mark.parametrize("rate", [0, 50])
-def test_a_recipes_card_gives_no_verdict(rate):
-    summary = judged(breathing(rate, rate, thresholds={"event": 0.5}))
-    assert (kind_of(summary), summary.ahi_estimate) == ("inconclusive", None)
-    assert "no calibration" in summary.reasons[0]
+def test_a_card_with_neither_calibration_nor_limits_gives_no_verdict(rate):
+    for evidence in (
+        breathing(rate, rate, thresholds={"event": 0.5}),
+        beats(tally_of(400, 4 * rate), {"minute": 0.5, "night": 0.15}),
+    ):
+        summary = judged(evidence)
+        assert (kind_of(summary), summary.ahi_estimate) == ("inconclusive", None)
+        assert "no calibration" in summary.reasons[0]
 
 
 RATES, MINUTES = st.integers(0, 90) | st.integers(0, 12), st.integers(60, 600)

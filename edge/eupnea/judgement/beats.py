@@ -5,7 +5,7 @@ from math import asin, pi, sin, sqrt
 
 import numpy as np
 
-from eupnea.judgement.opinion import Opinion, early_ratio, losses, per_hour
+from eupnea.judgement.opinion import UNCALIBRATED, Opinion, early_ratio, losses, per_hour
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import BeatEvidence
 from eupnea.wording import AHI_PER_AS_RATIO
@@ -29,6 +29,9 @@ def opinion_of_beats(beats: BeatEvidence) -> Opinion:
     tally, card = beats.tally, beats.model.card
     ratio = round(early_ratio(tally.apnea_s, tally.sleep_s), 4)
     by_limits, distrust = verdict_on(ratio, card.thresholds), [_PACED] * beats.pacemaker
+    # Training sets these only where it has nights with a known AHI.
+    if not (card.calibration or card.thresholds.keys() & {"night_clear", "night_margin"}):
+        distrust.append(UNCALIBRATED)
     # The minutes between those of an unreadable rhythm are suspect too.
     if sum(tally.unscored_s.get(reason, 0) for reason in _RHYTHMS) > tally.scored_s * 0.5:
         distrust += ["For over a third of the night the rhythm could not be scored."]

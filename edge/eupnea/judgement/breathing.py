@@ -1,6 +1,6 @@
 """A belt's or an airflow's opinion of a night."""
 
-from eupnea.judgement.opinion import Opinion, per_hour
+from eupnea.judgement.opinion import UNCALIBRATED, Opinion, per_hour
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import BreathEvidence
 from eupnea.wording import BREATHING_MISSES, ELEVATED_AHI, SEVERE_AHI, format_rates
@@ -9,10 +9,6 @@ from eupnea.wording import BREATHING_MISSES, ELEVATED_AHI, SEVERE_AHI, format_ra
 CLEAR_ALONE, CLEAR_IN_COMPANY = 5, 10
 # Airflow, and nasal pressure above all, shows many shallow dips that a laboratory would not count.
 _SHALLOW_WEIGHT = 1 / 3
-_UNCALIBRATED = (
-    "This model's card has no calibration, so nobody knows what its counts mean for a night: "
-    "it gives no verdict."
-)
 
 
 def opinion_of_breathing(breathing: BreathEvidence) -> Opinion:
@@ -27,7 +23,7 @@ def opinion_of_breathing(breathing: BreathEvidence) -> Opinion:
     # Every card from `eupnea train belt` has had thresholds set on whole nights. A recipe's has one
     # for seconds, and nothing else.
     if not card.calibration and card.thresholds.keys() == {"event"}:
-        distrust.append(_UNCALIBRATED)
+        distrust.append(UNCALIBRATED)
     return Opinion(
         evidence=breathing,
         rates=rates,

@@ -13,6 +13,10 @@ from eupnea.wording import UNSCORED, format_duration
 SHORTEST_SCORED_S = 4 * 3600
 SHORTEST_TO_RULE_IN_S = 2 * 3600
 SHORTEST_SLEEP_S = 2 * 3600
+UNCALIBRATED = (
+    "This model's card has no calibration, so nobody knows what its figures mean for a night: "
+    "it gives no verdict."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
