@@ -34,7 +34,7 @@ def with_scores(
     scores = {"alone": _scores(alone), "alone_every_4_s": _scores(coarse)}
     weights: dict[str, float] = {}
     if beat_folds:
-        beat_nights = [night for night in trained if night not in nights and holds(night, "rr")]
+        beat_nights = [night for night in trained if holds(night, "rr")]
         weights, fused = _fuse(alone, recordings, packed, beat_nights, beat_folds)
         scores["with_beats"] = _scores(fused)
     earlier = model.card.scores.get("cross_validation", {})
