@@ -136,7 +136,11 @@ def format_rates(sure: float, possible: float | None) -> str:
 def format_estimate(ahi: float, interval: Sequence[float]) -> str:
     """Rounded down, so that no figure crosses into another class."""
     rate = f"about {int(ahi)} events" if ahi >= 2 else "under 2 events"
-    return f"{rate} an hour (likely {int(interval[0])} to {max(int(interval[1]), 1)})"
+    return f"{rate} an hour (likely {_format_range(interval)})"
+
+
+def _format_range(interval: Sequence[float]) -> str:
+    return f"{int(interval[0])} to {max(int(interval[1]), 1)}"
 
 
 def severity_of(ahi: float) -> str:
@@ -233,7 +237,7 @@ def format_ahi(summary: Summary) -> str:
     """For a table; empty where there is no estimate."""
     if summary.ahi_estimate is None or not (interval := summary.ahi_interval):
         return ""
-    return f"{int(summary.ahi_estimate)} ({int(interval[0])} to {max(int(interval[1]), 1)})"
+    return f"{int(summary.ahi_estimate)} ({_format_range(interval)})"
 
 
 def describe_link(sensor: Mapping[str, Any]) -> str:

@@ -124,7 +124,7 @@ async def drop_link(device: BLEDevice, limit_s: float) -> None:
 
 
 async def pair(device: BLEDevice, limit_s: float) -> None:
-    """Pairs with a sensor that has no keys or display. bleak's way fails for want of an agent."""
+    """Pairs with a connected sensor that has no keys or display. bleak registers no agent."""
     path = device.details["path"]
 
     def agree(message: Message) -> Message | None:

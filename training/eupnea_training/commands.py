@@ -65,7 +65,7 @@ def train(
         from eupnea_training.belt import training as belt
 
         labelled = {night.path for night in everyone}
-        asleep = [night for night in sleeping.find(folders) if night.path not in labelled]
+        asleep = sleeping.find(folders, labelled)
         gathered = material.gather(folders, labelled | {night.path for night in asleep})
         shares, of_belt = sleeping.deal(asleep), belt.Recipe(**given)
         model = belt.train(nights, gathered, shares, of_belt, seed=seed, keep_fold=keep_fold)

@@ -42,8 +42,7 @@ def finish(
         models[family] = [model, *(packaging.with_card(each, thresholds=limits) for each in folds)]
     for family, model in calibrate(models, nights, seed).items():
         if family == "belt":
-            labelled = {night.path for night in nights}
-            asleep = [each for each in sleeping.find(folders) if each.path not in labelled]
+            asleep = sleeping.find(folders, {night.path for night in nights})
             model = belt.with_scores(model, models[family][1:], nights, sleeping.deal(asleep))
         packaging.save(model, paths[family])
         card = model.card

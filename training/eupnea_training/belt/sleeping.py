@@ -1,7 +1,7 @@
 """Real sleeping breath: airflow under CPAP, with the few events that the machine marked."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,13 +51,14 @@ class Shares:
     left_out: list[Sleep]
 
 
-def find(folders: Sequence[Path]) -> list[Sleep]:
-    """WFDB records with a NAME_events.csv beside them."""
+def find(folders: Sequence[Path], labelled: Container[Path] = ()) -> list[Sleep]:
+    """WFDB records with a NAME_events.csv beside them, but for those that are `labelled`."""
     return [
         Sleep(header, joined(read_recording(header, signal="flow"), Wave), _read_marks(marks))
         for folder in folders
         for header in sorted(folder.rglob("*.hea"))
         if (marks := header.with_name(f"{header.stem}_events.csv")).exists()
+        and header not in labelled
     ]
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea.detector import Detector
-from eupnea.errors import InputError
 from eupnea.inference.model import Model
 from eupnea.samples import Tick, end_of
 from eupnea.scoring.evidence import NightEvidence
@@ -17,7 +16,7 @@ from eupnea_training.belt.shallow import shallow_night
 from eupnea_training.calibration.sleeps import Channel, Sleep, as_pressure
 from eupnea_training.calibration.splicing import Splice, splice
 from eupnea_training.datasets.nights import Night
-from eupnea_training.evaluation.figures import unseen_by
+from eupnea_training.evaluation.figures import fold_without
 
 _GAP = (5, 25)
 _SPLICES = 4
@@ -107,8 +106,4 @@ def _trial(
 
 def _model_for(channel: Channel, models: Mapping[str, Sequence[Model]]) -> Model:
     candidates = models[SIGNALS[channel.signal].family.model]
-    if not channel.night:
-        return candidates[0]
-    if model := unseen_by(candidates, channel.night):
-        return model
-    raise InputError(f"the model and all its folds were trained on {channel.night.name}")
+    return fold_without(candidates, channel.night) if channel.night else candidates[0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eupnea.errors import InputError
 from eupnea.inference.card import Card
 from eupnea.inference.model import Model
 from eupnea.messages import Summary
@@ -40,6 +41,12 @@ def unseen_by(models: Sequence[Model], night: Night) -> Model | None:
     """The first whose network did not learn from the night."""
     key = (night.cohort, night.name)
     return next((each for each in models if parts_played(each.card).get(key) != "training"), None)
+
+
+def fold_without(models: Sequence[Model], night: Night) -> Model:
+    if model := unseen_by(models, night):
+        return model
+    raise InputError(f"no fold's model has left out {night.name}; `eupnea train` keeps them")
 
 
 def split_into_groups(

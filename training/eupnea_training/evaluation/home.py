@@ -7,23 +7,23 @@ import json
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from eupnea.inference.model import load_model
 from eupnea.judgement.pooling import NIGHTS, pool
 from eupnea.messages import Summary
+from eupnea.running.playback import detector_for
+from eupnea.settings import Settings
 from eupnea.sources.several import read_night
 from eupnea.wording import kind_of_night
-from eupnea_training.evaluation.outcomes import stream
 
 
 def summary_of(first: Path, *more: Path) -> Summary:
     recording = read_night(first, more)
-    summary = stream(load_model(signal=recording.signal), recording.chunks(), recording.signal)[-1]
-    return replace(summary, reasons=[*summary.reasons, *recording.remarks])
+    *_, last = detector_for(recording, Settings(), recording.name).stream(recording.chunks())
+    assert isinstance(last.body, Summary)
+    return last.body
 
 
 def nights_in(folder: Path) -> list[tuple[Path, Path]]:

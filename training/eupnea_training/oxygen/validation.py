@@ -25,7 +25,7 @@ def with_scores(
     trained = [night for night in everyone if not figures.unseen_by([model], night)]
     if not (nights := [night for night in trained if holds(night, "spo2")]):
         raise InputError("none of the oxygen model's training nights is among the --data folders")
-    packed = [_unseen_by(folds, night) for night in nights]
+    packed = [figures.fold_without(folds, night) for night in nights]
     recordings = [read_recording(night.path, signal="spo2") for night in nights]
     alone, coarse = (
         list(map(stream_night, packed, nights, (_at_step(each, step_s) for each in recordings)))
@@ -55,12 +55,6 @@ def _scores(outcomes: Sequence[Outcome]) -> dict[str, float | None]:
     return {name: value for name, value in measured.items() if value is not None}
 
 
-def _unseen_by(folds: Sequence[Model], night: Night) -> Model:
-    if model := figures.unseen_by(folds, night):
-        return model
-    raise InputError(f"no fold's model has left out {night.name}; `eupnea train` keeps them")
-
-
 def _fuse(
     alone: Sequence[Outcome],
     recordings: Sequence[Recording],
@@ -77,7 +71,7 @@ def _fuse(
     }
     if not twins:
         raise InputError("the fusion needs the same nights' beats among the --data folders")
-    models = {index: _unseen_by(beat_folds, twin) for index, twin in twins.items()}
+    models = {index: figures.fold_without(beat_folds, twin) for index, twin in twins.items()}
     pairs = {index: (stream_night(models[index], twins[index]), alone[index]) for index in twins}
     outcomes = []
     for index, twin in twins.items():
