@@ -18,6 +18,7 @@ from eupnea_bridge.session import FAILURES, Limits
 
 Found: TypeAlias = list[tuple[Sensor, BLEDevice]]
 _REFUSALS_BEFORE_POWER_CYCLE = 3
+_NO_RSSI = -127
 _OPENING = threading.Lock()
 _STUCK = "BlueZ is stuck in an earlier scan"
 
@@ -84,6 +85,8 @@ class Finder:
         enough = asyncio.Event()
 
         def on_advertisement(device: BLEDevice, data: AdvertisementData) -> None:
+            if data.rssi == _NO_RSSI:
+                return  # bleak reports any change of a device, also that it has gone quiet
             name = data.local_name or device.name or ""
             if sensor := recognise(device.address, name, data.service_uuids, data.rssi):
                 heard[sensor.address] = (sensor, device)

@@ -1,5 +1,6 @@
 """The link's recoveries, against the stand-in BlueZ, with time limits cut short."""
 
+import asyncio
 import threading
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,11 +8,13 @@ from pathlib import Path
 import pytest
 from bleak.exc import BleakDBusError
 
+from eupnea.bench.bluez import BlueZ
 from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
 from eupnea_bridge import advice
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.readings import Heartbeats, Link, LinkChange
+from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
 from tests.support.command import wait_for
@@ -147,3 +150,50 @@ def test_a_strap_with_a_new_address_is_named_and_not_taken(bluez):
     with following(mine) as readings:
         wait_for(lambda: "changed its address" in details(readings, Link.SEARCHING))
     assert moved.connections == 0
+
+
+def test_a_sensor_that_has_gone_quiet_is_not_taken_to_be_in_range(bluez):
+    bluez.add(Strap()).in_range = False
+    assert Finder().scan(0.3) == []
+
+
+def test_a_sensor_new_to_bluez_is_listed_by_the_name_that_follows_its_advert(bluez):
+    strap = bluez.add(Strap(), known=False)
+    assert [each.name for each in Finder().scan(0.5)] == [strap.name]
+
+
+async def unplug_for_a_moment(bluez, _):
+    await bluez.unplug()
+    await asyncio.sleep(0.3)
+    await bluez.plug_in()
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [unplug_for_a_moment, BlueZ.forget, lambda bluez, _: bluez.restart_bus()],
+    ids=["adapter unplugged", "device forgotten", "bus restarted"],
+)
+def test_it_survives_losing_its_objects_on_the_bus(bluez, fault):
+    strap = bluez.add(Strap())
+    with following(strap) as readings:
+        wait_for(lambda: strap.battery_reads)
+        bluez.run(fault(bluez, strap))
+        wait_for(lambda: strap.is_ready and strap.connections == 2)
+    assert "org." not in details(readings, Link.LOST) + details(readings, Link.UNAVAILABLE)
+
+
+@pytest.mark.parametrize(
+    ("call", "error"),
+    [
+        ("StopDiscovery", ("org.bluez.Error.InProgress", "In Progress")),
+        ("StopDiscovery", ("org.bluez.Error.Failed", "No discovery started")),
+        ("Connect", ("org.freedesktop.DBus.Error.UnknownObject", "Method doesn't exist")),
+        ("StartNotify", ("org.bluez.Error.Failed", "Not connected")),
+        ("ReadValue", ("org.bluez.Error.InProgress", "In Progress")),
+    ],
+)
+def test_it_survives_a_refused_call(bluez, call, error):
+    strap, bluez.refusals[call] = bluez.add(Strap()), [Refusal(*error)]
+    with following(strap) as readings:
+        wait_for(lambda: strap.is_ready and strap.battery_reads)
+    assert not bluez.refusals[call] and error[1] not in details(readings, Link.LOST)

@@ -26,17 +26,17 @@ async def wear(clock, seconds, strap=None, ring=None):
         clock.now.value = max(second + 1.0, clock.now.value)
         if strap:
             strap.send(PACKETS[second])
-            await strap.bluez.settle()
+            await strap.radio.settle()
         if ring and not second % 2:
             reading = np.nan_to_num((OXYGEN.percent[second // 2], OXYGEN.pulse_bpm[second // 2]))
             ring.send(tuple(map(int, reading)) if reading[0] else None)
-            await ring.bluez.settle()
+            await ring.radio.settle()
 
 
 def set_in_range(device, in_range):
     device.in_range = in_range
     if not in_range:
-        device.bluez.loop.call_soon_threadsafe(device.bluez.drop, device)
+        device.radio.loop.call_soon_threadsafe(device.radio.drop, device)
         wait_for(lambda: not device.connected)
 
 

@@ -26,7 +26,7 @@ class PolarH10(Strap):
 
     def send_acceleration(self, samples):
         body = b"".join(struct.pack("<3h", *sample) for sample in samples)
-        self.bluez.notify(self, self.DATA, b"\x02" + bytes(8) + b"\x01" + body)
+        self.radio.notify(self, self.DATA, b"\x02" + bytes(8) + b"\x01" + body)
 
 
 class VernierBelt(Device):
@@ -59,12 +59,12 @@ class VernierBelt(Device):
             self.later(self.RESPONSES, piece)
         if packet[4] in (0x18, 0x19):
             streaming = packet[4] == 0x18 and packet[7] == 2
-            self.bluez.loop.call_soon(setattr, self, "streaming", streaming)
+            self.radio.loop.call_soon(setattr, self, "streaming", streaming)
 
     def send(self, values):
         head = bytes([0x20, 9 + 4 * len(values), 0, 0, 0x06, 2, 0, len(values), 0])
         for piece in pieces(head + struct.pack(f"<{len(values)}f", *values)):
-            self.bluez.notify(self, self.RESPONSES, piece)
+            self.radio.notify(self, self.RESPONSES, piece)
 
 
 class HomeMadeBelt(Device):
@@ -78,7 +78,7 @@ class HomeMadeBelt(Device):
     def send(self, values):
         self.sequence = (self.sequence + 1) % 65536
         packet = struct.pack(f"<HH{len(values)}h", self.sequence, 1000, *map(round, values))
-        self.bluez.notify(self, self.SAMPLES, packet)
+        self.radio.notify(self, self.SAMPLES, packet)
 
 
 class O2RingS(O2Ring):
@@ -108,7 +108,7 @@ class O2RingS(O2Ring):
     def _reply(self, command, payload):
         frame = struct.pack("<5BH", 0xA5, command, command ^ 0xFF, 1, 0, len(payload)) + payload
         for piece in pieces(frame + bytes([crc8(frame)])):
-            self.bluez.notify(self, self.S_NOTIFY, piece)
+            self.radio.notify(self, self.S_NOTIFY, piece)
 
     def send(self, reading):
         percent, pulse = reading or (0xFF, 0xFFFF)
@@ -127,7 +127,7 @@ class BerryMed(Device):
         percent, pulse = reading or (127, 255)
         flags = pulse >> 7 << 6 | (0x07 if reading else 0x30)
         packet = bytes([0x85 if reading else 0x90, 0x31, flags, pulse & 0x7F, percent])
-        self.bluez.notify(self, self.NOTIFY, packet * 4)
+        self.radio.notify(self, self.NOTIFY, packet * 4)
 
 
 class StandardOximeter(Device):
@@ -136,4 +136,4 @@ class StandardOximeter(Device):
 
     def send(self, reading):
         off = bytes.fromhex("0C FF 07 FF 07 00 20 00 08 00")
-        self.bluez.notify(self, sig("2a5f"), struct.pack("<BHH", 0, *reading) if reading else off)
+        self.radio.notify(self, sig("2a5f"), struct.pack("<BHH", 0, *reading) if reading else off)

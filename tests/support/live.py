@@ -29,7 +29,7 @@ async def send_in_step(device, clock, timed_packets):
         await device.ready()
         clock.now.value = max(arrival_s, clock.now.value)
         device.send(packet)
-        await device.bluez.settle()
+        await device.radio.settle()
 
 
 def results(messages):

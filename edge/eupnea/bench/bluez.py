@@ -8,51 +8,59 @@ from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dbus_fast import Message, MessageType, Variant
+from dbus_fast import Message, MessageType
 from dbus_fast.aio import MessageBus
 
-from eupnea.bench.devices import ADAPTER, CHARACTERISTIC, Device, Refusal
+from eupnea.bench import bluez_objects as objects
+from eupnea.bench.bluez_objects import ADAPTER, CHARACTERISTIC, DEVICE, HCI0, path_of
+from eupnea.bench.devices import Device, Refusal
 
-DEVICE = "org.bluez.Device1"
 _BUS_CONFIG = """<busconfig><listen>unix:abstract=eupnea-test-{}</listen><policy context="default">
 <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
-_SIGNATURES = {bool: "b", str: "s", int: "n", bytes: "ay", list: "as"}
+_MANAGER = "org.freedesktop.DBus.ObjectManager"
+_UNKNOWN = ("org.freedesktop.DBus.Error.UnknownObject", "Method doesn't exist")
+_NO_REPLY_YET = "hang"
 Added = TypeVar("Added", bound=Device)
 Result = TypeVar("Result")
 
 
-def _variants(properties: dict[str, Any]) -> dict[str, Variant]:
-    return {
-        name: Variant("o" if name in ("Adapter", "Device", "Service") else _SIGNATURES[type(v)], v)
-        for name, v in properties.items()
-    }
-
-
 class BlueZ:
+    """Its coroutines are for `run`, from any other thread."""
+
     def __init__(self, folder: Path) -> None:
-        config = folder / "bus.conf"
-        config.write_text(_BUS_CONFIG.format(os.urandom(8).hex()))
-        self._daemon = subprocess.Popen(
-            ["dbus-daemon", f"--config-file={config}", "--print-address", "--nofork"],
-            stdout=subprocess.PIPE,
-            text=True,
-        )
-        assert self._daemon.stdout
-        self.address = self._daemon.stdout.readline().strip()
+        self._config = folder / "bus.conf"
+        self._config.write_text(_BUS_CONFIG.format(os.urandom(8).hex()))
+        self.address = self._start_bus().partition(",")[0]
         self.devices: dict[str, Device] = {}
-        self.powered, self.adapters = True, {ADAPTER: "00:00:00:00:00:01"}
+        self.powered, self.adapters = True, {HCI0: "00:00:00:00:00:01"}
         self.scanned_on: list[str | None] = []
+        self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
+        self.refusals: dict[str, list[Refusal]] = {}
+        """By D-Bus method: an error for each of its next calls."""
+        self._known: set[str] = set()
         self._scanning: set[str | None] = set()
         """Each client has a scan of its own."""
         self._listeners: set[str | None] = set()
         self._agents: dict[str | None, str] = {}
         self._bus: MessageBus | None = None
-        self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
-        self.loop = asyncio.new_event_loop()
+        self.loop: asyncio.AbstractEventLoop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self._thread.start()
         self.run(self.start())
         self._advertiser = asyncio.run_coroutine_threadsafe(self._advertise(), self.loop)
+
+    def _start_bus(self) -> str:
+        self._daemon = subprocess.Popen(
+            ["dbus-daemon", f"--config-file={self._config}", "--print-address", "--nofork"],
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        assert self._daemon.stdout
+        return str(self._daemon.stdout.readline().strip())
+
+    def _stop_bus(self) -> None:
+        self._daemon.kill()
+        self._daemon.communicate()
 
     def run(self, coroutine: Coroutine[Any, Any, Result], timeout: float = 400) -> Result:
         return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result(timeout)
@@ -63,12 +71,13 @@ class BlueZ:
         self.loop.call_soon_threadsafe(self.loop.stop)
         self._thread.join()
         self.loop.close()
-        self._daemon.kill()
-        self._daemon.communicate()
+        self._stop_bus()
 
-    def add(self, device: Added) -> Added:
-        device.bluez, device.path = self, f"{ADAPTER}/dev_{device.address.replace(':', '_')}"
-        self.devices = self.devices | {device.path: device}
+    def add(self, device: Added, *, known: bool = True) -> Added:
+        """BlueZ lists one that is not `known` only once a scan has heard it."""
+        device.radio = self
+        self.devices = self.devices | {path_of(device): device}
+        self._known |= {path_of(device)} if known else set()
         return device
 
     async def start(self) -> None:
@@ -86,20 +95,46 @@ class BlueZ:
             bus.disconnect()
             await bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
 
+    async def restart_bus(self) -> None:
+        await self.crash()
+        self._stop_bus()
+        self._start_bus()
+        await self.start()
+
     async def power(self, on: bool) -> None:
         for device in self.devices.values():
             self.drop(device)
         self.powered, self._scanning = on, set()
-        self._changed(ADAPTER, "org.bluez.Adapter1", {"Powered": on})
+        self._changed(HCI0, ADAPTER, {"Powered": on})
+
+    async def unplug(self) -> None:
+        """The adapter goes with all its devices, none of which is first said to disconnect."""
+        for device in self.devices.values():
+            await self.forget(device)
+        self.adapters, self._scanning = {}, set()
+        self._removed(HCI0, ADAPTER)
+
+    async def plug_in(self) -> None:
+        self.adapters = {HCI0: "00:00:00:00:00:01"}
+        self._added(*objects.adapter(HCI0, self.adapters[HCI0], powered=self.powered))
+
+    async def forget(self, device: Device) -> None:
+        """As BlueZ does with an unpaired device, 30 s after its last advert."""
+        device.reset()
+        self._known.discard(path_of(device))
+        self._removed(path_of(device), DEVICE)
 
     def drop(self, device: Device) -> None:
         if device.connected:
             device.reset()
-            self._changed(device.path, DEVICE, {"ServicesResolved": False, "Connected": False})
+            self._changed(path_of(device), DEVICE, {"ServicesResolved": False})
+            for path, interface, _ in reversed(objects.gatt(device)):
+                self._removed(path, interface)
+            self._changed(path_of(device), DEVICE, {"Connected": False})
 
     def notify(self, device: Device, uuid: str, packet: bytes) -> None:
         if uuid in device.notifying:
-            self._changed(device.path_of(uuid), CHARACTERISTIC, {"Value": bytes(packet)})
+            self._changed(objects.find(device, uuid), CHARACTERISTIC, {"Value": bytes(packet)})
 
     async def settle(self) -> None:
         """Returns once bleak has handled all that was sent before."""
@@ -114,65 +149,81 @@ class BlueZ:
     async def _advertise(self) -> None:
         while True:
             await asyncio.sleep(0.05)
-            for path, device in self.devices.items():
-                if self._scanning and device.in_range and not device.connected:
-                    self._added(path, DEVICE, device.properties() | {"RSSI": device.rssi})
+            for path, device in self.devices.items() if self._scanning else ():
+                if device.in_range and path not in self._known:
+                    self._known.add(path)  # its name follows, in the scan response
+                    self._added(*objects.unnamed(device))
+                elif device.in_range and not device.connected:
+                    self._changed(path, DEVICE, objects.advert(device))
 
     def _signal(self, *arguments: Any) -> None:
         if self._bus:
             self._bus.send(Message.new_signal(*arguments))
 
-    def _changed(self, path: str, interface: str, changes: dict[str, Any]) -> None:
-        body = [interface, _variants(changes), []]
+    def _changed(
+        self, path: str, interface: str, changes: dict[str, Any], invalid: list[str] | None = None
+    ) -> None:
+        body = [interface, objects.variants(changes), invalid or []]
         self._signal(path, "org.freedesktop.DBus.Properties", "PropertiesChanged", "sa{sv}as", body)
 
     def _added(self, path: str, interface: str, properties: dict[str, Any]) -> None:
-        body = [path, {interface: _variants(properties)}]
-        self._signal(
-            "/", "org.freedesktop.DBus.ObjectManager", "InterfacesAdded", "oa{sa{sv}}", body
-        )
+        body = [path, {interface: objects.variants(properties)}]
+        self._signal("/", _MANAGER, "InterfacesAdded", "oa{sa{sv}}", body)
 
-    def _objects(self) -> dict[str, dict[str, dict[str, Variant]]]:
-        shared = {"Powered": self.powered, "Roles": ["central"]}
-        objects = [
-            (path, "org.bluez.Adapter1", shared | {"Address": address})
-            for path, address in self.adapters.items()
-        ]
-        for path, device in self.devices.items():
-            objects.append((path, DEVICE, device.properties()))
-            objects += device.gatt_objects() if device.connected else []
-        return {path: {interface: _variants(values)} for path, interface, values in objects}
+    def _removed(self, path: str, interface: str) -> None:
+        self._signal("/", _MANAGER, "InterfacesRemoved", "oas", [path, [interface]])
+
+    def _listing(self) -> dict[str, dict[str, dict[str, Any]]]:
+        listed = [objects.adapter(*each, powered=self.powered) for each in self.adapters.items()]
+        for device in (each for path, each in self.devices.items() if path in self._known):
+            listed += [objects.device(device), *(objects.gatt(device) if device.connected else [])]
+        return {path: {interface: objects.variants(values)} for path, interface, values in listed}
 
     def _on_message(self, message: Message) -> Message | bool | None:
         if message.message_type is not MessageType.METHOD_CALL:
             return None
         try:
-            answer = self._answer(message)
+            if refusals := self.refusals.get(message.member or ""):
+                raise refusals.pop(0)
+            device = self.devices.get((message.path or "")[: len(HCI0) + 22])
+            answer = self._for_device(message, device) if device else self._for_adapter(message)
         except Refusal as refusal:
             return Message.new_error(message, *refusal.args)
-        return True if answer == "hang" else Message.new_method_return(message, *(answer or ()))
+        return answer == _NO_REPLY_YET or Message.new_method_return(message, *(answer or ()))
 
-    def _answer(self, message: Message) -> Any:
+    def _for_adapter(self, message: Message) -> Any:
         match message.member:
             case "GetManagedObjects":
                 self._listeners.add(message.sender)
-                return "a{oa{sa{sv}}}", [self._objects()]
+                return "a{oa{sa{sv}}}", [self._listing()]
             case "RegisterAgent":
                 self._agents[message.sender] = message.body[0]
+            case "StartDiscovery" | "StopDiscovery" if message.path not in self.adapters:
+                raise Refusal(*_UNKNOWN)
+            case "StartDiscovery" | "StopDiscovery" if not self.powered:
+                raise Refusal("org.bluez.Error.NotReady", "Resource Not Ready")
             case "StartDiscovery" if self.stuck:
                 self.refused_scans += 1
                 raise Refusal("org.bluez.Error.InProgress", "Operation already in progress")
-            case "StartDiscovery" | "StopDiscovery":
-                self._scanning.discard(message.sender)
-                if message.member == "StartDiscovery":
-                    self._scanning.add(message.sender)
-                    self.scanned_on.append(message.path)
+            case "StartDiscovery":
+                self._scanning.add(message.sender)
+                self.scanned_on.append(message.path)
+                for path in self._known:  # bleak passes any change on as an advert, this too
+                    self._changed(path, DEVICE, {}, invalid=["RSSI"])
+            case "StopDiscovery" if message.sender not in self._scanning:
+                raise Refusal("org.bluez.Error.Failed", "No discovery started")
+            case "StopDiscovery":
+                self._scanning.remove(message.sender)
             case "Set" if message.body[1] == "Powered":
                 self.stuck, self.powered = False, message.body[2].value
                 self.power_cycles += self.powered
+                self._changed(HCI0, ADAPTER, {"Powered": self.powered})
+        return None
+
+    def _for_device(self, message: Message, device: Device) -> Any:
         path = message.path or ""
-        if not (device := self.devices.get(path[: len(ADAPTER) + 22])):
-            return None
+        if path_of(device) not in self._known or (path != path_of(device) and not device.connected):
+            raise Refusal(*_UNKNOWN)
         match message.member:
             case "Connect":
                 return self._connect(device)
@@ -180,47 +231,48 @@ class BlueZ:
                 if message.sender not in self._agents:
                     raise Refusal("org.bluez.Error.AuthenticationFailed", "Authentication Failed")
                 self._pairing = self.loop.create_task(self._pair(message, device))
-                return "hang"
+                return _NO_REPLY_YET
             case "StartNotify" if device.needs_pairing and not device.paired:
-                return "hang"
+                return _NO_REPLY_YET
             case "Disconnect":
                 device.disconnect_calls += 1
                 self.loop.call_soon(self.drop, device)
             case "StartNotify":
-                device.notifying.add(device.uuid_of(path))
+                device.notifying.add(objects.uuid_at(device, path))
             case "ReadValue":
-                return "ay", [device.read(device.uuid_of(path))]
+                return "ay", [device.read(objects.uuid_at(device, path))]
             case "WriteValue":
-                device.write(device.uuid_of(path), bytes(message.body[0]))
+                device.write(objects.uuid_at(device, path), bytes(message.body[0]))
         return None
 
     async def _pair(self, request: Message, device: Device) -> None:
         """Even with no passkey, the caller's agent has to agree."""
         assert self._bus
         agent = (request.sender, self._agents[request.sender], "org.bluez.Agent1")
-        question = Message(*agent, "RequestAuthorization", signature="o", body=[device.path])
+        question = Message(*agent, "RequestAuthorization", signature="o", body=[path_of(device)])
         device.paired = (await self._bus.call(question)).message_type is not MessageType.ERROR
         refusal = Message.new_error(request, "org.bluez.Error.AuthenticationRejected", "Rejected")
         self._bus.send(Message.new_method_return(request) if device.paired else refusal)
 
     def _connect(self, device: Device) -> str | None:
-        if device.connect_faults:
-            if (fault := device.connect_faults.pop(0)) == "abort":
-                # The link is made and fails to be established, as beside a Pi's busy Wi-Fi.
-                self._changed(device.path, DEVICE, {"Connected": True})
-                self.loop.call_later(0.05, self._changed, device.path, DEVICE, {"Connected": False})
-                raise Refusal("org.bluez.Error.Failed", "le-connection-abort-by-local")
-            if fault == "drop":  # before its services are resolved
-                self._changed(device.path, DEVICE, {"Connected": True})
-                self.loop.call_later(0.05, self._changed, device.path, DEVICE, {"Connected": False})
-                return None
-            if isinstance(fault, str):
-                return fault
+        path = path_of(device)
+        fault = device.connect_faults.pop(0) if device.connect_faults else None
+        if isinstance(fault, Exception):
             raise fault
+        if fault == "hang" or not device.in_range:
+            return _NO_REPLY_YET
+        self._changed(path, DEVICE, {"Connected": True})
+        if fault:  # "drop" is a link that breaks before its services are resolved
+            self.loop.call_later(0.05, self._changed, path, DEVICE, {"Connected": False})
+            if fault == "abort":
+                raise Refusal("org.bluez.Error.Failed", "le-connection-abort-by-local")
+            return None
         device.connected = True
         device.connections += 1
-        self._changed(device.path, DEVICE, {"Connected": True})
-        for gatt_object in device.gatt_objects():
-            self._added(*gatt_object)
-        self._changed(device.path, DEVICE, {"ServicesResolved": True})
+        self.loop.call_soon(self._resolve_services, device)  # after the reply, as BlueZ does
         return None
+
+    def _resolve_services(self, device: Device) -> None:
+        for each in objects.gatt(device):
+            self._added(*each)
+        self._changed(path_of(device), DEVICE, {"ServicesResolved": True})

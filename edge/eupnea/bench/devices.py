@@ -1,14 +1,20 @@
-"""Stand-in sensors, written from the protocol descriptions and not from the drivers."""
+"""Stand-in sensors, written from the protocol descriptions and not from the drivers.
+
+A device knows nothing of what carries its packets: the stand-in BlueZ, or the virtual Pi's radio.
+"""
 
 import asyncio
 import struct
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from eupnea.bench.bluez import BlueZ
 
-ADAPTER, CHARACTERISTIC = "/org/bluez/hci0", "org.bluez.GattCharacteristic1"
+class Radio(Protocol):
+    """Carries devices' packets. Its methods run on its `loop`."""
+
+    loop: asyncio.AbstractEventLoop
+
+    def notify(self, device: "Device", uuid: str, packet: bytes) -> None: ...
 
 
 class Refusal(Exception):
@@ -37,8 +43,9 @@ def crc8(data: bytes) -> int:
 
 
 class Device:
-    bluez: "BlueZ"
-    path: str
+    """A sensor's advert and services, its state, and the faults that a test gives it."""
+
+    radio: Radio
 
     def __init__(
         self,
@@ -53,6 +60,7 @@ class Device:
         self.in_range = True
         self.needs_pairing = self.paired = False
         self.connect_faults: list[Exception | str] = []
+        """One for each of the next tries. "abort" is a link that fails to be established."""
         self.connections = self.disconnect_calls = self.battery_reads = 0
         self.reset()
 
@@ -66,35 +74,6 @@ class Device:
     def is_ready(self) -> bool:
         return bool(self.notifying) if self.streaming is None else self.streaming
 
-    def properties(self) -> dict[str, Any]:
-        return {
-            "Address": self.address,
-            "Name": self.name,
-            "Alias": self.name,
-            "Adapter": ADAPTER,
-            "UUIDs": self.advertised,
-            "Connected": self.connected,
-            "Paired": self.paired,
-            "ServicesResolved": self.connected,
-        }
-
-    def gatt_objects(self) -> list[tuple[str, str, dict[str, Any]]]:
-        objects: list[tuple[str, str, dict[str, Any]]] = []
-        flags = ["read", "write", "write-without-response", "notify"]
-        for index, (service, members) in enumerate(self.services.items(), 1):
-            path = f"{self.path}/service{index * 16:04x}"
-            objects.append((path, "org.bluez.GattService1", {"UUID": service, "Device": self.path}))
-            for handle, uuid in enumerate(members, index * 16 + 1):
-                values = {"UUID": uuid, "Service": path, "Flags": flags}
-                objects.append((f"{path}/char{handle:04x}", CHARACTERISTIC, values))
-        return objects
-
-    def path_of(self, uuid: str) -> str:
-        return next(path for path, _, values in self.gatt_objects() if values["UUID"] == uuid)
-
-    def uuid_of(self, path: str) -> str:
-        return str(next(values["UUID"] for at, _, values in self.gatt_objects() if at == path))
-
     def read(self, uuid: str) -> bytes:
         assert uuid == sig("2a19")
         self.battery_reads += 1
@@ -104,7 +83,7 @@ class Device:
         raise Refusal("org.bluez.Error.NotPermitted", "Write not permitted")
 
     def later(self, uuid: str, packet: bytes) -> None:
-        self.bluez.loop.call_soon_threadsafe(self.bluez.notify, self, uuid, packet)
+        self.radio.loop.call_soon_threadsafe(self.radio.notify, self, uuid, packet)
 
     async def ready(self) -> None:
         async with asyncio.timeout(90):
@@ -120,7 +99,7 @@ class Strap(Device):
         super().__init__(address, name, services, rssi)
 
     def send(self, packet: bytes) -> None:
-        self.bluez.notify(self, sig("2a37"), packet)
+        self.radio.notify(self, sig("2a37"), packet)
 
 
 class O2Ring(Device):
@@ -144,7 +123,7 @@ class O2Ring(Device):
         self.commands.append(data[1])
         self.streaming = data[1] == 0x17
         if self.streaming and self.reading:
-            self.bluez.loop.call_soon(self.send, self.reading)
+            self.radio.loop.call_soon(self.send, self.reading)
 
     def send(self, reading: tuple[int, int] | None) -> None:
         """Oxygen and pulse; None is no finger."""
@@ -152,4 +131,4 @@ class O2Ring(Device):
         frame = bytes.fromhex("55 00 ff 00 00 0d 00")
         frame += struct.pack("<BH4x5Bx", percent, pulse, 64, 0, 0, 10, bool(reading))
         for piece in pieces(frame + bytes([crc8(frame)])):
-            self.bluez.notify(self, self.NOTIFY, piece)
+            self.radio.notify(self, self.NOTIFY, piece)
