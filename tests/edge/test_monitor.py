@@ -284,3 +284,12 @@ def test_no_beat_waits_5_s_for_the_disk_however_packets_are_spaced(tmp_path, apa
         if len(arrivals) > 1:
             saved = sum(len(stored(tmp_path, Beats, rejected=each)) for each in (False, True))
             assert clock.now_s + max(apart_s) - arrivals[min(saved, len(arrivals) - 1)] <= 5
+
+
+def test_no_commit_of_a_night_lengthens_the_log(tmp_path, bedside):
+    lengths = set()
+    for _ in range(4):  # the log is begun anew several times
+        bedside.wear(TEN_MINUTES)
+        lengths.add((tmp_path / "nights.sqlite-wal").stat().st_size)
+        bedside.wear(TEN_MINUTES[:10])
+    assert len(lengths) == 1 and len(stored(tmp_path, Beats)) > 2600

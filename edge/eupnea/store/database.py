@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eupnea.errors import StoreError
@@ -45,7 +45,8 @@ _TABLES = (
 _CREATE = [f"CREATE TABLE IF NOT EXISTS {table};" for table in _TABLES]
 # A commit writes each page that it touches, whole, so small pages halve the wear on an SD card.
 PAGE_BYTES, EARLIER_PAGE_BYTES = 1024, 4096
-_LOG_BYTES = 4_096_000
+_BLOCK_BYTES = 4096
+_LOG_BYTES, _LOG_OVERRUN_BYTES = 1_024_000, 128_000
 
 
 def schema(page_bytes: int) -> str:
@@ -83,6 +84,20 @@ def open_database(data_dir: Path) -> sqlite3.Connection:
         if version < FORMAT_VERSION:
             connection.executescript(schema(page_bytes))
         return connection
+
+
+def reserve_log(connection: sqlite3.Connection, data_dir: Path) -> None:
+    """Fills the write-ahead log with zeros up to its full length, which SQLite takes for its end.
+
+    A commit that lengthens a file also syncs the file system's journal, which doubles the writes.
+    """
+    with connection, suppress(OSError):  # on a full disk it grows as it can
+        connection.execute("BEGIN IMMEDIATE")  # no other writer may be appending
+        with (data_dir / f"{FILE_NAME}-wal").open("r+b", buffering=0) as log:
+            missing = _LOG_BYTES + _LOG_OVERRUN_BYTES - log.seek(0, os.SEEK_END)
+            # In blocks, since the kernel may cache one large write as a unit and rewrite it whole.
+            for _ in range(missing // _BLOCK_BYTES):
+                log.write(bytes(_BLOCK_BYTES))
 
 
 def open_to_read(path: Path, *, mode: str = "rw") -> sqlite3.Connection:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from eupnea.messages import Message, State
 from eupnea.samples import Samples
-from eupnea.store.database import DELETE_NIGHT, open_database
+from eupnea.store.database import DELETE_NIGHT, open_database, reserve_log
 from eupnea.store.faults import hint_at, is_damage
 from eupnea.store.records import COLUMNS, NightRow, encode, kind_of
 from eupnea.store.rescue import Rescue, identity_of
@@ -124,6 +124,7 @@ class StoreWriter:
                 self._connection = open_database(self._data_dir)
             finally:
                 self._identity = identity_of(self._data_dir)
+            reserve_log(self._connection, self._data_dir)
         with self._connection as connection:
             connection.executemany(_SAVE_NIGHT, map(vars, self._nights.values()))
             for sql, parameters in self._statements:
