@@ -1,8 +1,8 @@
-"""Nights with a tag against the rest."""
+"""Compares the nights that have a tag with the rest."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import sqrt
 from statistics import fmean, variance
 
 from eupnea.messages import Summary
@@ -12,8 +12,6 @@ CAUTION = (
     "This shows what goes together, not what causes what: the tagged nights may differ in other "
     "ways too. Don't change a treatment without your doctor."
 )
-# Student's t for a 95% interval, as a series in one over the degrees of freedom.
-_T_TERMS = (1.96, 2.372, 2.823, 2.556, 1.59, 1.0)
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Comparison:
     tagged_nights: int
     other_nights: int
     differences: list[Difference]
-    """None until there are enough nights."""
+    """Empty until there are enough nights."""
 
     @property
     def lines(self) -> list[str]:
@@ -79,15 +77,16 @@ def compare(tag: str, tagged: Sequence[Summary], rest: Sequence[Summary]) -> Com
     for measure in MEASURES:
         sides = [[v for v in map(measure.of, side) if v is not None] for side in (tagged, rest)]
         if min(map(len, sides)) >= LEAST_NIGHTS:
-            (ours, theirs), margin = map(fmean, sides), _margin(sides)
-            low, high = ours - theirs - margin, ours - theirs + margin
+            (ours, theirs), (low, high) = map(fmean, sides), _welch_interval(*sides)
             differences.append(Difference(measure.name, measure.unit, ours, theirs, low, high))
     return Comparison(tag, len(tagged), len(rest), differences)
 
 
-def _margin(sides: list[list[float]]) -> float:
-    parts = [variance(side) / len(side) for side in sides]
-    if not (total := sum(parts)):
-        return 0.0
-    freedom = total**2 / sum(p**2 / (len(side) - 1) for p, side in zip(parts, sides, strict=True))
-    return sqrt(total) * sum(term / freedom**power for power, term in enumerate(_T_TERMS))
+def _welch_interval(tagged: list[float], rest: list[float]) -> tuple[float, float]:
+    from scipy.stats import ttest_ind  # slow to import, and seldom needed
+
+    if not (variance(tagged) or variance(rest)):
+        return (tagged[0] - rest[0],) * 2
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of one flat side
+        interval = ttest_ind(tagged, rest, equal_var=False).confidence_interval(0.95)
+    return float(interval.low), float(interval.high)
