@@ -110,6 +110,7 @@ install_packages python3-venv ca-certificates bluez dbus systemd rfkill
 [[ ! -d /run/systemd/system ]] || rfkill unblock bluetooth || true
 install_release
 install_settings
+upgrade_mosquitto $mosquitto if_booted reload mosquitto
 status=0
 [[ ${1:-} != --mosquitto ]] || install_mosquitto || status=1
 install -m 644 "$here/eupnea.service" $unit

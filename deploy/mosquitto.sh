@@ -17,11 +17,20 @@ configure_mosquitto() {
         mosquitto_passwd -U "$passwords" &&
         { ((EUID != 0)) || chown mosquitto: "$passwords"; } &&
         printf '%s\n' 'listener 1883' 'allow_anonymous false' "password_file $passwords" \
-            'max_queued_messages 20000' 'autosave_interval 60' 'set_tcp_nodelay true' >"$config" &&
+            'max_queued_messages 20000' 'autosave_interval 600' 'set_tcp_nodelay true' >"$config" &&
         "${@:3}"; then
         return 0
     fi
     rm -f "$config" "$passwords"
     "${@:3}" || true
     return 1
+}
+
+# An earlier release had it save every minute, which was a quarter of all that a night writes.
+# After the folder comes a command that makes Mosquitto read its configuration again.
+upgrade_mosquitto() {
+    local config=$1/conf.d/eupnea.conf
+    grep -qsx 'autosave_interval 60' "$config" || return 0
+    sed -i 's/^autosave_interval 60$/&0/' "$config"
+    "${@:2}" || true
 }

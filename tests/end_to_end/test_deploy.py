@@ -90,6 +90,15 @@ def test_the_installer_leaves_a_mosquitto_that_is_set_up_alone(tmp_path, line, c
     assert (result.returncode, "own.conf" in result.stderr) == (code, bool(code))
 
 
+@pytest.mark.parametrize(("before", "after"), [(60, 600), (600, 600), (1, 1)])
+def test_an_upgrade_makes_our_mosquitto_save_less_often(tmp_path, before, after):
+    (tmp_path / "conf.d").mkdir()
+    (config := tmp_path / "conf.d/eupnea.conf").write_text(f"autosave_interval {before}\n")
+    result = mosquitto_step('upgrade_mosquitto "$1" echo reloaded', tmp_path)
+    assert config.read_text() == f"autosave_interval {after}\n"
+    assert (result.returncode, "reloaded" in result.stdout) == (0, before != after)
+
+
 @pytest.mark.parametrize("starts", [True, False])
 def test_the_installer_rolls_back_if_mosquitto_does_not_start(tmp_path, starts):
     (tmp_path / "conf.d").mkdir()
