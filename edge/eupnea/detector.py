@@ -10,12 +10,13 @@ from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.inference.model import Model, load_model
 from eupnea.judgement.summary import summarise
 from eupnea.messages import Body, Envelope, Event, Message, Minute, State
-from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
+from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
+from eupnea.scoring.by_signal import FUSIONS, SCORERS
 from eupnea.scoring.episodes import Episodes
-from eupnea.scoring.scorer import Brief, Scorer
-from eupnea.signals import DEFAULT, load, signal_named
-from eupnea.streams import Abreast
+from eupnea.scoring.scorer import Scorer, ScorerConfig
+from eupnea.signals import DEFAULT, signal_named
+from eupnea.streams import StreamAligner
 
 LONGEST_STREAM_S = 62 * 86400
 
@@ -54,22 +55,25 @@ class Detector:
         if strangers := [name for name in beside if name not in described.family.beside]:
             raise UsageError(f"{strangers[0]} can't be scored beside {self.signal}")
         awaited = map(signal_named, beside)
-        self._abreast = Abreast({each.sample_type: each.may_lag_s for each in awaited})
-        self._expected = described.sample_type
-        brief = Brief(
+        self._aligner = StreamAligner({each.name: each.may_lag_s for each in awaited})
+        self._beside_by_type = {SAMPLE_TYPES[name]: name for name in described.family.beside}
+        self._expected = SAMPLE_TYPES[described.name]
+        config = ScorerConfig(
             model=self.model,
             signal=described,
             alerts=alerts,
             pacemaker=pacemaker,
             beside_models=beside_models or {},
         )
-        self.main_scorer: Scorer = load(described.family.scorer)(brief)
+        self.main_scorer: Scorer = SCORERS[described.family.model](config)
         self.scorer: Scorer = self.main_scorer
         for other in map(signal_named, described.family.beside):
-            if other.joiner:
-                self.scorer = load(other.joiner)(self.scorer, brief, other)
+            if other.is_fused:
+                self.scorer = FUSIONS[other.name](self.scorer, config, other)
         self._episodes = Episodes() if described.family.episodes else None
         self._event_count = 0
+        self.next_minute_s: float = 60 + self.model.card.delay_s
+        """No minute is decided before this stream time, unless the night ends."""
         self._open_events: dict[tuple[int, float, bool], int] = {}
 
     def push(self, chunk: Chunk) -> list[Message]:
@@ -85,20 +89,24 @@ class Detector:
             yield from self.push(chunk)
         yield from self.finish()
 
-    def decide(self, chunk: Chunk) -> list[Body]:
-        """As `push`, for a caller that numbers the messages among others of its own."""
-        if not isinstance(chunk, Tick) and (take := self.scorer.beside.get(type(chunk))):
-            take(chunk)
-            self._abreast.note(chunk)
+    def stream_of(self, samples: Samples) -> str:
+        """The signal of samples that come without a name."""
+        return self._beside_by_type.get(type(samples), self.signal)
+
+    def decide(self, chunk: Chunk, signal: str | None = None) -> list[Body]:
+        """As `push`, for a caller that names its streams, or numbers the messages itself."""
+        if not isinstance(chunk, Tick) and (name := signal or self.stream_of(chunk)) != self.signal:
+            self.scorer.beside[name](chunk)
+            self._aligner.note(name, chunk)
         else:
             self._check(chunk)
             self.now_s = max(self.now_s, end_of(chunk))
-            self._abreast.hold(chunk)
-        return self._score(self._abreast.release())
+            self._aligner.hold(chunk)
+        return self._score(self._aligner.release())
 
     def conclude(self) -> list[Body]:
         """As `finish`, without envelopes."""
-        held = self._score(self._abreast.release(everything=True))
+        held = self._score(self._aligner.release(everything=True))
         bodies = self._follow(self.scorer.finish(end_s := round(self.now_s, 3)), None)
         summary = summarise(self.scorer.evidence(), end_s, self._remarks)
         if self._episodes:
@@ -118,6 +126,8 @@ class Detector:
                 body = self._numbered(body)
             elif alerts and isinstance(body, State):
                 body = replace(body, alerts=alerts.raised)
+            elif isinstance(body, Minute):
+                self.next_minute_s = body.at_s + 60
             bodies.append(body)
             if alerts and isinstance(body, Minute):
                 bodies += alerts.minute(body)

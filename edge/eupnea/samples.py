@@ -7,6 +7,8 @@ from typing import Self, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eupnea.signals import ACC, BELT, ECG, FLOW, RR, SPO2
+
 Floats: TypeAlias = NDArray[np.float64]
 
 
@@ -94,6 +96,14 @@ class Tick:
 Samples: TypeAlias = Beats | Wave | Motion | Oximetry
 Chunk: TypeAlias = Samples | Tick
 Alike = TypeVar("Alike", bound=Samples)
+SAMPLE_TYPES: dict[str, type[Samples]] = {
+    RR.name: Beats,
+    ECG.name: Wave,
+    BELT.name: Wave,
+    FLOW.name: Wave,
+    ACC.name: Motion,
+    SPO2.name: Oximetry,
+}
 
 
 def end_of(chunk: Chunk) -> float:

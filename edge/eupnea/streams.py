@@ -21,21 +21,21 @@ class Stream:
     sensor_kind: str | None = None
 
 
-class Abreast:
+class StreamAligner:
     """Holds the main stream back until those beside it have caught up, or a tick says they won't.
 
-    `lags_s` has, for each awaited type of samples, how far behind it may be and change nothing.
+    `lags_s` has, for each awaited signal, how far behind it may be and change nothing.
     """
 
-    def __init__(self, lags_s: Mapping[type[Samples], float]) -> None:
+    def __init__(self, lags_s: Mapping[str, float]) -> None:
         self._lags_s = lags_s
         self._reached_s = dict.fromkeys(lags_s, 0.0)
         self._ticked_s = 0.0
         self._held: deque[Chunk] = deque()
 
-    def note(self, beside: Samples) -> None:
-        if (kind := type(beside)) in self._reached_s:
-            self._reached_s[kind] = max(self._reached_s[kind], end_of(beside))
+    def note(self, signal: str, samples: Samples) -> None:
+        if signal in self._reached_s:
+            self._reached_s[signal] = max(self._reached_s[signal], end_of(samples))
 
     def hold(self, chunk: Chunk) -> None:
         if isinstance(chunk, Tick):
@@ -45,8 +45,8 @@ class Abreast:
     def release(self, *, everything: bool = False) -> Iterator[Chunk]:
         """What may now be scored, in order."""
         until_s, held = inf, self._held
-        for kind, lag_s in () if everything else self._lags_s.items():
-            until_s = min(until_s, max(self._reached_s[kind], self._ticked_s) + lag_s)
+        for signal, lag_s in () if everything else self._lags_s.items():
+            until_s = min(until_s, max(self._reached_s[signal], self._ticked_s) + lag_s)
         while held and end_of(held[0]) <= until_s:
             yield held.popleft()
         if held and not isinstance(first := held[0], Tick):
@@ -58,7 +58,7 @@ class Abreast:
 def interleaved(
     main: Iterable[Samples], beside: Sequence[Iterator[Samples]], *, end_s: float
 ) -> Iterator[Chunk]:
-    """The streams beside the main one always keep ahead of it, so that nothing waits for them."""
+    """Merges streams into one. The others keep ahead of the main one, so that it never waits."""
     reached_s = [-1.0] * len(beside)
     for chunk in chain(main, [Tick(end_s)]):
         for index, stream in enumerate(beside):

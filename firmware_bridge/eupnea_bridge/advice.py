@@ -9,8 +9,9 @@ from eupnea_bridge.errors import (
     AdapterError,
     BridgeError,
     NoBluetoothError,
-    UnansweredSubscriptionError,
+    UnansweredError,
 )
+from eupnea_bridge.readings import Link, LinkChange
 
 log = logging.getLogger(__name__)
 _NO_BLUEZ = ("ServiceUnknown", "NameHasNoOwner", "Spawn")
@@ -19,7 +20,7 @@ SWITCH_ON = "Try `rfkill unblock bluetooth` and `bluetoothctl power on`."
 PAIRING = "To pair by hand, run `pair ADDRESS` and `trust ADDRESS` in bluetoothctl."
 
 
-def is_unavailable(error: BaseException) -> bool:
+def _is_unavailable(error: BaseException) -> bool:
     """Whether the fault is this machine's Bluetooth, not the link to one sensor."""
     return isinstance(
         error, BleakBluetoothNotAvailableError | NoBluetoothError | AdapterError
@@ -27,11 +28,15 @@ def is_unavailable(error: BaseException) -> bool:
 
 
 def needs_pairing(error: BaseException) -> bool:
-    if isinstance(error, UnansweredSubscriptionError):
+    if isinstance(error, UnansweredError):
         return True
     if isinstance(error, BleakGATTProtocolError):
         return error.args[0] in _UNPAIRED_CODES
     return bool(re.search("not ?paired|NotAuthorized|Authentication", str(error), re.IGNORECASE))
+
+
+def link_after(error: BaseException) -> LinkChange:
+    return LinkChange(Link.UNAVAILABLE if _is_unavailable(error) else Link.LOST, explain(error))
 
 
 def on_new_address(sensor: object) -> str:
@@ -55,7 +60,7 @@ def explain(error: BaseException) -> str:
             "be interfering: use Ethernet, 5 GHz or a USB Bluetooth adapter."
         )
     if needs_pairing(error):
-        wants = "seems to want" if isinstance(error, UnansweredSubscriptionError) else "wants"
+        wants = "seems to want" if isinstance(error, UnansweredError) else "wants"
         return f"The sensor {wants} to be paired, which `eupnea setup` does. {PAIRING}"
     if isinstance(error, BleakGATTProtocolError):
         return f"The sensor refused a request ({error.args[1]})."

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,56 +14,17 @@ from dbus_fast.aio import MessageBus
 
 from eupnea_bridge.advice import SWITCH_ON
 from eupnea_bridge.errors import AdapterError, NoBluetoothError
+from eupnea_bridge.session import FAILURES
 
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _AGENT = "/org/eupnea/agent"
-
-
-@asynccontextmanager
-async def _system_bus(limit_s: float) -> AsyncIterator[MessageBus]:
-    async with asyncio.timeout(limit_s):
-        try:
-            bus = await MessageBus(bus_type=BusType.SYSTEM, auth=get_dbus_authenticator()).connect()
-        except OSError as error:
-            raise NoBluetoothError(
-                "Bluetooth is not available: there is no system D-Bus. Install bluez and start it."
-            ) from error
-        try:
-            yield bus
-        finally:
-            bus.disconnect()
-
-
-async def _ask(
-    bus: MessageBus,
-    path: str,
-    interface: str,
-    member: str,
-    signature: str = "",
-    body: Sequence[object] = (),
-) -> list[Any]:
-    reply = await bus.call(
-        Message("org.bluez", path, interface, member, signature=signature, body=list(body))
-    )
-    if reply.message_type is MessageType.ERROR:
-        raise BleakDBusError(reply.error_name or "", reply.body)
-    return list(reply.body)
-
-
-async def _call(
-    path: str,
-    interface: str,
-    member: str,
-    limit_s: float,
-    signature: str = "",
-    body: Sequence[object] = (),
-) -> list[Any]:
-    async with _system_bus(limit_s) as bus:
-        return await _ask(bus, path, interface, member, signature, body)
+_BLUEZ_CHANGES = "sender='org.freedesktop.DBus',member='NameOwnerChanged',arg0='org.bluez'"
 
 
 @dataclass(frozen=True)
 class Known:
+    """The adapters and devices that BlueZ lists."""
+
     adapters: dict[str, dict[str, Any]]
     """The properties of each, by its path."""
     devices: list[BLEDevice]
@@ -90,54 +51,117 @@ class Known:
         raise AdapterError(f"There is no Bluetooth adapter {wanted!r}. This machine has: {there}.")
 
 
-async def known(limit_s: float) -> Known:
-    (objects,) = await _call(
-        "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects", limit_s
-    )
+class Daemon:
+    """A connection to BlueZ. Every call has a time limit."""
 
-    def having(interface: str) -> dict[str, dict[str, Any]]:
-        return {
-            at: unpack_variants(its[interface]) for at, its in objects.items() if interface in its
-        }
+    def __init__(self, bus: MessageBus, limit_s: float) -> None:
+        self._bus, self._limit_s = bus, limit_s
+        self.gone: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        """Done once BlueZ, or the bus itself, has ended."""
+        self._watching = asyncio.create_task(self._watch_bus())
+        bus.add_message_handler(self._watch_owner)
 
-    devices = [
-        BLEDevice(props["Address"], props.get("Name"), {"path": path, "props": props})
-        for path, props in having(_DEVICE).items()
-    ]
-    return Known(having(_ADAPTER), devices)
+    async def _watch_bus(self) -> None:
+        with suppress(*FAILURES):
+            await self._bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
+        self._note_gone()
+
+    def _watch_owner(self, message: Message) -> None:
+        if message.member == "NameOwnerChanged" and message.body[1]:
+            self._note_gone()
+
+    def _note_gone(self) -> None:
+        if not self.gone.done():
+            self.gone.set_result(None)
+
+    async def _call(
+        self,
+        path: str,
+        method: str,
+        signature: str = "",
+        body: Sequence[object] = (),
+        limit_s: float | None = None,
+    ) -> list[Any]:
+        interface, _, member = method.rpartition(".")
+        call = Message("org.bluez", path, interface, member, signature=signature, body=list(body))
+        async with asyncio.timeout(limit_s or self._limit_s):
+            reply = await self._bus.call(call)
+        if reply.message_type is MessageType.ERROR:
+            raise BleakDBusError(reply.error_name or "", reply.body)
+        return list(reply.body)
+
+    async def known(self) -> Known:
+        (objects,) = await self._call("/", "org.freedesktop.DBus.ObjectManager.GetManagedObjects")
+
+        def having(interface: str) -> dict[str, dict[str, Any]]:
+            found = {at: its[interface] for at, its in objects.items() if interface in its}
+            return {at: unpack_variants(properties) for at, properties in found.items()}
+
+        devices = [
+            BLEDevice(props["Address"], props.get("Name"), {"path": path, "props": props})
+            for path, props in having(_DEVICE).items()
+        ]
+        return Known(having(_ADAPTER), devices)
+
+    async def power_cycle(self, adapter: str) -> None:
+        async def power(on: bool) -> None:
+            body = [_ADAPTER, "Powered", Variant("b", on)]
+            await self._call(adapter, "org.freedesktop.DBus.Properties.Set", "ssv", body)
+
+        try:
+            await power(False)
+        finally:  # whatever happened, it must not stay off
+            await asyncio.shield(power(True))
+
+    async def drop_link(self, device: BLEDevice) -> None:
+        """Ends a link, or an attempt at one that is stuck in progress. The pairing is kept."""
+        await self._call(device.details["path"], f"{_DEVICE}.Disconnect")
+
+    async def pair(self, device: BLEDevice, limit_s: float) -> None:
+        """Pairs with a connected sensor. It needs `agreeing_to_pair`."""
+        await self._call(device.details["path"], f"{_DEVICE}.Pair", limit_s=limit_s)
+
+    @asynccontextmanager
+    async def agreeing_to_pair(self, device: BLEDevice) -> AsyncIterator[None]:
+        """Registers an agent that accepts a pairing without keys, from this one sensor.
+
+        BlueZ pairs by itself as soon as a sensor refuses a request, which can be while connecting.
+        """
+
+        def agree(message: Message) -> Message | None:
+            if message.message_type is not MessageType.METHOD_CALL or message.path != _AGENT:
+                return None
+            is_question = message.member in ("RequestConfirmation", "RequestAuthorization")
+            if is_question and message.body[0] == device.details["path"]:
+                return Message.new_method_return(message)
+            return Message.new_error(message, "org.bluez.Error.Rejected", "not this sensor")
+
+        manager = "org.bluez.AgentManager1"
+        self._bus.add_message_handler(agree)
+        try:
+            agent = [_AGENT, "NoInputNoOutput"]
+            await self._call("/org/bluez", f"{manager}.RegisterAgent", "os", agent)
+            yield
+        finally:
+            self._bus.remove_message_handler(agree)
+            with suppress(*FAILURES):
+                await self._call("/org/bluez", f"{manager}.UnregisterAgent", "o", [_AGENT])
 
 
-async def power_cycle(adapter: str, limit_s: float) -> None:
-    async def power(on: bool) -> None:
-        body = [_ADAPTER, "Powered", Variant("b", on)]
-        await _call(adapter, "org.freedesktop.DBus.Properties", "Set", limit_s, "ssv", body)
-
+@asynccontextmanager
+async def connected(limit_s: float) -> AsyncIterator[Daemon]:
+    """Opens the system bus. BlueZ itself need not be running."""
+    async with asyncio.timeout(limit_s):
+        try:
+            bus = await MessageBus(bus_type=BusType.SYSTEM, auth=get_dbus_authenticator()).connect()
+        except OSError as error:
+            raise NoBluetoothError(
+                "Bluetooth is not available: there is no system D-Bus. Install bluez and start it."
+            ) from error
     try:
-        await power(False)
-    finally:  # whatever happened, it must not stay off
-        await asyncio.shield(power(True))
-
-
-async def drop_link(device: BLEDevice, limit_s: float) -> None:
-    """Also cancels a connection attempt that is stuck in progress. The pairing is kept."""
-    await _call(device.details["path"], _DEVICE, "Disconnect", limit_s)
-
-
-async def pair(device: BLEDevice, limit_s: float) -> None:
-    """Pairs with a connected sensor that has no keys or display. bleak registers no agent."""
-    path = device.details["path"]
-
-    def agree(message: Message) -> Message | None:
-        if message.message_type is not MessageType.METHOD_CALL or message.path != _AGENT:
-            return None
-        is_question = message.member in ("RequestConfirmation", "RequestAuthorization")
-        if is_question and message.body[0] == path:
-            return Message.new_method_return(message)
-        return Message.new_error(message, "org.bluez.Error.Rejected", "not this sensor's question")
-
-    # BlueZ asks the agent of whoever began the pairing, and forgets it when that leaves the bus.
-    async with _system_bus(limit_s) as bus:
-        bus.add_message_handler(agree)
-        agent = [_AGENT, "NoInputNoOutput"]
-        await _ask(bus, "/org/bluez", "org.bluez.AgentManager1", "RegisterAgent", "os", agent)
-        await _ask(bus, path, _DEVICE, "Pair")
+        own = ("org.freedesktop.DBus", "/org/freedesktop/DBus", "org.freedesktop.DBus")
+        async with asyncio.timeout(limit_s):
+            await bus.call(Message(*own, "AddMatch", signature="s", body=[_BLUEZ_CHANGES]))
+        yield Daemon(bus, limit_s)
+    finally:
+        bus.disconnect()

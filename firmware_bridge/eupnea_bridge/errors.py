@@ -17,5 +17,5 @@ class AdapterError(BridgeError):
     """The adapter is missing, off, or won't scan."""
 
 
-class UnansweredSubscriptionError(BridgeError):
-    """BlueZ waits for ever where a subscription needs a pairing that nobody makes."""
+class UnansweredError(BridgeError):
+    """A connected sensor left BlueZ waiting, as one does that needs a pairing."""

@@ -4,11 +4,10 @@ import os
 from collections.abc import Callable
 
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.drivers.open_belt import Sequencer, parse_line
+from eupnea_bridge.drivers.open_belt import LINE, OpenBelt
 from eupnea_bridge.errors import PacketError
 from eupnea_bridge.readings import Link, LinkChange, Notice, RawPacket, Reading
 
-LINE = "line"
 _LONGEST_LINE = 65536
 
 
@@ -20,8 +19,8 @@ def follow_lines(
     rate_hz: float | None = None,
     raw: bool = False,
 ) -> None:
-    """Returns at the end of the input."""
-    sequencer, held, warned = Sequencer(), b"", False
+    """Emits the samples in a file's lines, until its end."""
+    belt, held, warned = OpenBelt(rate_hz), b"", False
     emit(LinkChange(Link.CONNECTED))
     while True:
         # Unbuffered: a thread blocked in a buffered read would hold up the interpreter's exit.
@@ -35,11 +34,11 @@ def follow_lines(
         for line in (each.decode("utf-8-sig", "replace").strip() for each in lines):
             if not line or line.startswith("#"):
                 continue
-            at_s = clock.steady_s()
+            packet = RawPacket(clock.steady_s(), LINE, line.encode())
             if raw:
-                emit(RawPacket(at_s, LINE, line.encode()))
+                emit(packet)
             try:
-                if samples := sequencer.accept(parse_line(line, rate_hz), at_s):
+                if samples := belt.decode(packet):
                     emit(samples)
             except PacketError as error:
                 if not warned:

@@ -1,10 +1,11 @@
 """Keeps one sensor connected for as long as it takes."""
 
 import asyncio
-import threading
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from math import inf
+from time import monotonic
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
@@ -12,10 +13,11 @@ from bleak.backends.device import BLEDevice
 from eupnea_bridge import advice, bluez
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.drivers.polar import Accelerometer
-from eupnea_bridge.errors import BridgeError
+from eupnea_bridge.errors import BridgeError, UnansweredError
 from eupnea_bridge.identity import is_same
+from eupnea_bridge.radio import Client
 from eupnea_bridge.readings import Link, LinkChange, Reading
-from eupnea_bridge.scanning import Finder
+from eupnea_bridge.scanning import Found
 from eupnea_bridge.sensors import KINDS, Sensor
 from eupnea_bridge.session import FAILURES, Limits, Session
 
@@ -28,7 +30,7 @@ PAIRING_NOW = "The sensor asks to be paired, which is being done."
 _WAKING_S = 10
 
 
-class SensorLink:
+class SensorLink(Client):
     """Follows one address and no other, so that it never drifts to a partner's strap.
 
     A kind that changes its address is known by the serial number in its name.
@@ -42,63 +44,36 @@ class SensorLink:
         limits: Limits,
         *,
         accelerometer: bool = False,
-        adapter: str | None = None,
         raw: bool = False,
         may_pair: bool = False,
     ) -> None:
         """With `may_pair`, it pairs with a sensor that asks for that. Else it only says so."""
-        self._may_pair, self._pairs = may_pair, False
+        super().__init__()
+        self._may_pair, self._pairs, self._raw = may_pair, False, raw
         self._sensor, self._emit, self._clock, self._limits = sensor, emit, clock, limits
-        self._finder, self._raw = Finder(adapter, limits), raw
         self._accelerometer = Accelerometer() if accelerometer else None
         self._backoff_s = limits.first_backoff_s
         self._kind = KINDS[sensor.kind]
         self._rest_s, self._rests_until_s = 0.0, -inf
-        self._interrupt: Callable[[], None] = lambda: None
 
-    def follow(self, stop: threading.Event) -> None:
-        """Blocks until `stop` is set and the sensor has been left in order."""
-        threading.Thread(target=self._await_stop, args=[stop], name="stop", daemon=True).start()
-        while not stop.is_set():
-            try:
-                # A new loop gives bleak a new view of BlueZ, whose restart leaves the old stale.
-                asyncio.run(self._until(stop))
-            except FAILURES as error:
-                link = Link.UNAVAILABLE if advice.is_unavailable(error) else Link.LOST
-                # Every other try goes without, in case the sensor was only slow.
-                self._pairs = self._may_pair and not self._pairs and advice.needs_pairing(error)
-                self._emit(LinkChange(link, PAIRING_NOW if self._pairs else advice.explain(error)))
-            stop.wait(self._backoff_s)
-            self._backoff_s = min(self._backoff_s * 2, self._limits.longest_backoff_s)
+    def wants(self, sensor: Sensor) -> bool:
+        return self._is_ours(sensor) and self._clock.steady_s() >= self._rests_until_s
 
-    async def _until(self, stop: threading.Event) -> None:
-        attempt, loop = asyncio.create_task(self._attempt()), asyncio.get_running_loop()
-
-        def interrupt() -> None:
-            with suppress(RuntimeError):  # the loop has ended by itself
-                loop.call_soon_threadsafe(attempt.cancel)
-
-        self._interrupt = interrupt
-        if stop.is_set():
-            attempt.cancel()
-        with suppress(asyncio.CancelledError):
-            await attempt
-
-    def _await_stop(self, stop: threading.Event) -> None:
-        """On a thread of its own: waking to look would cost more than the packets do."""
-        stop.wait()
-        self._interrupt()
-
-    async def _attempt(self) -> None:
-        found = await self._finder.discover(self._limits.scan_s, until=self._is_ours)
-        if not (device := next((its for sensor, its in found if self._is_ours(sensor)), None)):
-            moved = (sensor for sensor, _ in found if self._is_namesake(sensor))
+    async def offer(self, found: Found, daemon: bluez.Daemon) -> None:
+        if not (ours := next(filter(self._is_ours, found.sensors), None)):
+            moved = filter(self._is_namesake, found.sensors)
             self._emit(LinkChange(Link.SEARCHING, next(map(advice.on_new_address, moved), None)))
-            self._backoff_s = self._limits.first_backoff_s  # the scan was the wait
+            self._backoff_s = self._limits.first_backoff_s
             # It has gone to sleep, so whoever wakes it has put it on.
             self._rest_s, self._rests_until_s = 0.0, -inf
-        elif self._clock.steady_s() >= self._rests_until_s:
-            await self._connect(device)
+        elif self.wants(ours):
+            settled, (_, device) = asyncio.Event(), found.heard[ours.address]
+            self.task = asyncio.create_task(self._hold(device, daemon, settled))
+            self.task.add_done_callback(lambda task: self._on_end(task, settled))
+            await settled.wait()
+
+    def fail(self, error: Exception) -> None:
+        self._emit(advice.link_after(error))
 
     def _is_ours(self, sensor: Sensor) -> bool:
         if self._kind.changes_address:
@@ -108,67 +83,118 @@ class SensorLink:
     def _is_namesake(self, sensor: Sensor) -> bool:
         return is_same((sensor.address, sensor.name), (self._sensor.address, self._sensor.name))
 
-    async def _connect(self, device: BLEDevice) -> None:
-        limits, dropped = self._limits, asyncio.Event()
+    def _on_end(self, task: asyncio.Task[None], settled: asyncio.Event) -> None:
+        self.task = None
+        self.wait_anew(self._backoff_s)
+        self._backoff_s = min(self._backoff_s * 2, self._limits.longest_backoff_s)
+        settled.set()
+        error = EOFError() if task.cancelled() else task.exception()
+        if error and not isinstance(error, FAILURES):
+            sys.excepthook(type(error), error, error.__traceback__)
+        if error and not self.is_removed:
+            # Every other try goes without, in case the sensor was only slow.
+            self._pairs = self._may_pair and not self._pairs and advice.needs_pairing(error)
+            self._emit(
+                LinkChange(Link.LOST, PAIRING_NOW) if self._pairs else advice.link_after(error)
+            )
+
+    async def _hold(self, device: BLEDevice, daemon: bluez.Daemon, settled: asyncio.Event) -> None:
+        """Connects, sets `settled`, and records until the link ends."""
+        limits, dropped, driver = self._limits, asyncio.Event(), self._kind()
         self._emit(LinkChange(Link.CONNECTING))
-        is_up = False
 
         def on_disconnect(_: BleakClient) -> None:
             # bleak tries again inside `connect`, and reports each try that failed.
-            if is_up:
+            if settled.is_set():
                 dropped.set()
 
         client = BleakClient(device, on_disconnect, timeout=limits.connect_s)
-        session = Session(client, self._emit, self._clock, limits, raw=self._raw)
+        session = Session(
+            client,
+            self._emit,
+            self._clock,
+            limits,
+            signal=driver.signal,
+            decode=driver.decode,
+            raw=self._raw,
+        )
         try:
-            # The outer limit ends bleak's own clean-up, should BlueZ hang in that too.
-            await asyncio.wait_for(client.connect(), limits.connect_s + limits.call_s)
-            if not (is_up := client.is_connected):
-                raise BridgeError(_DISCONNECTED)
-            if self._pairs:
-                await bluez.pair(device, limits.connect_s)
-            await self._kind.start(session)
+            async with daemon.agreeing_to_pair(device) if self._may_pair else nullcontext():
+                await self._connect(client, device, daemon)
+                settled.set()
+                if self._pairs:
+                    await daemon.pair(device, limits.connect_s)
+                await driver.start(session)
             self._emit(LinkChange(Link.CONNECTED))
             if self._accelerometer:
                 self._accelerometer.new_link(session)
                 await self._accelerometer.tend(session)
             await self._watch(session, dropped)
         finally:
-            leaving = asyncio.create_task(self._leave(client, session, device, dropped))
+            leaving = asyncio.create_task(self._leave(client, session, device, daemon, dropped))
             try:
                 await asyncio.shield(leaving)
             finally:
                 await leaving
 
+    async def _connect(self, client: BleakClient, device: BLEDevice, daemon: bluez.Daemon) -> None:
+        limits = self._limits
+
+        async def is_linked() -> bool:
+            await asyncio.sleep(limits.connect_s * 0.75)
+            with suppress(*FAILURES):
+                return device.address in [each.address for each in (await daemon.known()).connected]
+            return False
+
+        # A link that is made but never gives its services is waiting for a pairing.
+        linked = asyncio.create_task(is_linked())
+        try:
+            # The outer limit ends bleak's own clean-up, should BlueZ hang in that too.
+            async with asyncio.timeout(limits.connect_s + limits.call_s):
+                await client.connect()
+        except TimeoutError as error:
+            if linked.done() and linked.result():
+                raise UnansweredError from error
+            raise
+        finally:
+            linked.cancel()
+        if not client.is_connected:
+            raise BridgeError(_DISCONNECTED)
+
     async def _watch(self, session: Session, dropped: asyncio.Event) -> None:
         began_s = battery_due_s = self._clock.steady_s()
-        dropping = asyncio.ensure_future(dropped.wait())
         every_s = min(
             self._limits.silence_s / _WATCHES_A_SILENCE,
             session.poll_every_s,
             _ACCELEROMETER_EVERY_S if self._accelerometer else _SLOWEST_WATCH_S,
         )
-        while not dropped.is_set():
-            now_s = self._clock.steady_s()
+        dropping = asyncio.create_task(dropped.wait())
+        try:
+            while not dropped.is_set():
+                now_s = self._clock.steady_s()
+                if now_s - max(session.heard_s, began_s) > self._limits.silence_s:
+                    raise BridgeError(f"The sensor sent nothing for {self._limits.silence_s:g} s.")
+                if self._kind.sleeps_when_left and self._lets_go(session, began_s):
+                    return
+                await session.tend()
+                if now_s >= battery_due_s:
+                    battery_due_s = now_s + _BATTERY_EVERY_S
+                    await session.report_battery()
+                if self._accelerometer:
+                    await self._accelerometer.tend(session)
+                # On a common grid, so that one waking serves every link.
+                await asyncio.wait([dropping], timeout=every_s - monotonic() % every_s)
+            raise BridgeError(_DISCONNECTED)
+        finally:
+            dropping.cancel()
             if session.heard_s > began_s:
                 self._backoff_s = self._limits.first_backoff_s
-            if now_s - max(session.heard_s, began_s) > self._limits.silence_s:
-                raise BridgeError(f"The sensor sent nothing for {self._limits.silence_s:g} s.")
-            if self._kind.is_oximeter and self._lets_go(session, began_s):
-                return
-            await session.tend()
-            if now_s >= battery_due_s:
-                battery_due_s = now_s + _BATTERY_EVERY_S
-                await session.report_battery()
-            if self._accelerometer:
-                await self._accelerometer.tend(session)
-            await asyncio.wait([dropping], timeout=every_s)
-        if session.heard_s > began_s:
-            self._backoff_s = self._limits.first_backoff_s
-        raise BridgeError(_DISCONNECTED)
 
     def _lets_go(self, session: Session, began_s: float) -> bool:
-        """One that is still off the finger after a rest is soon left again, and for longer."""
+        """Whether it has been unworn long enough to be left to sleep.
+
+        One that is still off the finger after a rest is soon left again, and for longer.
+        """
         limits = self._limits
         if session.worn_s > began_s:
             self._rest_s = 0
@@ -181,12 +207,17 @@ class SensorLink:
         return True
 
     async def _leave(
-        self, client: BleakClient, session: Session, device: BLEDevice, dropped: asyncio.Event
+        self,
+        client: BleakClient,
+        session: Session,
+        device: BLEDevice,
+        daemon: bluez.Daemon,
+        dropped: asyncio.Event,
     ) -> None:
-        if client.is_connected:
+        if client.is_connected and not daemon.gone.done():
             await session.leave()
         with suppress(*FAILURES):
             await asyncio.wait_for(client.disconnect(), self._limits.call_s)
-        if not dropped.is_set():
+        if not (dropped.is_set() or daemon.gone.done()):
             with suppress(*FAILURES):
-                await bluez.drop_link(device, self._limits.call_s)
+                await daemon.drop_link(device)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 
 class Link(StrEnum):
@@ -16,15 +16,23 @@ class Link(StrEnum):
 
 @dataclass(frozen=True)
 class Heartbeats:
+    signal: ClassVar[str] = "rr"
     arrival_s: float
     bpm: int
     intervals_s: tuple[float, ...]
     contact: bool | None
     """None where the strap can't tell."""
 
+    @property
+    def worn(self) -> bool:
+        return bool(self.intervals_s) and self.contact is not False
+
 
 @dataclass(frozen=True)
 class BeltSamples:
+    signal: ClassVar[str] = "belt"
+    worn: ClassVar[bool] = False
+    """A belt can't tell."""
     arrival_s: float
     rate_hz: float
     values: tuple[float, ...]
@@ -34,6 +42,8 @@ class BeltSamples:
 
 @dataclass(frozen=True)
 class Acceleration:
+    signal: ClassVar[str] = "acc"
+    worn: ClassVar[bool] = False
     arrival_s: float
     rate_hz: float
     milli_g: tuple[tuple[float, ...], ...]
@@ -41,6 +51,7 @@ class Acceleration:
 
 @dataclass(frozen=True)
 class Saturation:
+    signal: ClassVar[str] = "spo2"
     arrival_s: float
     percent: float | None
     pulse_bpm: float | None
@@ -81,13 +92,13 @@ class Notice:
 
 @dataclass(frozen=True)
 class RawPacket:
-    """For a capture only. What it holds follows as a reading of its own."""
+    """A notification as it came. `source` is its characteristic."""
 
     arrival_s: float
     source: str
     data: bytes
 
 
-Reading: TypeAlias = (
-    Heartbeats | BeltSamples | Acceleration | Saturation | Battery | LinkChange | Notice | RawPacket
-)
+Packet: TypeAlias = Heartbeats | BeltSamples | Acceleration | Saturation
+"""Samples of the stream that its `signal` names."""
+Reading: TypeAlias = Packet | Battery | LinkChange | Notice | RawPacket

@@ -1,87 +1,86 @@
 """Finds sensors."""
 
 import asyncio
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from bleak import BleakScanner
-from bleak.backends.bluezdbus.manager import get_global_bluez_manager
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakDBusError
 
 from eupnea_bridge import advice, bluez
-from eupnea_bridge.errors import AdapterError, BridgeError, NoBluetoothError
+from eupnea_bridge.errors import AdapterError, BridgeError
 from eupnea_bridge.sensors import Sensor, recognise
 from eupnea_bridge.session import FAILURES, Limits
 
-Found: TypeAlias = list[tuple[Sensor, BLEDevice]]
+Wish: TypeAlias = Callable[[Sensor], bool]
+Heard: TypeAlias = dict[str, tuple[Sensor, BLEDevice]]
 _REFUSALS_BEFORE_POWER_CYCLE = 3
 _NO_RSSI = -127
-_OPENING = threading.Lock()
 _STUCK = "BlueZ is stuck in an earlier scan"
 
 
-def _sensors_among(devices: list[BLEDevice]) -> Found:
-    return [
-        (sensor, device)
-        for device in devices
-        if (
-            sensor := recognise(
-                device.address, device.name or "", device.details["props"].get("UUIDs", []), None
-            )
-        )
-    ]
+@dataclass(frozen=True)
+class Found:
+    """The result of one scan."""
+
+    heard: Heard
+    """By address."""
+    is_whole: bool
+    """False if it ended early, so that a sensor that it lacks may still be in range."""
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        """Strongest first."""
+        sensors = (sensor for sensor, _ in self.heard.values())
+        return sorted(sensors, key=lambda each: (-(each.rssi_dbm or 0), each.address))
 
 
-async def _open_bleak(limit_s: float) -> None:
-    """bleak keeps a table of event loops, which only one thread may change at a time."""
-    with _OPENING:
-        await asyncio.wait_for(get_global_bluez_manager(), limit_s)
+def _sensors_among(devices: list[BLEDevice]) -> Heard:
+    heard = {}
+    for device in devices:
+        services = device.details["props"].get("UUIDs", [])
+        if sensor := recognise(device.address, device.name or "", services, None):
+            heard[sensor.address] = (sensor, device)
+    return heard
 
 
-class Finder:
+class Scanner:
     """Scans on one adapter, named as `hci0` or by its address, and frees it when it is stuck."""
 
-    def __init__(self, adapter: str | None = None, limits: Limits | None = None) -> None:
-        self._adapter, self._limits = adapter, limits or Limits()
+    def __init__(self, daemon: bluez.Daemon, adapter: str | None, limits: Limits) -> None:
+        self._daemon, self._adapter, self._limits = daemon, adapter, limits
         self._refusals = 0
 
-    def scan(
-        self, seconds: float, *, until: Callable[[Sensor], bool] = lambda _: False
-    ) -> list[Sensor]:
-        """The sensors in range, strongest first."""
-        try:
-            found = asyncio.run(self.discover(seconds, until=until))
-        except NoBluetoothError:
-            raise
-        except FAILURES as error:
-            raise BridgeError(advice.explain(error)) from error
-        return sorted(
-            (sensor for sensor, _ in found), key=lambda s: (-(s.rssi_dbm or 0), s.address)
-        )
+    async def discover(
+        self,
+        seconds: float,
+        wishes: Sequence[Wish] = (),
+        needed: Callable[[Iterable[bool]], bool] = any,
+    ) -> Found:
+        """Scans for `seconds`, or until `any` or `all` of the wishes are met."""
+        known = await self._daemon.known()
+        adapter, heard = known.adapter(self._adapter), _sensors_among(known.connected)
 
-    async def discover(self, seconds: float, *, until: Callable[[Sensor], bool]) -> Found:
-        """The sensors seen in `seconds`, or up to the first for which `until` holds."""
-        known = await bluez.known(self._limits.call_s)
-        adapter, found = known.adapter(self._adapter), _sensors_among(known.connected)
-        await _open_bleak(self._limits.call_s)
-        if any(until(sensor) for sensor, _ in found):
-            return found
+        def is_enough() -> bool:
+            return needed(any(wish(sensor) for sensor, _ in heard.values()) for wish in wishes)
+
         try:
-            found += await self._listen(adapter, seconds, until)
+            if not is_enough():
+                await self._listen(adapter, seconds, heard, is_enough)
+                self._refusals = 0
         except BleakDBusError as error:
             if not (adapter and "InProgress" in str(error)):
                 raise
-            return await self._do_without_scan(known, adapter, until)
-        self._refusals = 0
-        return list({sensor.address: (sensor, device) for sensor, device in found}.values())
+            return await self._do_without_scan(known, adapter, wishes)
+        return Found(heard, is_whole=not is_enough())
 
     async def _listen(
-        self, adapter: str | None, seconds: float, until: Callable[[Sensor], bool]
-    ) -> Found:
-        heard: dict[str, tuple[Sensor, BLEDevice]] = {}
+        self, adapter: str | None, seconds: float, heard: Heard, is_enough: Callable[[], bool]
+    ) -> None:
         enough = asyncio.Event()
 
         def on_advertisement(device: BLEDevice, data: AdvertisementData) -> None:
@@ -90,32 +89,49 @@ class Finder:
             name = data.local_name or device.name or ""
             if sensor := recognise(device.address, name, data.service_uuids, data.rssi):
                 heard[sensor.address] = (sensor, device)
-                if until(sensor):
+                if is_enough():
                     enough.set()
 
         name = adapter and adapter.rpartition("/")[2]
         scanner = BleakScanner(on_advertisement, bluez={"adapter": name} if name else {})
-        await asyncio.wait_for(scanner.start(), self._limits.call_s)
+        async with asyncio.timeout(self._limits.call_s):
+            await scanner.start()
         try:
-            await asyncio.wait([asyncio.create_task(enough.wait())], timeout=seconds)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await enough.wait()
         finally:
-            await asyncio.wait_for(scanner.stop(), self._limits.call_s)
-        return list(heard.values())
+            async with asyncio.timeout(self._limits.call_s):
+                await scanner.stop()
 
     async def _do_without_scan(
-        self, known: bluez.Known, adapter: str, until: Callable[[Sensor], bool]
+        self, known: bluez.Known, adapter: str, wishes: Sequence[Wish]
     ) -> Found:
-        """A device that BlueZ remembers can be connected to unseen."""
+        """Gives the wanted devices that BlueZ remembers, since those can be connected to unseen."""
         self._refusals += 1
         own = [device for device in known.devices if device.details["props"]["Adapter"] == adapter]
         in_use = any(device in known.connected for device in own)
         if self._refusals >= _REFUSALS_BEFORE_POWER_CYCLE and not in_use:
             self._refusals = 0
-            await bluez.power_cycle(adapter, self._limits.call_s)
+            await self._daemon.power_cycle(adapter)
             raise AdapterError(f"{_STUCK}, so the adapter was switched off and on.")
-        if remembered := [each for each in _sensors_among(own) if until(each[0])]:
-            return remembered
+        remembered = _sensors_among(own).items()
+        if wanted := {at: its for at, its in remembered if any(wish(its[0]) for wish in wishes)}:
+            return Found(wanted, is_whole=False)
         spared = " Another device is using the adapter, so it is left on." * in_use
         raise AdapterError(
             f"{_STUCK}.{spared} If it lasts, run `sudo systemctl restart bluetooth`."
         )
+
+
+def scan(adapter: str | None = None, seconds: float = Limits.scan_s) -> list[Sensor]:
+    """Scans once, for a command that needs no more of the radio. The strongest sensor is first."""
+
+    async def discover() -> Found:
+        async with bluez.connected(Limits.call_s) as daemon:
+            return await Scanner(daemon, adapter, Limits()).discover(seconds)
+
+    try:
+        return asyncio.run(discover()).sensors
+    except FAILURES as error:
+        raise BridgeError(advice.explain(error)) from error

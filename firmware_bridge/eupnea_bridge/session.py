@@ -11,8 +11,8 @@ from bleak.exc import BleakError
 from dbus_fast.errors import DBusFastError
 
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.errors import BridgeError, PacketError, UnansweredSubscriptionError
-from eupnea_bridge.readings import Battery, Heartbeats, Notice, RawPacket, Reading, Saturation
+from eupnea_bridge.errors import BridgeError, PacketError, UnansweredError
+from eupnea_bridge.readings import Battery, Notice, Packet, RawPacket, Reading
 
 # bleak asserts that it still has a bus, which a link lost in mid-call takes away.
 FAILURES = (BleakError, BridgeError, DBusFastError, OSError, EOFError, AssertionError)
@@ -24,11 +24,12 @@ _BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     call_s: float = 10
-    connect_s: float = 30
-    scan_s: float = 20
+    connect_s: float = 20
+    scan_s: float = 4
     silence_s: float = 15
     first_backoff_s: float = 0.5
     longest_backoff_s: float = 15
+    """These two also bound the radio's rest between scans."""
     unworn_s: float = 60
     """After this long off the finger an oximeter is let go."""
     first_rest_s: float = 150
@@ -44,10 +45,12 @@ class Session:
         clock: Clock,
         limits: Limits,
         *,
+        signal: str,
+        decode: Callable[[RawPacket], Packet | None],
         raw: bool = False,
     ) -> None:
-        """With `raw`, each packet is also emitted as it came."""
-        self._raw = raw
+        """`signal` and `decode` are the driver's. With `raw`, packets are emitted undecoded too."""
+        self._signal, self._decode, self._raw = signal, decode, raw
         self.emit, self.clock, self.limits = emit, clock, limits
         self.heard_s = self.worn_s = clock.steady_s()
         self.ask_battery: Callable[[], Awaitable[int | None]] = self._standard_battery
@@ -60,25 +63,27 @@ class Session:
     def has(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
 
-    def deliver(self, reading: Reading) -> None:
-        """Pass on samples of the main signal, which is what the watchdog listens for."""
-        self.heard_s = self.clock.steady_s()
-        if isinstance(reading, Heartbeats) and reading.intervals_s and reading.contact is not False:
-            self.worn_s = self.heard_s
-        if isinstance(reading, Saturation) and reading.worn:
-            self.worn_s = self.heard_s
-        self.emit(reading)
-
-    def note_raw(self, source: str, data: bytes, at_s: float) -> None:
+    def receive(self, source: str, data: bytes) -> None:
+        """Decodes a packet and passes its samples on, just as a capture's replay will."""
+        packet = RawPacket(self.clock.steady_s(), source, data)
         if self._raw:
-            self.emit(RawPacket(at_s, source, data))
+            self.emit(packet)
+        if samples := self._decode(packet):
+            if samples.signal == self._signal:  # only the main one shows that the link is alive
+                self.heard_s = packet.arrival_s
+                self.worn_s = self.heard_s if samples.worn else self.worn_s
+            self.emit(samples)
 
-    async def subscribe(self, characteristic: str, handle: Callable[[bytes, float], None]) -> None:
+    async def subscribe(
+        self, characteristic: str, observe: Callable[[bytes], None] | None = None
+    ) -> None:
+        """Each notification is received, and then shown to `observe`."""
+
         def on_packet(_: object, packet: bytearray) -> None:
-            at_s = self.clock.steady_s()
-            self.note_raw(characteristic, bytes(packet), at_s)
             try:
-                handle(bytes(packet), at_s)
+                self.receive(characteristic, data := bytes(packet))
+                if observe:
+                    observe(data)
             except PacketError as error:
                 self._malformed += 1
                 if self._malformed == 1:
@@ -88,21 +93,10 @@ class Session:
             async with asyncio.timeout(self.limits.call_s):
                 await self._client.start_notify(characteristic, on_packet)
         except TimeoutError as error:
-            raise UnansweredSubscriptionError from error
-
-    async def listen(
-        self, characteristic: str, parse: Callable[[bytes, float], Reading | None]
-    ) -> None:
-        """Delivers whatever `parse` makes of each notification."""
-
-        def handle(packet: bytes, at_s: float) -> None:
-            if reading := parse(packet, at_s):
-                self.deliver(reading)
-
-        await self.subscribe(characteristic, handle)
+            raise UnansweredError from error
 
     def poll(self, characteristic: str, request: bytes, *, every_s: float) -> None:
-        """For a sensor that speaks only when asked. `tend` does the asking."""
+        """Sets the request that `tend` repeats, for a sensor that speaks only when asked."""
         self._poll, self.poll_every_s = (characteristic, request), every_s
 
     async def tend(self) -> None:
@@ -112,7 +106,7 @@ class Session:
             await self.write_in_pieces(*self._poll)
 
     async def write_in_pieces(self, characteristic: str, data: bytes) -> None:
-        """Without response where the sensor allows it, and no more at once than the link takes."""
+        """Writes as much at a time as the link takes, without response where that is allowed."""
         if not (found := self._client.services.get_characteristic(characteristic)):
             raise BridgeError("The sensor lacks a part of the protocol that its name promises.")
         size = max(found.max_write_without_response_size, _LEAST_WRITE)

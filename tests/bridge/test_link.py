@@ -1,8 +1,7 @@
 """The link's recoveries, against the stand-in BlueZ, with time limits cut short."""
 
 import asyncio
-import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -13,8 +12,9 @@ from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
 from eupnea_bridge import advice
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
+from eupnea_bridge.radio import Radio
 from eupnea_bridge.readings import Heartbeats, Link, LinkChange
-from eupnea_bridge.scanning import Finder
+from eupnea_bridge.scanning import scan
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import Limits
 from tests.support.command import wait_for
@@ -26,18 +26,10 @@ QUICK = Limits(
 
 @contextmanager
 def following(device, **options):
-    stop, readings = threading.Event(), []
-    link = SensorLink(
-        Sensor(device.address, device.name, "strap"), readings.append, Clock(), QUICK, **options
-    )
-    thread = threading.Thread(target=link.follow, args=(stop,))
-    thread.start()
-    try:
+    readings, sensor = [], Sensor(device.address, device.name, "strap")
+    with closing(Radio(limits=QUICK)) as radio:
+        radio.add(SensorLink(sensor, readings.append, Clock(), QUICK, **options))
         yield readings
-        assert thread.is_alive()
-    finally:
-        stop.set()
-        thread.join()
 
 
 def count(readings, kind):
@@ -154,12 +146,12 @@ def test_a_strap_with_a_new_address_is_named_and_not_taken(bluez):
 
 def test_a_sensor_that_has_gone_quiet_is_not_taken_to_be_in_range(bluez):
     bluez.add(Strap()).in_range = False
-    assert Finder().scan(0.3) == []
+    assert scan(seconds=0.3) == []
 
 
 def test_a_sensor_new_to_bluez_is_listed_by_the_name_that_follows_its_advert(bluez):
     strap = bluez.add(Strap(), known=False)
-    assert [each.name for each in Finder().scan(0.5)] == [strap.name]
+    assert [each.name for each in scan(seconds=0.5)] == [strap.name]
 
 
 async def unplug_for_a_moment(bluez, _):
@@ -197,3 +189,12 @@ def test_it_survives_a_refused_call(bluez, call, error):
     with following(strap) as readings:
         wait_for(lambda: strap.is_ready and strap.battery_reads)
     assert not bluez.refusals[call] and error[1] not in details(readings, Link.LOST)
+
+
+def test_a_sensor_that_gives_not_even_its_services_unpaired_is_named_so_and_paired(bluez):
+    strap = bluez.add(Strap())
+    strap.needs_pairing = strap.hides_services = True
+    with following(strap) as readings:
+        wait_for(lambda: "to be paired" in details(readings, Link.LOST), 20)
+    with following(strap, may_pair=True):
+        wait_for(lambda: strap.is_ready, 20)

@@ -1,7 +1,6 @@
 """The oximeters' parsers, on the packets of docs/sensors.md, and their links."""
 
-import threading
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import astuple, replace
 from itertools import pairwise
 
@@ -13,6 +12,7 @@ from eupnea.bench.devices import O2Ring, crc8, sig
 from eupnea_bridge.drivers import berrymed, pulse_oximeter, viatom
 from eupnea_bridge.errors import PacketError
 from eupnea_bridge.link import SensorLink
+from eupnea_bridge.radio import Radio
 from eupnea_bridge.readings import Link, LinkChange, Saturation
 from eupnea_bridge.sensors import Sensor, recognise
 from eupnea_bridge.session import Limits
@@ -98,15 +98,12 @@ def test_oximeters_are_recognised(name, services, kind):
 
 @contextmanager
 def following(device, kind, clock):
-    stop, readings = threading.Event(), []
+    readings = []
     limits = replace(Limits(), scan_s=0.3, first_backoff_s=0.01, silence_s=1000)
     link = SensorLink(Sensor(device.address, device.name, kind), readings.append, clock, limits)
-    (thread := threading.Thread(target=link.follow, args=(stop,))).start()
-    try:
+    with closing(Radio(limits=limits)) as radio:
+        radio.add(link)
         yield readings
-    finally:
-        stop.set()
-        thread.join()
 
 
 def test_a_removed_ring_is_let_go_and_taken_up_as_soon_as_it_wakes(bluez):

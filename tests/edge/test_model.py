@@ -9,7 +9,7 @@ import pytest
 
 from eupnea.errors import ModelError
 from eupnea.inference.model import SHIPPED, Stepper, load_model, open_interpreter
-from eupnea.signals import load, signal_named
+from eupnea.sources.simulate import SIMULATORS
 from tests.support.command import ROOT, messages, of_type
 from tests.support.streams import detect, simulated
 
@@ -118,6 +118,6 @@ def test_the_first_released_models_still_score(signal, model):
 @pytest.mark.parametrize(("severity", "verdict"), [(0, "not_elevated"), (0.4, "elevated")])
 def test_the_second_released_models_give_their_verdicts(signal, severity, verdict):
     model = load_model(ROOT / f"tests/released/second-models/{signal}.tflite")
-    night = load(signal_named(signal).simulator)(hours=4.3, severity=severity)
+    night = SIMULATORS[signal](hours=4.3, severity=severity)
     summary = detect(*night.chunks(), model=model)[-1]
     assert (summary["verdict"], summary["ahi_estimate"]) == (verdict, None)

@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from eupnea import Beats, Detector, Wave, load_model, read_recording
+from eupnea import Beats, Detector, Wave, read_recording
 from eupnea.bench.devices import heart_rate_packet
 from eupnea.errors import InputError, StoreError
+from eupnea.live.roles import MAIN
 from eupnea.running.playback import decisions
 from eupnea.store.reader import Store
 from eupnea_bridge.readings import BeltSamples
@@ -268,8 +269,8 @@ def test_a_night_that_ended_on_a_full_disk_is_not_resumed_from_its_stale_row(
         full.setattr(bedside.writer, "_write", no_room)
         bedside.wear(TEN_MINUTES)
         bedside.wait(3700)
-        bedside.monitor.detach()
-        bedside.monitor.attach(STRAP, load_model(), Store(tmp_path).nights())
+        bedside.monitor.detach(MAIN)
+        bedside.monitor.attach(MAIN, STRAP, Store(tmp_path).nights())
     bedside.close()
     (sent,) = of_type(bedside.messages, "summary")
     assert [summary.beats for summary in Store(tmp_path).summaries().values()] == [sent["beats"]]
@@ -293,3 +294,19 @@ def test_no_commit_of_a_night_lengthens_the_log(tmp_path, bedside):
         lengths.add((tmp_path / "nights.sqlite-wal").stat().st_size)
         bedside.wear(TEN_MINUTES[:10])
     assert len(lengths) == 1 and len(stored(tmp_path, Beats)) > 2600
+
+
+def test_no_packet_that_decides_or_commits_is_kept_waiting_and_most_others_can_be(bedside, clock):
+    began_s, waited = clock.now_s, 0
+    for packet in TEN_MINUTES:
+        due_s, known, saved = bedside.monitor.due_s(), len(bedside.messages), saved_s(bedside)
+        clock.now_s = began_s
+        bedside.wear([packet])
+        if due_s is not None and clock.now_s < due_s:
+            assert (len(bedside.messages), saved_s(bedside)) == (known, saved)
+            waited += 1
+    assert waited > len(TEN_MINUTES) / 2
+
+
+def saved_s(bedside):
+    return [row.reached_s for row in bedside.store.nights()]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from eupnea import Beats, Detector, EupneaError, Motion, Tick
 from eupnea.frontend.breathing import BreathFrontEnd
 from eupnea.live.phases import Phase, Step
-from eupnea.signals import SIGNALS, load
+from eupnea.live.roles import Role
 from eupnea.sinks.night import view_stored
 from eupnea.store.reader import Store
 from eupnea.streams import Stream
@@ -81,17 +81,18 @@ def test_a_stream_that_does_not_go_with_the_main_one_is_refused():
 
 
 def test_a_second_sensor_has_its_own_link_and_gaps(tmp_path):
-    bedside = Bedside(tmp_path, clock := SetClock(), beside={"acc": CLIP})
+    role = Role(setting="clip", wanted=lambda _: "clip", title="clip", signal="acc")
+    bedside = Bedside(tmp_path, clock := SetClock(), beside={role: CLIP})
     monitor = bedside.monitor
     monitor.handle(LinkChange(Link.CONNECTED))
     for second in range(600):
         clock.now_s += 1
         monitor.handle(Heartbeats(clock.now_s, 60, (1 + 0.05 * np.sin(second),), True))
         if second < 230:
-            monitor.handle(Acceleration(clock.now_s, 5, ((0, 990, 0),) * 5), "acc")
+            monitor.handle(Acceleration(clock.now_s, 5, ((0, 990, 0),) * 5), role)
         elif second == 240:
-            monitor.handle(Battery(3), "acc")
-            monitor.handle(LinkChange(Link.LOST), "acc")
+            monitor.handle(Battery(3), role)
+            monitor.handle(LinkChange(Link.LOST), role)
     state = of_type(bedside.messages, "state")[-1]
     assert (state["link"], state["battery_percent"]) == ("connected", None)
     assert [(s["sensor"], s["link"]) for s in state["sensors"]] == [
@@ -115,7 +116,7 @@ def test_a_live_belt_runs_its_front_end_once(tmp_path, monkeypatch):
     for values in np.sin(np.arange(3000) * 0.15).reshape(-1, 10):
         clock.now_s += 1
         bedside.monitor.handle(BeltSamples(clock.now_s, 10, tuple(values)))
-    assert bedside.monitor.night.ever_worn
+    assert bedside.monitor.night.worn_at_s
     phases.append(bedside.monitor.phase)
     bedside.close()
     assert len(added) == 3000
@@ -125,15 +126,3 @@ def test_a_live_belt_runs_its_front_end_once(tmp_path, monkeypatch):
 def test_a_step_from_the_wrong_phase_is_refused():
     with pytest.raises(RuntimeError, match="PUT_ON can't happen while RECORDING"):
         Step.PUT_ON.taken_from(Phase.RECORDING)
-
-
-@pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
-def test_all_that_a_description_names_exists(signal):
-    family = signal.family
-    for part in (signal, family, family.look):
-        for text in vars(part).values():
-            if isinstance(text, str) and text.startswith("eupnea."):
-                assert load(text)
-    types = [signal.sample_type, *(SIGNALS[name].sample_type for name in family.beside)]
-    assert len(set(types)) == len(types)
-    assert set(Detector(signal=signal.name).scorer.beside) == set(types[1:])

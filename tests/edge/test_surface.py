@@ -8,10 +8,9 @@ from pathlib import Path
 import pytest
 
 from eupnea.cli import app
-from eupnea.errors import InputError
 from eupnea.settings import Settings
 from eupnea.signals import SIGNALS
-from eupnea.sinks.pages.routes import Routes
+from eupnea.web.routes import Routes
 from tests.support.command import ROOT
 from tests.support.surface import surface
 
@@ -43,10 +42,7 @@ def test_the_documented_modules_are_commands(module):
 
 @pytest.mark.parametrize("path", ["/", "/live", "/refresh.js", "/report", "/night"])
 def test_the_released_routes_exist(path):
-    try:
-        assert Routes(Settings(), lambda: None).answer(path, {})
-    except InputError as error:
-        assert "no such night" in str(error)
+    assert Routes(Settings(), lambda: None).map.bind("").test(path, "GET")
 
 
 def test_each_module_of_the_command_line_is_named_after_its_command():

@@ -14,9 +14,9 @@ from eupnea import wording
 from eupnea.running.playback import decisions, detector_for
 from eupnea.running.showcase import simulated_night
 from eupnea.settings import Settings
-from eupnea.sinks.pages import uploads
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 from eupnea.store.reader import Store
+from eupnea.web import uploads
 from tests.support.browsing import MARKUP, look, port_of, printed
 from tests.support.command import Running, messages, refusal, run
 from tests.support.streams import joined

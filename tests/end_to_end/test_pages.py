@@ -13,9 +13,9 @@ import pytest
 from eupnea.bench.devices import Strap, heart_rate_packet
 from eupnea.running.playback import decisions, detector_for
 from eupnea.settings import Settings
-from eupnea.sinks.pages.server import _Server
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store
+from eupnea.web.guards import answers_to
 from eupnea.wording import HEADLINES
 from eupnea_training.belt.shallow import shallow_night
 from tests.support.browsing import MARKUP, look, port_of, printed
@@ -164,13 +164,11 @@ def test_a_token_works_as_it_is_typed(browser, monkeypatch, token):
 
 
 def test_the_names_that_home_routers_give_are_answered_to():
-    settings, own = Settings(web_port=0), socket.gethostname()
-    with _Server(settings, None) as server:
-        server.host = "0.0.0.0"  # as if open to the house, though bound to loopback
-        for domain in ("lan", "fritz.box", "local", "home.arpa"):
-            assert server.answers_to(f"{own}.{domain}:8642")
-        assert not server.answers_to(f"{own}.example.com")
-        assert not server.answers_to("other.lan")
+    own = socket.gethostname()
+    for domain in ("lan", "fritz.box", "local", "home.arpa"):
+        assert answers_to("0.0.0.0", f"{own}.{domain}:8642")
+    assert not answers_to("0.0.0.0", f"{own}.example.com")
+    assert not answers_to("0.0.0.0", "other.lan")
 
 
 def test_a_borderline_night_reads_otherwise_than_one_of_bad_signal(tmp_path):

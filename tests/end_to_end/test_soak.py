@@ -2,6 +2,6 @@ from tests.support.soak import FAULTS, passed, soak
 
 
 def test_a_short_soak_loses_nothing(tmp_path):
-    report = soak(tmp_path, nights=2, hours=1, faults=24)
+    report = soak(tmp_path, nights=2, hours=1, faults=32)
     assert report["faults"] == dict.fromkeys(FAULTS, 4)
     assert passed(report), report

@@ -3,16 +3,17 @@
 import numpy as np
 
 from eupnea.bench.devices import heart_rate_packet
-from eupnea.inference.model import load_model
 from eupnea.live.choosing import unfinished_nights
 from eupnea.live.monitor import Monitor
+from eupnea.live.roles import MAIN
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.drivers.heart_rate import parse_measurement
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import Sensor
 
 STRAP = Sensor("AA:00:00:00:00:01", "strap", "strap")
+RING = Sensor("AA:00:00:00:00:40", "O2Ring 1234", "o2ring")
 
 
 def strap_packets(beats, *, jitter_s=0.3, seed=0):
@@ -52,17 +53,19 @@ def stored(data_dir, kind, *, rejected=False):
 class Bedside:
     def __init__(self, data_dir, clock, sensor=STRAP, beside=None, **settings):
         self.clock, self.messages = clock, []
-        self.writer = StoreWriter(data_dir)
+        self.writer, self.store = StoreWriter(data_dir), Store(data_dir)
         self.monitor = Monitor(
             Settings(data_dir=data_dir, **settings),
             clock,
             self.writer,
             lambda messages: self.messages.extend(message.to_dict() for message in messages),
         )
-        model = load_model(None, signal=KINDS[sensor.kind].signal)
-        for signal, other in (beside or {}).items():
-            self.monitor.join(signal, other)
-        self.monitor.attach(sensor, model, unfinished_nights(Store(data_dir)))
+        for role, each in ({MAIN: sensor} | (beside or {})).items():
+            if each:
+                self.attach(each, role)
+
+    def attach(self, sensor, role=MAIN):
+        self.monitor.attach(role, sensor, unfinished_nights(self.store, sensor))
 
     def wear(self, timed_packets):
         began_s = self.clock.now_s

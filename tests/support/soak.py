@@ -1,4 +1,6 @@
-"""Mixed faults on simulated nights: python -m tests.support.soak [SEED [NIGHTS HOURS FAULTS]]
+"""Mixed faults on simulated nights of strap and ring:
+
+    python -m tests.support.soak [SEED [NIGHTS HOURS FAULTS]]
 
 The run, its kills, its store and Mosquitto are real, and the clock is the test's. Packets are
 handed in without D-Bus. The disk is "full" by a limit on the size of files. No two faults overlap.
@@ -21,19 +23,21 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from eupnea import Beats, Detector
-from eupnea.live.feed import QUIET_AFTER_PACKET_S, QUIET_S
+from eupnea.live.feed import QUIET_AFTER_PACKET_S, QUIET_S, Arrival
+from eupnea.live.roles import MAIN, OXYGEN
 from eupnea.running.monitoring import monitor_live
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
+from eupnea.sources.simulate import simulate_oxygen
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
 from eupnea_bridge.drivers.heart_rate import parse_measurement
-from eupnea_bridge.readings import Link, LinkChange
+from eupnea_bridge.readings import Link, LinkChange, Saturation
 from tests.support.clocks import SetClock
 from tests.support.command import ROOT
-from tests.support.live import STRAP, results, strap_packets
+from tests.support.live import RING, STRAP, results, strap_packets
 from tests.support.mosquitto import Mosquitto, Subscriber
-from tests.support.streams import simulated
+from tests.support.streams import joined, simulated
 
 # The shortest and longest that each lasts, in seconds.
 FAULTS = {
@@ -43,6 +47,8 @@ FAULTS = {
     "kill": (5, 30),
     "broker restart": (10, 120),
     "full disk": (10, 120),
+    "ring lost": (5, 150),
+    "ring off the finger": (5, 150),
 }
 MOST_LOST_S = 5
 
@@ -60,6 +66,9 @@ def plan(seed, nights, hours, faults):
         evening_s = 1000 + night * 86400
         packets = strap_packets(simulated(seed=seed + night, hours=hours, severity=0.6), seed=night)
         arrivals = evening_s + np.array([at for at, _ in packets])
+        oxygen = joined(simulate_oxygen(seed=seed + night, hours=hours, severity=0.6))
+        read_at, percent = evening_s + oxygen.times_s + 0.4, np.nan_to_num(oxygen.percent)
+        polled = np.ones(len(read_at), bool)
         heard, slot_s = np.ones(len(packets), bool), (hours * 3600 - 120) / count
         for slot, kind in enumerate(rng.permutation(np.resize(list(FAULTS), count)).tolist()):
             length_s = min(rng.uniform(*FAULTS[kind]), slot_s - 20)
@@ -68,9 +77,14 @@ def plan(seed, nights, hours, faults):
             if kind == "burst":
                 arrivals[during] = start_s + length_s
             heard &= ~during | (kind not in ("drop", "stall", "kill"))
+            meanwhile = (read_at >= start_s) & (read_at < start_s + length_s)
+            polled &= ~meanwhile | (kind not in ("ring lost", "kill"))
+            percent[meanwhile] *= kind != "ring off the finger"
             steps += [(start_s, kind, None), (start_s + length_s, f"{kind} ends", None)]
             thrown[kind] += 1
         steps += [(float(arrivals[n]), "packet", packets[n][1]) for n in np.flatnonzero(heard)]
+        readings = np.column_stack([read_at, percent, np.nan_to_num(oxygen.pulse_bpm)])[polled]
+        steps += [(at_s, "reading", values) for at_s, *values in readings.tolist()]
         steps += [(arrivals[-1] + s, "tick", None) for s in range(5, 3700, 5)]
     return Plan(sorted(steps, key=lambda step: step[0]), thrown)
 
@@ -81,7 +95,8 @@ def live(folder, port, first, parent):
     clock.now_s = steps[0][0]
 
     def readings():
-        yield LinkChange(Link.CONNECTED)
+        for sensor, role in ((STRAP, MAIN), (RING, OXYGEN)):
+            yield from (Arrival(sensor, role), Arrival(LinkChange(Link.CONNECTED), role))
         for at_s, what, packet in steps:
             # The feed, which this stands in for, wakes the monitor when nothing comes.
             for idle_s in np.arange(clock.now_s + QUIET_AFTER_PACKET_S, at_s, QUIET_S)[
@@ -98,9 +113,13 @@ def live(folder, port, first, parent):
             elif what.startswith("full disk"):
                 most = -1 if what.endswith("ends") else 1
                 resource.setrlimit(resource.RLIMIT_FSIZE, (most, -1))
-            elif what.startswith("drop"):
-                yield LinkChange(Link.CONNECTED if what.endswith("ends") else Link.LOST)
-            yield parse_measurement(packet, clock.now_s) if packet else None
+            elif what.startswith(("drop", "ring lost")):
+                change = LinkChange(Link.CONNECTED if what.endswith("ends") else Link.LOST)
+                yield Arrival(change, MAIN if what.startswith("drop") else OXYGEN)
+            if what == "reading":
+                yield Arrival(Saturation.of(at_s, *packet, worn=bool(packet[0])), OXYGEN)
+            else:
+                yield Arrival(parse_measurement(packet, at_s)) if packet else None
         deadline = time.monotonic() + 60  # the broker has had no real time to come back in
         while Store(folder).undelivered("eupnea/soak") and time.monotonic() < deadline:
             time.sleep(0.2)
@@ -108,7 +127,7 @@ def live(folder, port, first, parent):
             yield None
 
     settings = Settings(data_dir=folder, mqtt=f"127.0.0.1:{port}", name="soak")
-    monitor_live(settings, json=True, clock=clock, source=(STRAP, readings()))
+    monitor_live(settings, json=True, clock=clock, source=readings())
 
 
 def stored_beats(store, night):
@@ -145,8 +164,8 @@ def soak(folder, seed=0, nights=7, hours=7, faults=1000):
             run_until_killed(folder, broker, first)
             sent = [
                 at
-                for at, _, packet in made.steps[first:last]
-                for _ in (parse_measurement(packet).intervals_s if packet else ())
+                for at, what, packet in made.steps[first:last]
+                for _ in (parse_measurement(packet).intervals_s if what == "packet" else ())
             ]
             before = counts.total()
             for row in store.nights()[max(len(counts) - 1, 0) :]:
@@ -165,6 +184,7 @@ def soak(folder, seed=0, nights=7, hours=7, faults=1000):
         "nights_whose_results_equal_their_replay": sum(
             _equals_replay(store, r) for r in store.nights()
         ),
+        "nights_with_oxygen": sum(bool(each.oxygen) for each in store.summaries().values()),
         "most_seconds_lost_to_a_kill": round(max(losses_s), 2),
         "results": sum(message["type"] != "alert" for message in kept),
         "alerts": sum(message["type"] == "alert" for message in kept),

@@ -1,13 +1,13 @@
 """Small helpers around the detector."""
 
 from eupnea import Detector
-from eupnea.signals import SIGNALS
+from eupnea.samples import SAMPLE_TYPES
 from eupnea.sources import recording as recordings
 from eupnea.sources.simulate import simulate_beats
 
 
 def joined(recording):
-    return recordings.joined(recording, SIGNALS[recording.signal].sample_type)
+    return recordings.joined(recording, SAMPLE_TYPES[recording.signal])
 
 
 def simulated(**options):

@@ -37,6 +37,9 @@ class BlueZ:
         self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
         self.refusals: dict[str, list[Refusal]] = {}
         """By D-Bus method: an error for each of its next calls."""
+        self.clashes = 0
+        """Scans and connection attempts begun during another, which some adapters refuse."""
+        self._connecting: set[str] = set()
         self._known: set[str] = set()
         self._scanning: set[str | None] = set()
         """Each client has a scan of its own."""
@@ -77,8 +80,14 @@ class BlueZ:
         """BlueZ lists one that is not `known` only once a scan has heard it."""
         device.radio = self
         self.devices = self.devices | {path_of(device): device}
-        self._known |= {path_of(device)} if known else set()
+        if known:
+            self._known = self._known | {path_of(device)}
+            self.loop.call_soon_threadsafe(lambda: self._added(*objects.device(device)))
         return device
+
+    @property
+    def is_scanning(self) -> bool:
+        return bool(self._scanning)
 
     async def start(self) -> None:
         bus = await MessageBus(bus_address=self.address).connect()
@@ -198,6 +207,8 @@ class BlueZ:
                 return "a{oa{sa{sv}}}", [self._listing()]
             case "RegisterAgent":
                 self._agents[message.sender] = message.body[0]
+            case "UnregisterAgent":
+                del self._agents[message.sender]
             case "StartDiscovery" | "StopDiscovery" if message.path not in self.adapters:
                 raise Refusal(*_UNKNOWN)
             case "StartDiscovery" | "StopDiscovery" if not self.powered:
@@ -206,6 +217,7 @@ class BlueZ:
                 self.refused_scans += 1
                 raise Refusal("org.bluez.Error.InProgress", "Operation already in progress")
             case "StartDiscovery":
+                self.clashes += bool(self._connecting)
                 self._scanning.add(message.sender)
                 self.scanned_on.append(message.path)
                 for path in self._known:  # bleak passes any change on as an advert, this too
@@ -235,6 +247,7 @@ class BlueZ:
             case "StartNotify" if device.needs_pairing and not device.paired:
                 return _NO_REPLY_YET
             case "Disconnect":
+                self._connecting.discard(path)
                 device.disconnect_calls += 1
                 self.loop.call_soon(self.drop, device)
             case "StartNotify":
@@ -245,12 +258,17 @@ class BlueZ:
                 device.write(objects.uuid_at(device, path), bytes(message.body[0]))
         return None
 
-    async def _pair(self, request: Message, device: Device) -> None:
-        """Even with no passkey, the caller's agent has to agree."""
+    async def _agrees(self, client: str | None, device: Device) -> bool:
+        """Pairs if that client's agent agrees, as it has to even with no passkey."""
         assert self._bus
-        agent = (request.sender, self._agents[request.sender], "org.bluez.Agent1")
+        agent = (client, self._agents[client], "org.bluez.Agent1")
         question = Message(*agent, "RequestAuthorization", signature="o", body=[path_of(device)])
         device.paired = (await self._bus.call(question)).message_type is not MessageType.ERROR
+        return device.paired
+
+    async def _pair(self, request: Message, device: Device) -> None:
+        assert self._bus
+        await self._agrees(request.sender, device)
         refusal = Message.new_error(request, "org.bluez.Error.AuthenticationRejected", "Rejected")
         self._bus.send(Message.new_method_return(request) if device.paired else refusal)
 
@@ -259,7 +277,9 @@ class BlueZ:
         fault = device.connect_faults.pop(0) if device.connect_faults else None
         if isinstance(fault, Exception):
             raise fault
+        self.clashes += bool(self._scanning or self._connecting - {path})
         if fault == "hang" or not device.in_range:
+            self._connecting.add(path)
             return _NO_REPLY_YET
         self._changed(path, DEVICE, {"Connected": True})
         if fault:  # "drop" is a link that breaks before its services are resolved
@@ -269,10 +289,15 @@ class BlueZ:
             return None
         device.connected = True
         device.connections += 1
-        self.loop.call_soon(self._resolve_services, device)  # after the reply, as BlueZ does
+        self._resolving = self.loop.create_task(self._resolve_services(device))
         return None
 
-    def _resolve_services(self, device: Device) -> None:
+    async def _resolve_services(self, device: Device) -> None:
+        """Runs after the reply to `Connect`. For a pairing, BlueZ asks its first agent."""
+        if device.hides_services and not device.paired and self._agents:
+            await self._agrees(next(iter(self._agents)), device)
+        if device.hides_services and not device.paired:
+            return
         for each in objects.gatt(device):
             self._added(*each)
         self._changed(path_of(device), DEVICE, {"ServicesResolved": True})

@@ -58,7 +58,7 @@ class Device:
         self.address, self.name, self.services, self.rssi = address, name, services, rssi
         self.advertised = list(services)[:1] if advertised is None else advertised
         self.in_range = True
-        self.needs_pairing = self.paired = False
+        self.needs_pairing = self.hides_services = self.paired = False
         self.connect_faults: list[Exception | str] = []
         """One for each of the next tries. "abort" is a link that fails to be established."""
         self.connections = self.disconnect_calls = self.battery_reads = 0

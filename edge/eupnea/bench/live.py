@@ -20,6 +20,7 @@ from paho.mqtt.client import Client
 
 from eupnea.bench.processes import folder_on_disk, peak_megabytes, written_megabytes
 from eupnea.live.feed import Arrival
+from eupnea.live.roles import OXYGEN
 from eupnea.running.monitoring import monitor_live
 from eupnea.settings import Settings
 from eupnea.sinks.mqtt.broker import Broker, connect
@@ -61,7 +62,7 @@ def _with_ring(packets: Iterator[Timed]) -> Iterator[Timed]:
         yield time_s, arrival
         if not time_s % 2:
             percent = 96 - _is_apnea(time_s) * (time_s % 30 // 5)
-            yield time_s, Arrival(Saturation.of(time_s, percent, 60, worn=True, battery=70), True)
+            yield time_s, Arrival(Saturation.of(time_s, percent, 60, worn=True, battery=70), OXYGEN)
 
 
 class _Run(Clock, StringIO):
@@ -100,8 +101,9 @@ class _Run(Clock, StringIO):
         return len(text)
 
     def arrivals(self, night_s: int, nights: int, real_s: int) -> Iterator[Arrival | None]:
+        yield Arrival(Sensor("bench", "simulated", self._kind.removesuffix(_WITH_RING)))
         if has_ring := self._kind.endswith(_WITH_RING):
-            yield Arrival(Sensor("ring", "simulated", "o2ring"), True)
+            yield Arrival(Sensor("ring", "simulated", "o2ring"), OXYGEN)
         for night in range(nights):
             sensor = _strap if self._kind.startswith("strap") else _belt
             packets = sensor(night * _DAY_S, random.Random(night))
@@ -142,8 +144,7 @@ def main(kind: str, hours: str, nights: str, seconds: str, port: str) -> None:
     arrivals = run.arrivals(round(float(hours) * 3600), int(nights), int(seconds))
     with folder_on_disk() as folder, redirect_stdout(run):
         settings = Settings(data_dir=Path(folder), mqtt=f"127.0.0.1:{port}" if int(port) else None)
-        sensor = Sensor("bench", "simulated", kind.removesuffix(_WITH_RING))
-        monitor_live(settings, json=True, clock=run, source=(sensor, arrivals))
+        monitor_live(settings, json=True, clock=run, source=arrivals)
     names = ("megabytes", "cpu_share", "latencies_s", "written_mb")
     print(json.dumps({name: getattr(run, name) for name in names}))
 

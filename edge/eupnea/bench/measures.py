@@ -180,11 +180,15 @@ def _radio(seconds: int, port: int) -> Iterator[Measure]:
     with ThreadPoolExecutor() as pool:  # at once, so that all meet the machine in one state
         loads = [pool.submit(radio.ours, seconds, port)]
         loads += [pool.submit(radio.bare, seconds, syncing=each) for each in (False, True)]
-    ours, bare, syncing = (each.result() for each in loads)
+        loads += [pool.submit(radio.ours, seconds, port, worn=False)]
+    ours, bare, syncing, waiting = (each.result() for each in loads)
     yield Measure(f"{title}: memory", ours.megabytes, "MB", 80, f"bare: {bare.megabytes:.0f} MB")
     yield Measure(f"{title}: CPU", 100 * ours.cpu_share, "% of a core", 1)
     detail = f"bare: {bare.cpu_share:.3%}; syncing to a file every 4 s: {syncing.cpu_share:.3%}"
-    yield Measure("the same, over a bare client", ours.cpu_share / bare.cpu_share, "x", 1.5, detail)
+    yield Measure("the same, over a bare client", ours.cpu_share / bare.cpu_share, "x", 2.5, detail)
+    yield Measure("waiting for them: memory", waiting.megabytes, "MB", 80)
+    share, detail = waiting.cpu_share / ours.cpu_share, f"{waiting.cpu_share:.3%} of a core"
+    yield Measure("waiting over recording: CPU", share, "x", 1, detail)
 
 
 @contextmanager

@@ -41,13 +41,15 @@ class Load:
     megabytes: float
 
 
-def ours(seconds: int, port: int) -> Load:
+def ours(seconds: int, port: int, *, worn: bool = True) -> Load:
+    """The load of `eupnea run`: recording, or waiting for sensors that are asleep."""
     with folder_on_disk() as folder:
         (settings := Path(folder, "settings.toml")).touch()
         flags = ["--json", "--data-dir", folder, "--config", str(settings)]
+        flags += ["--name", "recording" if worn else "waiting"]
         flags += ["--mqtt", f"127.0.0.1:{port}"] * bool(port)
         sensors = ["--device", Strap().address, "--oximeter", O2Ring().address]
-        return _load_of(["-m", "eupnea", "run", *sensors, *flags], seconds)
+        return _load_of(["-m", "eupnea", "run", *sensors, *flags], seconds, worn=worn)
 
 
 def bare(seconds: int, *, syncing: bool = False) -> Load:
@@ -58,9 +60,10 @@ def bare(seconds: int, *, syncing: bool = False) -> Load:
         return _load_of(["-c", _BARE, *arguments, f"{folder}/packets" * syncing], seconds)
 
 
-def _load_of(arguments: list[str], seconds: int) -> Load:
+def _load_of(arguments: list[str], seconds: int, *, worn: bool = True) -> Load:
     with TemporaryDirectory() as folder, closing(BlueZ(Path(folder))) as bluez:
         strap, ring = bluez.add(Strap()), bluez.add(O2Ring())
+        strap.in_range = ring.in_range = worn
         with subprocess.Popen(
             [sys.executable, *arguments],
             env=own_environment() | {"DBUS_SYSTEM_BUS_ADDRESS": bluez.address},
@@ -77,8 +80,9 @@ def _load_of(arguments: list[str], seconds: int) -> Load:
 
 
 async def _wear(strap: Strap, ring: O2Ring, seconds: int) -> None:
-    await strap.ready()
-    await ring.ready()
+    for device in (strap, ring):
+        if device.in_range:
+            await device.ready()
     for second in range(seconds):
         strap.send(heart_rate_packet([1 + 0.05 * math.sin(second)]))
         ring.reading = (95 + second // 20 % 3, 60)

@@ -9,14 +9,12 @@ from typer import Option
 from eupnea.cli.shared import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
-from eupnea.signals import DEFAULT, SIGNALS, load
-
-_SIMULATORS = {name: signal.simulator for name, signal in SIGNALS.items() if signal.simulator}
+from eupnea.signals import DEFAULT, FAMILIES
 
 
 def demo(
     signal: Annotated[
-        str, Option("--signal", metavar="|".join(_SIMULATORS), help="What to simulate.")
+        str, Option("--signal", metavar="|".join(FAMILIES), help="What to simulate.")
     ] = DEFAULT,
     web: Annotated[
         bool, Option("--web", help="Browse three simulated weeks and a live night on the page.")
@@ -36,11 +34,10 @@ def demo(
     import tempfile
 
     from eupnea.running.playback import play
+    from eupnea.sources.simulate import SIMULATORS
 
-    if signal not in _SIMULATORS:
-        raise UsageError(
-            f"the demo can't simulate {signal!r}; choose from {', '.join(_SIMULATORS)}"
-        )
+    if signal not in SIMULATORS:
+        raise UsageError(f"the demo can't simulate {signal!r}; choose from {', '.join(SIMULATORS)}")
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
     if web:
@@ -51,7 +48,7 @@ def demo(
     folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
     report = report or folder / "eupnea-demo.html"
     play(
-        load(_SIMULATORS[signal])(seed=seed),
+        SIMULATORS[signal](seed=seed),
         settings,
         speed=speed,
         alerts=alerts,

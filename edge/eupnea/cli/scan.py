@@ -17,12 +17,12 @@ def scan(
     config: options.Config = None,
 ) -> None:
     """List the straps, belts and oximeters in range."""
-    from eupnea.live.choosing import describe_sensor
+    from eupnea.live.asking import describe_sensor
     from eupnea_bridge import scanning
     from eupnea_bridge.errors import BridgeError
 
     try:
-        sensors = scanning.Finder(load_settings(config, adapter=adapter).adapter).scan(seconds)
+        sensors = scanning.scan(load_settings(config, adapter=adapter).adapter, seconds)
     except BridgeError as error:
         raise EupneaError(str(error)) from error
     for sensor in sensors:

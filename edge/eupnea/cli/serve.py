@@ -18,7 +18,7 @@ def serve(
 ) -> None:
     """Serve the bedside page."""
     from eupnea.running.stopping import stop_requests
-    from eupnea.sinks.pages.server import serving
+    from eupnea.web.server import serving
 
     settings = load_settings(config, web_host=host, web_port=port, data_dir=data_dir)
     with stop_requests() as stop, serving(settings):

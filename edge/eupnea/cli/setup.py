@@ -35,13 +35,13 @@ def setup(
     config: options.Config = None,
 ) -> None:
     """Find your sensors, and write the settings."""
+    from eupnea.live.roles import MAIN, OXYGEN
     from eupnea.running.setting_up.interview import Given
     from eupnea.running.setting_up.steps import set_up
 
     is_scripted = any(flag is not None for flag in (device, oximeter, pacemaker, mqtt, web))
     given = Given(
-        device=device,
-        oximeter=oximeter,
+        sensors={MAIN: device, OXYGEN: oximeter},
         pacemaker=pacemaker,
         mqtt=mqtt,
         mqtt_user=mqtt_user,

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from eupnea.errors import ModelError
-from eupnea.signals import FAMILIES, load
+from eupnea.frontend.by_signal import FRONT_ENDS
+from eupnea.signals import FAMILIES
 
 FORMAT_VERSION = 1
 _OPTIONAL_THRESHOLDS = ("night_", "ratio_", "possible", "overwhelming_per_hour")
@@ -16,12 +17,12 @@ Calibration: TypeAlias = dict[str, dict[str, float]]
 
 
 def front_end_of(signal: str) -> dict[str, float]:
-    module = load(FAMILIES[signal].front_end)
+    module = FRONT_ENDS[signal]()
     return {"version": module.VERSION, **module.SETTINGS}
 
 
 def _inputs_of(signal: str) -> dict[str, int]:
-    return dict(load(FAMILIES[signal].front_end).INPUTS)
+    return dict(FRONT_ENDS[signal]().INPUTS)
 
 
 @dataclass(frozen=True, kw_only=True)

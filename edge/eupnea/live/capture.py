@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from eupnea.errors import InputError, UsageError
+from eupnea.live.feed import Arrival
+from eupnea.live.roles import ROLES, Role
 from eupnea.settings import Settings
 from eupnea.signals import FAMILIES
 from eupnea.sources.files.text import is_capture
@@ -37,24 +39,17 @@ class Stopped:
 
 
 @dataclass(frozen=True)
-class StoodIn:
-    """The oximeter may begin a night while a main sensor of this signal is awaited."""
+class Awaited:
+    """The signal that the main sensor is expected to have, while there is none."""
 
     signal: str
 
 
-@dataclass(frozen=True)
-class Beside:
-    """From the oximeter beside the main sensor."""
-
-    what: Sensor | Reading
-
-
-Record: TypeAlias = Started | Stopped | StoodIn | Beside | Sensor | Reading
+Record: TypeAlias = Started | Stopped | Awaited | Arrival
 
 
 class CaptureWriter:
-    """Appends, so that a restart continues the file. If it can't, the night goes on without it."""
+    """Writes a capture. It appends across restarts. If it fails, the night goes on."""
 
     def __init__(self, path: Path, settings: Settings, clock: Clock) -> None:
         if path.is_file() and path.stat().st_size and not is_capture(path):
@@ -69,14 +64,14 @@ class CaptureWriter:
             night_ends_after_min=settings.night_ends_after_min,
         )
 
-    def stood_in(self, signal: str) -> None:
+    def awaits(self, signal: str) -> None:
         self._write({"awaits": signal})
 
     def stopped(self) -> None:
         self._write({"stopped": True})
 
-    def add(self, what: Sensor | Reading, *, beside: bool = False) -> None:
-        whose = {"beside": True} if beside else {}
+    def add(self, what: Sensor | Reading, role: Role) -> None:
+        whose = role.capture_marks
         match what:
             case Sensor(address, name, kind):
                 self._write({"sensor": address}, name=name, kind=kind, **whose)
@@ -147,10 +142,9 @@ def _record_of(fields: dict[str, Any], path: Path) -> Record:
         case {"stopped": True}:
             return Stopped()
         case {"awaits": str(signal)} if signal in FAMILIES:
-            return StoodIn(signal)
-        case {"beside": True}:
-            return Beside(_from_sensor(fields))
-    return _from_sensor(fields)
+            return Awaited(signal)
+    marked = (role for role in reversed(ROLES) if role.capture_marks.items() <= fields.items())
+    return Arrival(_from_sensor(fields), next(marked))
 
 
 def _from_sensor(fields: dict[str, Any]) -> Sensor | Reading:

@@ -1,43 +1,26 @@
-"""Which sensor to record. An address is held to for a night; between nights this decides again."""
+"""Which sensor fills a role. It is held to for a night; between nights this decides again."""
 
 import logging
-import signal
-import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from enum import Enum, auto
 
-from eupnea.errors import EupneaError, StoreError, UsageError
-from eupnea.live.night import TRIAL_S, is_resumable
+from eupnea.errors import StoreError
+from eupnea.live.night import TRIAL_S, LiveNight, is_resumable
+from eupnea.live.roles import MAIN, ROLES, Role, roles_in
+from eupnea.live.sensor_state import STDIN, SensorState
 from eupnea.settings import Settings
 from eupnea.store.locks import already_running, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.errors import BridgeError, NoBluetoothError
 from eupnea_bridge.identity import is_same
 from eupnea_bridge.readings import Link, LinkChange
-from eupnea_bridge.scanning import Finder
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
-SCAN_S = 4
 _BELT_TRIAL_S = 300  # three bouts of gasps, with long pauses between them
-_MEANWHILE_S = 0.5
 _STRANGER_RESTS_S = 120
-
-
-def live_nights(store: Store) -> list[NightRow]:
-    try:
-        return [row for row in store.nights() if row.origin == "live"]
-    except StoreError:  # the writer says so; monitoring goes on all the same
-        return []
-
-
-def unfinished_nights(store: Store, sensor: Sensor | None = None) -> list[NightRow]:
-    """By default those of every sensor."""
-    rows = [row for row in live_nights(store) if not row.finished]
-    return [row for row in rows if sensor is None or row.sensor_address == sensor.address]
 
 
 def sensor_of(row: NightRow | Stream) -> Sensor | None:
@@ -46,180 +29,156 @@ def sensor_of(row: NightRow | Stream) -> Sensor | None:
     return None
 
 
+def live_nights(store: Store) -> list[tuple[NightRow, list[Sensor]]]:
+    """Each live night with its sensors, the newest first."""
+    try:
+        rows, streams = [row for row in store.nights() if row.origin == "live"], store.streams()
+    except StoreError:  # the writer says so; monitoring goes on all the same
+        return []
+    parts = ((row, {sensor_of(row), sensor_of(streams.get(row.id, row))}) for row in reversed(rows))
+    return [(row, sorted(filter(None, sensors), key=str)) for row, sensors in parts]
+
+
+def unfinished_nights(store: Store, sensor: Sensor) -> list[NightRow]:
+    """Those that stand under this sensor's address, the oldest first."""
+    rows = [row for row, _ in reversed(live_nights(store)) if not row.finished]
+    return [row for row in rows if row.sensor_address == sensor.address]
+
+
 def _is_same(sensor: Sensor, known: Sensor) -> bool:
     return is_same((sensor.address, sensor.name), (known.address, known.name))
 
 
+class Hold(Enum):
+    """How firmly a role has its sensor."""
+
+    SEEKING = auto()
+    ON_TRIAL = auto()
+    """A stranger, which is let go unless it is worn and gives a usable signal."""
+    KEPT = auto()
+
+
 class Chooser:
-    def __init__(self, settings: Settings, store: Store, clock: Clock) -> None:
-        self._wanted, self._store, self._clock = settings.device, store, clock
-        self._has_oximeter = bool(settings.oximeter)
-        self._finder = Finder(settings.adapter)
-        recorded = (sensor_of(row) for row in reversed(live_nights(store)))
-        self._recorded = [each for each in recorded if each and each.address != "stdin"]
-        self._named = next((each for each in self._recorded if self._has_address(each)), None)
+    def __init__(self, role: Role, settings: Settings, store: Store, clock: Clock) -> None:
+        self.role, self._store, self._clock = role, store, clock
+        self._wanted, self._hold = role.wanted(settings) or "", Hold.SEEKING
+        self._left_to_others = {each.signal for each in roles_in(settings) if each is not role}
+        sensors = (each for _, its in live_nights(store) for each in its if each != STDIN)
+        self._recorded = list(dict.fromkeys(sensors))
+        self._named = next(filter(self._has_address, self._recorded), None)
         self._own: Sensor | None = None
+        """Once one has been worn no other will do, so that a run never drifts to a partner's."""
         self._rests_until_s: dict[str, float] = {}
-        self._first, self._on_trial = True, False
-        self._in_use_at_start = sensors_in_use(store.data_dir)
+        self._idle_since_s: float | None = None
+
+    @property
+    def sought(self) -> str:
+        name = self._own.name if self._own else self._wanted
+        return f"the {self.role.title} {name!r}" if name else "a sensor"
 
     def fits(self, sensor: Sensor) -> bool:
-        """Whether it is what the `device` setting asks for."""
-        if not self._wanted:  # an oximeter is taken only by name
-            return not (sensor.kind and KINDS[sensor.kind].is_oximeter)
-        if self._has_address(sensor):
-            return True
-        renewed = self._named and _is_same(sensor, self._named)
-        return bool(renewed) or self._wanted.casefold() in sensor.name.casefold()
-
-    def choose(
-        self,
-        *,
-        ask: Callable[[list[Sensor]], Sensor] | None,
-        keep_waiting: Callable[[LinkChange], bool],
-        meanwhile: Callable[[], None],
-    ) -> Sensor | None:
-        """None comes back if the wait was called off. Only the first choice is asked about."""
-        first, self._first = self._first, False
-        if first and (interrupted := self._interrupted()):
-            return interrupted
-        sought = self._own.name if self._own else self._wanted
-        log.info("Looking for %s. Put it on to wake it.", repr(sought) if sought else "a sensor")
-        change = LinkChange(Link.SEARCHING)
-        while keep_waiting(change):
-            try:
-                seen = self._scan(meanwhile)
-            except BridgeError as error:
-                if first and ask and isinstance(error, NoBluetoothError):
-                    raise EupneaError(str(error)) from error
-                change = LinkChange(Link.UNAVAILABLE, str(error))
-                continue
-            if len(best := self._best(seen, can_ask=bool(first and ask))) == 1:
-                return self._take(best[0])
-            if best and first and ask:
-                return self._take(ask(best))
-            passed_over = [each for each in seen if not self._will_do(each)]
-            if self._has_oximeter:
-                passed_over = [each for each in passed_over if not KINDS[each.kind].is_oximeter]
-            change = LinkChange(Link.SEARCHING, _why_none(best, passed_over))
-        return None
-
-    def _scan(self, meanwhile: Callable[[], None]) -> list[Sensor]:
-        """On another thread, since an oximeter may be recording a night all the while."""
-        with ThreadPoolExecutor(1, "scan") as pool:
-            scanning = pool.submit(self._finder.scan, SCAN_S, until=self._is_certain)
-            while wait([scanning], _MEANWHILE_S).not_done:
-                meanwhile()
-            return scanning.result()
+        """Whether it is what the role's setting asks for."""
+        if self.role.signal and sensor.signal != self.role.signal:
+            return False
+        if not self._wanted:
+            return not any(role.signal and role.signal == sensor.signal for role in ROLES)
+        is_renewed = self._named is not None and _is_same(sensor, self._named)
+        is_named = self._wanted.casefold() in sensor.name.casefold()
+        return self._has_address(sensor) or is_renewed or is_named
 
     def expected(self) -> Sensor | None:
         """The likeliest to come: its own, or else the last recorded that would do."""
         return self._own or next(filter(self.fits, self._recorded), None)
 
-    def was_worn(self, sensor: Sensor) -> None:
-        """From now on no other will do, so that it never drifts to a partner's."""
-        self._own = sensor
+    def interrupted(self) -> Sensor | None:
+        """Takes the sensor of a night that a crash or a restart cut off, in range or not."""
+        in_use = sensors_in_use(self._store.data_dir)
+        for address, name in in_use.items() if self.role is MAIN else ():
+            if self.fits(taken := Sensor(address, name, "")):
+                raise already_running(str(taken), self._store.data_dir)
+        nights = (its for row, its in live_nights(self._store) if is_resumable(row, self._clock))
+        sensors = {each for its in nights for each in its if self.fits(each) and each != STDIN}
+        free = [each for each in sensors if each.address not in in_use]
+        return self._take(free[0]) if len(free) == 1 else None
 
-    def disowns(self, sensor: Sensor) -> bool:
-        """Whether to give up a sensor whose first intervals have just proved false."""
-        if self._on_trial:
-            self._own = None
-            self._set_resting(sensor)
-        return self._on_trial
+    def is_certain(self, sensor: Sensor) -> bool:
+        """Whether no other sensor in range could be a better choice."""
+        pinned = sensor.address == self._own.address if self._own else self._has_address(sensor)
+        return pinned and not self._rests(sensor)
 
-    def lets_go(self, sensor: Sensor, is_absent: bool, unworn_s: float) -> bool:
-        """Between nights: whether to leave this sensor and look again."""
-        self._on_trial = self._on_trial and not self._own
-        patience_s = _BELT_TRIAL_S if KINDS[sensor.kind].rest_s else TRIAL_S
-        if unworn_s > patience_s and (KINDS[sensor.kind].rest_s or self._on_trial):
-            self._set_resting(sensor)
-        elif not is_absent:
-            return False
-        self._own = None if self._on_trial else sensor
-        return True
+    def choose(
+        self, seen: list[Sensor], ask: Callable[[list[Sensor]], Sensor] | None
+    ) -> Sensor | LinkChange:
+        """Takes one of the sensors in range, or says why it takes none."""
+        in_use, last = sensors_in_use(self._store.data_dir), self.expected()
+        free = [each for each in seen if each.address not in in_use]
+        best = [each for each in free if self._will_do(each) and not self._rests(each)]
+        for is_better in (
+            self.is_certain,
+            lambda each: each.name == self._wanted,
+            lambda each: each.address not in self._rests_until_s,
+            lambda each: not ask and last is not None and _is_same(each, last),
+        ):
+            best = list(filter(is_better, best)) or best
+        if len(best) == 1 or (best and ask):
+            return self._take(ask(best) if ask and best[1:] else best[0])
+        others = [each for each in free if self._could_be(each) and not self._will_do(each)]
+        listed, setting = ", ".join(sorted(map(str, best or others))), f"`{self.role.setting}`"
+        why = f"In range, but not taken for yours: {listed}. To use one, set {setting}."
+        why = f"Several sensors are in range: {listed}. Set {setting} to yours." if best else why
+        return LinkChange(Link.SEARCHING, why if listed else None)
 
-    def _set_resting(self, sensor: Sensor) -> None:
-        log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
-        rest_s = KINDS[sensor.kind].rest_s or _STRANGER_RESTS_S
-        self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
+    def keeps(self, state: SensorState, night: LiveNight | None, *, is_absent: bool) -> bool:
+        """Whether to stay with the role's sensor. If not, the role is seeking again."""
+        if not (sensor := state.sensor):
+            return True
+        if night and self._hold is Hold.ON_TRIAL and night.began_falsely(state):
+            return self._let_go(sensor, resting=True)
+        if night and night.needs(sensor):
+            self._own = sensor if sensor.signal in night.worn_at_s else self._own
+            self._idle_since_s = None
+            return True
+        now_s, is_belt = self._clock.steady_s(), bool(KINDS[sensor.kind].rest_s)
+        if self._idle_since_s is None:
+            self._idle_since_s, self._hold = now_s, Hold.KEPT if self._own else self._hold
+        is_overdue = now_s - self._idle_since_s > (_BELT_TRIAL_S if is_belt else TRIAL_S)
+        resting = is_overdue and (is_belt or self._hold is Hold.ON_TRIAL)
+        return self._let_go(sensor, resting=resting) if resting or is_absent else True
 
     def _take(self, sensor: Sensor) -> Sensor:
-        self._on_trial = not self._is_familiar(sensor)
-        if self._named and _is_same(sensor, self._named) and not self._has_address(sensor):
-            log.warning("%s has a new address: set `device` to it.", sensor)
+        is_familiar = self._own or self._has_address(sensor) or self._was_recorded(sensor)
+        self._hold, self._idle_since_s = Hold.KEPT if is_familiar else Hold.ON_TRIAL, None
+        if self._named and not (self._has_address(sensor) or KINDS[sensor.kind].changes_address):
+            log.warning("%s has a new address: set `%s` to it.", sensor, self.role.setting)
         return sensor
 
-    def _has_address(self, sensor: Sensor) -> bool:
-        return sensor.address == (self._wanted or "").upper()
+    def _let_go(self, sensor: Sensor, *, resting: bool) -> bool:
+        if resting:
+            log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
+            rest_s = KINDS[sensor.kind].rest_s or _STRANGER_RESTS_S
+            self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
+        self._own, self._hold = sensor if self._hold is Hold.KEPT else None, Hold.SEEKING
+        return False
 
-    def _is_familiar(self, sensor: Sensor) -> bool:
-        known = [*self._recorded, *filter(None, [self._own])]
-        return self._has_address(sensor) or any(_is_same(sensor, each) for each in known)
+    def _has_address(self, sensor: Sensor) -> bool:
+        return sensor.address == self._wanted.upper()
+
+    def _was_recorded(self, sensor: Sensor) -> bool:
+        names = [each.name for each in self._recorded if KINDS[each.kind].changes_address]
+        return sensor.name in names or any(_is_same(sensor, each) for each in self._recorded)
 
     def _rests(self, sensor: Sensor) -> bool:
         return self._clock.steady_s() < self._rests_until_s.get(sensor.address, 0)
 
-    def _is_certain(self, sensor: Sensor) -> bool:
-        pinned = sensor.address == self._own.address if self._own else self._has_address(sensor)
-        return pinned and not self._rests(sensor)
+    def _could_be(self, sensor: Sensor) -> bool:
+        """Whether someone could have meant it for this role."""
+        if self.role.signal:
+            return sensor.signal == self.role.signal or self._has_address(sensor)
+        return sensor.signal not in self._left_to_others
 
     def _will_do(self, sensor: Sensor) -> bool:
-        return _is_same(sensor, self._own) if self._own else self.fits(sensor)
-
-    def _best(self, seen: list[Sensor], *, can_ask: bool) -> list[Sensor]:
-        in_use = sensors_in_use(self._store.data_dir)
-        found = [each for each in seen if each.address not in in_use and not self._rests(each)]
-        found = [each for each in found if self._will_do(each)]
-        for better in (
-            self._is_certain,
-            lambda each: each.name == self._wanted,
-            lambda each: each.address not in self._rests_until_s,
-            lambda each: not can_ask and any(_is_same(each, last) for last in self._recorded[:1]),
-        ):
-            found = list(filter(better, found)) or found
-        return found
-
-    def _interrupted(self) -> Sensor | None:
-        """After a crash or a restart, the night's own sensor is the one, whatever is in range."""
-        in_use = self._in_use_at_start
-        for address, name in in_use.items():
-            if self.fits(taken := Sensor(address, name, "")):
-                raise already_running(str(taken), self._store.data_dir)
-        rows = [row for row in unfinished_nights(self._store) if is_resumable(row, self._clock)]
-        sensors = [each for each in map(sensor_of, rows) if each and self.fits(each)]
-        sensors = [each for each in sensors if each.address not in (*in_use, "stdin")]
-        return sensors[0] if len(sensors) == 1 else None
-
-
-def _why_none(candidates: list[Sensor], passed_over: list[Sensor]) -> str | None:
-    listed = ", ".join(sorted(map(str, candidates or passed_over)))
-    if candidates:
-        return f"Several sensors are in range: {listed}. Set `device` to yours."
-    if passed_over:
-        return f"In range, but not taken for yours: {listed}. To use one, set `device`."
-    return None
-
-
-def describe_sensor(sensor: Sensor) -> str:
-    strength = "connected" if sensor.rssi_dbm is None else f"{sensor.rssi_dbm} dBm"
-    return f"{sensor.address}  {sensor.name}  ({KINDS[sensor.kind].title}, {strength})"
-
-
-def ask_at_terminal(sensors: list[Sensor]) -> Sensor:
-    listed = ", ".join(map(str, sensors))
-    unanswered = UsageError(f"several sensors are in range: {listed}\nName one with --device.")
-    if not sys.stdin.isatty():
-        raise unanswered
-    choices = {str(number): sensor for number, sensor in enumerate(sensors, 1)}
-    for number, sensor in choices.items():
-        log.info("%s. %s", number, describe_sensor(sensor))
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        while True:
-            log.info("Which is yours? Type its number.")
-            if not (answer := sys.stdin.readline()):
-                raise unanswered
-            if answer.strip() in choices:
-                return choices[answer.strip()]
-    finally:
-        signal.signal(signal.SIGINT, before)
+        if self._own:
+            return _is_same(sensor, self._own)
+        # A night can do without any sensor but the main one, so those wait for the known one.
+        is_open = self.role is MAIN or not self.expected()
+        return self.fits(sensor) and (is_open or self._was_recorded(sensor))

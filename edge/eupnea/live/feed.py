@@ -1,137 +1,127 @@
-"""Sensors' readings, gathered on threads of their own so that no slow disk skews their times."""
+"""One queue for all that comes from the sensors: over the radio, or on standard input."""
 
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from queue import Empty, Queue
+from math import inf
+from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
-from eupnea.live.inputs import STDIN
-from eupnea.live.oximeter import OximeterChooser
+from eupnea.live.roles import MAIN, Role
+from eupnea.live.sensor_state import STDIN
 from eupnea.settings import Settings
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.lines import follow_lines
 from eupnea_bridge.link import SensorLink
-from eupnea_bridge.readings import Reading
-from eupnea_bridge.scanning import Finder
+from eupnea_bridge.radio import Client, Radio, Search, Sighting
+from eupnea_bridge.readings import Packet, RawPacket, Reading
 from eupnea_bridge.sensors import Sensor
-from eupnea_bridge.session import Limits
 
 # A strap sends every second, and waking between its packets would cost as much as they do.
 QUIET_S, QUIET_AFTER_PACKET_S = 0.5, 1.1
-_AFTER_CRASH_S = 5
-_LEAVING_S = 30
+_PACKET_LATER_S, _BETWEEN_NIGHTS_S = 0.8, 2.5
+_MOST_LINES_AHEAD = 10_000
 
 
 class Arrival(NamedTuple):
-    what: Reading | Sensor
-    """A sensor is the oximeter, which has just been found."""
-    beside: bool = False
-    """From the oximeter beside the main sensor."""
+    """Something from or about the sensor in one role. A `Sensor` takes that role."""
 
-
-class _Follower:
-    def __init__(self, follow: Callable[[threading.Event], None], *, once: bool = False) -> None:
-        self.leave, self.once = threading.Event(), once
-        self.thread = threading.Thread(target=self._run, args=[follow], name="sensor", daemon=True)
-        self.thread.start()
-
-    def _run(self, follow: Callable[[threading.Event], None]) -> None:
-        while True:
-            try:
-                return follow(self.leave)
-            except Exception:  # noqa: BLE001 - whatever nobody foresaw, the night goes on
-                sys.excepthook(*sys.exc_info())
-            if self.once or self.leave.wait(_AFTER_CRASH_S):
-                return None
+    what: Reading | Sighting | Sensor
+    role: Role = MAIN
 
 
 class Feed:
-    def __init__(
-        self, settings: Settings, clock: Clock, stop: threading.Event, *, raw: bool = False
-    ) -> None:
-        self._settings, self._clock, self._stop, self._raw = settings, clock, stop, raw
-        self._waiting: Queue[Arrival] = Queue(maxsize=10_000)
-        self._main: _Follower | None = None
-        self._oximeter: _Follower | None = None
+    """Packets are timed as they come, and wait here until the monitor has something due.
 
-    def follow_main(self, sensor: Sensor) -> None:
-        def put(reading: Reading) -> None:
-            self._waiting.put(Arrival(reading))
+    Waking for each one would cost more than all the scoring.
+    """
 
-        def follow(leave: threading.Event) -> None:
-            if sensor == STDIN:
-                rate_hz = self._settings.rate_hz
-                follow_lines(sys.stdin.fileno(), put, self._clock, rate_hz=rate_hz, raw=self._raw)
-            else:
-                self._link(sensor, put).follow(leave)
+    def __init__(self, settings: Settings, clock: Clock, *, raw: bool = False) -> None:
+        self._settings, self._clock, self._raw = settings, clock, raw
+        self._waiting: deque[Arrival] = deque()
+        self._wakes: SimpleQueue[None] = SimpleQueue()
+        self._due_s = -inf
+        self._radio = Radio(settings.adapter)
+        self._clients: dict[Role, Client] = {}
+        self._has_ended = False
 
-        self._main = _Follower(follow, once=sensor == STDIN)
+    def search(self, role: Role, wants: Callable[[Sensor], bool]) -> None:
+        """Leaves the role's sensor, and reports what is in range until `follow` is called."""
+        self._serve(role, lambda put: Search(put, wants))
 
-    def follow_oximeter(self, chooser: OximeterChooser, known: Sensor | None) -> None:
-        """Once found, it is held to for the whole run."""
-
-        def put(what: Reading | Sensor) -> None:
-            self._waiting.put(Arrival(what, beside=True))
-
-        def follow(leave: threading.Event) -> None:
-            nonlocal known
-            if not known:
-                finder = Finder(self._settings.adapter)
-                if not (known := chooser.find(finder, self._settings.data_dir, put, leave)):
-                    return
-                put(known)
-            self._link(known, put).follow(leave)
-
-        self._oximeter = _Follower(follow)
-
-    def _link(self, sensor: Sensor, put: Callable[[Reading], None]) -> SensorLink:
-        return SensorLink(
-            sensor,
-            put,
-            self._clock,
-            Limits(),
-            accelerometer=self._settings.accelerometer and sensor.kind == "strap",
-            adapter=self._settings.adapter,
-            raw=self._raw,
+    def follow(self, role: Role, sensor: Sensor) -> None:
+        if sensor == STDIN:
+            threading.Thread(target=self._follow_lines, name="lines", daemon=True).start()
+            return
+        moves = self._settings.accelerometer and sensor.kind == "strap"
+        clock, limits, raw = self._clock, self._radio.limits, self._raw
+        self._serve(
+            role, lambda put: SensorLink(sensor, put, clock, limits, accelerometer=moves, raw=raw)
         )
 
-    def arrivals(self) -> Iterator[Arrival | None]:
-        """None when nothing has come for a moment. It ends with the run, or with standard input."""
-        main, arrival = self._main, None
-        assert main
-        while main.thread.is_alive() and not (main.once and self._stop.is_set()):
-            if self._stop.is_set():
-                self._ask_to_leave()
+    def _serve(
+        self, role: Role, make: Callable[[Callable[[Reading | Sighting], None]], Client]
+    ) -> None:
+        def put(what: Reading | Sighting) -> None:
+            if not client.is_removed:
+                self._put(Arrival(what, role))
+
+        if role in self._clients:
+            self._radio.remove(self._clients[role])
+        self._clients[role] = client = make(put)
+        self._radio.add(client)
+
+    def _follow_lines(self) -> None:
+        def put(reading: Reading) -> None:
+            while len(self._waiting) > _MOST_LINES_AHEAD:
+                time.sleep(0.01)
+            self._put(Arrival(reading))
+
+        try:
+            rate_hz = self._settings.rate_hz
+            follow_lines(sys.stdin.fileno(), put, self._clock, rate_hz=rate_hz, raw=self._raw)
+        finally:
+            self._has_ended = True
+            self._wakes.put(None)
+
+    def _put(self, arrival: Arrival) -> None:
+        self._waiting.append(arrival)
+        can_wait = (
+            isinstance(arrival.what, Packet | RawPacket) and arrival.what.arrival_s < self._due_s
+        )
+        if not can_wait and self._wakes.empty():
+            self._wakes.put(None)
+
+    def arrivals(
+        self, stop: threading.Event, due: Callable[[], float | None]
+    ) -> Iterator[Arrival | None]:
+        """Yields None when nothing has come in time. It ends with `stop`, or with standard input.
+
+        `due` gives the time until which packets can wait, and None between nights.
+        """
+        threading.Thread(target=self._wake_on, args=[stop], name="stop", daemon=True).start()
+        quiet_s = QUIET_S
+        while not (stop.is_set() or self._has_ended):
+            self._due_s = -inf if (due_s := due()) is None else due_s
+            sleep_s = max(self._due_s + _PACKET_LATER_S - self._clock.steady_s(), quiet_s)
             try:
-                arrival = self._waiting.get(timeout=QUIET_AFTER_PACKET_S if arrival else QUIET_S)
+                self._wakes.get(timeout=_BETWEEN_NIGHTS_S if due_s is None else sleep_s)
+                quiet_s = QUIET_AFTER_PACKET_S
             except Empty:
-                arrival = None
-            yield arrival
-        yield from self.arrived()
+                quiet_s = QUIET_S
+            while self._waiting and not stop.is_set():
+                yield self._waiting.popleft()
+            if quiet_s == QUIET_S and not self._waiting:
+                yield None
+        self.close()
+        yield from list(self._waiting)
 
-    def arrived(self) -> Iterator[Arrival]:
-        """What is waiting now."""
-        with suppress(Empty):
-            for _ in range(self._waiting.qsize()):
-                yield self._waiting.get_nowait()
-
-    def leave_main(self) -> None:
-        if main := self._main:
-            main.leave.set()
-            main.thread.join(0 if main.once else _LEAVING_S)
-        self._main = None
-
-    def _ask_to_leave(self) -> list[_Follower]:
-        followers = [each for each in (self._main, self._oximeter) if each and not each.once]
-        for each in followers:
-            each.leave.set()
-        return followers
+    def _wake_on(self, stop: threading.Event) -> None:
+        stop.wait()
+        self._wakes.put(None)
 
     def close(self) -> None:
         """Leaves every sensor in order."""
-        until_s = time.monotonic() + _LEAVING_S
-        for each in self._ask_to_leave():
-            each.thread.join(max(until_s - time.monotonic(), 0))
+        self._radio.close()

@@ -3,7 +3,7 @@
 from collections import deque
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from eupnea.frontend.breathing import BreathFrontEnd
 from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave, concatenate, end_of, shifted
 from eupnea.scoring.breathing import BreathScorer
 from eupnea.scoring.scorer import Scorer
+from eupnea.signals import ACC, BELT, RR, SPO2
 from eupnea_bridge.plausibility import IntervalCheck, Repeats, is_filler
-from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats, Saturation
+from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats, Packet, Saturation
 from eupnea_bridge.timing import Timeline
 
-Packet: TypeAlias = Heartbeats | BeltSamples | Acceleration | Saturation
 Taking = TypeVar("Taking", bound=Packet)
 _FORGET_AFTER_S = 600
 _CHECK_EVERY_S = 4  # between nights, a check per packet would cost as much as scoring does
@@ -24,6 +24,8 @@ _LEAD_IN_S = 120
 
 @dataclass(frozen=True)
 class Taken:
+    """What came of one packet."""
+
     samples: list[Samples] = field(default_factory=list)
     rejected: Beats | None = None
     begins_at_s: float | None = None
@@ -31,9 +33,7 @@ class Taken:
 
 
 class Intake(Generic[Taking]):
-    """One stream's way in. The defaults suit a signal that can't tell whether it is worn."""
-
-    takes: ClassVar[type[Packet]]
+    """Takes one stream's packets. The defaults suit a signal that can't tell whether it is worn."""
 
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         self.contact: bool | None = None
@@ -44,7 +44,7 @@ class Intake(Generic[Taking]):
         raise NotImplementedError
 
     def showed_wear(self) -> bool:
-        """Whether the last packet did. Ask once, after the night has had its samples."""
+        """Whether the last packet showed wear. Ask once, after the night has had its samples."""
         return False
 
     def night_began(self, scorer: Scorer, start_s: float) -> None:
@@ -55,16 +55,12 @@ class Intake(Generic[Taking]):
 
 
 class MotionIntake(Intake[Acceleration]):
-    takes = Acceleration
-
     def take(self, packet: Acceleration) -> Taken:
         times = self._timeline.place(packet.arrival_s, [1 / packet.rate_hz] * len(packet.milli_g))
         return Taken([Motion(np.array(times), np.array(packet.milli_g, float))])
 
 
-class OximeterIntake(Intake[Saturation]):
-    takes = Saturation
-
+class OxygenIntake(Intake[Saturation]):
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
         self._has_reading = False
@@ -80,8 +76,6 @@ class OximeterIntake(Intake[Saturation]):
 
 
 class BeatIntake(Intake[Heartbeats]):
-    takes = Heartbeats
-
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
         self._check, self._repeats, self._worn = IntervalCheck(), Repeats(), False
@@ -113,8 +107,6 @@ class BeltIntake(Intake[BeltSamples]):
 
     During a night that is the scorer's. Between nights the intake runs one itself.
     """
-
-    takes = BeltSamples
 
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
@@ -178,3 +170,11 @@ class BeltIntake(Intake[BeltSamples]):
         self._check_at_s, self._unheard = None, []
         known_s, self._known_worn_s = self._known_worn_s, self._front_end.worn_s
         return self._known_worn_s > known_s
+
+
+INTAKES: dict[str, type[Intake[Any]]] = {
+    RR.name: BeatIntake,
+    BELT.name: BeltIntake,
+    ACC.name: MotionIntake,
+    SPO2.name: OxygenIntake,
+}

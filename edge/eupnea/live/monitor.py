@@ -1,28 +1,37 @@
 """Night after night from one person's sensors: the phase that it is in, and what goes out when."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from math import inf
-from typing import Any
 
-from eupnea.errors import StoreError
-from eupnea.inference.model import Model
-from eupnea.live.inputs import Connection, Inputs, stream_of
-from eupnea.live.intake import Packet
-from eupnea.live.night import TRIAL_S, LiveNight, Setup, is_resumable, local_time
+from eupnea.errors import ModelError, StoreError
+from eupnea.inference.model import load_model
+from eupnea.live.night import LiveNight, Setup, is_resumable, local_time
 from eupnea.live.phases import Phase, Step
+from eupnea.live.roles import MAIN, ROLES, Role
+from eupnea.live.sensor_state import SensorState, stream_of
 from eupnea.messages import Alert, Body, Envelope, Message, State, Summary
 from eupnea.settings import Settings
-from eupnea.signals import SIGNALS
+from eupnea.signals import DEFAULT
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea.wording import findings_of
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading, Saturation
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.readings import (
+    Battery,
+    Link,
+    LinkChange,
+    Notice,
+    Packet,
+    RawPacket,
+    Reading,
+    Saturation,
+)
+from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
 # A commit waits for the next tick, so it is due sooner unless ticks have long come quickly.
@@ -32,7 +41,7 @@ _STATE_EVERY_S = 5
 
 
 class Monitor:
-    """Synchronous, and driven by `handle` and `tick`. It has a night unless it is waiting."""
+    """Turns readings into nights. It is synchronous, and driven by `handle` and `tick`."""
 
     def __init__(
         self,
@@ -47,64 +56,49 @@ class Monitor:
         self._outside_problem = outside_problem
         self.phase = Phase.WAITING
         self.night: LiveNight | None = None
-        self._settings, self._clock, self._writer, self._deliver = settings, clock, writer, deliver
-        self._setup: Setup | None = None
-        self._inputs: Inputs | None = None
-        self._outbox = outbox
+        self.sensors = {MAIN: SensorState(MAIN)}
+        self._clock, self._writer, self._deliver, self._outbox = clock, writer, deliver, outbox
+        model_for = cache(lambda signal: load_model(settings.model, signal=signal))
+        self._setup, self._expected = Setup(settings, writer, clock, model_for), DEFAULT
         self._over: set[str] = set()
-        self._beside: dict[str, Sensor] = {}
-        self._connections: dict[str | None, Connection] = defaultdict(
-            Connection, {None: Connection()}
-        )
         self._state_due_s = self._commit_due_s = self._ticked_s = -inf
         self._quick_since_s = inf
         self._await_night()
 
-    def attach(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
-        """Take up the main sensor and its unfinished nights. Gives what a resumed one had sent."""
-        signal = KINDS[sensor.kind].signal
-        if self.night and self.night.row.signal != signal:
-            self._step(Step.OTHER_SIGNAL)
-        self._setup = Setup(sensor, signal, model, self._settings, self._writer, self._clock)
-        # The same sensor keeps its intakes, which remember a belt's breathing from its table.
-        if not (self._inputs and self._inputs.main.stream == stream_of(signal, sensor)):
-            self._inputs = Inputs(signal, sensor, self._beside)
-        if night := self.night:
-            night.adopt(sensor)
-            self._inputs.main.intake.night_began(night.detector.main_scorer, night.start_s)
-            return []
-        return self._resume(unfinished, self._setup)
+    def expect(self, signal: str) -> None:
+        """Sets the main signal of a night that begins while there is no main sensor."""
+        self._expected = DEFAULT if signal in (role.signal for role in ROLES) else signal
 
-    def join(self, signal: str, sensor: Sensor) -> None:
-        """Take a second signal from a sensor of its own."""
-        self._beside[signal] = sensor
-        if self._inputs:
-            self._inputs.join(signal, sensor)
+    def attach(self, role: Role, sensor: Sensor, unfinished: list[NightRow]) -> list[Message]:
+        """Takes up a sensor and its unfinished nights. Gives what a resumed one had sent."""
+        self.state_of(role).attach(sensor, self._clock.steady_s())
+        sent = [] if self.night else self.resume(unfinished)
+        night, main = self.night, self.sensors[MAIN].sensor
+        if night and main and main.signal and main.address != night.row.sensor_address:
+            if main.signal != night.row.signal and not self._changed_signal(night, main.signal):
+                self._step(Step.OTHER_SIGNAL)
+                return sent
+            night.stand_under(main)
+            night.worn_at_s.pop(main.signal, None)
+            self._tell_main_intake(night)
+        return sent
 
-    def stand_in(self, sensor: Sensor, model: Model, unfinished: list[NightRow]) -> list[Message]:
-        """Let a joined sensor begin a night before the main one is found, which `model` scores."""
-        signal = model.card.signal
-        self._setup = Setup(sensor, signal, model, self._settings, self._writer, self._clock)
-        if not (self._inputs and self._inputs.main.stream.signal == signal):
-            self._inputs = Inputs(signal, sensor, self._beside)
-        return self._resume(unfinished, self._setup)
+    def _changed_signal(self, night: LiveNight, signal: str) -> bool:
+        """Tries to go on with another main signal. That needs the whole night on the disk."""
+        self._commit()
+        if not (night.row.signal in night.worn_at_s or self._writer.problem):
+            with suppress(StoreError):
+                self._publish(night.change_signal(signal))
+        return night.row.signal == signal
 
-    @property
-    def main_sensor(self) -> Sensor | None:
-        setup = self._setup
-        return setup.sensor if setup and setup.sensor not in self._beside.values() else None
-
-    @property
-    def can_begin(self) -> bool:
-        return self._setup is not None
-
-    def _resume(self, unfinished: list[NightRow], setup: Setup) -> list[Message]:
+    def resume(self, unfinished: list[NightRow]) -> list[Message]:
+        """Goes on with the last of these nights if it is recent, and ends the others."""
         # While the disk refuses, a night that has ended still stands in the store as unfinished.
         for row in (each for each in unfinished if each.id not in self._over):
             resumable = row is unfinished[-1] and is_resumable(row, self._clock)
             try:
-                self.night, sent = LiveNight.resume(row, setup)
-            except StoreError as error:
+                self.night, sent = LiveNight.resume(row, self._setup)
+            except (StoreError, ModelError) as error:
                 log.warning("The night %s can't go on: %s", row.id, error)
                 self._over.add(row.id)
                 continue
@@ -113,50 +107,51 @@ class Monitor:
                 return sent
         return []
 
-    @property
-    def began_falsely(self) -> bool:
-        """Whether the only samples of this night came just before its sensor proved unusable."""
-        night, inputs = self.night, self._inputs
-        if not (night and inputs and inputs.main.intake.problem):
-            return False
-        return night.worn_at_s - night.main_since_s < TRIAL_S
+    def detach(self, role: Role) -> None:
+        """Lets go of a sensor. A night that stood under it passes to another, or is dropped."""
+        sensor = (state := self.sensors[role]).sensor
+        state.detach()
+        if (night := self.night) and sensor and sensor.address == night.row.sensor_address:
+            night.worn_at_s.pop(sensor.signal or "", None)
+            others = (each.sensor for each in self.sensors.values() if each.sensor)
+            if heir := next((each for each in others if each.signal in night.worn_at_s), None):
+                night.stand_under(heir)
+            else:
+                self._step(Step.DISOWNED)
+                state.intakes.clear()
 
-    def detach(self) -> None:
-        """Let go of the sensor: between nights, unworn, or with a night that `began_falsely`."""
-        if self.night and self._setup and self.night.beside_worn_at_s is not None and self._beside:
-            self._setup = replace(self._setup, sensor=next(iter(self._beside.values())))
-            self._connections[None] = Connection()
-            self.night.adopt(self._setup.sensor)
-            return
-        if self.night:
-            assert self.began_falsely
-            self._step(Step.DISOWNED)
-            self._inputs = None
-        self._setup, self._connections[None] = None, Connection()
+    def state_of(self, role: Role) -> SensorState:
+        return self.sensors.get(role) or self.sensors.setdefault(role, SensorState(role))
 
-    def handle(self, reading: Reading, beside: str | None = None) -> None:
-        """`beside` is the signal of the joined sensor that it came from; None for the main one."""
-        connection = self._connections[beside]
+    def handle(self, reading: Reading, role: Role = MAIN) -> None:
+        state = self.state_of(role)
         match reading:
             case Battery(percent):
-                connection.battery_percent = percent
+                state.note_battery(percent)
             case Notice(text):
                 log.warning("%s", text)
             case LinkChange():
-                if reading != connection.change:
-                    connection.change = reading
-                    name = _title_of(beside).capitalize()
-                    log.info("%s: %s. %s", name, reading.link, reading.detail or "")
+                if reading != state.change:
+                    state.note_link(reading)
+                    log.info(
+                        "%s: %s. %s", role.title.capitalize(), reading.link, reading.detail or ""
+                    )
                     self._send_state(self._clock.steady_s())
             case RawPacket():
                 pass
             case _:
                 if isinstance(reading, Saturation) and reading.battery_percent is not None:
-                    connection.battery_percent = reading.battery_percent
-                self._take(reading, beside)
+                    state.note_battery(reading.battery_percent)
+                self._take(reading, state)
+
+    def due_s(self) -> float | None:
+        """When a night next has to commit, send its state, or decide. None between nights."""
+        if not self.night:
+            return None
+        return min(self._commit_due_s, self._state_due_s, self.night.decision_due_s)
 
     def tick(self, now_s: float) -> None:
-        """No reading that arrived before `now_s` may still be waiting."""
+        """Lets time pass. No reading that arrived before `now_s` may still be waiting."""
         if now_s - self._ticked_s > _QUICK_TICK_S:
             self._quick_since_s = now_s
         self._ticked_s = now_s
@@ -174,46 +169,54 @@ class Monitor:
 
     def close(self, *, resumable: bool = False) -> None:
         """With `resumable`, a night gets no summary, so that the next start can go on with it."""
-        for beside in reversed(list(self._connections)):
-            self.handle(LinkChange(Link.CLOSED), beside)
+        for role in reversed(self.sensors):
+            self.handle(LinkChange(Link.CLOSED), role)
         if night := self.night:
             self._send(night.catch_up(self._clock.steady_s()))
-            paused = Step.SUSPENDED if night.showed_anything else Step.NEVER_WORN
+            paused = Step.SUSPENDED if night.worn_at_s else Step.NEVER_WORN
             self._step(paused if resumable else Step.STOPPED)
 
-    def _take(self, packet: Packet, beside: str | None) -> None:
+    def _take(self, packet: Packet, state: SensorState) -> None:
         self.tick(packet.arrival_s)
-        if not (self._setup and self._inputs and (source := self._inputs.find(packet, beside))):
+        main = self.sensors[MAIN].sensor
+        if not state.sensor or (main and main is not state.sensor and main.signal == packet.signal):
             return
-        intake, known_problem = source.intake, source.intake.problem
-        taken = intake.take(packet)
+        intake = state.intake(stream := stream_of(packet.signal, state.sensor))
+        known_problem, taken = intake.problem, intake.take(packet)
         if not self.night and taken.begins_at_s is not None:
-            self.night = LiveNight.begin(self._setup, taken.begins_at_s)
+            signal = (main and main.signal) or self._setup.model_for(self._expected).card.signal
+            self.night = LiveNight.begin(
+                self._setup, main or state.sensor, signal, taken.begins_at_s
+            )
             self._step(Step.PUT_ON)
-        if night := self.night:
+        if (night := self.night) and night.takes(packet.signal):
             if taken.rejected:
                 night.keep_rejected(taken.rejected)
             for samples in taken.samples:
-                self._send(night.add(source.stream, samples))
-            if (is_worn := intake.showed_wear()) and source is self._inputs.main:
-                night.worn_at_s, night.ever_worn = packet.arrival_s, True
-            elif is_worn:
-                night.beside_worn_at_s = packet.arrival_s
+                self._send(night.add(stream, samples))
+            if intake.showed_wear():
+                night.worn_at_s[packet.signal] = packet.arrival_s
         if intake.problem != known_problem:
             log.warning("%s", intake.problem or "The sensor's intervals add up again.")
             self._send_state(packet.arrival_s)
 
+    def _tell_main_intake(self, night: LiveNight) -> None:
+        main = self.sensors[MAIN]
+        if main.sensor and main.sensor.signal == night.row.signal and (intake := main.own_intake):
+            intake.night_began(night.detector.main_scorer, night.start_s)
+
     def _step(self, step: Step) -> None:
         """The one place where the phase changes."""
-        night, inputs = self.night, self._inputs
-        assert night and inputs
+        night = self.night
+        assert night
         self.phase = step.taken_from(self.phase)
         log.info("The night %s %s.", night.row.id, step.words)
         if step.leaves is Phase.RECORDING:
-            inputs.main.intake.night_ends()
+            for intake in self.sensors[MAIN].intakes.values():
+                intake.night_ends()
         match self.phase:
             case Phase.RECORDING:
-                inputs.main.intake.night_began(night.detector.main_scorer, night.start_s)
+                self._tell_main_intake(night)
                 if step is Step.PUT_ON:
                     self._state_due_s = self._commit_due_s = -inf
             case Phase.ENDING:
@@ -244,7 +247,9 @@ class Monitor:
             state = self.night.detector.state(round(self.night.elapsed_s(now_s), 1))
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
-        main, *_ = sensors = [self._describe(beside) for beside in self._connections]
+            for each in self.sensors.values():
+                each.forget_old_battery()
+        main, *_ = sensors = [each.describe() for each in self.sensors.values()]
         last = self.last_summary
         problems = (
             self._writer.problem,
@@ -268,41 +273,29 @@ class Monitor:
             sensors=sensors,
         )
 
-    def _describe(self, beside: str | None) -> dict[str, Any]:
-        connection, inputs = self._connections[beside], self._inputs
-        sensor = self._beside.get(beside) if beside else self.main_sensor
-        source = inputs and sensor and (inputs.others.get(beside) if beside else inputs.main)
-        return {
-            "signal": beside or (KINDS[sensor.kind].signal if sensor else None),
-            "sensor": sensor.name if sensor else None,
-            "link": connection.change.link,
-            "contact": source.intake.contact if source else None,
-            "battery_percent": connection.battery_percent,
-            "problem": (source.intake.problem if source else None) or connection.change.detail,
-        }
-
     def _lowest_battery(self) -> tuple[int | None, str]:
-        levels = [
-            (each.battery_percent, _title_of(beside))
-            for beside, each in self._connections.items()
-            if each.battery_percent is not None
-        ]
-        return min(levels, default=(None, _title_of(None)))
+        levels = [(each.battery_percent, each.role.title) for each in self.sensors.values()]
+        return min((each for each in levels if each[0] is not None), default=(None, MAIN.title))
 
     def _wrap(self, body: Body) -> Message:
         return (self.night.detector.envelope if self.night else self._envelope).wrap(body)
 
     def _send(self, bodies: list[Body], closing: Sequence[Body] = ()) -> None:
-        """The detector's own states are left out, as they know nothing of the sensor."""
+        """Stores and delivers results. The detector's own states know nothing of the sensors."""
         if any(isinstance(body, Alert) for body in bodies):
             self._state_due_s = -inf  # it lists the alerts, for whoever misses this message
         results = [body for body in bodies if not isinstance(body, State)]
         if messages := [self._wrap(body) for body in (*results, *closing)]:
-            # Saved before they are sent, so that a resumed night never decides anything twice.
             self._writer.add_messages(messages)
-            if self._outbox:
-                self._outbox.add(messages)
-            self._commit()
+            self._publish(messages)
+
+    def _publish(self, messages: list[Message]) -> None:
+        """Commits first, so that a resumed night never decides anything twice."""
+        messages = [m for m in messages if not (self.night and self.night.has_told(m.body))]
+        if self._outbox:
+            self._outbox.add(messages)
+        self._commit()
+        if messages:
             self._deliver(messages)
 
     def _commit(self) -> None:
@@ -315,7 +308,3 @@ class Monitor:
         if self._outbox:
             self._outbox.sweep()
         self._writer.commit()
-
-
-def _title_of(beside: str | None) -> str:
-    return f"{SIGNALS[beside].title} sensor" if beside else "sensor"

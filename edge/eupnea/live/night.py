@@ -1,5 +1,6 @@
 """One night in progress: its detector, its row in the store, and its place on the clock."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from datetime import datetime
@@ -10,10 +11,10 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.errors import StoreError
 from eupnea.inference.model import Model
-from eupnea.live.inputs import SIMULATED, STDIN
 from eupnea.live.phases import Step
-from eupnea.messages import Body, Message
-from eupnea.samples import Beats, Chunk, Samples, Tick, end_of
+from eupnea.live.sensor_state import SIMULATED, STDIN, SensorState
+from eupnea.messages import Body, Event, Message, Minute
+from eupnea.samples import Beats, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
 from eupnea.signals import SIGNALS
@@ -30,6 +31,7 @@ _PATIENCE_S = 5
 # `state` messages are sent between commits, so a resumed night skips past any such numbers.
 _SEQ_SKIPPED = 10_000
 _SHORTEST_REBOOT_S = 10
+_AHEAD_S = 1  # a beat can be placed this much later than its packet came
 TRIAL_S = 150
 """Long enough to recognise intervals that don't add up."""
 _LONGEST_NIGHT_S = 24 * 3600
@@ -55,82 +57,104 @@ def is_resumable(row: NightRow, clock: Clock) -> bool:
 class Setup:
     """What every night of one run shares."""
 
-    sensor: Sensor
-    """The main one, or until that is found the oximeter beside it."""
-    signal: str
-    model: Model
     settings: Settings
     writer: StoreWriter
     clock: Clock
+    model_for: Callable[[str], Model]
 
 
 class LiveNight:
     def __init__(self, row: NightRow, setup: Setup, start_s: float) -> None:
-        self.row, self._writer, self._clock, self.start_s = row, setup.writer, setup.clock, start_s
-        self._off_after_s = setup.settings.night_ends_after_min * 60
-        # What was piped in was asked for, so it is kept whatever it shows.
-        self._kept_unworn = setup.sensor == STDIN
-        self._beside: set[Stream] = set()
-        self.alerts = Alerts(setup.settings)
-        # No stream is waited for: live, the clock is the deadline.
-        self.detector = Detector(
-            setup.model,
-            signal=row.signal,
-            night=row.id,
-            origin=row.origin,
-            start=row.start,
-            alerts=self.alerts,
-            pacemaker=setup.settings.pacemaker,
-        )
-        self.worn_at_s = setup.clock.steady_s()
-        self.ever_worn = False
-        self.main_since_s = start_s
-        self.beside_worn_at_s: float | None = None
-        """As the two above, for the sensor beside the main one."""
-        self._reached_s: dict[type[Chunk], float] = {}
+        self.row, self._setup, self.start_s = row, setup, start_s
+        self._writer, self._clock = setup.writer, setup.clock
+        self.detector, self.alerts = self._detector_for(row.signal)
+        self.worn_at_s: dict[str, float] = {}
+        """For each signal whose sensor has been worn in this night, when that last showed."""
+        self._taken_up_s = setup.clock.steady_s()
+        self._minutes_told = 0
+        self._streams: set[Stream] = set()
+        self._reached_s: dict[str, float] = {}
         self._wall_offset_s: float | None = None
         self._clock_behind_s = 0.0
         """After a reboot: how far the wall clock is known to be behind the night's last save."""
 
-    @classmethod
-    def begin(cls, setup: Setup, start_s: float) -> "LiveNight":
-        sensor, clock = setup.sensor, setup.clock
-        start = local_time(clock.wall_s() - (clock.steady_s() - start_s))
-        night = f"{start:%Y-%m-%d_%H%M%S}_{sensor.address.replace(':', '')[-5:].lower()}"
-        with suppress(StoreError):  # a full disk must not keep a night from starting
-            night = Store(setup.settings.data_dir).unused_id(night)
-        row = NightRow(
-            id=night,
-            signal=setup.signal,
-            origin="demo" if sensor == SIMULATED else "live",
-            started=start.isoformat(),
-            sensor_address=sensor.address,
-            sensor_name=sensor.name,
-            sensor_kind=sensor.kind,
+    def _detector_for(self, signal: str) -> tuple[Detector, Alerts]:
+        """It waits for no stream: live, the clock is the deadline."""
+        row, settings = self.row, self._setup.settings
+        detector = Detector(
+            self._setup.model_for(signal),
+            signal=signal,
+            night=row.id,
+            origin=row.origin,
+            start=row.start,
+            alerts=(alerts := Alerts(settings)),
+            pacemaker=settings.pacemaker,
         )
-        return cls(row, setup, start_s)
+        return detector, alerts
+
+    @classmethod
+    def begin(cls, setup: Setup, sensor: Sensor, signal: str, start_s: float) -> "LiveNight":
+        start = local_time(setup.clock.wall_s() - (setup.clock.steady_s() - start_s))
+        name = f"{start:%Y-%m-%d_%H%M%S}_{sensor.address.replace(':', '')[-5:].lower()}"
+        with suppress(StoreError):  # a full disk must not keep a night from starting
+            name = Store(setup.settings.data_dir).unused_id(name)
+        origin = "demo" if sensor == SIMULATED else "live"
+        row = NightRow(id=name, signal=signal, origin=origin, started=start.isoformat())
+        (night := cls(row, setup, start_s)).stand_under(sensor)
+        return night
 
     @classmethod
     def resume(cls, row: NightRow, setup: Setup) -> tuple["LiveNight", list[Message]]:
         """The night rebuilt by replaying its samples, and the messages already sent."""
         clock, store = setup.clock, Store(setup.settings.data_dir)
         night = cls(row, setup, clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s)
-        night.ever_worn = KINDS[setup.sensor.kind].signal == row.signal
         if row.boot_id != clock.boot_id():
             night._wall_offset_s = clock.wall_s() - clock.steady_s()
             night._clock_behind_s = max(row.saved_wall_s + _SHORTEST_REBOOT_S - clock.wall_s(), 0)
         # Samples and results are committed together, so these results are all in the store.
-        for chunk in (recording := read_stored(store, row)).chunks():
-            night.detector.decide(chunk)
-            night._note_reach(chunk)
-        if any(SIGNALS[each.signal].joiner for each in recording.beside):
-            night.beside_worn_at_s = night.worn_at_s
-        night.detector.envelope.next_seq = row.next_seq + _SEQ_SKIPPED
-        sent = store.messages(row.id)
-        night.alerts.restore(message.body for message in sent)
-        if night.alerts.is_raised("sensor_lost"):  # it stays lost until a sample says otherwise
-            night.worn_at_s -= setup.settings.alert_sensor_lost_s
+        sent, _ = night._replay(row.signal, row.next_seq + _SEQ_SKIPPED)
+        # A lost sensor stays lost until a sample says otherwise.
+        lost_s = setup.settings.alert_sensor_lost_s * night.alerts.is_raised("sensor_lost")
+        for stream in (Stream(row.signal, sensor_kind=row.sensor_kind), *store.beside(row)):
+            if (kind := KINDS.get(stream.sensor_kind or "")) and kind.signal == stream.signal:
+                night.worn_at_s[stream.signal] = night._taken_up_s - lost_s
         return night, sent
+
+    def _replay(self, signal: str, next_seq: int) -> tuple[list[Message], list[Body]]:
+        """Feeds the stored samples to a new detector. Gives what was sent, and its results."""
+        store = Store(self._setup.settings.data_dir)
+        bodies: list[Body] = []
+        detector, alerts = self._detector_for(signal)
+        for chunk in read_stored(store, replace(self.row, signal=signal)).chunks():
+            bodies += [each for each in detector.decide(chunk) if isinstance(each, Minute | Event)]
+            if not isinstance(chunk, Tick):
+                self._note_reach(detector.stream_of(chunk), chunk)
+        sent = store.messages(self.row.id)
+        alerts.restore(each.body for each in sent)
+        detector.envelope.next_seq = next_seq
+        self.detector, self.alerts, self.row.signal = detector, alerts, signal
+        return sent, bodies
+
+    def change_signal(self, signal: str) -> list[Message]:
+        """Scores the saved night anew, for a main sensor of another kind than was expected.
+
+        Gives what a subscriber needs to go on: the minutes, and which events are open now.
+        """
+        sent, bodies = self._replay(signal, self.detector.envelope.next_seq)
+        wrap, now_s = self.detector.envelope.wrap, round(self.detector.now_s, 3)
+        ended = [
+            wrap(replace(e, phase="end", at_s=now_s, duration_s=now_s - e.onset_s, discarded=True))
+            for e in _open_events(each.body for each in sent)
+        ]
+        self._writer.delete_results(self.row.id)
+        self._writer.add_messages(messages := list(map(wrap, bodies)))
+        self._minutes_told = sum(isinstance(each.body, Minute) for each in sent)
+        news = [*(each for each in bodies if isinstance(each, Minute)), *_open_events(bodies)]
+        return ended + [each for each in messages if each.body in news]
+
+    def has_told(self, body: Body) -> bool:
+        """Whether this minute went out before the main signal changed."""
+        return isinstance(body, Minute) and body.index < self._minutes_told
 
     def elapsed_s(self, steady_s: float) -> float:
         return max(steady_s - self.start_s, self.detector.now_s)
@@ -147,29 +171,46 @@ class LiveNight:
         self._wall_offset_s = offset_s if self._clock_behind_s else None
         return max(jump_s - behind_s, 0)
 
+    @property
+    def decision_due_s(self) -> float:
+        """The earliest time at which the main signal can decide anything, on the steady clock."""
+        if not SIGNALS[self.row.signal].family.episodes:  # it has events at any second
+            return -inf
+        return self.start_s + self.detector.next_minute_s - _AHEAD_S
+
+    def takes(self, signal: str) -> bool:
+        return signal == self.row.signal or signal in SIGNALS[self.row.signal].family.beside
+
     def add(self, stream: Stream, samples: Samples) -> list[Body]:
-        is_main = stream.signal == self.row.signal
-        if not (is_main or stream in self._beside):
-            self._beside.add(stream)
+        signal, is_main = stream.signal, stream.signal == self.row.signal
+        if not (is_main or stream in self._streams):
+            self._streams.add(stream)
             self._writer.add_stream(self.row.id, stream)
         # A sample that comes too late for a decision is stored as late, so that a replay agrees.
-        earliest_s = self.detector.now_s - (0 if is_main else SIGNALS[stream.signal].may_lag_s)
-        earliest_s = max(earliest_s, self._reached_s.get(type(samples), 0))
-        self._note_reach(samples := self._on_own_clock(samples, earliest_s))
+        earliest_s = self.detector.now_s - (0 if is_main else SIGNALS[signal].may_lag_s)
+        samples = self._on_own_clock(samples, max(earliest_s, self._reached_s.get(signal, 0)))
+        self._note_reach(signal, samples)
         self._writer.add_samples(self.row.id, samples)
-        return self.detector.decide(samples)
+        return self.detector.decide(samples, signal)
 
-    def _note_reach(self, chunk: Chunk) -> None:
-        self._reached_s[type(chunk)] = max(end_of(chunk), self._reached_s.get(type(chunk), 0))
+    def _note_reach(self, signal: str, samples: Samples) -> None:
+        self._reached_s[signal] = max(end_of(samples), self._reached_s.get(signal, 0))
 
-    def adopt(self, sensor: Sensor) -> None:
-        """The main sensor has come to a night that the oximeter began, or has left it to that."""
-        row, self.main_since_s, self.ever_worn = self.row, self._clock.steady_s(), False
-        row.sensor_address, row.sensor_name, row.sensor_kind = astuple(sensor)[:3]
+    def stand_under(self, sensor: Sensor) -> None:
+        """Names the night's own sensor: the main one, or while there is none, another."""
+        self.row.sensor_address, self.row.sensor_name, self.row.sensor_kind = astuple(sensor)[:3]
 
-    @property
-    def showed_anything(self) -> bool:
-        return self.ever_worn or self.beside_worn_at_s is not None
+    def needs(self, sensor: Sensor) -> bool:
+        """Whether the sensor has been worn in this night, or is all that the night has."""
+        is_all = not self.worn_at_s and sensor.address == self.row.sensor_address
+        return is_all or sensor.signal in self.worn_at_s
+
+    def began_falsely(self, state: SensorState) -> bool:
+        """Whether a sensor's only samples in this night came just before it proved unusable."""
+        if not (state.sensor and (intake := state.own_intake) and intake.problem):
+            return False
+        worn_at_s = self.worn_at_s.get(state.sensor.signal or "", -inf)
+        return worn_at_s - max(self.start_s, state.attached_s) < TRIAL_S
 
     def keep_rejected(self, beats: Beats) -> None:
         rejected = self._on_own_clock(beats, self.detector.now_s)
@@ -180,10 +221,12 @@ class LiveNight:
 
     def advance(self, steady_s: float) -> tuple[list[Body], Step | None]:
         """What the passing of time decides, and the step that it calls for, if any."""
-        off = steady_s - max(self.worn_at_s, self.beside_worn_at_s or -inf) > self._off_after_s
+        unworn_s = steady_s - max(self.worn_at_s.values(), default=self._taken_up_s)
+        off = unworn_s > self._setup.settings.night_ends_after_min * 60
         if (outage_s := self._outage_revealed_s()) > _LONGEST_OUTAGE_S:
             return [], Step.LONG_OUTAGE
-        if off and not (self.showed_anything or self._kept_unworn):
+        # What was piped in was asked for, so it is kept whatever it shows.
+        if off and not (self.worn_at_s or self.row.sensor_address == STDIN.address):
             return [], Step.NEVER_WORN
         self.start_s -= outage_s
         bodies = self.catch_up(steady_s)
@@ -192,9 +235,10 @@ class LiveNight:
         return bodies, Step.TAKEN_OFF if off else None
 
     def sensor_alerts(self, steady_s: float, battery_percent: int | None, whose: str) -> list[Body]:
-        """A lost oximeter raises none beside a worn sensor, whose own loss it would then hide."""
-        if (worn_at_s := self.worn_at_s if self.ever_worn else self.beside_worn_at_s) is None:
+        """Once the main sensor is worn only its loss counts, so that no other's can hide that."""
+        if not self.worn_at_s:
             return []
+        worn_at_s = self.worn_at_s.get(self.row.signal, max(self.worn_at_s.values()))
         at_s = round(self.elapsed_s(steady_s), 1)
         return [*self.alerts.sensor(at_s, steady_s - worn_at_s, battery_percent, whose)]
 
@@ -213,3 +257,8 @@ class LiveNight:
         wall_s = clock.wall_s() + self._clock_behind_s
         row.saved_wall_s = wall_s - (clock.steady_s() - self.start_s - row.reached_s)
         self._writer.save_night(row)
+
+
+def _open_events(bodies: Iterable[Body]) -> list[Event]:
+    last = {each.id: each for each in bodies if isinstance(each, Event)}
+    return [each for each in last.values() if each.phase == "start"]

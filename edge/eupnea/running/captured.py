@@ -9,11 +9,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from eupnea.errors import InputError
-from eupnea.inference.model import Model, load_model
-from eupnea.live.capture import Beside, Record, Started, StoodIn, Stopped, read_capture
+from eupnea.live.capture import Awaited, Record, Started, Stopped, read_capture
 from eupnea.live.choosing import unfinished_nights
+from eupnea.live.feed import Arrival
 from eupnea.live.monitor import Monitor
-from eupnea.live.oximeter import OXIMETER
+from eupnea.live.roles import Role
+from eupnea.live.sensor_state import STDIN
 from eupnea.messages import Alert, Message, State
 from eupnea.running.outputs import open_publisher, open_view
 from eupnea.running.playback import (
@@ -29,12 +30,12 @@ from eupnea.settings import Settings
 from eupnea.sinks.night import view_concluded
 from eupnea.sources.stored import read_stored
 from eupnea.store.reader import Store
-from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.decoding import Decoder
+from eupnea_bridge.driver import Driver
+from eupnea_bridge.drivers.open_belt import OpenBelt
 from eupnea_bridge.errors import PacketError
-from eupnea_bridge.readings import Link, LinkChange, RawPacket, Reading
+from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Packet, RawPacket
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class _CapturedClock(Clock):
 
 
 class _Player:
-    """Each start in the capture gets a new monitor, which resumes from the store as a real one."""
+    """Feeds records to a monitor. Each start gets a new one, which resumes as a real run does."""
 
     def __init__(
         self,
@@ -65,8 +66,7 @@ class _Player:
     ) -> None:
         self._settings, self._deliver, self._pause = settings, deliver, pause
         self._clock = _CapturedClock()
-        self._decoders: dict[str | None, Decoder] = {}
-        self._oximeter: Sensor | None = None
+        self._drivers: dict[Role, Driver] = {}
         self._writer = StoreWriter(settings.data_dir)
         self._monitor: Monitor | None = None
 
@@ -77,37 +77,33 @@ class _Player:
             return
         self._wait_until(at_s, monitor)
         match record:
-            case Started():
-                pass
             case Stopped():
                 self.close()
-            case StoodIn(signal):
-                if self._oximeter and not monitor.night:
-                    monitor.stand_in(self._oximeter, *self._needs_of(self._oximeter, signal))
-            case Beside(Sensor() as oximeter):
-                monitor.join(OXIMETER, oximeter)
-                self._oximeter = oximeter
-            case Beside(reading):
-                assert not isinstance(reading, Sensor)
-                self._handle(monitor, reading, OXIMETER)
-            case Sensor():
-                if not (monitor.night and monitor.main_sensor == record):
-                    monitor.attach(record, *self._needs_of(record, KINDS[record.kind].signal))
-            case _:
-                self._handle(monitor, record, None)
+            case Awaited(signal):
+                monitor.expect(signal)
+            case Arrival(Sensor() as sensor, role):
+                self._drivers.pop(role, None)
+                monitor.attach(
+                    role, sensor, unfinished_nights(Store(self._settings.data_dir), sensor)
+                )
+            case Arrival(RawPacket() as packet, role):
+                with suppress(PacketError):  # the capture has the notice that it gave
+                    if samples := self._decode(packet, role, monitor):
+                        monitor.handle(samples, role)
+            case Arrival(Battery() | LinkChange() | Notice() as reading, role):
+                if reading == LinkChange(Link.CONNECTING):
+                    self._drivers.pop(role, None)
+                monitor.handle(reading, role)
 
-    def _needs_of(self, sensor: Sensor, signal: str) -> tuple[Model, list[NightRow]]:
-        rows = unfinished_nights(Store(self._settings.data_dir), sensor)
-        model = load_model(self._settings.model, signal=signal)
-        return model, [row for row in rows if row.signal == signal]
-
-    def _handle(self, monitor: Monitor, reading: Reading, beside: str | None) -> None:
-        if reading == LinkChange(Link.CONNECTING) or beside not in self._decoders:
-            self._decoders[beside] = Decoder(self._settings.rate_hz)
-        with suppress(PacketError):  # the capture has the notice that it gave
-            decoder = self._decoders[beside]
-            if found := decoder.decode(reading) if isinstance(reading, RawPacket) else reading:
-                monitor.handle(found, beside)
+    def _decode(self, packet: RawPacket, role: Role, monitor: Monitor) -> Packet | None:
+        if role not in self._drivers:
+            if not (sensor := monitor.state_of(role).sensor):
+                return None
+            is_piped = sensor == STDIN
+            self._drivers[role] = (
+                OpenBelt(self._settings.rate_hz) if is_piped else KINDS[sensor.kind]()
+            )
+        return self._drivers[role].decode(packet)
 
     def _start(self, at_s: float, started: Started) -> None:
         if self._monitor:
@@ -115,7 +111,7 @@ class _Player:
         clock, ends_min = self._clock, max(started.night_ends_after_min, 0.1)
         clock.now_s, clock.wall_offset_s, clock.boot = at_s, started.wall_s - at_s, started.boot_id
         settings = replace(self._settings, rate_hz=started.rate_hz, night_ends_after_min=ends_min)
-        self._settings, self._decoders, self._oximeter = settings, {}, None
+        self._settings, self._drivers = settings, {}
         self._writer.commit()
         self._monitor = Monitor(settings, clock, self._writer, self._deliver)
 
@@ -177,7 +173,7 @@ def play_capture(
 
 
 def _as_replay(messages: Sequence[Message], *, alerts: bool) -> list[Message]:
-    """So that it sets off no automation unasked."""
+    """Marks messages as a replay's, and drops their alerts, so that no automation goes off."""
     return [
         replace(
             each,

@@ -29,36 +29,34 @@ def models(settings: Settings) -> str:
 
 
 def bluetooth(settings: Settings) -> str:
-    from eupnea.live.choosing import SCAN_S, Chooser
-    from eupnea.live.oximeter import OximeterChooser
+    from eupnea.live.choosing import Chooser
+    from eupnea.live.roles import is_piped, roles_in
     from eupnea.store.reader import Store
-    from eupnea_bridge import advice
+    from eupnea_bridge import advice, scanning
     from eupnea_bridge.clock import Clock
     from eupnea_bridge.errors import BridgeError
-    from eupnea_bridge.scanning import Finder
 
-    if (is_piped := settings.device in ("-", "stdin")) and not settings.oximeter:
+    if not (roles := [role for role in roles_in(settings) if not is_piped(role, settings)]):
         return "not needed: the belt comes on standard input"
     try:
-        sensors = Finder(settings.adapter).scan(SCAN_S)
+        sensors = scanning.scan(settings.adapter)
     except BridgeError as error:
         raise EupneaError(str(error)) from error
     in_range = f"in range: {', '.join(map(str, sensors)) or 'no sensor (put it on to wake it)'}"
-    chooser = Chooser(settings, Store(settings.data_dir), Clock())
-    if settings.device and not is_piped and not any(map(chooser.fits, sensors)):
-        raise EupneaError(f"the sensor {settings.device!r} in the settings is absent; {in_range}")
     if moved := _moved_in_the_night(settings, sensors):
         raise EupneaError(advice.on_new_address(moved))
-    if settings.oximeter and not any(map(OximeterChooser(settings.oximeter, []).fits, sensors)):
-        raise EupneaError(
-            f"the oximeter {settings.oximeter!r} in the settings is absent: put it on, and close "
-            f"its phone app; {in_range}"
-        )
+    for role in roles:
+        chooser = Chooser(role, settings, Store(settings.data_dir), Clock())
+        if role.wanted(settings) and not any(map(chooser.fits, sensors)):
+            raise EupneaError(
+                f"{chooser.sought} in the settings is absent: put it on, and close its phone app; "
+                f"{in_range}"
+            )
     return in_range
 
 
 def _moved_in_the_night(settings: Settings, sensors: Sequence["Sensor"]) -> "Sensor | None":
-    """One that is being recorded, but is now in range under another address only."""
+    """A sensor that is being recorded, but is now in range under another address only."""
     from eupnea.store.locks import sensors_in_use
     from eupnea.store.reader import Store
     from eupnea_bridge.identity import is_same

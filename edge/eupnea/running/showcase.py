@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from eupnea.live.feed import Arrival
-from eupnea.live.inputs import SIMULATED
+from eupnea.live.roles import MAIN, OXYGEN
+from eupnea.live.sensor_state import SIMULATED
 from eupnea.running.monitoring import monitor_live
 from eupnea.running.playback import decisions, detector_for
 from eupnea.samples import Beats, Oximetry, Samples
@@ -33,7 +34,7 @@ _RING = Sensor("simulated ring", "Simulated ring", "o2ring")
 
 
 def simulated_night(start: datetime, **night: Any) -> Recording:
-    """Of a strap with its accelerometer, and a ring."""
+    """A simulated night of a strap with its accelerometer, and a ring."""
     beats = simulate.simulate_beats(**night)
     beside: list[Samples] = [
         simulate.simulate_position(**night),
@@ -70,7 +71,7 @@ def _fill(store: Store, seed: int) -> None:
 
 
 class _Tonight(Clock):
-    """It began a while ago, catches up at once, and then keeps time."""
+    """The live night and its clock. It began a while ago, catches up, and then keeps time."""
 
     def __init__(self) -> None:
         self._now_s, self._began_s = 0.0, time.time() - _HEAD_START_S
@@ -85,8 +86,9 @@ class _Tonight(Clock):
         night: dict[str, Any] = {"seed": seed, "severity": 0.6}
         beats = joined(simulate.simulate_beats(**night), Beats)
         ring = joined(simulate.simulate_oxygen(**night), Oximetry)
-        yield from (Arrival(LinkChange(Link.CONNECTED)), Arrival(Battery(80)), Arrival(_RING, True))
-        yield Arrival(LinkChange(Link.CONNECTED), True)
+        for sensor, role in ((SIMULATED, MAIN), (_RING, OXYGEN)):
+            yield from (Arrival(sensor, role), Arrival(LinkChange(Link.CONNECTED), role))
+        yield Arrival(Battery(80))
         for second in range(1, int(beats.times_s[-1])):
             time.sleep(min(max(self._began_s + second - time.time(), 0), 1))
             self._now_s = second
@@ -96,7 +98,7 @@ class _Tonight(Clock):
             )
             if not second % 2:
                 values = float(ring.percent[second // 2]), float(ring.pulse_bpm[second // 2])
-                yield Arrival(Saturation.of(second, *values, worn=True, battery=70), True)
+                yield Arrival(Saturation.of(second, *values, worn=True, battery=70), OXYGEN)
 
 
 def show(settings: Settings, *, seed: int, json: bool) -> None:
@@ -113,4 +115,4 @@ def show(settings: Settings, *, seed: int, json: bool) -> None:
             web_token=settings.web_token,
         )
         clock = _Tonight()
-        monitor_live(own, json=json, clock=clock, source=(SIMULATED, clock.arrivals(seed)))
+        monitor_live(own, json=json, clock=clock, source=clock.arrivals(seed))

@@ -7,15 +7,17 @@ from math import ceil
 import numpy as np
 
 from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
+from eupnea.frontend.by_signal import converter_for
 from eupnea.frontend.motion import MotionTracker, Posture
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
-from eupnea.samples import Beats, Chunk, Motion, end_of
+from eupnea.samples import Beats, Chunk, end_of
 from eupnea.scoring.evidence import BeatEvidence, NightEvidence
 from eupnea.scoring.guards import intervals_in, plausible_among, unscored_reason
-from eupnea.scoring.scorer import Brief, Scorer, converter_for
+from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.surges import count_surges
 from eupnea.scoring.tally import Tally, median_of
+from eupnea.signals import ACC
 
 _STEPS_A_MINUTE = 60 // STEP_S
 _MOVING_MG = 40
@@ -26,16 +28,16 @@ _FORGET_AFTER_STEPS = 300 // STEP_S
 
 
 class BeatScorer(Scorer):
-    def __init__(self, brief: Brief) -> None:
-        self._brief, self._model = brief, (model := brief.model)
-        self._converter, self._motion = converter_for(brief.signal), MotionTracker()
-        self.beside = {Motion: self._motion.push}
+    def __init__(self, config: ScorerConfig) -> None:
+        self._config, self._model = config, (model := config.model)
+        self._converter, self._motion = converter_for(config.signal.name), MotionTracker()
+        self.beside = {ACC.name: self._motion.push}
         self._stepper = Stepper(model)
         self._front_end = BeatFrontEnd()
         self._recent: deque[BeatFrame] = deque(maxlen=(120 + model.card.delay_s) // STEP_S)
         self._empty_steps = 0
         self._tally = Tally()
-        self.is_trusted = not brief.pacemaker
+        self.is_trusted = not config.pacemaker
         self._tenths_of_ms: Counter[int] = Counter()
         self._surges = 0
         self._pulse_bpm: list[float | None] = []
@@ -63,13 +65,13 @@ class BeatScorer(Scorer):
     def evidence(self) -> NightEvidence:
         median = median_of(self._tenths_of_ms)
         own = BeatEvidence(
-            signal=self._brief.signal,
+            signal=self._config.signal,
             model=self._model,
             tally=self._tally,
             pulse_bpm=self._pulse_bpm,
             surges=self._surges,
             irregular=self._irregular,
-            pacemaker=self._brief.pacemaker,
+            pacemaker=self._config.pacemaker,
             beats=self._tenths_of_ms.total(),
             median_rr_ms=None if median is None else median / 10,
         )
@@ -125,7 +127,7 @@ class BeatScorer(Scorer):
             at_s=at_s,
             index=index,
             apnea_probability=shown.get("apnea"),
-            by_signal={self._brief.signal.name: shown.get("apnea")},
+            by_signal={self._config.signal.name: shown.get("apnea")},
             apnea=apnea,
             unscored_reason=reason,
             asleep=asleep,

@@ -6,13 +6,14 @@ from math import ceil
 from statistics import median
 
 from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
+from eupnea.frontend.by_signal import converter_for
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Wave, end_of
 from eupnea.scoring.breath_events import BreathEvents
 from eupnea.scoring.evidence import BreathEvidence, NightEvidence
 from eupnea.scoring.possible_events import PossibleEvents
-from eupnea.scoring.scorer import Brief, Scorer, converter_for
+from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 
 # A minute waits as long as it may, to see whether a stillness in it ends.
@@ -23,10 +24,10 @@ _MOVING_S = 15
 
 
 class BreathScorer(Scorer):
-    def __init__(self, brief: Brief) -> None:
-        self._signal, self._alerts = brief.signal, brief.alerts
-        self._model = model = brief.model
-        self._converter = converter_for(brief.signal)
+    def __init__(self, config: ScorerConfig) -> None:
+        self._signal, self._alerts = config.signal, config.alerts
+        self._model = model = config.model
+        self._converter = converter_for(config.signal.name)
         self.beside = {}
         self._stepper = Stepper(model)
         self._takes_wave = model.card.input == "wave"
@@ -42,7 +43,7 @@ class BreathScorer(Scorer):
         self._probabilities: deque[float] = deque(maxlen=60 + MINUTE_WAIT_S - model.card.delay_s)
         self._tally = Tally()
         self._confirmed = 0
-        self.is_trusted = not brief.signal.no_verdict
+        self.is_trusted = not config.signal.no_verdict
 
     def push(self, chunk: Chunk) -> Iterator[Body]:
         self._take(self._converter.push(chunk))

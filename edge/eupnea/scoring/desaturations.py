@@ -15,7 +15,7 @@ _AT_BASELINE = 0.5
 _SETTLED_S = 10
 _LONGEST_GAP_S = 10
 _LATE_S = STEADY_S // 2
-# The sleeper's usual level is high among the recent readings, but under any brief rise.
+# The sleeper's usual level is high among the recent readings, but under any config rise.
 _USUAL_S, _USUAL_RANK = 180, 0.65
 
 
@@ -42,7 +42,7 @@ class Desaturations:
     def __init__(self) -> None:
         self.of_3 = self.of_4 = 0
         self.dips = 0
-        """Those that went under the usual level, and were not just returns from a brief rise."""
+        """Those that went under the usual level, and were not just returns from a config rise."""
         self.area = 0.0
         self._started = self._latest_s = 0
         self._recent: deque[tuple[int, float]] = deque(maxlen=BASELINE_S)

@@ -42,7 +42,7 @@ class OxygenEvidence(Evidence):
     indices: dict[str, float] | None
     """As in the summary; None without a valid reading."""
     dips: int
-    """Desaturations, less those that were only the return from a brief rise."""
+    """Desaturations, less those that were only the return from a config rise."""
     is_frozen: bool
 
 

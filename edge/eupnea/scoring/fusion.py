@@ -13,9 +13,9 @@ from eupnea.samples import Chunk, Oximetry, Tick, end_of
 from eupnea.scoring.confirming import Confirming, PossibleEvent
 from eupnea.scoring.evidence import NightEvidence
 from eupnea.scoring.same_person import SamePerson
-from eupnea.scoring.scorer import Brief, Scorer
+from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
-from eupnea.signals import Signal, load
+from eupnea.signals import Signal
 
 if TYPE_CHECKING:
     from eupnea.scoring.oxygen import OxygenScorer
@@ -41,15 +41,15 @@ def weight_names(model: str) -> list[str]:
 
 
 class WithOxygen(Scorer):
-    """Changes nothing until the oximeter has given a reading.
+    """Wraps the main scorer to fuse oxygen in. Until the first reading it changes nothing.
 
     The main scorer is read one body at a time, and the oxygen brought up to each, so that the two
     meet in the same order however they were chunked.
     """
 
-    def __init__(self, main: Scorer, brief: Brief, signal: Signal) -> None:
-        self._main, self._brief, self._signal = main, brief, signal
-        self.beside = {**main.beside, Oximetry: self._take}
+    def __init__(self, main: Scorer, config: ScorerConfig, signal: Signal) -> None:
+        self._main, self._config, self._signal = main, config, signal
+        self.beside = {**main.beside, signal.name: self._take}
         self._oxygen: OxygenScorer | None = None
         self._thresholds: Mapping[str, float] = {}
         self._minutes: dict[int, Minute] = {}
@@ -64,12 +64,13 @@ class WithOxygen(Scorer):
             raise InputError(f"oxygen after {self._taken_s:.3f} s is not in time order")
         self._taken_s = max(self._taken_s, end_of(samples))
         if not self._oxygen:
+            from eupnea.scoring.oxygen import OxygenScorer
+
             name = self._signal.name
-            model = self._brief.beside_models.get(name) or load_model(signal=name)
-            own = replace(self._brief, model=model, signal=self._signal)
-            self._oxygen = load(self._signal.family.scorer)(own, self._signal.may_lag_s)
+            model = self._config.beside_models.get(name) or load_model(signal=name)
+            own = replace(self._config, model=model, signal=self._signal)
+            self._oxygen = OxygenScorer(own, self._signal.may_lag_s)
             self._thresholds = model.card.thresholds
-        assert self._oxygen
         self._oxygen.add(samples)
 
     def push(self, chunk: Chunk) -> Iterator[Body]:
@@ -176,13 +177,13 @@ class WithOxygen(Scorer):
         probability = fuse(own.apnea_probability, probability, self._weights())
         apnea, asleep = probability >= 0.5, own.asleep
         if own.sleep_probability is not None:
-            line = self._brief.model.card.thresholds.get("sleep", 0.5)
+            line = self._config.model.card.thresholds.get("sleep", 0.5)
             asleep = apnea or own.sleep_probability >= line
         return replace(minute, apnea_probability=probability, apnea=apnea, asleep=asleep)
 
     def _weights(self) -> tuple[float, float, float]:
         """Where none were fitted: the mean of the logits, each measured from its threshold."""
-        card = self._brief.model.card
+        card = self._config.model.card
         lines = (card.thresholds.get("minute", 0.5), self._thresholds["minute"])
         plain = (0.5, 0.5, -sum(map(logit, lines)) / 2)
         main, oxygen, bias = map(self._thresholds.get, weight_names(card.signal), plain)

@@ -12,7 +12,7 @@ from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Oximetry, end_of
 from eupnea.scoring.desaturations import Desaturations
 from eupnea.scoring.evidence import NightEvidence, OxygenEvidence
-from eupnea.scoring.scorer import Brief, Scorer
+from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 
 _VALID_NEEDED_S = 30
@@ -34,11 +34,11 @@ class _Sums:
 class OxygenScorer(Scorer):
     """Beside another signal, each decision is stamped `lag_s` later than it could be alone."""
 
-    def __init__(self, brief: Brief, lag_s: float = 0) -> None:
-        self._signal, self._alerts, self._model = brief.signal, brief.alerts, brief.model
+    def __init__(self, config: ScorerConfig, lag_s: float = 0) -> None:
+        self._signal, self._alerts, self._model = config.signal, config.alerts, config.model
         self._lag_s, self.beside = lag_s, {}
         self._cleaner, self._front_end = OxygenCleaner(), OxygenFrontEnd()
-        self._stepper, self._desaturations = Stepper(brief.model), Desaturations()
+        self._stepper, self._desaturations = Stepper(config.model), Desaturations()
         self._seconds: list[Second] = []
         self._minutes: dict[int, _Sums] = defaultdict(_Sums)
         self._tally, self._night = Tally(), _Sums()

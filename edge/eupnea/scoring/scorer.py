@@ -6,14 +6,16 @@ from typing import Any, Protocol
 
 from eupnea.inference.model import Model
 from eupnea.messages import Body, State
-from eupnea.samples import Chunk, Samples, Tick
+from eupnea.samples import Chunk
 from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.evidence import NightEvidence
-from eupnea.signals import Signal, load
+from eupnea.signals import Signal
 
 
 @dataclass(frozen=True, kw_only=True)
-class Brief:
+class ScorerConfig:
+    """What a scorer is made with."""
+
     model: Model
     signal: Signal
     alerts: Alerts | None
@@ -22,15 +24,17 @@ class Brief:
 
 
 class Scorer(Protocol):
-    beside: Mapping[type[Samples], Callable[[Any], None]]
-    """What takes the samples of each stream beside the main one. They decide nothing by coming."""
+    """Turns one night's samples into minutes and events."""
+
+    beside: Mapping[str, Callable[[Any], None]]
+    """By signal, what buffers the samples of other streams. They send no message by themselves."""
     is_trusted: bool = True
     """False where a calm minute proves nothing."""
 
-    def __init__(self, brief: Brief) -> None: ...
+    def __init__(self, config: ScorerConfig) -> None: ...
 
     def push(self, chunk: Chunk) -> Iterable[Body]:
-        """The main stream, which moves time on. It gets no further than its bodies are read."""
+        """Scores the main stream, which moves time on. It gets no further than it is iterated."""
 
     def finish(self, end_s: float) -> Iterable[Body]:
         """Decide the last minutes as if a gap followed."""
@@ -41,31 +45,5 @@ class Scorer(Protocol):
         """What the night showed, once it is finished."""
 
     def confirm_event(self) -> None:
-        """Another signal has proved one of its possible events."""
-        raise NotImplementedError
-
-
-class Converter(Protocol):
-    """A causal step before a front end, such as from ECG to beats."""
-
-    latency_s: float
-
-    def push(self, chunk: Chunk) -> Chunk: ...
-
-    def flush(self, end_s: float) -> Chunk:
-        """What was still waiting for later samples when the night ended."""
-
-
-class _Unchanged:
-    latency_s: float = 0
-
-    def push(self, chunk: Chunk) -> Chunk:
-        return chunk
-
-    def flush(self, end_s: float) -> Chunk:
-        return Tick(end_s)
-
-
-def converter_for(signal: Signal) -> Converter:
-    converter: Converter = load(signal.converter)() if signal.converter else _Unchanged()
-    return converter
+        """Counts one of its possible events as sure, since another signal has proved it."""
+        raise TypeError(f"{type(self).__name__} has no possible events")

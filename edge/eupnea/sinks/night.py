@@ -9,10 +9,22 @@ from math import inf
 import numpy as np
 
 from eupnea.detector import Detector
+from eupnea.frontend.by_signal import CONVERTERS
 from eupnea.messages import Event, Message, Minute, Summary
-from eupnea.samples import Chunk, Oximetry, Samples, Tick, Wave, concatenate, end_of, shifted
+from eupnea.samples import (
+    SAMPLE_TYPES,
+    Chunk,
+    Oximetry,
+    Samples,
+    Tick,
+    Wave,
+    concatenate,
+    end_of,
+    shifted,
+)
 from eupnea.settings import Settings
-from eupnea.signals import OXYGEN, SIGNALS, Look, Signal, load
+from eupnea.signals import OXYGEN, SIGNALS, Look, Signal
+from eupnea.sinks.traces import TRACES
 from eupnea.sinks.weeks import Weeks
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
@@ -81,7 +93,7 @@ class NightView:
 
     def samples(self, from_s: float, to_s: float, signal: str | None = None) -> Samples:
         """One stream as it was recorded; by default the main one."""
-        kind = SIGNALS[signal or self.signal].sample_type
+        kind = SAMPLE_TYPES[signal or self.signal]
         pieces = []
         for chunk in self.chunks(from_s, to_s, kind):
             if not isinstance(chunk, Tick) and isinstance(chunk, kind):
@@ -101,10 +113,12 @@ class NightView:
         samples = self.samples(from_s, to_s)
         if not len(samples.times_s):
             return Wave(np.empty(0), np.empty(0))
-        if converter := self.described.converter:
-            samples = shifted(load(converter)().push(shifted(samples, -from_s)), from_s)
-        trace: Wave = load(self.look.trace)(samples)
-        return trace
+        if converter := CONVERTERS.get(self.signal):
+            converted = converter().push(shifted(samples, -from_s))
+            if isinstance(converted, Tick):
+                return Wave(np.empty(0), np.empty(0))
+            samples = shifted(converted, from_s)
+        return TRACES[self.described.family.model](samples)
 
 
 def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView:

@@ -1,11 +1,13 @@
 """What a person is shown of a signal, and what its last seconds say of the sensor's fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from eupnea.messages import Minute
 from eupnea.samples import Beats, Floats, Oximetry, Wave
+from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN
 from eupnea.wording import UNSCORED
 
 
@@ -39,3 +41,17 @@ def fit_of_belt(_: Floats, minutes: Sequence[Minute]) -> str:
     if reason in ("belt_off", "clipped"):
         return f"The last minute judged {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"
     return "The line should rise and fall with each breath."
+
+
+TRACES: dict[str, Callable[[Any], Wave]] = {
+    HEARTBEATS.model: heart_rate,
+    BREATHING.model: as_recorded,
+    OXYGEN.model: saturation,
+}
+"""By family: from the samples that its front end takes to a wave that a person can read."""
+FITS: dict[str, Callable[[Floats, Sequence[Minute]], str]] = {
+    HEARTBEATS.model: fit_of_strap,
+    BREATHING.model: fit_of_belt,
+    OXYGEN.model: fit_of_oximeter,
+}
+"""By family: says from the trace's last seconds whether the sensor is on properly."""

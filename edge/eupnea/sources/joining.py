@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from eupnea.errors import InputError
-from eupnea.samples import Beats, Chunk, Oximetry, Samples, Tick, concatenate, shifted
-from eupnea.signals import HEARTBEATS, SIGNALS, load
+from eupnea.frontend.by_signal import converter_for
+from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Oximetry, Samples, Tick, concatenate, shifted
+from eupnea.signals import HEARTBEATS, SIGNALS
 from eupnea.sources.pulse_match import find_offset
 from eupnea.sources.recording import Recording, joined
 from eupnea.streams import Stream, interleaved
@@ -112,9 +113,9 @@ def _place(other: Recording, main: Recording) -> _Placed:
 
 def _offset_by_pulse(other: Recording, main: Recording, by_clock_s: float) -> float | None:
     described = SIGNALS[main.signal]
-    if SIGNALS[other.signal].sample_type is not Oximetry or described.family is not HEARTBEATS:
+    if SAMPLE_TYPES[other.signal] is not Oximetry or described.family is not HEARTBEATS:
         return None
-    convert = load(described.converter)().push if described.converter else lambda chunk: chunk
+    convert = converter_for(main.signal).push
     beats = [each for each in map(convert, main.chunks()) if isinstance(each, Beats)]
     return find_offset(concatenate(beats), joined(other, Oximetry), by_clock_s) if beats else None
 

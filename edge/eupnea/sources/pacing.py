@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from eupnea.samples import Chunk, Tick, end_of
-from eupnea.signals import DEFAULT, SIGNALS
+from eupnea.samples import SAMPLE_TYPES, Chunk, Tick, end_of
+from eupnea.signals import DEFAULT
 
 _POLL_S = 0.05
 
@@ -22,9 +22,7 @@ def paced(
     """Yields at least every 50 ms, in gaps too, so that the consumer can stop promptly."""
     began = clock()
     for chunk in chunks:
-        if not isinstance(
-            chunk, (Tick, SIGNALS[signal].sample_type)
-        ):  # the main signal sets the pace
+        if not isinstance(chunk, (Tick, SAMPLE_TYPES[signal])):  # the main signal sets the pace
             yield chunk
             continue
         while (now_s := (clock() - began) * speed) < end_of(chunk):

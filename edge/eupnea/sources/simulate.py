@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea.samples import Beats, Floats, Motion, Oximetry, Wave
+from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN
 from eupnea.sources.recording import Recording, in_pieces, joined
 
 _CYCLE_S = 90 * 60
@@ -151,3 +152,10 @@ def simulate_position(*, seed: int = 0, hours: float = 8, severity: float = 0.45
     events = np.bincount((np.array(onsets_s) // _SPELL_S).astype(int), minlength=spells[-1] + 1)
     on_back = rng.random(len(events)) < np.where(events > 8, 0.75, 0.25)
     return Motion(times_s, np.where(on_back[spells, None], (0.0, 0, 1000), (0.0, 1000, 0)))
+
+
+SIMULATORS = {
+    HEARTBEATS.model: simulate_beats,
+    BREATHING.model: simulate_belt,
+    OXYGEN.model: simulate_oxygen,
+}

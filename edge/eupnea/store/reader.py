@@ -4,12 +4,13 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from itertools import chain
 from math import inf
 from pathlib import Path
 
 from eupnea.errors import DamagedStoreError, InputError, StoreError
 from eupnea.messages import Message, Summary
-from eupnea.samples import Chunk, Samples
+from eupnea.samples import SAMPLE_TYPES, Chunk, Samples
 from eupnea.signals import SIGNALS
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
@@ -90,10 +91,11 @@ class Store:
 
     def replay(self, night: NightRow, signal: str, beside: Sequence[Stream]) -> Iterator[Chunk]:
         main, *others = (
-            self.samples(night.id, of=SIGNALS[name].sample_type)
+            self.samples(night.id, of=SAMPLE_TYPES[name])
             for name in (signal, *(each.signal for each in beside))
         )
-        return interleaved(main, others, end_s=night.reached_s)
+        # The others can be ahead of the time reached, and a resumed night needs that too.
+        return chain(interleaved(main, others, end_s=night.reached_s), *others)
 
     def beside(self, night: NightRow) -> tuple[Stream, ...]:
         """The streams besides the main one. Where no row names a sensor, it is the night's own."""
@@ -108,7 +110,7 @@ class Store:
         return tuple(
             Stream(signal, *named.get(signal, own))
             for signal in SIGNALS[night.signal].family.beside
-            if KINDS[SIGNALS[signal].sample_type] in kinds
+            if KINDS[SAMPLE_TYPES[signal]] in kinds
         )
 
     def streams(self) -> dict[str, Stream]:

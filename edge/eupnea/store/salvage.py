@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from eupnea.messages import Message, Summary
+from eupnea.samples import SAMPLE_TYPES
 from eupnea.signals import SIGNALS
 from eupnea.store.database import EARLIER_PAGE_BYTES, PAGE_BYTES, open_to_read, schema
 from eupnea.store.faults import UNREADABLE
@@ -212,5 +213,5 @@ def _signal_of(old: sqlite3.Connection, last: Message) -> str | None:
     if isinstance(last.body, Summary):
         return last.body.signal
     kinds = _rows(old, "SELECT DISTINCT kind FROM samples WHERE night = ?", last.night)
-    live = (each for each in SIGNALS.values() if each.intake)
-    return next((each.name for each in live if (KINDS[each.sample_type],) in kinds), None)
+    live = (each for each in SIGNALS.values() if each.is_live)
+    return next((each.name for each in live if (KINDS[SAMPLE_TYPES[each.name]],) in kinds), None)

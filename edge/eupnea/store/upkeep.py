@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 
 from eupnea.errors import DamagedStoreError, StoreError
@@ -44,16 +45,20 @@ def inspect(store: Store, writer: StoreWriter, topic_root: str) -> None:
     writer.checking.start()
 
 
-def apply_retention(store: Store, writer: StoreWriter, keep: int, sensor: Sensor) -> None:
-    """By count and not by age, so that no wrong clock can empty the store. 0 keeps all.
+def apply_retention(
+    store: Store, writer: StoreWriter, keep: int, sensors: Sequence[Sensor]
+) -> None:
+    """Deletes all but the newest `keep` nights of these sensors. 0 keeps all.
 
-    Other sensors' nights may be another person's, and are left alone.
+    It goes by count and not by age, so that no wrong clock can empty the store. Other sensors'
+    nights may be another person's, and are left alone.
     """
     if not keep:
         return
     with suppress(StoreError):
         finished = [row for row in store.nights() if row.origin == "live" and row.finished]
-        own = [row for row in finished if is_same(row.sensor, (sensor.address, sensor.name))]
+        known = [(sensor.address, sensor.name) for sensor in sensors]
+        own = [row for row in finished if any(is_same(row.sensor, each) for each in known)]
         for row in own[:-keep]:
             log.info("Deleting the night %s, as keep_nights is %d.", row.id, keep)
             writer.delete_night(row.id)

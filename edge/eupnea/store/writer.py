@@ -44,7 +44,7 @@ class StoreWriter:
         self._nights[row.id] = row
 
     def add_stream(self, night: str, stream: Stream) -> None:
-        """One beside the main stream, which the night's own row describes."""
+        """Names the sensor of a further stream. The night's own row names the main one."""
         self.add_statement(
             "INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?, ?)", (night, *astuple(stream))
         )
@@ -60,6 +60,11 @@ class StoreWriter:
                     "INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?)",
                     (message.night, message.seq, message.body.type, message.to_json()),
                 )
+
+    def delete_results(self, night: str) -> None:
+        """Deletes a night's minutes and events, for it to be scored anew."""
+        sql = "DELETE FROM messages WHERE night = ? AND type IN ('minute', 'event')"
+        self.add_statement(sql, (night,))
 
     def delete_night(self, night: str) -> None:
         for sql in DELETE_NIGHT.values():

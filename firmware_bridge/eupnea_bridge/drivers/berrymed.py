@@ -3,10 +3,10 @@
 import re
 from math import inf
 
-from eupnea_bridge.readings import Saturation
+from eupnea_bridge.driver import Advert, Driver
+from eupnea_bridge.readings import RawPacket, Saturation
 from eupnea_bridge.session import Session
 
-NAMES = r"BerryMed"
 PACKETS = "49535343-1e4d-4bd9-ba61-23c647249616"
 _PACKET = re.compile(rb"[\x80-\xff][\x00-\x7f]{4}")
 _NO_SIGNAL, _UNPLUGGED, _NO_FINGER, _PULSE_BIT_7 = 0x10, 0x20, 0x10, 0x40
@@ -36,5 +36,19 @@ class Thinner:
         return parse_packet(packets[len(packets) // 2], at_s)
 
 
-async def start(session: Session) -> None:
-    await session.listen(PACKETS, Thinner().add)
+class BerryMed(Driver):
+    kind, title, signal = "berrymed", "BerryMed oximeter", Saturation.signal
+    sleeps_when_left = True
+
+    def __init__(self) -> None:
+        self._thinner = Thinner()
+
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        return "berrymed" in advert.name.lower()
+
+    async def start(self, session: Session) -> None:
+        await session.subscribe(PACKETS)
+
+    def decode(self, packet: RawPacket) -> Saturation | None:
+        return self._thinner.add(packet.data, packet.arrival_s)

@@ -2,8 +2,10 @@
 
 import struct
 
+from eupnea_bridge.driver import Advert, Driver
+from eupnea_bridge.drivers import polar
 from eupnea_bridge.errors import PacketError
-from eupnea_bridge.readings import Heartbeats
+from eupnea_bridge.readings import Acceleration, Heartbeats, Packet, RawPacket
 from eupnea_bridge.session import Session
 
 SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
@@ -26,5 +28,25 @@ def parse_measurement(packet: bytes, arrival_s: float = 0.0) -> Heartbeats:
     )
 
 
-async def start(session: Session) -> None:
-    await session.listen(MEASUREMENT, parse_measurement)
+class Strap(Driver):
+    kind, title, signal = "strap", "heart-rate strap", Heartbeats.signal
+
+    def __init__(self) -> None:
+        self._polar_scale = 1.0
+
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        return SERVICE in advert.services  # many advertise no brand
+
+    async def start(self, session: Session) -> None:
+        await session.subscribe(MEASUREMENT)
+
+    def decode(self, packet: RawPacket) -> Packet | None:
+        if packet.source == MEASUREMENT:
+            return parse_measurement(packet.data, packet.arrival_s)
+        if packet.source == polar.DATA:
+            frame = polar.parse_frame(packet.data, self._polar_scale)
+            return Acceleration(packet.arrival_s, polar.RATE_HZ, frame.milli_g)
+        if packet.source == polar.CONTROL and packet.data[:2] == b"\xf0" + polar.START[:1]:
+            self._polar_scale = polar.parse_response(packet.data).scale
+        return None

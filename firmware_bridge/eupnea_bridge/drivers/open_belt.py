@@ -3,12 +3,15 @@
 import struct
 from dataclasses import dataclass
 
+from eupnea_bridge.driver import Advert, Driver
 from eupnea_bridge.errors import PacketError
-from eupnea_bridge.readings import BeltSamples
+from eupnea_bridge.readings import BeltSamples, RawPacket
 from eupnea_bridge.session import Session
 
 SERVICE = "e0b70001-5a3c-4d6e-9f21-7c8b2a4d1e90"
 SAMPLES = "e0b70002-5a3c-4d6e-9f21-7c8b2a4d1e90"
+LINE = "line"
+"""In a capture, the source of a packet that came as a line of text."""
 _LONGEST_LOSS_S = 10
 
 
@@ -63,6 +66,24 @@ class Sequencer:
         return BeltSamples(at_s, packet.rate_hz, packet.values, lost)
 
 
-async def start(session: Session) -> None:
-    sequencer = Sequencer()
-    await session.listen(SAMPLES, lambda packet, at_s: sequencer.accept(parse_packet(packet), at_s))
+class OpenBelt(Driver):
+    kind, title, signal = "open-belt", "home-made belt", BeltSamples.signal
+    rest_s = 450
+
+    def __init__(self, line_rate_hz: float | None = None) -> None:
+        """`line_rate_hz` is the rate of lines that hold only samples."""
+        self._sequencer, self._line_rate_hz = Sequencer(), line_rate_hz
+
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        return SERVICE in advert.services
+
+    async def start(self, session: Session) -> None:
+        await session.subscribe(SAMPLES)
+
+    def decode(self, packet: RawPacket) -> BeltSamples | None:
+        if packet.source == LINE:
+            parsed = parse_line(packet.data.decode(errors="replace"), self._line_rate_hz)
+        else:
+            parsed = parse_packet(packet.data)
+        return self._sequencer.accept(parsed, packet.arrival_s)

@@ -9,7 +9,7 @@ from math import inf
 
 from eupnea_bridge import advice
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import Acceleration, Notice
+from eupnea_bridge.readings import Notice
 from eupnea_bridge.session import FAILURES, Session
 
 CONTROL = "fb005c81-02e7-f387-1cad-8acd2d8df0c8"
@@ -89,17 +89,16 @@ def _undo_deltas(body: bytes) -> list[list[int]]:
 
 
 class Accelerometer:
-    """Outlives connections. An unpaired strap may accept the request and then hang up.
+    """Starts and stops an H10's accelerometer, across connections.
 
-    So may a weak radio make it, though: after several links without a frame it is asked ever
-    later, never not at all.
+    An unpaired strap may accept the request and then hang up, but so may one on a weak link. After
+    several links without a frame it is therefore asked ever later, and never given up.
     """
 
     def __init__(self) -> None:
         self._failures = 0
         self._due_s = inf
         self._awaits_frame = self._running = self._told_absent = False
-        self._scale = 1.0
         self._command: Callable[[bytes], Awaitable[Response]] | None = None
 
     def new_link(self, session: Session) -> None:
@@ -138,14 +137,13 @@ class Accelerometer:
     async def _request(self, session: Session) -> None:
         responses: asyncio.Queue[Response] = asyncio.Queue()
 
-        def on_control(packet: bytes, _: float) -> None:
+        def on_control(packet: bytes) -> None:
             if packet[:1] == b"\x01":
                 session.emit(Notice("The strap stopped its accelerometer; beats go on."))
             else:
                 responses.put_nowait(parse_response(packet))
 
-        def on_data(packet: bytes, at_s: float) -> None:
-            session.emit(Acceleration(at_s, RATE_HZ, parse_frame(packet, self._scale).milli_g))
+        def on_data(_: bytes) -> None:
             self._failures, self._awaits_frame = 0, False
 
         async def command(request: bytes) -> Response:
@@ -164,4 +162,4 @@ class Accelerometer:
             response = await command(START)
         if response.status:
             raise BridgeError(f"Its status is {response.status}.")
-        self._scale, self._command, self._running = response.scale, command, True
+        self._command, self._running = command, True

@@ -2,8 +2,9 @@
 
 import struct
 
+from eupnea_bridge.driver import Advert, Driver
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import Saturation
+from eupnea_bridge.readings import RawPacket, Saturation
 from eupnea_bridge.session import Session
 
 SERVICE = "00001822-0000-1000-8000-00805f9b34fb"
@@ -47,7 +48,20 @@ def parse_measurement(packet: bytes, arrival_s: float = 0.0) -> Saturation:
     return Saturation.of(arrival_s, percent, pulse, worn=worn)
 
 
-async def start(session: Session) -> None:
-    if not session.has(CONTINUOUS):
-        raise BridgeError("This oximeter gives only spot checks; a night needs a continuous one.")
-    await session.listen(CONTINUOUS, parse_measurement)
+class PulseOximeter(Driver):
+    kind, title, signal = "pulse-oximeter", "pulse oximeter", Saturation.signal
+    sleeps_when_left = True
+
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        return SERVICE in advert.services
+
+    async def start(self, session: Session) -> None:
+        if not session.has(CONTINUOUS):
+            raise BridgeError(
+                "This oximeter gives only spot checks; a night needs a continuous one."
+            )
+        await session.subscribe(CONTINUOUS)
+
+    def decode(self, packet: RawPacket) -> Saturation:
+        return parse_measurement(packet.data, packet.arrival_s)

@@ -3,8 +3,9 @@
 import asyncio
 import struct
 
+from eupnea_bridge.driver import Advert, Driver
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import BeltSamples
+from eupnea_bridge.readings import BeltSamples, RawPacket
 from eupnea_bridge.session import Session
 
 SERVICE = "d91714ef-28b9-4f91-ba16-f0d9a604f112"
@@ -78,58 +79,62 @@ class Reassembler:
         return packet
 
 
-class _Client:
-    def __init__(self, session: Session) -> None:
-        self._session = session
+class VernierBelt(Driver):
+    kind, title, signal = "vernier", "Vernier respiration belt", BeltSamples.signal
+    rest_s = 450
+
+    def __init__(self) -> None:
         self._reassembler = Reassembler()
         self._replies: asyncio.Queue[bytes] = asyncio.Queue()
-        self._counter = 0xFF
-        self.channel = 1
+        self._counter, self._channel = 0xFF, 1
 
-    def on_piece(self, piece: bytes, at_s: float) -> None:
-        if not (packet := self._reassembler.add(piece, at_s)):
-            return
-        if packet[0] != MEASUREMENT:
-            self._replies.put_nowait(packet)
-        elif values := parse_measurement(packet, self.channel):
-            self._session.deliver(BeltSamples(at_s, RATE_HZ, values))
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        return advert.name.startswith(NAME_PREFIX)
 
-    async def send(self, command: bytes) -> None:
+    async def start(self, session: Session) -> None:
+        await session.subscribe(RESPONSES)
+        await self._ask(session, INIT)
+        session.on_leaving(lambda: self._send(session, DISCONNECT))
+        await self._ask(session, STATUS)
+        await self._ask(session, DEVICE_INFO)
+        session.receive(CHOSEN_CHANNEL, bytes([await self._find_force_channel(session)]))
+        await self._ask(session, set_period(1_000_000 // RATE_HZ))
+        session.on_leaving(lambda: self._ask(session, STOP))
+        await self._ask(session, start_channel(self._channel))
+        session.ask_battery = lambda: self._battery(session)
+
+    def decode(self, packet: RawPacket) -> BeltSamples | None:
+        if packet.source == CHOSEN_CHANNEL:
+            self._channel = next(iter(packet.data), self._channel)
+        elif whole := self._reassembler.add(packet.data, packet.arrival_s):
+            if whole[0] != MEASUREMENT:
+                self._replies.put_nowait(whole)
+            elif values := parse_measurement(whole, self._channel):
+                return BeltSamples(packet.arrival_s, RATE_HZ, values)
+        return None
+
+    async def _send(self, session: Session, command: bytes) -> None:
         self._counter = (self._counter - 1) % 256
         framed = frame_command(command, self._counter)
         for at in range(0, len(framed), _PIECE):
-            await self._session.write(COMMANDS, framed[at : at + _PIECE], response=False)
+            await session.write(COMMANDS, framed[at : at + _PIECE], response=False)
 
-    async def ask(self, command: bytes) -> bytes:
+    async def _ask(self, session: Session, command: bytes) -> bytes:
         while not self._replies.empty():  # late answers to earlier commands
             self._replies.get_nowait()
-        await self.send(command)
-        async with asyncio.timeout(self._session.limits.call_s):
+        await self._send(session, command)
+        async with asyncio.timeout(session.limits.call_s):
             return await self._replies.get()
 
-    async def battery(self) -> int | None:
-        return next(iter((await self.ask(STATUS))[16:17]), None)
+    async def _battery(self, session: Session) -> int | None:
+        return next(iter((await self._ask(session, STATUS))[16:17]), None)
 
-    async def find_force_channel(self) -> int:
-        mask = int.from_bytes((await self.ask(CHANNELS))[6:10], "little")
+    async def _find_force_channel(self, session: Session) -> int:
+        mask = int.from_bytes((await self._ask(session, CHANNELS))[6:10], "little")
         for channel in (bit for bit in range(32) if mask >> bit & 1):
-            if b"force" in (await self.ask(channel_info(channel)))[14:74].lower():
+            if b"force" in (await self._ask(session, channel_info(channel)))[14:74].lower():
                 return channel
         if mask & 2:  # its usual place, should the name differ
             return 1
         raise BridgeError("this Go Direct sensor has no force channel")
-
-
-async def start(session: Session) -> None:
-    client = _Client(session)
-    await session.subscribe(RESPONSES, client.on_piece)
-    await client.ask(INIT)
-    session.on_leaving(lambda: client.send(DISCONNECT))
-    await client.ask(STATUS)
-    await client.ask(DEVICE_INFO)
-    client.channel = await client.find_force_channel()
-    session.note_raw(CHOSEN_CHANNEL, bytes([client.channel]), session.clock.steady_s())
-    await client.ask(set_period(1_000_000 // RATE_HZ))
-    session.on_leaving(lambda: client.ask(STOP))
-    await client.ask(start_channel(client.channel))
-    session.ask_battery = client.battery

@@ -6,11 +6,14 @@ sent stands whole in this file, and none is built from outside data but the hell
 
 import asyncio
 import hashlib
+import re
 import struct
 from dataclasses import dataclass
 
+from eupnea_bridge.driver import Advert, Driver
+from eupnea_bridge.drivers import heart_rate
 from eupnea_bridge.errors import BridgeError, PacketError
-from eupnea_bridge.readings import Saturation
+from eupnea_bridge.readings import RawPacket, Saturation
 from eupnea_bridge.session import Session
 
 SERVICE = "14839ac4-7d7e-415c-9a42-167340cf2339"
@@ -19,6 +22,7 @@ REPLIES = "0734594a-a8e7-4b1a-a6b1-cd5243059a57"
 S_SERVICE, S_REQUESTS, S_REPLIES = (f"e8fb000{n}-a14b-98f9-831b-4e2941d01248" for n in (1, 2, 3))
 NAMES = r"O2Ring|Checkme.?O2|CheckO2|SleepU|SleepO2|WearO2|Oxylink|KidsO2|BabyO2"
 S_NAMES = r"S8-AW|O2Ring.?S\b|SHQO2Pro|T8520"
+_EMAY_SERVICE = "0000ff12-0000-1000-8000-00805f9b34fb"  # it shares a name with a Viatom
 
 _POLL = bytes.fromhex("aa 17 e8 00 00 00 00 1b")
 _S_SETUP = bytes.fromhex("a5 10 ef 00 00 01 00 00 07")
@@ -128,17 +132,43 @@ class RingS:
         return reading
 
 
-async def start(session: Session) -> None:
-    """By the services and not the name: an O2Ring-S may list the old one too, and ignore it."""
-    if not session.has(S_REPLIES):
-        await session.listen(REPLIES, Ring().add)
-        session.poll(REQUESTS, _POLL, every_s=2)
-        return
-    await session.listen(S_REPLIES, (ring := RingS()).add)
-    greeting = hello(int(session.clock.wall_s()))
-    await session.write_in_pieces(S_REQUESTS, greeting)
-    await asyncio.sleep(_HELLO_WAIT_S)
-    if ring.is_encrypted:
-        raise BridgeError(_ENCRYPTED)
-    await session.write_in_pieces(S_REQUESTS, _S_SETUP)
-    session.poll(S_REQUESTS, _S_POLL, every_s=1)
+class O2Ring(Driver):
+    """Either generation. Its services tell which, whatever its name says."""
+
+    kind, title, signal = "o2ring", "Viatom or Wellue oximeter", Saturation.signal
+    sleeps_when_left = True
+
+    def __init__(self) -> None:
+        self._first, self._second = Ring(), RingS()
+
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        services = advert.services
+        is_named = re.search(NAMES, advert.name, re.IGNORECASE) and _EMAY_SERVICE not in services
+        return bool(is_named) or (SERVICE in services and heart_rate.SERVICE not in services)
+
+    async def start(self, session: Session) -> None:
+        if not session.has(S_REPLIES):  # an O2Ring-S may list the old service too, and ignore it
+            await session.subscribe(REPLIES)
+            session.poll(REQUESTS, _POLL, every_s=2)
+            return
+        await session.subscribe(S_REPLIES)
+        await session.write_in_pieces(S_REQUESTS, hello(int(session.clock.wall_s())))
+        await asyncio.sleep(_HELLO_WAIT_S)
+        if self._second.is_encrypted:
+            raise BridgeError(_ENCRYPTED)
+        await session.write_in_pieces(S_REQUESTS, _S_SETUP)
+        session.poll(S_REQUESTS, _S_POLL, every_s=1)
+
+    def decode(self, packet: RawPacket) -> Saturation | None:
+        ring = self._second if packet.source == S_REPLIES else self._first
+        return ring.add(packet.data, packet.arrival_s)
+
+
+class O2RingS(O2Ring):
+    kind, title = "o2ring-s", "O2Ring-S oximeter"
+    changes_address = True
+
+    @staticmethod
+    def matches(advert: Advert) -> bool:
+        return S_SERVICE in advert.services or bool(re.search(S_NAMES, advert.name))

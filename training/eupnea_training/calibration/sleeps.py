@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eupnea.samples import Floats, Samples, Wave
-from eupnea.signals import SIGNALS
+from eupnea.samples import SAMPLE_TYPES, Floats, Samples, Wave
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
 from eupnea_training.belt.validation import channels_of
@@ -76,7 +75,7 @@ def _channels(night: Night, families: Sequence[str]) -> list[Channel]:
     ]
     if "belt" in families and breathes(night):
         recordings += [r for r in channels_of(night).values() if r.signal in ("belt", "flow")]
-    found = [Channel(r.signal, joined(r, SIGNALS[r.signal].sample_type), night) for r in recordings]
+    found = [Channel(r.signal, joined(r, SAMPLE_TYPES[r.signal]), night) for r in recordings]
     return found + [as_pressure(each) for each in found if each.signal == "flow"]
 
 

@@ -4,19 +4,21 @@ import getpass
 import os
 import secrets
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from urllib.parse import unquote, urlsplit
 
 from eupnea.errors import EupneaError, UsageError
-from eupnea.live.choosing import SCAN_S, describe_sensor
+from eupnea.live.asking import describe_sensor
+from eupnea.live.roles import MAIN, ROLES, Role
 from eupnea.running import checks
 from eupnea.running.setting_up import preview
 from eupnea.settings import Settings
 from eupnea.sinks.mqtt.broker import broker_from
-from eupnea.sinks.pages.server import SHORTEST_TOKEN
+from eupnea.web.guards import SHORTEST_TOKEN
+from eupnea_bridge import scanning
 from eupnea_bridge.errors import BridgeError
-from eupnea_bridge.scanning import Finder
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import Sensor
 
 Changes = dict[str, str | bool | None]
 NONE = "none"
@@ -24,10 +26,9 @@ NONE = "none"
 
 @dataclass(frozen=True, kw_only=True)
 class Given:
-    """By flags; None where nothing was said."""
+    """The answers that flags give; None where nothing was said."""
 
-    device: str | None
-    oximeter: str | None
+    sensors: Mapping[Role, str | None]
     pacemaker: bool | None
     mqtt: str | None
     mqtt_user: str | None
@@ -37,6 +38,10 @@ class Given:
     attended: bool
 
 
+def _has_own_role(sensor: Sensor) -> bool:
+    return any(role.signal == sensor.signal for role in ROLES)
+
+
 class Interview:
     def __init__(self, settings: Settings, given: Given) -> None:
         self._settings, self._given = settings, given
@@ -44,11 +49,10 @@ class Interview:
 
     def changes(self) -> Changes:
         given, settings = self._given, self._settings
-        main, changes = self._sensor("device", given.device)
-        if main and KINDS[main.kind].is_oximeter:
-            changes["oximeter"] = None
-        else:
-            changes |= self._sensor("oximeter", given.oximeter)[1]
+        main, changes = self._sensor(MAIN)
+        for role in ROLES[1:]:
+            is_filled = main and main.signal == role.signal
+            changes |= {role.setting: None} if is_filled else self._sensor(role)[1]
         question = "Do you have a pacemaker? It can hide apnea from the heartbeat."
         changes["pacemaker"] = self._agrees(question, settings.pacemaker, given.pacemaker)
         changes |= {"name": given.name} if given.name else {}
@@ -72,67 +76,65 @@ class Interview:
         if self._seen is None:
             print("Looking for sensors. Wear yours, and close its phone app.", flush=True)
             try:
-                self._seen = Finder(self._settings.adapter).scan(SCAN_S)
+                self._seen = scanning.scan(self._settings.adapter)
             except BridgeError as error:
                 print(error)
                 self._seen = []
         return self._seen
 
-    def _candidates(self, setting: str, wanted: str | None) -> list[Sensor]:
-        seen = [s for s in self._in_range() if setting == "device" or KINDS[s.kind].is_oximeter]
-        if wanted:
-            return [
-                s
-                for s in seen
-                if wanted.upper() == s.address or wanted.casefold() in s.name.casefold()
-            ]
-        return sorted(seen, key=lambda each: KINDS[each.kind].is_oximeter)
+    def _candidates(self, role: Role, wanted: str | None) -> list[Sensor]:
+        seen = [each for each in self._in_range() if role.signal in (None, each.signal)]
+        if not wanted:
+            return sorted(seen, key=_has_own_role)
+        name = wanted.casefold()
+        return [s for s in seen if wanted.upper() == s.address or name in s.name.casefold()]
 
-    def _sensor(self, setting: str, wanted: str | None) -> tuple[Sensor | None, Changes]:
-        """Its address is written, since a partner's may have the same name."""
+    def _sensor(self, role: Role) -> tuple[Sensor | None, Changes]:
+        """Chooses a role's sensor. Its address is written, as a partner's may share its name."""
+        setting, wanted = role.setting, self._given.sensors[role]
         if wanted in (NONE, "-"):
             return None, {setting: None if wanted == NONE else wanted}
         if not self._given.attended:
-            return self._unattended(setting, wanted)
-        while found := self._candidates(setting, wanted) or self._looks_again(setting, wanted):
-            sensor = found[0] if wanted and len(found) == 1 else self._pick(setting, found)
+            return self._unattended(role, wanted)
+        while found := self._candidates(role, wanted) or self._looks_again(role, wanted):
+            sensor = found[0] if wanted and len(found) == 1 else self._pick(role, found)
             if not sensor:
-                return None, {setting: None} if setting == "oximeter" else {}
+                return None, {} if role is MAIN else {setting: None}
             if self._agrees("Is that yours?", self._shows(sensor)):
                 return sensor, {setting: sensor.address}
             wanted = None
         return None, {setting: wanted} if wanted else {}
 
-    def _looks_again(self, setting: str, wanted: str | None) -> list[Sensor]:
-        while (setting == "device" or wanted) and self._agrees("None found. Look again?", True):
+    def _looks_again(self, role: Role, wanted: str | None) -> list[Sensor]:
+        while (role is MAIN or wanted) and self._agrees("None found. Look again?", True):
             self._seen = None
-            if found := self._candidates(setting, wanted):
+            if found := self._candidates(role, wanted):
                 return found
         return []
 
-    def _pick(self, setting: str, found: list[Sensor]) -> Sensor | None:
+    def _pick(self, role: Role, found: list[Sensor]) -> Sensor | None:
         for number, sensor in enumerate(found, 1):
             print(f"{number}. {describe_sensor(sensor)}")
-        question = "Which is your sensor?" if setting == "device" else "An oximeter beside it?"
         choices = {str(number): each for number, each in enumerate([None, *found])}
         choices |= {"": found[0]} if len(found) == 1 else {}
-        while (answer := self._ask(f"{question} Type its number, or 0 for none:")) not in choices:
+        question = f"{role.question} Type its number, or 0 for none:"
+        while (answer := self._ask(question)) not in choices:
             pass
         return choices[answer]
 
-    def _unattended(self, setting: str, wanted: str | None) -> tuple[Sensor | None, Changes]:
-        if not wanted and (setting == "oximeter" or self._settings.device):
+    def _unattended(self, role: Role, wanted: str | None) -> tuple[Sensor | None, Changes]:
+        if not wanted and (role is not MAIN or self._settings.device):
             return None, {}
-        found = self._candidates(setting, wanted)
-        found = [each for each in found if not KINDS[each.kind].is_oximeter] or found
+        found = self._candidates(role, wanted)
+        found = [each for each in found if not _has_own_role(each)] or found
         if len(found) > 1:
             listed = ", ".join(map(str, found))
-            raise UsageError(f"several sensors fit: {listed}\nName one with --{setting}.")
+            raise UsageError(f"several sensors fit: {listed}\nName one with --{role.setting}.")
         if not found:
             print(f"{wanted or 'A sensor'} is not in range now, so it could not be tried.")
-            return None, {setting: wanted} if wanted else {}
+            return None, {role.setting: wanted} if wanted else {}
         self._shows(found[0])
-        return found[0], {setting: found[0].address}
+        return found[0], {role.setting: found[0].address}
 
     def _shows(self, sensor: Sensor) -> bool:
         if not self._given.preview_s:

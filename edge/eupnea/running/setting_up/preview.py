@@ -1,15 +1,14 @@
 """A few seconds of a sensor's signal, by which someone can tell that it is theirs."""
 
-import threading
 import time
 from contextlib import suppress
 from queue import Empty, Queue
 
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import PAIRING_NOW, SensorLink
+from eupnea_bridge.radio import Radio
 from eupnea_bridge.readings import BeltSamples, Heartbeats, LinkChange, Reading, Saturation
 from eupnea_bridge.sensors import Sensor
-from eupnea_bridge.session import Limits
 
 _FIRST_READING_S = 30
 _LINE_EVERY_S = 0.45
@@ -17,13 +16,10 @@ _BAR = 40
 
 
 def show(sensor: Sensor, adapter: str | None, seconds: float) -> bool:
-    """Whether it gave a usable signal."""
+    """Prints a sensor's signal for some seconds. True if it was usable."""
     waiting: Queue[Reading] = Queue()
-    link, leave = (
-        SensorLink(sensor, waiting.put, Clock(), Limits(), adapter=adapter, may_pair=True),
-        threading.Event(),
-    )
-    (thread := threading.Thread(target=link.follow, args=[leave], daemon=True)).start()
+    radio = Radio(adapter)
+    radio.add(SensorLink(sensor, waiting.put, Clock(), radio.limits, may_pair=True))
     until_s, shown_s, usable = time.monotonic() + _FIRST_READING_S, 0.0, False
     levels: list[float] = []
     paired = False
@@ -39,8 +35,7 @@ def show(sensor: Sensor, adapter: str | None, seconds: float) -> bool:
                     shown_s = now_s
                     print(f"  {line}", flush=True)
     finally:
-        leave.set()
-        thread.join()
+        radio.close()
     return usable
 
 

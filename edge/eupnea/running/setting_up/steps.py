@@ -14,7 +14,7 @@ from eupnea.running.setting_up import settings_file
 from eupnea.running.setting_up.interview import Given, Interview
 from eupnea.settings import Settings, load_settings
 from eupnea.sinks.mqtt.home_assistant import entity_ids
-from eupnea.sinks.pages.server import address_of_page
+from eupnea.web.server import address_of_page
 from eupnea.wording import DISCLAIMER
 
 

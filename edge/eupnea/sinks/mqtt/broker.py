@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 
 from eupnea.errors import BrokerError, UsageError
 from eupnea.settings import Settings
@@ -85,6 +85,15 @@ class _TurnedAwayError(BrokerError):
     """In a way that an older version of MQTT might not be."""
 
 
+class _RestfulClient(Client):
+    """Looks at its keep-alive every 5 s. Every second, as paho does, costs more than sending."""
+
+    def loop_forever(
+        self, timeout: float = 5, retry_first_connection: bool = False
+    ) -> MQTTErrorCode:
+        return super().loop_forever(timeout, retry_first_connection)
+
+
 def connect(broker: Broker, client_id: str, prepare: Callable[[Client], None]) -> Client:
     """A connected client with its network thread running. It never reconnects by itself."""
     if broker.tries_mqtt_5:
@@ -112,7 +121,7 @@ def _connect(
     prepare: Callable[[Client], None],
     protocol: MQTTProtocolVersion,
 ) -> Client:
-    client = Client(
+    client = _RestfulClient(
         CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
     )
     client.max_inflight_messages = _IN_FLIGHT

@@ -6,7 +6,7 @@ from typing import Any
 from eupnea.inference.card import read_card
 from eupnea.inference.model import SHIPPED, Model
 from eupnea.messages import Summary
-from eupnea.signals import OXYGEN, SIGNALS, load
+from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN, SIGNALS
 
 _OTHER_MODEL = (
     "This night was scored by a model or a rule other than those that Eupnea now ships, so "
@@ -25,7 +25,7 @@ def error_rates(summary: Summary) -> str:
         has_result and summary.ahi_estimate is None
     ):
         return _OTHER_MODEL
-    sentences = [load(models[model].look.evidence)(card.scores) for model, card in cards.items()]
+    sentences = [MINUTE_ERRORS[models[model].model](card.scores) for model, card in cards.items()]
     measured = [*cards.values()][-1].scores["estimate"]
     main, *beside = summary.signals or [summary.signal]
     sets = ("+".join([name, *beside]) for name in (main, SIGNALS[main].family.model))
@@ -66,3 +66,11 @@ def from_breathing(scores: Mapping[str, Any]) -> str:
         f"{real['chest']['accuracy']:.0%} from the chest. On simulated nights of shallow hypopneas "
         f"it found {shallow['event_recall']:.0%} of the events; on real ones, expect worse."
     )
+
+
+MINUTE_ERRORS = {
+    HEARTBEATS.model: from_beats,
+    BREATHING.model: from_breathing,
+    OXYGEN.model: from_oxygen,
+}
+"""By family: puts the scores in its shipped card into words."""

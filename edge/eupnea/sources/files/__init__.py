@@ -68,7 +68,7 @@ def _liveliest(first: Recording, path: Path, request: Request) -> Recording:
         with suppress(InputError):
             other = _read_format(path, replace(request, channel=name))
             # Oxygen joins whatever is scored, so it need never take another's place.
-            share = 0 if SIGNALS[other.signal].joiner else live_share(other)
+            share = 0 if SIGNALS[other.signal].is_fused else live_share(other)
             if share * _CLEARLY_LIVELIER > best_share:
                 best, best_share = other, share
     if best is first:

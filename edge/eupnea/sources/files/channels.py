@@ -60,7 +60,7 @@ def signal_of(name: str) -> str | None:
 def joiners_among(names: Sequence[str]) -> tuple[str, ...]:
     """The signals among these channels that are scored beside another."""
     found = dict.fromkeys(filter(None, map(signal_of, names)))
-    return tuple(name for name in found if SIGNALS[name].joiner)
+    return tuple(name for name in found if SIGNALS[name].is_fused)
 
 
 def _rates_of(signal: str) -> tuple[float, float]:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.frontend.breathing import BreathFrontEnd
+from eupnea.frontend.by_signal import CONVERTERS
 from eupnea.frontend.resampling import Resampler
-from eupnea.samples import Floats, Wave, end_of
-from eupnea.signals import SIGNALS, load
+from eupnea.samples import Beats, Floats, Wave, end_of
 from eupnea.sources.recording import Recording
 
 MOSTLY_LIVE = 0.7
@@ -55,8 +55,10 @@ def shows_breathing(recording: Recording) -> bool:
 
 def live_share(recording: Recording) -> float:
     """The share of the recording with a usable signal."""
-    if converter := SIGNALS[recording.signal].converter:
-        found = map(load(converter)().push, recording.chunks())
+    if converter := CONVERTERS.get(recording.signal):
+        found = (
+            each for each in map(converter().push, recording.chunks()) if isinstance(each, Beats)
+        )
         live_s = sum(beats.intervals_s[beats.intervals_s < 2].sum() for beats in found)
     else:
         live_s = _WINDOW_S * sum(breathes.sum() for _, breathes in _windows(recording))

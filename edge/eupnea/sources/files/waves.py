@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Motion, Samples, Wave
+from eupnea.samples import SAMPLE_TYPES, Motion, Samples, Wave
 from eupnea.signals import SIGNALS
 from eupnea.sources.files.cells import to_numbers, ungrouper
 from eupnea.sources.files.channels import check_rate, rate_fits
@@ -47,7 +47,7 @@ def read_wave(
     scale, rate_hz, stamped = find_timing(table, request, signal, time)
     check_rate(table.path, signal, rate_hz)
     ungroupers = [ungrouper(table.sampled(column)) for column in values]
-    has_axes = SIGNALS[signal].sample_type is Motion
+    has_axes = SAMPLE_TYPES[signal] is Motion
     gain = _to_milli_g(table, values) if has_axes else 1
 
     def read(found: Pass) -> Iterator[Samples]:

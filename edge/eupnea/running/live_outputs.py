@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 Opened = TypeVar("Opened")
 
 
-class House:
-    """What it opens is closed with `stack`."""
+class LiveOutputs:
+    """The broker, the page and the terminal. What it opens is closed with `stack`."""
 
     def __init__(
         self, stack: ExitStack, settings: Settings, writer: StoreWriter, *, json: bool
@@ -43,7 +43,7 @@ class House:
                 for message, age_s in self.outbox.left_over(Store(settings.data_dir)):
                     self._publisher.send(message, age_s=age_s)
         if settings.web:
-            from eupnea.sinks.pages.server import serving
+            from eupnea.web.server import serving
 
             self._optional("the page", serving(settings, lambda: self._latest))
         self.view = stack.enter_context(closing(open_view(json=json)))

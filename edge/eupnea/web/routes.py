@@ -1,0 +1,175 @@
+"""What each address of the bedside page shows or does. All but the link comes from the store."""
+
+import secrets
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import numpy as np
+from werkzeug import Request, Response
+from werkzeug.routing import Map, Rule
+
+from eupnea.errors import InputError, UsageError
+from eupnea.messages import State
+from eupnea.settings import Settings
+from eupnea.sinks.export import TABLES, file_name_for, to_csv
+from eupnea.sinks.night import NightView, view_concluded, view_stored
+from eupnea.sinks.pages import render, render_report, render_span
+from eupnea.sinks.traces import FITS
+from eupnea.sinks.weeks import Weeks
+from eupnea.store.copying import copy_night
+from eupnea.store.locks import sensors_in_use
+from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
+from eupnea.store.tagging import change_tags
+from eupnea.tags import SUGGESTED
+from eupnea.web import forms, uploads
+from eupnea.web.guards import see_other
+from eupnea.wording import UNSCORED
+
+_SHORTEST_SPAN_S = 30
+Query = Mapping[str, str]
+
+
+class Routes:
+    def __init__(self, settings: Settings, latest_state: Callable[[], State | None]) -> None:
+        self._settings, self._latest_state = settings, latest_state
+        self._store = Store(settings.data_dir)
+        self.uploads = uploads.Uploads(settings)
+        self._keeping = threading.Lock()
+        self._kept: dict[str, str] = {}
+        self.form_key = secrets.token_urlsafe(16)
+        """In every form of ours. Another site can't read it, and so can't send it."""
+        shown: dict[str, Callable[[Request], Response]] = {
+            "/": self._home,
+            "/live": lambda _: self.page("live.html", **self._live()),
+            "/nights": lambda _: self.page("nights.html", weeks=Weeks.of(self._store)),
+            "/helps": lambda _: self.page("helps.html", weeks=Weeks.of(self._store)),
+            "/add": lambda _: self.page("add.html", uploads=uploads),
+            "/refresh.js": _script,
+            "/touch.js": _script,
+            "/night": self._night,
+            "/report": self._report,
+            "/export": self._export,
+        }
+        changing = {"/tag": self._tag, "/upload": self._upload, "/keep": self._keep_upload}
+        rules = [Rule(path, endpoint=view, methods=["GET"]) for path, view in shown.items()]
+        rules += [Rule(path, endpoint=view, methods=["POST"]) for path, view in changing.items()]
+        self.map = Map(rules, merge_slashes=False)
+
+    def page(self, template: str, **values: Any) -> Response:
+        return _content(render(template, form_key=self.form_key, **values))
+
+    def _home(self, _: Request) -> Response:
+        weeks = Weeks.of(self._store)
+        return self.page("home.html", weeks=weeks, **self._tagging(), **self._live())
+
+    def _report(self, request: Request) -> Response:
+        if {"nights", "from", "to"} & (query := _query_of(request)).keys():
+            count = _whole(query, "nights", 0) or None
+            weeks = Weeks.of(self._store).between(query.get("from"), query.get("to"), count)
+            report, name = render_span(weeks), "eupnea-nights.html"
+        else:
+            night = view_concluded(*self._find(query), self._settings)
+            report, name = render_report(night), file_name_for(night, ".html")
+        return _content(report, saved_as=name if "download" in query else None)
+
+    def _export(self, request: Request) -> Response:
+        night = view_concluded(*self._find(query := _query_of(request)), self._settings)
+        if query.get("format") == "edf":
+            from eupnea.sinks.edf_export import to_edf
+
+            return _content(to_edf(night), "application/octet-stream", file_name_for(night, ".edf"))
+        if (table := query.get("table", TABLES[0])) not in TABLES:
+            raise UsageError(f"no table {table!r}; choose from {', '.join(TABLES)}")
+        return _content(to_csv(night, table), "text/csv", file_name_for(night, f"-{table}.csv"))
+
+    def _upload(self, request: Request) -> Response:
+        size = forms.checked_size(request, uploads.LARGEST_BYTES, "an upload")
+        with self.uploads.receiving(size) as folder:
+            fields, files = forms.files_of(request, folder)
+            key = self.uploads.score(files, fields)
+        return self._keep(key) if fields.get("keep") else _to_night(upload=key)
+
+    def _tag(self, request: Request) -> Response:
+        night = self._store.get((fields := forms.fields_of(request)).get("id", "")).id
+        add, remove = ([fields[name]] if name in fields else [] for name in ("add", "remove"))
+        change_tags(self._store, night, add=add, remove=remove)
+        return see_other("/#tags") if "home" in fields else _to_night("#tags", id=night)
+
+    def _keep_upload(self, request: Request) -> Response:
+        return self._keep(forms.fields_of(request).get("upload", ""))
+
+    def _keep(self, key: str) -> Response:
+        with self._keeping:  # a double tap sends two
+            if not (night := self._kept.get(key)):
+                source = self.uploads.store(key)
+                night = self._kept[key] = copy_night(source.get("last"), source, self._store)
+                self.uploads.discard(key)
+        return _to_night(id=night)
+
+    def _find(self, query: Query) -> tuple[Store, NightRow]:
+        store = self.uploads.store(query["upload"]) if "upload" in query else self._store
+        if not (row := store.find(query.get("id", "last"))):
+            raise InputError("There is no such night here. It may have been deleted.")
+        return store, row
+
+    def _night(self, request: Request) -> Response:
+        night = view_stored(*self._find(query := _query_of(request)))
+        longest_s = max(int(night.length_s), _SHORTEST_SPAN_S)
+        span = min(max(_whole(query, "span", 180), _SHORTEST_SPAN_S), longest_s)
+        at = min(_whole(query, "at", 0), longest_s - span) if "at" in query else None
+        which = {"upload": query["upload"]} if "upload" in query else {"id": night.id}
+        return self.page(
+            "night.html", night=night, which=which, at=at, span=span, **self._tagging()
+        )
+
+    def _tagging(self) -> dict[str, Any]:
+        used = [tag for tags in reversed(self._store.tags().values()) for tag in tags]
+        offered = {tag.casefold(): tag for tag in (*used, *SUGGESTED, *used)}
+        return {"offered_tags": list(offered.values())[:8]}
+
+    def _live(self) -> dict[str, Any]:
+        in_use = sensors_in_use(self._store.data_dir)
+        rows = [row for row in self._store.unfinished() if row.sensor_address in in_use]
+        nights = [view_stored(self._store, row) for row in rows]
+        return {
+            "tonight": [(night, _fit(night)) for night in nights],
+            "state": self._latest_state(),
+        }
+
+
+def _whole(query: Query, name: str, default: int) -> int:
+    try:
+        return max(int(query.get(name, default)), 0)
+    except ValueError:
+        raise InputError(f"{name} must be a whole number") from None
+
+
+def _query_of(request: Request) -> Query:
+    """Without the fields that a form left empty."""
+    return {name: value for name, value in request.args.items() if value}
+
+
+def _content(content: bytes, kind: str = "text/html", saved_as: str | None = None) -> Response:
+    response = Response(content, mimetype=kind)
+    if saved_as:
+        response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quote(saved_as)}"
+    return response
+
+
+def _script(request: Request) -> Response:
+    return _content(render(request.path[1:]), "text/javascript")
+
+
+def _to_night(place: str = "", **which: str) -> Response:
+    return see_other(f"/night?{urlencode(which)}{place}")
+
+
+def _fit(night: NightView) -> str:
+    """Says whether the sensor is on properly."""
+    recent = night.trace(max(night.length_s - 20, 0), night.length_s).values
+    if len(recent) < 3 or not np.isfinite(recent).any():
+        return "No signal just now. " + UNSCORED["no_signal"].advice
+    return FITS[night.described.family.model](recent, night.minutes)

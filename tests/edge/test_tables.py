@@ -1,0 +1,73 @@
+"""Each layer's table of signals, sensors and roles is complete."""
+
+import ast
+import re
+from dataclasses import fields
+from typing import get_args
+
+import pytest
+
+from eupnea import Detector, Tick
+from eupnea.frontend.by_signal import CONVERTERS, FRONT_ENDS
+from eupnea.live.intake import INTAKES
+from eupnea.live.roles import ROLES
+from eupnea.samples import SAMPLE_TYPES
+from eupnea.scoring.by_signal import FUSIONS, SCORERS
+from eupnea.settings import Settings
+from eupnea.signals import FAMILIES, SIGNALS
+from eupnea.sinks.pages.evidence import MINUTE_ERRORS
+from eupnea.sinks.traces import FITS, TRACES
+from eupnea.sources.simulate import SIMULATORS
+from eupnea.store import records
+from eupnea_bridge.driver import Driver
+from eupnea_bridge.readings import Packet
+from eupnea_bridge.sensors import DRIVERS, KINDS
+from tests.support.command import ROOT
+
+RUNTIME = ROOT / "edge/eupnea"
+
+
+@pytest.mark.parametrize("table", [FRONT_ENDS, SCORERS, TRACES, FITS, MINUTE_ERRORS, SIMULATORS])
+def test_every_family_has_its_code(table):
+    assert table.keys() == FAMILIES.keys()
+
+
+@pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
+def test_every_signal_has_its_code(signal):
+    name, family = signal.name, signal.family
+    assert SAMPLE_TYPES[name] in records.KINDS
+    assert (name in CONVERTERS) == (SAMPLE_TYPES[name] is not SAMPLE_TYPES[family.model])
+    assert (name in FUSIONS, name in INTAKES) == (signal.is_fused, signal.is_live)
+    assert (RUNTIME / "sinks/pages/templates" / family.look.method_template).exists()
+    types = [SAMPLE_TYPES[each] for each in (name, *family.beside)]
+    assert len(set(types)) == len(types)
+    detector = Detector(signal=name)
+    assert set(detector.scorer.beside) == set(family.beside)
+    assert "minute" in {message.body.type for message in detector.push(Tick(200))}
+
+
+def test_every_packet_has_an_intake_and_every_driver_an_entry():
+    def descendants(kind):
+        return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
+
+    assert {each.signal for each in get_args(Packet)} == INTAKES.keys()
+    assert descendants(Driver) == set(DRIVERS) == set(KINDS.values())
+    assert {driver.signal for driver in DRIVERS} <= FAMILIES.keys()
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_a_role_reads_the_setting_that_it_names(role):
+    assert role.setting in {field.name for field in fields(Settings)}
+    assert role.wanted(Settings(**{role.setting: "mine"})) == "mine"
+
+
+def test_no_code_is_named_in_a_string():
+    for path in (each for each in RUNTIME.rglob("*.py") if each.name != "__init__.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                assert not re.fullmatch(r"eupnea(\.\w+)+:\w+", node.value), path
+
+
+def test_only_the_table_of_roles_names_the_oximeter():
+    paths = [*(RUNTIME / "live").rglob("*.py"), *(RUNTIME / "running").rglob("*.py")]
+    assert [path.name for path in paths if "oximeter" in path.read_text().lower()] == ["roles.py"]
