@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 LEGACY := .venv-legacy
 
-.PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-unchanged soak pins
+.PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-pi check-unchanged soak pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
@@ -27,6 +27,15 @@ check-deploy: $(VENV)/.development
 	.ci/system-packages debootstrap qemu-user-static
 	EUPNEA=$(abspath $(BIN))/eupnea PIP=$(abspath $(BIN))/pip deploy/check.sh
 
+# Slow, and outside CI. As root: it builds Debian disks under build/pi, once, and boots them.
+SUITES ?= bookworm trixie
+check-pi: $(VENV)/.development
+	.ci/system-packages debootstrap e2fsprogs openssh-client qemu-system-x86
+	$(BIN)/pip install --quiet --editable '.[pi]'
+	printf '%s\n' $(SUITES) | xargs -P 2 -n 1 $(BIN)/python -m tests.pi.image
+	SUITES='$(SUITES)' $(BIN)/pytest tests/pi -n $(words $(SUITES) $(SUITES)) --dist loadgroup -v -rA \
+		--show-capture=stdout
+
 check-home-assistant: system-packages $(VENV)/.development
 	$(BIN)/uv venv --quiet --allow-existing --python 3.13 .venv-ha
 	$(BIN)/uv pip install --quiet --python .venv-ha homeassistant==2025.4.4 paho-mqtt==2.1.0
@@ -40,9 +49,9 @@ soak: system-packages $(VENV)/.development
 BASE ?= HEAD
 check-unchanged: $(VENV)/.development
 	rm -rf build/unchanged && mkdir -p build/unchanged/base
-	git archive $(BASE) edge firmware_bridge | tar -x -C build/unchanged/base
-	PYTHONPATH=build/unchanged/base/edge:build/unchanged/base/firmware_bridge \
-		$(BIN)/python -m tests.support.transcript build/unchanged/before
+	git archive $(BASE) | tar -x -C build/unchanged/base
+	cd build/unchanged/base && PYTHONPATH=$$PWD/edge:$$PWD/firmware_bridge:$$PWD/training \
+		$(abspath $(BIN))/python -m tests.support.transcript ../before
 	$(BIN)/python -m tests.support.transcript build/unchanged/after
 	diff -rq build/unchanged/before build/unchanged/after
 

@@ -17,6 +17,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+collect_ignore = ["pi"]  # `make check-pi` runs those
+
 DATA = Path(os.environ.get("EUPNEA_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 
 
