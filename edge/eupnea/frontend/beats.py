@@ -43,6 +43,8 @@ _FRAMES_AT_ONCE = 512
 
 @dataclass(slots=True)
 class BeatFrame:
+    """One step's model features, with the beats that they came from."""
+
     end_s: int
     features: Floats
     usable_s: float
@@ -50,7 +52,7 @@ class BeatFrame:
     """The step's intervals as received, before cleaning."""
     dropped: int
     premature: int
-    """Dropped beats that came early, as ectopic ones do."""
+    """How many of the dropped beats came early, as ectopic ones do."""
 
 
 class BeatFrontEnd:
@@ -94,7 +96,7 @@ class BeatFrontEnd:
         return frames
 
     def _resample(self, ends_s: range) -> Floats:
-        """A row for each step, with NaN where no beat is near."""
+        """The clean beats on the 2 Hz grid: a row for each step, with NaN where no beat is near."""
         ends = np.array(ends_s)[:, None]
         times_s, known = ends + _OFFSETS_S, bisect_right(self._clean_s, ends_s[-1] + HOLD_S)
         beats_s = np.array([-inf, *self._clean_s[:known], inf])
@@ -127,7 +129,10 @@ class BeatFrontEnd:
         return levels, at_ends
 
     def _frames(self, ends_s: range) -> list[BeatFrame]:
-        """Every sum runs in order, so that no bit depends on how many frames are made at once."""
+        """Build the frames that end at `ends_s`.
+
+        Every sum runs in order, so that no bit depends on how many frames are made at once.
+        """
         samples = self._resample(ends_s)
         present = ~np.isnan(samples)
         counts = present.sum(axis=1).tolist()
@@ -176,7 +181,7 @@ class BeatFrontEnd:
         return BeatFrame(end_s, features, present / RATE_HZ, intervals, dropped, premature)
 
     def _follow(self, present: int, level: float, swing: float, slope: float) -> None:
-        """Running means, which start as plain averages so that they settle in minutes."""
+        """Update the running means. They start as plain averages, so as to settle in minutes."""
         self._count += present
         memory = min(self._count, SPREAD_S * RATE_HZ)
         self._slow_level += (level - self._slow_level) * present / memory

@@ -1,10 +1,10 @@
-"""The size of this sleeper's ordinary breaths, just now."""
+"""The baseline: the current size of this sleeper's ordinary breaths."""
 
 from bisect import bisect_left, insort
 from collections import deque
 
 BASELINE_S = 120
-# High in the recent sizes: the breaths between events hold it up through any run of them,
+# A high quantile of recent sizes: the breaths between events hold it up through any run of them,
 # while a change of posture, which has no such breaths, is followed within two minutes.
 _RANK = 0.85
 _FIRST_GUESS_S = 8
@@ -22,7 +22,7 @@ class Baseline:
         return self._ranked[len(self._ranked) // 2]
 
     def follow(self, size: float, still_s: int) -> float:
-        """Once a second."""
+        """Add one second's breath size, and return the updated baseline."""
         sizes, ranked = self._sizes, self._ranked
         if still_s < _FROZEN_AFTER_STILL_S:
             sizes.append(size)

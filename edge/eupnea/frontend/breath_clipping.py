@@ -13,6 +13,8 @@ _FLAT_SHARE = 0.4  # of the window's samples
 
 
 class Clipping:
+    """Detects a breathing signal that has left its sensor's range."""
+
     def __init__(self) -> None:
         self._plateaus: deque[tuple[int, float]] = deque()
         self._usual_range = (0.0, 0.0)
@@ -29,7 +31,10 @@ class Clipping:
         baseline: float,
         still_s: int,
     ) -> bool:
-        """Either both peaks are cut flat, or the signal is stuck beyond where breathing took it."""
+        """Whether this second is clipped.
+
+        It is if both peaks are cut flat, or if the signal is stuck beyond where breathing took it.
+        """
         least = _STUCK_STEP * baseline
         stuck = [cell for cell, step in zip(cells, steps, strict=True) if -least < step < least]
         if len(stuck) == RATE_HZ or still_s:

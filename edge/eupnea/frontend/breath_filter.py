@@ -1,4 +1,4 @@
-"""The band in which breathing lies."""
+"""A causal band-pass filter for breathing."""
 
 RATE_HZ = 4
 # First-order sections don't ring, so a belt that stops shows as stopped within 3 s.
@@ -16,11 +16,11 @@ class BreathFilter:
         self._state = (0.0, 0.0, 0.0, 0.0)
 
     def skip(self) -> None:
-        """After a gap, the jump to the next sample is no breath."""
+        """Note a gap, so that the jump to the next sample is not taken for a breath."""
         self._previous = None
 
     def push(self, cells: list[float]) -> tuple[list[float], float, list[float]]:
-        """The band, the size of what lies above it, and the raw steps."""
+        """Filter one second. Returns the wave, its roughness above the band, and the raw steps."""
         previous = cells[0] if self._previous is None else self._previous
         high, slope, low_1, low_2 = self._state
         wave, steps, rough = [], [], 0.0

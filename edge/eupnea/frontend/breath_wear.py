@@ -27,6 +27,8 @@ _BOUTS, _FAINT_BOUTS = 3, 6  # of gasps in a row, which show that a belt is on
 
 
 class Wear:
+    """Tracks whether a belt is worn, from a breathing rhythm or bouts of gasps."""
+
     def __init__(self) -> None:
         self.worn = False
         self.breath_s: float | None = None
@@ -49,7 +51,10 @@ class Wear:
         self._gasps = GaspListener()
 
     def listen(self, swing: float, baseline: float, still_s: int) -> float | None:
-        """The size of the breaths, if the belt has just been put on. `swing` is the last ones'."""
+        """Look for breathing. Returns the breaths' size if the belt has just been put on.
+
+        `swing` is the size of the last few breaths.
+        """
         if len(self._wave) < _SHORTEST_WINDOW_S * RATE_HZ:
             return None
         was_worn = self.worn
@@ -78,14 +83,14 @@ class Wear:
                 self._note_breathing(baseline if self.worn else gasps.size)
 
     def _is_faint(self, size: float) -> bool:
-        """A signal far smaller than the breathing before it is likely the bedside table's."""
+        """Whether `size` is far under the earlier breathing's, as on a bedside table."""
         return size < _FADED_SHARE * self._rhythmic_size
 
     def _note_breathing(self, size: float) -> None:
         self.worn, self._without_rhythm_s, self._rhythmic_size = True, 0, size
 
     def stays_on(self, still_s: int) -> bool:
-        """Once a second, while it is worn."""
+        """Whether the belt still counts as worn. Call it once a second while it is."""
         self._without_rhythm_s += 1
         patience_s = _LONGEST_FADED_S if self._faded else _LONGEST_WITHOUT_RHYTHM_S
         self.worn = still_s <= LONGEST_PAUSE_S and self._without_rhythm_s <= patience_s

@@ -35,6 +35,8 @@ _NOTHING = [0.0] * FEATURES
 
 @dataclass(slots=True)
 class BreathFrame:
+    """One second's model features, and what that second showed of the breathing."""
+
     end_s: int
     features: list[float]
     fault: str | None

@@ -8,7 +8,7 @@ from eupnea.signals import ACC, BREATHING, ECG, HEARTBEATS, OXYGEN
 
 
 class FrontEnd(Protocol):
-    """What a front end's module says of itself, for a card to be checked against."""
+    """The constants of a front end's module, against which a model card is checked."""
 
     @property
     def VERSION(self) -> int: ...
@@ -27,7 +27,7 @@ class Converter(Protocol):
     def push(self, chunk: Chunk) -> Chunk: ...
 
     def flush(self, end_s: float) -> Chunk:
-        """What was still waiting for later samples when the night ended."""
+        """Convert what was still waiting for later samples when the night ended."""
 
 
 def _beats() -> FrontEnd:
@@ -72,7 +72,7 @@ class _Unchanged:
 
 FRONT_ENDS = {HEARTBEATS.model: _beats, BREATHING.model: _breathing, OXYGEN.model: _oxygen}
 CONVERTERS: dict[str, Callable[[], Converter]] = {ECG.name: _peak_detector, ACC.name: _chest_tilt}
-"""For the signals whose samples are not those that their family's front end takes."""
+"""The converter of each signal whose samples its family's front end can't take directly."""
 
 
 def converter_for(signal: str) -> Converter:

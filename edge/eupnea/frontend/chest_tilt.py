@@ -13,6 +13,8 @@ _TURN_WEIGHT = 1 / (20 * RATE_HZ)
 
 
 class ChestTilt:
+    """Converts a chest accelerometer's samples to a breathing wave."""
+
     latency_s = HOLD_S
 
     def __init__(self) -> None:

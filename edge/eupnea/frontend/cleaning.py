@@ -36,7 +36,7 @@ class BeatCleaner:
                 return None
             self._last = self._typical = value
         last, previous, self._previous = self._last, self._previous, value
-        # Creeping, as a running median does, it can't be dragged off by a burst of faults.
+        # The typical interval creeps like a running median, so a burst of faults can't drag it off.
         self._typical += 0.004 if value > self._typical else -0.004
         if value - last > _ABRUPT and (part := self._without_missed_beats(value, last)) is not None:
             return part

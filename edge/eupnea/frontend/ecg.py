@@ -12,7 +12,7 @@ from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Beats, Chunk, Floats, Wave, end_of
 
 LATENCY_S = 2
-"""A beat is reported this long after it."""
+"""How long after a beat it is reported."""
 _RATE_HZ = 200
 _BRIDGE_S = 0.25
 _BAND = signal.butter(2, (6, 26), "bandpass", fs=_RATE_HZ, output="sos")
@@ -30,7 +30,7 @@ def _before(until_s: float, timed: Iterable[tuple[float, ...]]) -> Iterator[tupl
 
 
 class PeakDetector:
-    """Beats are peaks of the QRS band's smoothed energy, which has no sign to get wrong."""
+    """Finds beats as peaks of the QRS band's smoothed energy, so polarity doesn't matter."""
 
     latency_s = LATENCY_S
 
@@ -101,7 +101,7 @@ class PeakDetector:
         return Beats(*np.array(beats).reshape(-1, 2).T)
 
     def _stands_out(self, time_s: float, height: float) -> bool:
-        """With its leads off an ECG is noise, whose peaks are all much of a height."""
+        """Whether recent peaks stand out from the troughs, unlike noise with the leads off."""
         troughs, until_s = self._troughs, time_s + _LOOK_AHEAD_S
         while troughs and troughs[0][0] < time_s:
             troughs.popleft()

@@ -26,18 +26,22 @@ _LEAST_MOVING = 0.65
 
 
 class Gasps(NamedTuple):
+    """A run of bouts of gasping, and the typical size of its breaths."""
+
     bouts: int
-    """How many there were in the latest run of bouts and pauses."""
+    """The number of bouts that showed breaths in the latest run of bouts and pauses."""
     size: float
 
 
 class GaspListener:
+    """Finds runs of gasping bouts in the last minutes of a breathing signal."""
+
     def __init__(self) -> None:
         self._seconds: deque[tuple[list[float], float, float]] = deque(maxlen=_WINDOW_S)
         self._sizes: deque[float] = deque(maxlen=_LEVEL_S)
 
     def add(self, wave: list[float], size: float, rough: float) -> None:
-        """One second of the filtered signal, with the size of the last breath."""
+        """Add one second of the filtered signal, with the size of the last breath."""
         self._seconds.append((wave, size, rough))
         self._sizes.append(size)
 

@@ -45,7 +45,10 @@ class MotionTracker:
 
 
 def _position(along: float, across: float, outward: float) -> str:
-    """Left and right are not told apart: the strap can be worn either way up."""
+    """The body position, from gravity on the three axes.
+
+    Left and right are not told apart: the strap can be worn either way up.
+    """
     if abs(along) > 1.2 * max(abs(across), abs(outward)):
         return "upright"
     if abs(across) > abs(outward):

@@ -62,7 +62,10 @@ class OxygenFrontEnd:
         return features
 
     def _summaries(self, swing: float, present: int) -> list[float]:
-        """Running means, which start as plain averages so that they settle in minutes."""
+        """Update the running means, and return the frame's five summary features.
+
+        The means start as plain averages, so that they settle in minutes.
+        """
         self._count += present
         for index, memory_s in enumerate(SPREAD_S):
             weight = present / (min(self._count, memory_s) + 60)

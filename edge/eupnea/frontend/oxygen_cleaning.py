@@ -21,7 +21,7 @@ _BACK_WITHIN_POINTS = 2
 
 
 class Second(NamedTuple):
-    """None is no reading."""
+    """One second of cleaned oximetry. A value of None means no reading."""
 
     start_s: int
     percent: float | None
@@ -43,7 +43,10 @@ class _FalseSteps:
             self._dropout_s = at_s
 
     def is_false(self, at_s: int, percent: float) -> bool:
-        """Once for each second that has a reading. A level that lasts is believed in the end."""
+        """Whether a reading is a false step down. Call it once for each second that has one.
+
+        A level that lasts is believed in the end.
+        """
         if self._doubted_s or at_s - self._dropout_s <= _NEAR_DROPOUT_S:
             allowed = _BACK_WITHIN_POINTS if self._doubted_s else SPIKE_POINTS
             if self._doubted_s < _LONGEST_DOUBT_S and min(self._believed) - percent > allowed:
@@ -70,12 +73,12 @@ class OxygenCleaner:
         self._waiting.extend(zip(*(column.tolist() for column in columns), strict=True))
 
     def close(self, end_s: float) -> None:
-        """No reading holds past the night's end."""
+        """Mark the night's end, so that no reading is held past it."""
         self._waiting = deque(each for each in self._waiting if each[0] < end_s)
         self._waiting.append((end_s, _NONE, _NONE))
 
     def advance(self, now_s: float) -> list[Second]:
-        """One more for each whole second up to `now_s`, each `LOOKAHEAD_S` after its end."""
+        """The cleaned seconds up to `now_s`, each given `LOOKAHEAD_S` after its end."""
         seconds, waiting, held = [], self._waiting, self._held
         while (end_s := self._now_s + 1) <= now_s:
             while waiting and waiting[0][0] < end_s:
@@ -100,7 +103,7 @@ class OxygenCleaner:
         return Second(start_s, percent, sorted(kept)[len(kept) // 2], pulse or None)
 
     def _is_spike(self, percent: float) -> bool:
-        """Blood can't lose and regain so much in seconds, but a slipping probe can."""
+        """Whether a reading dips and recovers faster than blood can, as when a probe slips."""
         before, after = max(self._held[:LOOKAHEAD_S]), max(self._held[-LOOKAHEAD_S:])
         if percent < _LOWEST_ALONE and not (self._kept and self._kept[-1] - percent < SPIKE_POINTS):
             return True

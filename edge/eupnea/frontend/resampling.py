@@ -6,8 +6,9 @@ from eupnea.samples import Floats
 
 
 class Resampler:
-    """Each output is the mean of the interpolated signal over its cell; NaN if a gap touches it.
+    """Resamples to a steady rate.
 
+    Each output is the mean of the interpolated signal over its cell; NaN if a gap touches it.
     Output k covers the time from k / rate to (k + 1) / rate.
     """
 

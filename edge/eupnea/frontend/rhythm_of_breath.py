@@ -12,13 +12,18 @@ _LOOKS_AVERAGED = 30
 
 @dataclass(frozen=True)
 class Rhythm:
+    """How strongly a signal repeats, and the length of one breath."""
+
     strength: float = 0.0
     """The autocorrelation one breath apart; 0 if there is no such peak."""
     breath_s: float = 0.0
 
 
 class RhythmListener:
-    """Noise can seem to repeat for half a minute, but not at one pace for minutes."""
+    """Finds a breathing rhythm by autocorrelation, both now and averaged over minutes.
+
+    Noise can seem to repeat for half a minute, but not at one pace for minutes.
+    """
 
     def __init__(self, rate_hz: int) -> None:
         self._rate_hz = rate_hz

@@ -38,7 +38,7 @@ class Card:
     outputs: list[str]
     thresholds: dict[str, float]
     calibration: dict[str, Calibration] = field(default_factory=dict)
-    """By signal. One without its own takes that of the card's `signal`."""
+    """The calibration for each signal. One without its own takes that of the card's `signal`."""
     training_data: list[dict[str, Any]] = field(default_factory=list)
     calibration_data: list[dict[str, Any]] = field(default_factory=list)
     recipe: dict[str, Any] = field(default_factory=dict)

@@ -69,7 +69,10 @@ def open_interpreter(content: bytes) -> Any:
 
 
 class Stepper:
-    """One stream through a model. Inputs: `frame`, `state_N`; outputs: `output`, `state_N`."""
+    """Runs a model over one stream, a frame at a time, carrying the LSTM's state along.
+
+    The model's inputs are `frame` and `state_N`; its outputs are `output` and `state_N`.
+    """
 
     def __init__(self, model: Model) -> None:
         self._interpreter = interpreter = open_interpreter(model.content)

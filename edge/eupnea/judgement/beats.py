@@ -58,7 +58,10 @@ def opinion_of_beats(beats: BeatEvidence) -> Opinion:
 
 
 def interval_around(ratio: float | None, thresholds: Mapping[str, float]) -> list[float] | None:
-    """Where the experts' ratio lay for 80% of the cross-validated nights with such a ratio."""
+    """The likely range of an AS ratio, from the card; None if the card gives none.
+
+    It is where the experts' ratio lay for 80% of the cross-validated nights with such a ratio.
+    """
     if ratio is None:
         return None
     if all(name in thresholds for knots in INTERVAL_KNOTS for name in knots):
@@ -75,7 +78,10 @@ def interval_around(ratio: float | None, thresholds: Mapping[str, float]) -> lis
 
 
 def verdict_on(ratio: float, thresholds: Mapping[str, float]) -> Verdict:
-    """By the card's limits. Neither answer is given while the interval spans the threshold."""
+    """The verdict on an AS ratio by the card's limits.
+
+    It is inconclusive while the ratio's interval spans the threshold.
+    """
     line, margin = thresholds["night"], thresholds.get("night_margin", 0)
     low, high = interval_around(ratio, thresholds) or (ratio, ratio)
     if low >= line and ratio >= thresholds.get("night_elevated", line + margin):

@@ -12,7 +12,7 @@ _SHALLOW_WEIGHT = 1 / 3
 
 
 def opinion_of_breathing(breathing: BreathEvidence) -> Opinion:
-    """The sure events rule in; only the possible ones can rule out."""
+    """Judge a night by its breathing events. Sure ones rule in; only possible ones can rule out."""
     tally, card = breathing.tally, breathing.model.card
     weighted = breathing.deep + _SHALLOW_WEIGHT * (breathing.sure - breathing.deep)
     counts = {"weighted": weighted, "sure": breathing.sure, "possible": breathing.possible}

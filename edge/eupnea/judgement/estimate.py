@@ -24,7 +24,7 @@ _RECURRING = 0.5
 
 
 class Estimate(NamedTuple):
-    """Events an hour. The range holds the laboratory's AHI for about 80% of nights."""
+    """An AHI estimate, with a range that holds the laboratory's AHI for about 80% of nights."""
 
     low: float
     ahi: float
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 
     @property
     def verdict(self) -> Verdict:
-        """Neither answer is given while the range spans the line."""
+        """The verdict that follows: inconclusive while the range spans `ELEVATED_AHI`."""
         if self.low >= ELEVATED_AHI:
             return "elevated"
         return "not_elevated" if self.high < ELEVATED_AHI else "inconclusive"
@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
 
 
 def calibrated(calibration: Calibration, rates: Mapping[str, float]) -> Estimate:
-    """Each of the three figures is a weighted sum of the rates."""
+    """The estimate by a card's calibration. Each of its figures is a weighted sum of the rates."""
     terms = {"base": 1.0, **rates}
     sums = (
         sum(weight * terms[name] for name, weight in calibration[figure].items())
@@ -67,27 +67,30 @@ def calibrated(calibration: Calibration, rates: Mapping[str, float]) -> Estimate
 
 
 def rough(events_per_hour: float, verdict: Verdict) -> Estimate:
-    """For a card or a stored night from before calibrations, whose verdict stands."""
+    """An estimate with a range of fixed width, adjusted to agree with `verdict`.
+
+    It is for a card or a stored night that has no calibration.
+    """
     root = sqrt(events_per_hour)
     return Estimate.from_roots(root - _ROUGH_REACH, root, root + _ROUGH_REACH).held_to(verdict)
 
 
 def of_signals(estimates: Sequence[Estimate]) -> Estimate:
-    """One night's, from its signals'. The surer signal weighs more."""
+    """Join the estimates of one night's signals. The surer signal weighs more."""
     below, above = _reaches(estimates)
     weights = [1 / (down + up) ** 2 for down, up in zip(below, above, strict=True)]
     return _joined(estimates, weights, below, above)
 
 
 def of_nights(estimates: Sequence[Estimate]) -> Estimate:
-    """One person's, from their nights'. Each weighs the same, as calm ones are always surer."""
+    """Join the estimates of one person's nights. Each weighs the same, as calm ones are surer."""
     count = len(estimates)
     below, above = ([fmean(side)] * count for side in _reaches(estimates))
     return _joined(estimates, [1.0] * count, below, above)
 
 
 def _reaches(estimates: Sequence[Estimate]) -> tuple[list[float], list[float]]:
-    """How far each range reaches down, and up. The least keeps every weight finite."""
+    """How far each range reaches down, and up, in square roots. A floor keeps weights finite."""
     return (
         [max(sqrt(each.ahi) - sqrt(each.low), 1e-3) for each in estimates],
         [max(sqrt(each.high) - sqrt(each.ahi), 1e-3) for each in estimates],
@@ -97,7 +100,10 @@ def _reaches(estimates: Sequence[Estimate]) -> tuple[list[float], list[float]]:
 def _joined(
     estimates: Sequence[Estimate], weights: list[float], below: list[float], above: list[float]
 ) -> Estimate:
-    """The range narrows with their number and widens with their disagreement, within theirs."""
+    """The weighted mean of several estimates.
+
+    Its range narrows with their number, widens with their disagreement, and stays within theirs.
+    """
     roots = [sqrt(each.ahi) for each in estimates]
     middle = fmean(roots, weights)
     scatter = fmean([(root - middle) ** 2 for root in roots], weights) / max(len(roots) - 1, 1)

@@ -15,7 +15,7 @@ _LONG = (20, 30)
 
 
 def findings_in(signals: Sequence[Evidence]) -> list[dict[str, str]]:
-    """The most urgent first."""
+    """A night's findings, each with its kind and text, the most urgent first."""
     texts, pulse = {}, pulse_by_minute(signals)
     for each in signals:
         if isinstance(each, OxygenEvidence):
@@ -45,13 +45,19 @@ def findings_in(signals: Sequence[Evidence]) -> list[dict[str, str]]:
 
 
 def pulse_by_minute(signals: Sequence[Evidence]) -> list[float | None]:
-    """From the first signal that has each minute: a strap counts beats that a finger misses."""
+    """Each minute's pulse, from the first signal that has it.
+
+    The main signal comes first, and a strap counts beats that a finger misses.
+    """
     minutes = zip_longest(*(each.pulse_bpm for each in signals))
     return [next(filter(None, rates), None) for rates in minutes]
 
 
 def _spell(minutes: Sequence[bool], needed: int, within: int) -> str | None:
-    """The length of all such minutes, if enough of them ever came close together."""
+    """The total length of the true minutes as text; None unless they came close together.
+
+    That takes `needed` of them in some stretch of `within` minutes.
+    """
     if (total := sum(minutes)) < needed:
         return None
     is_lasting = np.convolve(minutes, np.ones(within)).max() >= needed

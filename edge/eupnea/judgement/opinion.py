@@ -21,9 +21,11 @@ UNCALIBRATED = (
 
 @dataclass(frozen=True, kw_only=True)
 class Opinion:
+    """One signal's assessment of a night, before the signals are joined into a verdict."""
+
     evidence: Evidence
     rates: Mapping[str, float]
-    """What a calibration weighs."""
+    """The rates that a calibration weighs, by name."""
     found: str
     """A sentence on what was measured."""
     misses: str | None = None
@@ -33,15 +35,15 @@ class Opinion:
     plain_rate: float
     """Events an hour without a calibration."""
     by_limits: Verdict
-    """By the limits in the card alone. Any time missing from 2 hours is taken as calm."""
+    """The verdict by the card's limits alone. Any time missing from 2 hours is taken as calm."""
     objects_in_company: bool
     """Whether it forbids ruling out even where another signal has watched the whole night."""
     is_overwhelming: bool
-    """Strong enough to rule in from 2 hours."""
+    """Whether the signs are strong enough to rule in from 2 hours."""
     can_be_softened: bool = False
     """Whether other things than apnea often raise it, so that a calm signal casts doubt on it."""
     fields: Mapping[str, Any] = field(default_factory=dict)
-    """Its part of the summary."""
+    """The fields that this signal adds to the summary."""
 
     @property
     def is_calibrated(self) -> bool:
@@ -54,7 +56,7 @@ class Opinion:
 
     @property
     def estimate(self) -> Estimate | None:
-        """None where the signal saw too little to give one."""
+        """This signal's own AHI estimate; None if it is distrusted or saw too little."""
         tally = self.evidence.tally
         if self.distrust or tally.scored_s < SHORTEST_TO_RULE_IN_S:
             return None
@@ -66,7 +68,7 @@ class Opinion:
 
 
 def per_hour(count: float, seconds: float) -> float:
-    """Any time that is missing from 2 hours is taken as free of apnea."""
+    """A count as a rate an hour. Any time missing from 2 hours is taken as free of apnea."""
     return count * 3600 / max(seconds, SHORTEST_TO_RULE_IN_S)
 
 
@@ -76,7 +78,7 @@ def early_ratio(apnea_s: float, sleep_s: float) -> float:
 
 
 def shortfall(tally: Tally) -> list[str]:
-    """Why so much time is no full night; empty if it is one."""
+    """Why too little was scored or slept for a full night; empty if there was enough."""
     if tally.scored_s < SHORTEST_SCORED_S:
         scored = format_duration(tally.scored_s)
         return [f"Only {scored} could be scored; a result needs 4 hours.", *losses(tally)]
@@ -86,7 +88,7 @@ def shortfall(tally: Tally) -> list[str]:
 
 
 def losses(tally: Tally) -> list[str]:
-    """What cost the most time, with advice."""
+    """Sentences, with advice, on the one or two causes that left the most time unscored."""
     lost = sorted(tally.unscored_s.items(), key=lambda item: -item[1])
     return [
         f"{format_duration(seconds)} {UNSCORED[reason].cause}. {UNSCORED[reason].advice}"

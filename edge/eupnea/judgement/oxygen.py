@@ -13,7 +13,10 @@ _RISES = " Most of the falls were only returns from config rises."
 
 
 def opinion_of_oxygen(oxygen: OxygenEvidence) -> Opinion:
-    """Only dips under the usual level rule in, but every fall counts against ruling out."""
+    """Judge a night by its oxygen.
+
+    Only dips under the usual level rule in, but every fall counts against ruling out.
+    """
     tally, limits, indices = oxygen.tally, oxygen.model.card.thresholds, oxygen.indices or {}
     valid_s, odi3 = indices.get("valid_s", 0), indices.get("odi3", 0)
     falls = per_hour(odi3 * valid_s / 3600, valid_s)

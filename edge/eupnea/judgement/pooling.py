@@ -23,12 +23,14 @@ _SHORTEST_PART_S = 1800
 
 @dataclass(frozen=True, kw_only=True)
 class Pooled:
+    """The result of several nights taken together."""
+
     verdict: Verdict
     elevated: int
     not_elevated: int
     inconclusive: int
     borderline: int = 0
-    """Among the inconclusive."""
+    """How many of the inconclusive nights were borderline."""
     advice: str | None = None
     treated: bool = False
     ahi_estimate: float | None = None
@@ -41,7 +43,7 @@ class Pooled:
 
     @property
     def concern(self) -> int:
-        """Of two results about one person, the one with more of it goes first."""
+        """How worrying the result is, from 0 to 3. A person's most worrying result goes first."""
         if self.verdict != "inconclusive":
             return 3 if self.verdict == "elevated" else 1
         return 2 if self.elevated or self.borderline or self.findings else 0
@@ -69,7 +71,7 @@ class Pooled:
 
 
 def estimate_of(summary: Summary) -> Estimate | None:
-    """A night that was stored without one gets a rough one, on the side of its verdict."""
+    """A night's estimate. One stored without it gets a rough one that agrees with its verdict."""
     if summary.ahi_estimate is not None and summary.ahi_interval:
         return Estimate(summary.ahi_interval[0], summary.ahi_estimate, summary.ahi_interval[1])
     if summary.verdict == "inconclusive" and not summary.borderline:
@@ -105,7 +107,7 @@ def speaker_of(recordings: Sequence[Summary]) -> Summary:
 
 
 def pool(nights: Sequence[Sequence[Summary]]) -> Pooled:
-    """Each night comes as all of its recordings."""
+    """Pool several nights into one result. Each night is given as all of its recordings."""
     summaries = list(map(speaker_of, nights))
     verdicts = Counter(each.verdict for each in summaries)
     elevated, calm = verdicts["elevated"], verdicts["not_elevated"]

@@ -44,7 +44,7 @@ def summarise(night: NightEvidence, end_s: float, remarks: Sequence[str] = ()) -
         reasons += _about_stranger(night.stranger)
     fields = {name: value for each in opinions for name, value in each.fields.items()}
     if len(opinions) > 1:
-        fields.pop("as_ratio_interval", None)  # it is of the beats' own ratio
+        fields.pop("as_ratio_interval", None)  # it is for the beats alone
     if estimate and all(each.is_calibrated for each in opinions if each.estimate):
         fields |= {"ahi_estimate": estimate.ahi, "ahi_interval": [estimate.low, estimate.high]}
     is_counted = fields.keys() & {"ahi_estimate", "events_per_hour"}
@@ -71,7 +71,10 @@ def summarise(night: NightEvidence, end_s: float, remarks: Sequence[str] = ()) -
 
 
 def _about_stranger(stranger: OxygenEvidence) -> list[str]:
-    """What it shows is someone's, and may be this sleeper's after all."""
+    """A warning, if oxygen that was left out as someone else's shows apnea or a finding.
+
+    What it shows is someone's, and may be this sleeper's after all.
+    """
     found = [FINDINGS[each["kind"]].lower() for each in findings_in([stranger])]
     own = opinion_of(stranger)
     if own.plain_rate >= ELEVATED_AHI or (own.estimate and own.estimate.verdict == "elevated"):

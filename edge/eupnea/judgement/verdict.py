@@ -29,8 +29,10 @@ _LEANINGS = {
 
 
 class Judgement(NamedTuple):
+    """A night's joined estimate, and the sentences that explain it."""
+
     estimate: Estimate | None
-    """None where the night gives no result."""
+    """The AHI estimate; None where the night gives no result."""
     reasons: list[str]
 
     @property
@@ -79,7 +81,7 @@ def _objects(opinion: Opinion, opinions: Sequence[Opinion]) -> bool:
 
 
 def _account_of(opinion: Opinion) -> list[str]:
-    """What it found; and why that gave no estimate, if so."""
+    """Sentences on what a signal found, and on why that gave no estimate if it gave none."""
     if opinion.estimate:
         return [opinion.found]
     shows_signs = not opinion.distrust and opinion.by_limits != "not_elevated"

@@ -50,7 +50,10 @@ class Alerts:
         return []
 
     def oxygen(self, at_s: float, percent: float | None) -> list[Alert]:
-        """Once a second. Low readings often fail, so a gap doesn't start the count anew."""
+        """Apply the low-oxygen rule to one second's reading.
+
+        Low readings often fail, so a short gap doesn't start the count anew.
+        """
         limit, low_s = self._settings.alert_oxygen_percent, self._settings.alert_oxygen_s
         if percent is None:
             self._unread_s += 1

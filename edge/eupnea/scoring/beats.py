@@ -140,7 +140,10 @@ class BeatScorer(Scorer):
 
 
 def _given_posture(sleep: float, posture: Posture) -> float:
-    """Moving about and sitting up each cut the odds of sleep. Set by reason, not by data."""
+    """The probability of sleep, lowered for moving about and for sitting up.
+
+    The factor is set by reason, not by data.
+    """
     moving = (posture.movement_mg or 0) > _MOVING_MG
     odds = _ODDS_FACTOR ** (moving + (posture.position == "upright"))
     return round(sleep * odds / (sleep * odds + 1 - sleep), 4)

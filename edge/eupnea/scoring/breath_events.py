@@ -29,11 +29,13 @@ class _Open:
     probability_sum: float
     seconds: int = 1
     still_until_s: int = 0
-    """The end of its stillness so far; 0 in a reduction."""
+    """When the event's stillness ends, as far as it has been seen; 0 in a reduction."""
     deep_s: int = 0
 
 
 class BreathEvents:
+    """Turns each second's apnea probability into the starts and ends of breathing events."""
+
     def __init__(self, threshold: float, delay_s: int) -> None:
         self.count = self.deep_count = 0
         self._threshold, self._delay_s = threshold, delay_s
@@ -47,7 +49,10 @@ class BreathEvents:
     def add(
         self, frame: BreathFrame, probability: float, present: float, at_s: float
     ) -> list[Event]:
-        """`probability` is for the second `delay_s` before `frame`; `present` for its own."""
+        """Take one second, and return the events that start or end with it.
+
+        `probability` is for the second `delay_s` before `frame`; `present` is for `frame` itself.
+        """
         self._ahead.append(frame)
         return self._watch_stillness(frame, present, at_s) + self._follow(probability, at_s)
 

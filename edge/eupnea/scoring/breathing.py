@@ -33,7 +33,7 @@ class BreathScorer(Scorer):
         self._takes_wave = model.card.input == "wave"
         self.front_end = BreathFrontEnd()
         self._events = BreathEvents(model.card.thresholds["event"], model.card.delay_s)
-        # A card that names no threshold for them gets a cautious one.
+        # A card that names no threshold for possible events gets a cautious one.
         possible = model.card.thresholds.get("possible", model.card.thresholds["event"] / 10)
         self._possible = PossibleEvents(possible, model.card.delay_s)
         self._delayed = model.card.outputs.index("apnea")

@@ -16,6 +16,8 @@ CAUTION = (
 
 @dataclass(frozen=True)
 class Measure:
+    """A figure by which nights are compared, and how to get it from a summary."""
+
     name: str
     unit: str
     of: Callable[[Summary], float | None]
@@ -34,13 +36,15 @@ MEASURES = (
 
 @dataclass(frozen=True)
 class Difference:
+    """One measure's mean in the tagged nights and in the rest."""
+
     measure: str
     unit: str
     tagged: float
     rest: float
     low: float
     high: float
-    """The ends of the 95% interval of tagged less rest, by Welch's method."""
+    """`low` and `high` bound the 95% interval of tagged minus rest, by Welch's method."""
 
     @property
     def finding(self) -> str:
@@ -61,7 +65,7 @@ class Comparison:
     tagged_nights: int
     other_nights: int
     differences: list[Difference]
-    """Empty until there are enough nights."""
+    """A difference for each measure; empty until there are enough nights."""
 
     @property
     def lines(self) -> list[str]:
@@ -87,6 +91,6 @@ def _welch_interval(tagged: list[float], rest: list[float]) -> tuple[float, floa
 
     if not (variance(tagged) or variance(rest)):
         return (tagged[0] - rest[0],) * 2
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of one flat side
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if a side is flat
         interval = ttest_ind(tagged, rest, equal_var=False).confidence_interval(0.95)
     return float(interval.low), float(interval.high)

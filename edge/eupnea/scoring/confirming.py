@@ -14,7 +14,7 @@ AFTER_END_S = 55
 
 @dataclass(frozen=True, kw_only=True)
 class PossibleEvent(Event):
-    """The end of one. It becomes a message only if another signal proves it."""
+    """The end of an unconfirmed breathing event. It is sent only if another signal confirms it."""
 
 
 @dataclass
@@ -29,7 +29,10 @@ class _Waiting:
 
 
 class Confirming:
-    """Each desaturation goes to one event at most. `count` is told of each possible one proved."""
+    """Confirms breathing events by desaturations, each of which goes to one event at most.
+
+    `count` is called for each possible event that is confirmed.
+    """
 
     def __init__(self, count: Callable[[], None]) -> None:
         self._count = count
@@ -41,7 +44,11 @@ class Confirming:
         return min([each.deadline_s for each in self._waiting], default=inf)
 
     def breathing(self, event: Event, *, gap_at_s: float) -> Iterator[Event]:
-        """`gap_at_s` is when oxygen was last missing. Without it, an event is not kept waiting."""
+        """Take a breathing event, and yield the events that can be sent now.
+
+        `gap_at_s` is when oxygen was last missing. If that was since a sure event began, the event
+        is not held back for a desaturation.
+        """
         is_possible = isinstance(event, PossibleEvent)
         if not is_possible:  # so that each sure event still ends before the next starts
             yield from self.release(event.at_s)
@@ -68,7 +75,7 @@ class Confirming:
                 yield replace(each.event, at_s=at_s, desaturated=False if was_watched else None)
 
     def release(self, at_s: float) -> Iterator[Event]:
-        """Sure events go out with `desaturated` unknown, but keep their claim."""
+        """Send the held sure events with `desaturated` unknown. Each can still claim a fall."""
         for each in self._waiting:
             if each.is_held and not isinstance(each.event, PossibleEvent):
                 each.is_held = False

@@ -15,7 +15,7 @@ _AT_BASELINE = 0.5
 _SETTLED_S = 10
 _LONGEST_GAP_S = 10
 _LATE_S = STEADY_S // 2
-# The sleeper's usual level is high among the recent readings, but under any config rise.
+# The sleeper's usual level is high among the recent readings, but under any brief rise.
 _USUAL_S, _USUAL_RANK = 180, 0.65
 
 
@@ -24,7 +24,7 @@ class _Fall:
     baseline: float
     onset_s: int
     area: float
-    """Points under the baseline, times seconds."""
+    """The area under the baseline, in points times seconds."""
     nadir: float
     under_s: int = 0
     peak: float = 0.0
@@ -39,10 +39,12 @@ class _Fall:
 
 
 class Desaturations:
+    """Detects and counts falls of oxygen, second by second."""
+
     def __init__(self) -> None:
         self.of_3 = self.of_4 = 0
         self.dips = 0
-        """Those that went under the usual level, and were not just returns from a config rise."""
+        """How many falls went under the usual level, not just back from a brief rise."""
         self.area = 0.0
         self._started = self._latest_s = 0
         self._recent: deque[tuple[int, float]] = deque(maxlen=BASELINE_S)
@@ -69,11 +71,14 @@ class Desaturations:
         return self._follow(self._fall, now_s, value, at_s) if self._fall else []
 
     def close(self, at_s: float) -> list[Event]:
-        """The readings have stopped, so a fall ends with the last of them."""
+        """End any open fall at the last reading, since the readings have stopped."""
         return self._end(fall, self._latest_s + 1, fall.area, at_s) if (fall := self._fall) else []
 
     def _note_level(self, now_s: int, value: float) -> None:
-        """A level counts once it has been held for 5 s, so that no flicker sets the baseline."""
+        """Update the candidates for the baseline.
+
+        A level counts once it has been held for 5 s, so that no flicker sets the baseline.
+        """
         levels = self._levels
         self._holding.append(value)
         if len(self._holding) == STEADY_S:

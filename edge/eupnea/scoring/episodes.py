@@ -6,6 +6,8 @@ from eupnea.messages import Event, Minute
 
 
 class Episodes:
+    """Turns runs of apnea minutes into the starts and ends of `episode` events."""
+
     def __init__(self) -> None:
         self._count = 0
         self._open: Event | None = None

@@ -10,19 +10,21 @@ from eupnea.signals import Signal
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
+    """What one signal measured in a night."""
+
     signal: Signal
     model: Model
     tally: Tally
     pulse_bpm: Sequence[float | None] = ()
-    """Each minute's, where it was measured well."""
+    """Each minute's pulse; None where it was not measured well."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class BeatEvidence(Evidence):
     surges: int
-    """Of the heart rate, in apnea minutes. One ends most events."""
+    """The number of heart-rate surges in apnea minutes. Most events end with one."""
     irregular: Sequence[bool]
-    """Whether each minute's rhythm was."""
+    """For each minute, whether the rhythm was irregular."""
     pacemaker: bool
     beats: int
     median_rr_ms: float | None
@@ -30,7 +32,7 @@ class BeatEvidence(Evidence):
 
 @dataclass(frozen=True, kw_only=True)
 class BreathEvidence(Evidence):
-    """Counts of events. Each includes the one before it."""
+    """A night's counts of breathing events: `possible` includes `sure`, which includes `deep`."""
 
     deep: int
     sure: int
@@ -40,18 +42,20 @@ class BreathEvidence(Evidence):
 @dataclass(frozen=True, kw_only=True)
 class OxygenEvidence(Evidence):
     indices: dict[str, float] | None
-    """As in the summary; None without a valid reading."""
+    """The oxygen indices, as in the summary; None without a valid reading."""
     dips: int
-    """Desaturations, less those that were only the return from a config rise."""
+    """The number of desaturations, less those that were only the return from a brief rise."""
     is_frozen: bool
 
 
 @dataclass(frozen=True)
 class NightEvidence:
+    """What all of a night's signals measured."""
+
     signals: Sequence[Evidence]
-    """The main one first."""
+    """Each signal's evidence, the main signal's first."""
     tally: Tally
-    """Of their minutes together."""
+    """The totals of the signals' fused minutes."""
     remarks: Sequence[str] = ()
     stranger: OxygenEvidence | None = None
     """Oxygen that seems to be another person's."""

@@ -30,13 +30,16 @@ def logit(probability: float) -> float:
 
 
 def fuse(main: float, oxygen: float, weights: tuple[float, float, float]) -> float:
-    """`weights` are those of the two logits, and the bias. Apnea begins at 0.5."""
+    """Combine two signals' apnea probabilities into one, in which apnea begins at 0.5.
+
+    `weights` are those of the two logits, and the bias.
+    """
     total = weights[0] * logit(main) + weights[1] * logit(oxygen) + weights[2]
     return round(1 / (1 + exp(-max(total, logit(main) - logit(SURE)))), 4)
 
 
 def weight_names(model: str) -> list[str]:
-    """In the oxygen card's thresholds, for fusion with the model of that name."""
+    """The keys, in the oxygen card's thresholds, of the weights for fusion with `model`."""
     return [f"fusion_{model}_{part}" for part in ("weight", "oxygen_weight", "bias")]
 
 
@@ -182,7 +185,10 @@ class WithOxygen(Scorer):
         return replace(minute, apnea_probability=probability, apnea=apnea, asleep=asleep)
 
     def _weights(self) -> tuple[float, float, float]:
-        """Where none were fitted: the mean of the logits, each measured from its threshold."""
+        """The fusion weights and bias from the oxygen card.
+
+        Where none were fitted, they give the mean of the logits, each measured from its threshold.
+        """
         card = self._config.model.card
         lines = (card.thresholds.get("minute", 0.5), self._thresholds["minute"])
         plain = (0.5, 0.5, -sum(map(logit, lines)) / 2)

@@ -1,4 +1,4 @@
-"""When beats can say nothing about breathing, and why."""
+"""Finds the minutes in which beats can say nothing about breathing, and why."""
 
 from collections.abc import Sequence
 from itertools import islice, pairwise
@@ -53,7 +53,10 @@ def unscored_reason(
 
 
 def _is_irregular(intervals_s: list[float]) -> bool:
-    """Breathing and bigeminy repeat at some lag; fibrillation and noise repeat at none."""
+    """Whether the intervals repeat at no lag, as in fibrillation or noise.
+
+    Breathing and bigeminy repeat at some lag.
+    """
     if len(intervals_s) < 30:
         return False
     values = list(map(log, intervals_s))
@@ -66,7 +69,10 @@ def _is_irregular(intervals_s: list[float]) -> bool:
 
 
 def _is_flat(frames: Sequence[BeatFrame]) -> bool:
-    """A pacemaker's rate doesn't answer to breathing, so its calm would prove nothing."""
+    """Whether the heart rate hardly varies, as with a pacemaker.
+
+    Such a rate doesn't answer to breathing, so its calm would prove nothing.
+    """
     spans = [a.intervals_s + b.intervals_s for a, b in zip(frames[::2], frames[1::2], strict=False)]
     levels = [log(sum(span) / len(span)) for span in spans if len(span) > 5 and min(span) > 0]
     changes = sorted([abs(later - earlier) for earlier, later in pairwise(levels)])
@@ -77,6 +83,6 @@ def _is_flat(frames: Sequence[BeatFrame]) -> bool:
 
 
 def _median(values: list[float]) -> float:
-    """NumPy's loads its masked arrays, which takes a twentieth of a whole replay."""
+    """The median. NumPy's would import masked arrays, which takes a twentieth of a whole replay."""
     ordered = sorted(values)
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

@@ -32,7 +32,10 @@ class _Sums:
 
 
 class OxygenScorer(Scorer):
-    """Beside another signal, each decision is stamped `lag_s` later than it could be alone."""
+    """Scores a night of oxygen.
+
+    Beside another signal, each decision is stamped `lag_s` later than it could be alone.
+    """
 
     def __init__(self, config: ScorerConfig, lag_s: float = 0) -> None:
         self._signal, self._alerts, self._model = config.signal, config.alerts, config.model

@@ -12,7 +12,10 @@ _REMEMBERED = 32  # more than fit into the longest event
 
 
 class PossibleEvents:
-    """A low threshold joins close events, so those with a sure event in them are skipped."""
+    """Finds possible breathing events, at a lower threshold than the sure ones.
+
+    A low threshold joins close events, so those with a sure event in them are skipped.
+    """
 
     def __init__(self, threshold: float, delay_s: int) -> None:
         self._events = BreathEvents(threshold, delay_s)
@@ -22,7 +25,10 @@ class PossibleEvents:
     def add(
         self, frame: BreathFrame, probability: float, present: float, sure: list[Event], at_s: float
     ) -> list[PossibleEvent]:
-        """`sure` are the messages that the same second gave at the usual threshold."""
+        """Take one second, and return the possible events that end with it.
+
+        `sure` are the messages that the same second gave at the usual threshold.
+        """
         found = self._events.add(frame, probability, present, at_s)
         return self._note(found, sure) if found or sure else []
 

@@ -16,6 +16,8 @@ _TOGETHER_FROM, _CHANGES_TO_VOUCH = 0.7, 8
 
 
 class SamePerson:
+    """Compares a strap's heart rate with an oximeter's pulse, to tell one wearer from two."""
+
     def __init__(self) -> None:
         self._minutes = self._near = self._clear_changes = 0
         self._recent: deque[tuple[float, float]] = deque(maxlen=_SPAN_MINUTES + 1)

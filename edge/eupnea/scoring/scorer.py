@@ -29,7 +29,7 @@ class Scorer(Protocol):
     beside: Mapping[str, Callable[[Any], None]]
     """By signal, what buffers the samples of other streams. They send no message by themselves."""
     is_trusted: bool = True
-    """False where a calm minute proves nothing."""
+    """Whether the signal can rule apnea out; False where a calm minute proves nothing."""
 
     def __init__(self, config: ScorerConfig) -> None: ...
 

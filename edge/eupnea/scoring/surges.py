@@ -22,7 +22,7 @@ _BAND = _bell(_TREND_S) - _bell(_SMOOTHING_S)
 
 
 def count_surges(frames: Sequence[BeatFrame], from_s: int, to_s: int) -> int:
-    """Those that peak between two times, counted from the start of `frames`."""
+    """Count the surges that peak between two times, given from the start of `frames`."""
     swings = np.concatenate([frame.features[:SAMPLES] for frame in frames])
     rates = np.convolve(swings.reshape(-1, _CELL_S * RATE_HZ).sum(axis=1), _BAND, "same")
     least = _PROMINENCE * (float(rates @ rates) / len(rates)) ** 0.5

@@ -6,6 +6,8 @@ _ONSET_AFTER_S = 600
 
 
 class Tally:
+    """A night's running totals of scored, sleeping, apnea and unscored time."""
+
     def __init__(self) -> None:
         self.scored_s = self.sleep_s = self.apnea_s = 0.0
         self.unscored_s: dict[str, float] = {}
