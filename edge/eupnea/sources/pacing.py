@@ -19,7 +19,10 @@ def paced(
     clock: Callable[[], float] = time.monotonic,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Iterator[Chunk]:
-    """Yields at least every 50 ms, in gaps too, so that the consumer can stop promptly."""
+    """Yield the chunks as they fall due, at `speed` times real time.
+
+    It yields at least every 50 ms, in gaps too, so that the consumer can stop promptly.
+    """
     began = clock()
     for chunk in chunks:
         if not isinstance(chunk, (Tick, SAMPLE_TYPES[signal])):  # the main signal sets the pace

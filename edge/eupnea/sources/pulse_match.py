@@ -1,4 +1,4 @@
-"""Where an oximeter's pulse lies on a strap's heart rate, whatever their clocks say."""
+"""Aligns an oximeter's pulse with a strap's heart rate, whatever their clocks say."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def find_offset(beats: Beats, oximetry: Oximetry, by_clock_s: float) -> float | 
     offsets_s = np.arange(len(likeness)) - len(theirs) + 1
     for reach_s, least_s, least in _NEEDED:
         allowed = (np.abs(offsets_s - by_clock_s) <= reach_s) & (shared_s >= least_s)
-        # By its evidence, since a short overlap can be alike by chance.
+        # Likeness is weighted by the overlap, since a short one can be alike by chance.
         best = int(np.argmax(np.where(allowed, likeness * np.sqrt(shared_s.clip(0)), -1)))
         if allowed[best] and likeness[best] >= least and _agree(heart, pulse, offsets_s[best]):
             return float(offsets_s[best])
@@ -36,7 +36,7 @@ def find_offset(beats: Beats, oximetry: Oximetry, by_clock_s: float) -> float | 
 
 
 def _on_grid(times_s: Floats, bpm: Floats) -> Floats:
-    """A value a second, and NaN where none is near."""
+    """The rate resampled to a value a second, with NaN where no sample is near."""
     times_s, bpm = times_s[np.isfinite(bpm)], bpm[np.isfinite(bpm)]
     if not len(times_s):
         return np.empty(0)
@@ -52,7 +52,7 @@ def _smooth(values: Floats, width_s: int) -> Floats:
 
 
 def _slide(ours: Floats, theirs: Floats) -> Floats:
-    """The sum of products at each shift."""
+    """The cross-correlation: the sum of products at each shift."""
     size = 1 << (length := len(ours) + len(theirs) - 1).bit_length()
     return np.fft.irfft(np.fft.rfft(ours, size) * np.fft.rfft(theirs[::-1], size), size)[:length]
 

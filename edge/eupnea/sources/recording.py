@@ -27,11 +27,11 @@ class Recording:
     beside: tuple[Stream, ...] = ()
     """The streams that `chunks` gives besides that of `signal`."""
     remarks: tuple[str, ...] = ()
-    """Sentences on how it was read, which belong among the verdict's reasons."""
+    """Sentences on how the recording was read, which belong among the verdict's reasons."""
     also_holds: tuple[str, ...] = ()
     """Signals in the same file that could join this one, and which `read_also` reads."""
     other_channels: tuple[str, ...] = ()
-    """Those that would do in place of `channel`, the best first."""
+    """The channels that would do in place of `channel`, the best first."""
     read_also: Callable[[str], "Recording"] | None = None
 
     def describe(self) -> str:
@@ -52,7 +52,7 @@ def joined(recording: Recording, kind: type[Alike]) -> Alike:
 
 
 def split(samples: Samples, *, size: int = 4096) -> Iterator[Samples]:
-    """In pieces small enough that a flat-out replay shows progress and stops promptly."""
+    """Split samples into pieces, so that a flat-out replay shows progress and stops promptly."""
     for start in range(0, len(samples.times_s), size):
         yield samples[start : start + size]
 

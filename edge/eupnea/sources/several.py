@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 
 def read_night(path: Path, more: Sequence[Path] = (), **request: Any) -> Recording:
-    """All that the files hold which can be scored together; with a `signal`, that alone."""
+    """Read a night's files as one recording of all that can be scored together.
+
+    With a `signal`, only that is read.
+    """
     signal, order = request.get("signal"), request.get("date_order")
     others = [read_recording(each, date_order=order) for each in more]
     for other in (each for each in others if signal and each.signal != signal):
@@ -40,7 +43,10 @@ def read_night(path: Path, more: Sequence[Path] = (), **request: Any) -> Recordi
 
 
 def _own_channels(files: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
-    """Those that no file was given for. A dead one must not cost the night its main signal."""
+    """Read the files' further signals, such as oxygen, for which no file of its own was given.
+
+    A dead one becomes a remark, so that it doesn't cost the night its main signal.
+    """
     given, found, remarks = {each.signal for each in files}, [], []
     for file in files:
         for name in set(file.also_holds) & set(SIGNALS[file.signal].family.beside) - given:

@@ -19,11 +19,11 @@ class Script:
     length_s: int
     sleep_onset_s: int
     events: list[tuple[float, float]]
-    """Onset and length, in seconds."""
+    """Each event's onset and length, in seconds."""
 
 
 def write_script(rng: np.random.Generator, *, hours: float, severity: float) -> Script:
-    """`severity` is about the share of sleep spent in clusters of events."""
+    """Draw a night's events. `severity` is about the share of sleep spent in clusters of them."""
     length_s, onset_s = int(hours * 3600), int(rng.uniform(8, 16) * 60)
     events, now_s = [], float(onset_s)
     while severity > 0 and now_s < length_s:
@@ -116,7 +116,7 @@ def simulate_belt(*, seed: int = 0, hours: float = 8, severity: float = 0.45) ->
 
 
 def simulate_oxygen(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -> Recording:
-    """A ring on the sleeper whom `simulate_beats` gives for the same arguments."""
+    """Simulate an oximeter ring on the sleeper whom `simulate_beats` gives for these arguments."""
     rng = np.random.default_rng(seed)
     script = write_script(rng, hours=hours, severity=severity)
     seconds = np.arange(script.length_s)
@@ -144,7 +144,7 @@ def simulate_oxygen(*, seed: int = 0, hours: float = 8, severity: float = 0.45) 
 
 
 def simulate_position(*, seed: int = 0, hours: float = 8, severity: float = 0.45) -> Motion:
-    """The same sleeper's chest: likelier on the back where there are events."""
+    """Simulate the same sleeper's chest accelerometer: likelier on the back during events."""
     rng = np.random.default_rng(seed)
     onsets_s = [onset_s for onset_s, _ in write_script(rng, hours=hours, severity=severity).events]
     times_s = np.arange(0, hours * 3600, 2.5)

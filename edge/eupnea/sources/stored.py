@@ -7,7 +7,7 @@ from eupnea.store.records import NightRow
 
 
 def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recording:
-    """`signal` picks one of its streams, to be scored alone."""
+    """Read a stored night as a recording. `signal` picks one of its streams, to be scored alone."""
     beside = store.beside(row)
     if signal not in (None, row.signal, *(each.signal for each in beside)):
         raise InputError(f"the night {row.id} holds no {signal}")

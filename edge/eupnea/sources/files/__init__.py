@@ -32,7 +32,10 @@ def read_recording(
     rate_hz: float | None = None,
     date_order: str | None = None,
 ) -> Recording:
-    """`-` is standard input. The keywords are needed only where the file doesn't say."""
+    """Read a recording from a file, or from standard input if `path` is `-`.
+
+    The keywords are needed only where the file doesn't say.
+    """
     path = Path(path)
     request = Request(signal=signal, channel=channel, rate_hz=rate_hz, date_order=date_order)
     try:
@@ -60,7 +63,7 @@ def _read(path: Path, request: Request) -> Recording:
 
 
 def _liveliest(first: Recording, path: Path, request: Request) -> Recording:
-    """The best channel that isn't dead for much of the night."""
+    """The recording of the best channel that isn't dead for much of the night."""
     best, first_share = first, (best_share := live_share(first))
     for name in first.other_channels:
         if best_share >= MOSTLY_LIVE:
@@ -121,7 +124,7 @@ def _read_format(path: Path, request: Request) -> Recording:
 
 
 def _read_copy(source: BinaryIO, name: str, request: Request) -> Recording:
-    """Through a private temporary file, which lasts as long as the recording."""
+    """Read a stream through a private temporary file, which lasts as long as the recording."""
     folder = Scratch()
     with (copy := folder.path / name).open("wb") as file:
         while block := source.read(1 << 20):

@@ -20,7 +20,7 @@ _LEAST_WHOLE_MS = 450
 
 
 def are_beat_times(values: Floats) -> bool:
-    """They rise, and unlike a counter or a sampling clock they do so unevenly."""
+    """Whether values could be beat times: they rise, and unlike a counter or clock, unevenly."""
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < 10 or not series.rises(values) or (steps == 0).mean() > 0.05:
         return False

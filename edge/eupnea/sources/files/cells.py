@@ -22,7 +22,7 @@ def is_number(cell: str) -> bool:
 
 
 def to_number(cell: str) -> float:
-    """NaN if it is none. A lone comma or point is taken for a decimal mark."""
+    """A cell's number, or NaN if it has none. A lone comma or point is taken for a decimal mark."""
     try:
         return float(cell.replace(",", "."))
     except ValueError:
@@ -49,7 +49,10 @@ def to_numbers(cells: Sequence[str]) -> Floats:
 
 
 def ungrouper(sample: Sequence[str]) -> Callable[[Sequence[str]], Sequence[str]]:
-    """Strips the mark from a column in which 1,035 stands beside 980, and so groups thousands."""
+    """A function that strips the thousands mark from a column's cells, if its sample has one.
+
+    The mark is recognised where a value such as 1,035 stands beside one such as 980.
+    """
     for mark in ",.":
         marked = [cell for cell in sample if mark in cell]
         plain = [cell for cell in sample if cell and mark not in cell]

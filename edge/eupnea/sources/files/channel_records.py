@@ -15,6 +15,8 @@ from eupnea.sources.recording import Recording, split
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelRecord:
+    """An EDF or WFDB file's channels, and the functions that read them."""
+
     path: Path
     name: str
     format: str

@@ -33,12 +33,14 @@ class Channel:
     index: int
     name: str
     rate_hz: float = 0
-    """0 in a table, whose rate is found later."""
+    """The sampling rate; 0 in a table, whose rate is found later."""
     unit: str = ""
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The channel that was picked for scoring, and the signal that it holds."""
+
     channel: Channel
     signal: str
     notes: tuple[str, ...]

@@ -16,7 +16,7 @@ _REMEMBERED_ROWS, _TELLING_VALUES = 20_000, 8
 
 
 class ClockSteps:
-    """One pass through a column, block by block."""
+    """Finds and undoes the steps of a clock, in one pass through a time column, block by block."""
 
     def __init__(self) -> None:
         self._last: float | None = None
@@ -27,7 +27,7 @@ class ClockSteps:
         self._seen = np.empty(0, complex)
 
     def without_repeats(self, stamps: Floats, values: Floats) -> Floats:
-        """NaN for a run of rows that were there before, as where two exports overlap."""
+        """The stamps, with NaN for a run of repeated rows, as where exports overlap."""
         rows = np.concatenate((self._seen, np.nan_to_num(stamps) + 1j * np.nan_to_num(values)))
         self._seen, first = rows[-_REMEMBERED_ROWS:], len(rows) - len(stamps)
         if not (np.maximum.accumulate(rows.real) - rows.real)[first:].max(initial=0) > _JITTER_S:
@@ -42,7 +42,10 @@ class ClockSteps:
         return stamps
 
     def steady(self, stamps: Floats, lengths_s: Floats | float) -> Floats:
-        """NaN stays. `lengths_s` is how long each row should come after the one before."""
+        """The stamps with the clock's steps taken out, so that they never go back. NaN stays.
+
+        `lengths_s` is how long each row should come after the one before.
+        """
         known = np.flatnonzero(np.isfinite(stamps))
         if not len(known):
             return stamps
@@ -70,7 +73,11 @@ class ClockSteps:
         return self._error_s
 
     def _is_clocks(self, excess_s: float, coming_s: float, rows_on: int) -> bool:
-        """A step forward is the clock's, too, if it undoes one back or is soon undone."""
+        """Whether a jump in the stamps is a step of the clock, and not a gap.
+
+        It is if it goes back or very far forward, if it undoes a recent step, or if it is soon
+        undone.
+        """
         if excess_s < 0 or excess_s > _LONGEST_GAP_S:
             return True
         is_recent = self._steps_s and self._rows_since_step + rows_on <= _RETURN_WITHIN_ROWS
@@ -82,7 +89,10 @@ class ClockSteps:
 
     @property
     def start_shifts_s(self) -> list[float]:
-        """From the first stamp to the start, by each setting of the clock, the longest first."""
+        """The shifts from the first stamp to the start, one for each setting of the clock.
+
+        The setting that lasted for the most rows comes first.
+        """
         settings = reversed(self._rows_by_error.items())
         return [error for error, _ in sorted(settings, key=lambda item: -item[1])] or [0]
 

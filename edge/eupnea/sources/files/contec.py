@@ -16,7 +16,7 @@ _MOST = (2200, 12, 31, 23, 59, 59, 2_000_000)
 
 
 def _facts(content: bytes) -> tuple[int, tuple[int, ...]]:
-    """Where the readings begin; and the date, time and count."""
+    """The offset at which the readings begin, and the header's date, time and count."""
     offset = int.from_bytes(content[:2], "little")
     end = offset + _FACTS.size
     return end, _FACTS.unpack_from(content, offset) if offset >= 256 and end <= len(content) else ()
@@ -50,7 +50,10 @@ def read(path: Path, request: Request) -> Recording:
 
 
 def _width(body: np.ndarray, stated: int) -> int:
-    """The CMS50I puts two bytes before each pair. In a file cut short, only their values tell."""
+    """The bytes in a reading: 2, or 4 from a CMS50I, which puts two bytes before each pair.
+
+    In a file that is cut short, only their values tell.
+    """
     if len(body) >= 3 * stated or len(body) == 2 * stated:
         return 4 if len(body) >= 3 * stated else 2
     firsts = body[::4]

@@ -190,7 +190,7 @@ def read(path: Path, request: Request) -> Recording:
 
 
 def _integers(samples: np.ndarray) -> Floats:
-    """From their little-endian bytes, which lie along the last axis."""
+    """Decode 16- or 24-bit samples from their little-endian bytes along the last axis."""
     if samples.shape[-1] == 2:
         return np.ascontiguousarray(samples).view("<i2").ravel().astype(float)
     rows = samples.reshape(-1, 3)

@@ -86,7 +86,10 @@ def read(path: Path, request: Request) -> Recording:
 
 
 def _from_intervals(found: _Found) -> tuple[Beats, datetime | None]:
-    """They have no times, but stand between messages that have, unless they were all appended."""
+    """The beats in the `hrv` messages, with their gaps, and the start.
+
+    The intervals have no times, but stand between messages that do, unless they were all appended.
+    """
     beats = Beats.from_intervals(found.intervals_s)
     if len(set(found.written_at_s)) < max(3, len(beats.times_s) / _LASTING_BEATS):
         return beats, found.start

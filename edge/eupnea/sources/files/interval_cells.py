@@ -14,7 +14,7 @@ _SEVERAL = re.compile(
 
 
 def spill_columns(table: Table, column: int) -> range:
-    """A packet's further intervals may spill past the header."""
+    """The columns past the header's last, into which a packet's further intervals may spill."""
     return range(column + 1, column + 4 if column == len(table.header) - 1 else 0)
 
 
@@ -26,13 +26,16 @@ def with_spilt(cells: list[str], columns: Sequence[list[str]]) -> list[str]:
 
 
 def _are_lists(cells: list[str]) -> bool:
-    """766,000 throughout a column is a decimal comma, unless both halves could be intervals."""
+    """Whether cells such as 952,989 are two intervals, and not one with a decimal comma.
+
+    They are if each second half could be an interval, which that of 766,000 can't.
+    """
     halves = [match[1] for cell in cells if (match := re.fullmatch(r" *\d{3,4},(\d{3}) *", cell))]
     return all(int(half) >= 250 for half in halves)
 
 
 def one_each(cells: list[str]) -> tuple[np.ndarray, list[str]]:
-    """A logger may put all the intervals of a packet in one cell. Gives each one's row too."""
+    """Split cells that hold several intervals. Returns each interval's row, and its text."""
     text = "\n".join(cells)
     if not (any(mark in text for mark in " ,;|[") and _SEVERAL.search(text) and _are_lists(cells)):
         return np.arange(len(cells)), cells

@@ -34,7 +34,8 @@ PER_SECOND = {
     "1/128 s": 128,
     "1/512 s": 512,
 }
-# Time over intervals. Loggers that write a row a second, whatever the heart does, stay inside.
+# Bounds on elapsed time over summed intervals. Loggers that write a row a second, whatever the
+# heart does, stay inside them.
 _AGREEING, _AGREEING_BRIEFLY = (0.65, 1.6), (0.4, 4)
 
 
@@ -100,7 +101,7 @@ def keeps_pace(table: Table, column: int, time: int) -> bool:
 
 
 def only_counts(table: Table, time: int) -> bool:
-    """Whether it holds row numbers, or one stamp throughout."""
+    """Whether a time column holds only row numbers, or one stamp throughout."""
     clock = TimeColumn(cells := table.sampled(time))
     stamps = clock.seconds(cells)
     steps = np.diff(stamps[np.isfinite(stamps)])
@@ -113,7 +114,7 @@ def only_counts(table: Table, time: int) -> bool:
 
 
 def _beats_of(table: Table, column: int, time: int) -> tuple[Floats, Floats]:
-    """In the sampled rows that have both: the stamp, and the sum of the intervals as spelt."""
+    """The stamp and the sum of the intervals, as spelt, of each sampled row that has both."""
     spilt = [table.sampled(each) for each in spill_columns(table, column)]
     cells, (rows, single) = table.sampled(time), one_each(with_spilt(table.sampled(column), spilt))
     values = sums_by_row(rows, np.nan_to_num(to_numbers(ungrouper(single)(single))), len(cells))
@@ -126,7 +127,10 @@ def sums_by_row(rows: np.ndarray, values: Floats, count: int) -> Floats:
 
 
 def _scales_of(table: Table, time: int) -> list[float]:
-    """Minutes, hours and days only where the file says so: any ratio would fit one of them."""
+    """The seconds that one unit of a time column might stand for, the likeliest first.
+
+    Minutes, hours and days count only where the file says so: any ratio would fit one of them.
+    """
     if not TimeColumn(cells := table.sampled(time)).numeric:
         return [1.0]
     if unix := unix_scale(middle := middle_of(cells)):
@@ -136,7 +140,7 @@ def _scales_of(table: Table, time: int) -> list[float]:
 
 
 def _exact_ratio(table: Table, column: int, time: int, *, within: float) -> float | None:
-    """Of each step of time to its row's interval, as spelt, if that is always the same."""
+    """The ratio of each step of time to its row's interval, as spelt, if that is constant."""
     stamps, values = _beats_of(table, column, time)
     if len(stamps) < 12 or len(np.unique(values)) < 4:
         return None
@@ -146,7 +150,7 @@ def _exact_ratio(table: Table, column: int, time: int, *, within: float) -> floa
 
 
 def _exact_unit(table: Table, column: int, time: int) -> str | None:
-    """Exact times tell even an unnamed unit."""
+    """The intervals' unit, even an unnamed one, if the times rise by exactly the intervals."""
     if not (middle := _exact_ratio(table, column, time, within=0.004)):
         return None
     values = _beats_of(table, column, time)[1]
@@ -160,7 +164,10 @@ def _exact_unit(table: Table, column: int, time: int) -> str | None:
 
 
 def _paces(table: Table, column: int, time: int) -> list[float]:
-    """Time over intervals, as spelt, in ways that gaps and coarse stamps don't all upset."""
+    """Estimates of the ratio of elapsed time to intervals, as spelt.
+
+    There are several, so that gaps and coarse stamps don't upset them all.
+    """
     stamps, values = _beats_of(table, column, time)
     if len(stamps) < 8:
         return []

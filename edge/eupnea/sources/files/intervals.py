@@ -34,7 +34,9 @@ def read_intervals(
     start: datetime | None = None,
     timing: tuple[str, int, float] | None = None,
 ) -> Recording:
-    """Of `times`, the first column that keeps pace with the intervals shows the gaps.
+    """Read a column of R-R intervals as a recording.
+
+    Of `times`, the first column that keeps pace with the intervals shows the gaps.
 
     Rows that are true in the column `offline` move the clock on but are no beats. `timing` is the
     unit, the time column and its scale, where the format fixes them.

@@ -44,7 +44,10 @@ def _judge(cells: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
 
 
 def shows_breathing(recording: Recording) -> bool:
-    """In a fair part of what isn't flat. One too short or flat to tell can do no harm."""
+    """Whether a fair share of a recording's moving windows look like breathing.
+
+    A recording too short or flat to tell passes, as it can do no harm.
+    """
     moving = breathing = 0
     for moves, breathes in _windows(recording):
         moving, breathing = moving + moves.sum(), breathing + breathes.sum()

@@ -23,7 +23,7 @@ def find_pulse(names: Sequence[str]) -> int | None:
 
 
 def each_second(pieces: Iterable[Wave], rate_hz: float) -> Wave:
-    """A recorder repeats the oximeter's value at its own rate; each second's median is kept."""
+    """Thin a fast channel to each second's median. A recorder repeats the oximeter's value."""
     kept = [_medians(piece) if rate_hz > 1.5 else piece for piece in pieces]
     whole = concatenate(kept or [Wave(np.empty(0), np.empty(0))])
     return whole[np.diff(whole.times_s, prepend=-1) > 0] if rate_hz > 1.5 else whole
@@ -61,11 +61,14 @@ def oxygen_recording(
     remarks: tuple[str, ...] = (),
     rows_skipped: int = 0,
 ) -> Recording:
-    """Every maker marks a missing reading its own way, but always with an impossible value."""
+    """Oxygen readings as a recording, with impossible values turned into NaN.
+
+    Every maker marks a missing reading its own way, but always with an impossible value.
+    """
     percent, positive = samples.percent, samples.percent[samples.percent > 0]
     if (
         len(positive) and positive.max() <= 1 and np.median(positive) > 0.5 and (positive < 1).any()
-    ):  # shares of 1
+    ):  # fractions of 1, not percent
         percent = percent * 100
     percent = _within(percent, 1, 100)
     if not (percent >= 50).any():

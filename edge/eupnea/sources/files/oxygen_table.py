@@ -27,13 +27,16 @@ _APPS = {
 
 
 def _filled_every(values: Floats) -> float | None:
-    """Beside a faster signal most cells are blank, and that is no failed reading."""
+    """How many rows apart the values are, if most cells are blank; else None.
+
+    Beside a faster signal most cells are blank, and that is no failed reading.
+    """
     apart = np.diff(np.flatnonzero(np.isfinite(values)))
     return float(np.median(apart)) if len(apart) > 5 and (apart > 1).mean() > 0.9 else None
 
 
 def _as_date(cell: str) -> str:
-    """A spreadsheet may have left its count of days in place of the date."""
+    """The cell, with a spreadsheet's count of days turned back into a date."""
     return (
         str(date(1899, 12, 30) + timedelta(int(cell)))
         if re.fullmatch(r"[3-6]\d{4}", cell)

@@ -46,7 +46,7 @@ def with_preamble(table: Table) -> Table:
 
 
 def _is_about_their_source(table: Table, text: str, *, is_labelled: bool) -> bool:
-    """Above intervals, a rate or a label may be that of the ECG in which they were found."""
+    """Whether the rate or label above a column of intervals is that of the ECG they came from."""
     if table.width != 1 or not (table.rate_hz or is_labelled) or (table.rate_hz or 100) < 100:
         return False
     values = table.numbers(0)
@@ -65,7 +65,10 @@ def _rate_in(text: str) -> float | None:
 
 
 def _opensignals(table: Table, lines: list[str]) -> Table | None:
-    """A JSON comment describes each device, whose sensors are its last columns."""
+    """The table with the names, rate and start from an OpenSignals header; None if it is unusable.
+
+    The header is a JSON comment that describes each device, whose sensors are its last columns.
+    """
     try:
         devices = json.loads(next(line for line in lines if "{" in line).lstrip("# ")).values()
         header = []
@@ -86,7 +89,11 @@ def _opensignals(table: Table, lines: list[str]) -> Table | None:
 
 
 def _biopac(table: Table, lines: list[str]) -> Table:
-    """The count of channels; a name and a unit for each; a header; and a row of sample counts."""
+    """The table with the channel names from a BIOPAC preamble.
+
+    That has the count of channels, a name and a unit for each, a header, and a row of sample
+    counts.
+    """
     at = next(n for n, line in enumerate(lines) if re.fullmatch(r"\d+ channels?", line))
     heads = (n for n in range(at, len(lines)) if re.search(r"(^|[\t,;])CH\d+$", lines[n]))
     if (head := next(heads, None)) is None:

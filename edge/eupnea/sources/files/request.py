@@ -12,6 +12,8 @@ WIDEST_LINE = 65_536
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
+    """What the user said about a file: its signal, channel, rate and order of dates."""
+
     signal: str | None = None
     channel: str | None = None
     rate_hz: float | None = None

@@ -10,7 +10,10 @@ from eupnea.sources.recording import Recording
 
 
 class Scratch:
-    """Removed once nothing refers to it, of which `TemporaryDirectory` would warn."""
+    """A temporary folder that is removed once nothing refers to it.
+
+    `TemporaryDirectory` would warn of such a removal.
+    """
 
     def __init__(self) -> None:
         import shutil

@@ -52,7 +52,10 @@ def is_waveform(values: Floats) -> bool:
 
 
 def _swings_back(values: Floats) -> bool:
-    """Paced breathing swings the intervals too, but less purely, and within some 14 beats."""
+    """Whether the series reverses half a period later, as a coarsely sampled wave does.
+
+    Paced breathing swings the intervals too, but less purely, and within some 14 beats.
+    """
     pieces = values[: len(values) // _FEWEST * _FEWEST].reshape(-1, _FEWEST)
     pieces = pieces - pieces.mean(axis=1, keepdims=True)
     return any(
@@ -63,7 +66,7 @@ def _swings_back(values: Floats) -> bool:
 
 
 def is_ecg(values: Floats) -> bool:
-    """Steep spikes, up and down again, that span several samples and come regularly."""
+    """Whether the series is an ECG: regular, steep spikes up and down that span several samples."""
     for scaled in _scales(values[np.isfinite(values)]):
         steps = np.diff(scaled)
         steep = min(_rank(steps, 0.99), -_rank(steps, 0.01))
@@ -80,7 +83,7 @@ def is_ecg(values: Floats) -> bool:
 
 
 def beats_like_a_pulse(values: Floats, rate_hz: float) -> bool:
-    """Whether most of its power lies in one narrow band, too fast for breathing."""
+    """Whether most of a wave's power lies in one narrow band, too fast for breathing."""
     values = values[np.isfinite(values)]
     if len(values) < max(_FEWEST, 4 * rate_hz):
         return False
@@ -93,7 +96,10 @@ def beats_like_a_pulse(values: Floats, rate_hz: float) -> bool:
 
 
 def is_oxygen(values: Floats, *, is_slow: bool = False) -> bool:
-    """It comes close to 100 but no further. Sampled fast, it also mostly stays where it is."""
+    """Whether the values look like SpO2, which comes close to 100 but goes no further.
+
+    Sampled fast, it also mostly stays where it is.
+    """
     known = values[(values > 0) & (values != 127) & (values != 255)]
     if len(known) < 20 or _rank(known, 0.995) > 100.5 or _rank(known, 0.9) < 93:
         return False
@@ -105,7 +111,7 @@ def is_oxygen(values: Floats, *, is_slow: bool = False) -> bool:
 
 
 def _is_tone(values: Floats) -> bool:
-    """One steady wave, as even recurring apneas are not."""
+    """Whether the series is one steady wave, as even recurring apneas are not."""
     power = np.sort(np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2)
     return bool(power[-5:].sum() > 0.9 * power.sum() and np.ptp(values) and (values % 1).any())
 
@@ -116,7 +122,7 @@ def is_heart_rate(values: Floats) -> bool:
 
 
 def rises(values: Floats) -> bool:
-    """As times and counters do, bar a restart."""
+    """Whether the values keep rising, as times and counters do, bar a restart."""
     steps = np.diff(values[np.isfinite(values)])
     return bool(len(steps) > 2 and (steps >= 0).mean() >= 0.97 and _rises_at_last(steps))
 

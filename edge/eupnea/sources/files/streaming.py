@@ -19,7 +19,7 @@ _LARGE_SHARE = 0.02
 
 @dataclass
 class Pass:
-    """What a pass learns besides the samples."""
+    """What one pass over a table learns besides the samples."""
 
     rows: int = 0
     skipped: int = 0
@@ -29,7 +29,10 @@ class Pass:
     remarks: tuple[str, ...] = field(default=())
 
     def take_clock(self, clock: TimeColumn, steps: ClockSteps, lead_s: float = 0) -> None:
-        """The recording began `lead_s` before its first stamp."""
+        """Take the start, notes and remarks from the time column.
+
+        The recording began `lead_s` before its first stamp.
+        """
         start, notes = clock.start(steps.start_shifts_s)
         self.start = start - timedelta(seconds=lead_s) if start else self.start
         self.notes, self.remarks = (*self.notes, *notes), (*self.remarks, *steps.remarks)

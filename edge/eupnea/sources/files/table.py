@@ -30,13 +30,17 @@ _PADDING = '"\t;,'
 
 @dataclass
 class Block:
+    """The cells of the chosen columns, for one batch of rows."""
+
     columns: list[list[str]]
     unterminated: bool
-    """It is the file's last line, which has no ending and so may be cut off."""
+    """Whether this is the file's last line, which has no ending and so may be cut off."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A text table's layout and a sample of its rows. The rest is read block by block."""
+
     path: Path
     encoding: str
     delimiter: str
@@ -50,7 +54,7 @@ class Table:
     is_commented: bool = False
     rate_hz: float | None = None
     start: datetime | None = None
-    """This and the rate are what the lines above the table say."""
+    """The start and, in `rate_hz`, the rate, as the lines above the table give them."""
 
     @cached_property
     def keys(self) -> list[str]:
@@ -181,7 +185,10 @@ def _choose_delimiter(lines: list[str]) -> str:
 
 
 def _is_one_number(lines: list[str], rows: list[Row], delimiter: str) -> bool:
-    """`812,5` is one number unless a header, or a first column that counts up, says otherwise."""
+    """Whether rows such as `812,5` are one number each, and not two columns.
+
+    They are unless a header, or a first column that counts up, says otherwise.
+    """
     if delimiter == " ":
         return all(re.fullmatch(r"\d \d{3}([.,]\d*)?|[\d.,]+ m?s", " ".join(row)) for row in rows)
     if any(" " in cell and ":" not in cell for row in rows for cell in row):

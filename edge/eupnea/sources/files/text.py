@@ -68,7 +68,7 @@ def detect_encoding(path: Path, head: bytes) -> str:
 
 
 class Lines:
-    """Blocks of stripped lines, without the blank ones."""
+    """A text file's lines in blocks, stripped and without the blank ones."""
 
     def __init__(self, path: Path, encoding: str) -> None:
         self._path, self._encoding = path, encoding
@@ -104,7 +104,7 @@ _STRAYS = str.maketrans(
 
 
 def is_capture(path: Path) -> bool:
-    """Whether `run --capture` wrote it."""
+    """Whether a file was written by `run --capture`."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

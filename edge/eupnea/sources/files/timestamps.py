@@ -80,7 +80,7 @@ def _readings(text: str) -> dict[str, date]:
 
 
 class TimeColumn:
-    """Reads one pass through a column, block by block."""
+    """Converts a time column's cells to seconds, in one pass, block by block."""
 
     def __init__(
         self,
@@ -105,7 +105,7 @@ class TimeColumn:
         self.clock_changes = 0
 
     def seconds(self, cells: Sequence[str]) -> Floats:
-        """NaN where a cell holds no time."""
+        """Each cell's time in seconds from the first row; NaN where a cell holds no time."""
         if not self.numeric:
             return np.array([self._from_text(cell.strip(' "')) for cell in cells])
         numbers = to_numbers(self._ungroup(cells))
@@ -196,7 +196,10 @@ def _zone_seconds(zone: str) -> int:
 
 
 def stamp_in_name(name: str) -> datetime | None:
-    """As in `O2Ring 1234_20240203235930.csv`, with or without separators, or in Unix ms."""
+    """The date and time in a file's name, if it has them.
+
+    They may be as in `O2Ring 1234_20240203235930.csv`, with or without separators, or in Unix ms.
+    """
     if match := re.search(r"(?<!\d)(20\d\d)" + r"\D?(\d\d)" * 5 + r"(?!\d)", name):
         with suppress(ValueError):
             return datetime.strptime("".join(match.groups()), "%Y%m%d%H%M%S")
@@ -205,7 +208,7 @@ def stamp_in_name(name: str) -> datetime | None:
 
 
 def middle_of(cells: Sequence[str]) -> float:
-    """A typical number, since the first may be from before the clock was set."""
+    """The cells' median. The first number won't do: it may be from before the clock was set."""
     numbers = np.sort(to_numbers(cells))
     return float(numbers[np.isfinite(numbers).sum() // 2]) if len(numbers) else np.nan
 

@@ -39,7 +39,10 @@ def read_wave(
     dated_by: int | None = None,
     notes: tuple[str, ...] = (),
 ) -> Recording:
-    """Of `times`, the first column that moves is used: a spreadsheet rounds long numbers flat."""
+    """Read a column of samples, or three of acceleration, as a recording.
+
+    Of `times`, the first column that moves is used: a spreadsheet rounds long numbers flat.
+    """
     offered = [n for n in times if n is not None]
     time = next(
         (n for n in offered if len(set(table.sampled(n))) > 2), offered[0] if offered else None
@@ -142,7 +145,7 @@ def _believable(rate_hz: float | None) -> float | None:
 
 
 def _to_milli_g(table: Table, axes: Sequence[int]) -> float:
-    """Gravity tells the unit: milli-g, g, or metres a second squared."""
+    """The factor that turns the axes into milli-g. Gravity tells their unit: milli-g, g or m/s²."""
     sizes = np.linalg.norm([to_numbers(table.sampled(axis)) for axis in axes], axis=0)
     size = float(np.median(np.nan_to_num(sizes)))
     return 1000 if size < 3 else 1000 / 9.81 if size < 30 else 1

@@ -29,7 +29,10 @@ _DAMAGE = (ValueError, IndexError, TypeError, KeyError, AttributeError, Overflow
 
 
 def _record_of(path: Path) -> Path:
-    """A signal file needn't share its record's name; then the header that names it tells."""
+    """The path, without a suffix, of the record that a file belongs to.
+
+    A signal file needn't share its record's name; then the header that names it tells.
+    """
     if not path.exists() and _part(path, ".hea").exists():
         return path
     if not path.with_suffix(".hea").exists() and path.suffix in (".dat", ".mat"):
@@ -53,7 +56,10 @@ def recognises(path: Path) -> bool:
 
 
 def is_annotation(path: Path, head: bytes) -> bool:
-    """By any other annotator. Its words' upper bytes are mostly that of a normal beat."""
+    """Whether a file holds a record's beat annotations, whatever its annotator's suffix.
+
+    The upper bytes of such a file's words are mostly that of a normal beat.
+    """
     is_binary = sum(byte in (4, 5, 6, 7) for byte in head[1:400:2]) > len(head[:400]) / 10
     return is_binary and path.with_suffix(".hea").exists()
 
@@ -116,7 +122,7 @@ class _Segment(NamedTuple):
 
 
 def _segments(record: Path, header: Any) -> list[_Segment]:
-    """An ordinary record is its own one segment. A missing segment is a gap."""
+    """A record's segments. An ordinary record is one segment, and a missing one is a gap."""
     if not hasattr(header, "seg_name"):
         return [_Segment(record, header, 0, _channels_in(record, header))]
     found = []
@@ -153,7 +159,7 @@ def _channels_in(record: Path, header: Any) -> list[Channel]:
 
 
 def _frames_of(record: Path, header: Any, channel: Channel) -> tuple[int, tuple[str, ...]]:
-    """How many can be read, and a note if those are not all."""
+    """How many frames of a channel can be read, and a note if the file is cut off."""
     file = record.parent / header.file_name[channel.index]
     frame_bytes = sum(
         _SAMPLE_BYTES.get(fmt, 0) * (per_frame or 1)

@@ -93,7 +93,7 @@ def _read_best(table: Table, request: Request) -> Recording | None:
 
 
 def _is_breathing_rate(values: Floats) -> bool:
-    """A monitor's RR is that."""
+    """Whether the values look like breaths a minute, which is what RR means on a monitor."""
     known = values[values > 0]
     return bool(len(known) and 3 < np.median(known) < 80)
 

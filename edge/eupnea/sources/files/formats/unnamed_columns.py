@@ -68,7 +68,7 @@ def _only_labels(table: Table, column: int, time: int) -> bool:
 
 
 def _time_column(table: Table, besides: int | None) -> int | None:
-    """By its name; else the first that rises, a mere count of rows coming last."""
+    """The time column: by its name, else the first that rises, a mere row count coming last."""
     others = [n for n in range(table.width) if n != besides] if table.width > 1 else []
     if named := [n for n in table.time_columns() if n in others and table.key_of(n) != "date"]:
         return named[0]
@@ -79,7 +79,11 @@ def _time_column(table: Table, besides: int | None) -> int | None:
 
 
 def _likeliest(table: Table, columns: list[int], time: int | None, request: Request) -> list[int]:
-    """Intervals that keep pace with the time; else all that are neither counters nor markers."""
+    """The columns likeliest to hold the signal.
+
+    These are intervals that keep pace with the time; else all that are neither counters nor
+    markers.
+    """
     values = {n: table.numbers(n) for n in columns}
     columns = [n for n in columns if len(np.unique(values[n])) > _FEW_VALUES]
     columns = [n for n in columns if not series.rises(values[n])]
