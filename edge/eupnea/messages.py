@@ -13,6 +13,8 @@ Verdict: TypeAlias = Literal["elevated", "not_elevated", "inconclusive"]
 
 @dataclass(frozen=True, kw_only=True)
 class Minute:
+    """The decision on one minute: apnea or not, or why it could not be scored."""
+
     type: ClassVar[str] = "minute"
     at_s: float
     index: int
@@ -32,6 +34,8 @@ class Minute:
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
+    """The start or end of an apnea episode, a pause, a reduction or a desaturation."""
+
     type: ClassVar[str] = "event"
     at_s: float
     phase: Literal["start", "end"]
@@ -58,6 +62,8 @@ class Alert:
 
 @dataclass(frozen=True, kw_only=True)
 class State:
+    """The latest readings, running totals and sensor status."""
+
     type: ClassVar[str] = "state"
     at_s: float
     as_ratio: float | None = None
@@ -83,6 +89,8 @@ class State:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
+    """The result of a finished night."""
+
     type: ClassVar[str] = "summary"
     at_s: float
     signal: str

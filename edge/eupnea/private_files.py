@@ -1,11 +1,11 @@
-"""Files that hold a person's nights are for that person alone."""
+"""Helpers that keep the files holding a person's nights private to that person."""
 
 import os
 from pathlib import Path
 
 
 def adopt(path: Path) -> None:
-    """What root creates in a data directory must belong to that directory's owner."""
+    """When running as root, give a file to the owner of its directory."""
     if os.geteuid() == 0:
         owner = path.parent.stat()
         os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

@@ -1,4 +1,4 @@
-"""A night is one or more streams on one clock."""
+"""The streams of a night, which share one clock, and how they are aligned and merged."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -43,7 +43,7 @@ class StreamAligner:
         self._held.append(chunk)
 
     def release(self, *, everything: bool = False) -> Iterator[Chunk]:
-        """What may now be scored, in order."""
+        """Yield the held chunks that may now be scored, in order."""
         until_s, held = inf, self._held
         for signal, lag_s in () if everything else self._lags_s.items():
             until_s = min(until_s, max(self._reached_s[signal], self._ticked_s) + lag_s)

@@ -1,4 +1,4 @@
-"""A person's own words for a night."""
+"""Tags: a person's own labels for a night, such as "alcohol" or "CPAP"."""
 
 import re
 import unicodedata
@@ -23,13 +23,13 @@ def tidied(tag: str) -> str:
     text = " ".join(unicodedata.normalize("NFC", tag).split())
     if not 1 <= len(text) <= LONGEST:
         raise UsageError(f"a tag has 1 to {LONGEST} characters, and this one {len(text)}")
-    if not text.replace("\u200d", "").isprintable():  # emoji are joined by that one
+    if not text.replace("\u200d", "").isprintable():  # the zero-width joiner of emoji
         raise UsageError(f"the tag {text!r} has a character that can't be shown")
     return text
 
 
 def treatments(tags: Iterable[str]) -> list[str]:
-    """Those that name a treatment for sleep apnea."""
+    """The tags that name a treatment for sleep apnea."""
     return [tag for tag in tags if any(map(_is_treated, re.split(_CLAUSES, tag.lower())))]
 
 

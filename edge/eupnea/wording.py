@@ -93,6 +93,8 @@ NEXT_STEPS_IF_TREATED = dict.fromkeys(NEXT_STEPS, _GO_ON) | {
 
 
 class Unscored(NamedTuple):
+    """Why some time could not be scored, and what to do about it."""
+
     cause: str
     advice: str
 
@@ -129,12 +131,12 @@ def format_duration(seconds: float) -> str:
 
 
 def format_rates(sure: float, possible: float | None) -> str:
-    """Events an hour, from the sure ones to all that are possible."""
+    """Events an hour as text: a range from the sure rate to the possible one, if they differ."""
     return f"{sure:.1f}" if possible in (None, sure) else f"{sure:.1f} to {possible:.1f}"
 
 
 def format_estimate(ahi: float, interval: Sequence[float]) -> str:
-    """Rounded down, so that no figure crosses into another class."""
+    """An AHI and its range in words, rounded down so that no figure changes severity class."""
     rate = f"about {int(ahi)} events" if ahi >= 2 else "under 2 events"
     return f"{rate} an hour (likely {_format_range(interval)})"
 
@@ -148,7 +150,7 @@ def severity_of(ahi: float) -> str:
 
 
 def is_probably_mild(ahi: float, high: float) -> bool:
-    """Not where the range reaches severe: the word would reassure."""
+    """Whether the AHI is mild and its range stays under severe, where "mild" would mislead."""
     return MILD_AHI <= ahi < ELEVATED_AHI and high < SEVERE_AHI
 
 
@@ -170,14 +172,14 @@ def advice_on_low_oxygen(oxygen: Mapping[str, float] | None) -> str | None:
 
 
 def kind_of_night(summary: Summary) -> str:
-    """The verdict, with two kinds of `inconclusive` told from a night that could not be judged."""
+    """The verdict, with `low_oxygen` and `borderline` told apart from other inconclusive nights."""
     if summary.verdict == "inconclusive" and advice_on_low_oxygen(summary.oxygen):
         return "low_oxygen"
     return "borderline" if summary.borderline else summary.verdict
 
 
 def findings_of(summary: Summary) -> list[dict[str, str]]:
-    """A night that was stored without findings may still show low oxygen in its figures."""
+    """A night's findings. If none were stored, low oxygen is looked for in its figures."""
     if summary.findings or not (advice := advice_on_low_oxygen(summary.oxygen)):
         return summary.findings
     return [{"kind": "low_oxygen", "text": advice}]
@@ -189,7 +191,7 @@ def warns_of_stranger(summary: Summary) -> bool:
 
 
 def class_of(verdict: Verdict, ahi: float, interval: Sequence[float]) -> str | None:
-    """In plain words. A borderline estimate has one only where it is probably mild."""
+    """The severity class in plain words. A borderline estimate has one only if probably mild."""
     if verdict == "inconclusive":
         return "probably mild" if is_probably_mild(ahi, interval[1]) else None
     return f"probably {severity_of(ahi)}" if ahi >= MILD_AHI else "in the normal range"
@@ -204,7 +206,7 @@ def headline(summary: Summary) -> str:
 
 
 def explanation(summary: Summary) -> str:
-    """The reasons, less the findings, which stand before them."""
+    """The reasons as one text, without the findings, which are shown before it."""
     shown = [each["text"] for each in summary.findings]
     return " ".join(reason for reason in summary.reasons if reason not in shown)
 
@@ -221,7 +223,7 @@ def next_steps(summary: Summary, *, treated: bool = False) -> str:
 
 
 def flags_of(summary: Summary) -> list[str]:
-    """For a list of nights: the findings that its result doesn't name."""
+    """Short flags for a list of nights: the findings that the night's result doesn't name."""
     kinds = [
         each["kind"] for each in findings_of(summary) if each["kind"] != kind_of_night(summary)
     ]
@@ -234,14 +236,14 @@ def result_of(summary: Summary) -> str:
 
 
 def format_ahi(summary: Summary) -> str:
-    """For a table; empty where there is no estimate."""
+    """The AHI and its range for a table cell; empty where there is no estimate."""
     if summary.ahi_estimate is None or not (interval := summary.ahi_interval):
         return ""
     return f"{int(summary.ahi_estimate)} ({_format_range(interval)})"
 
 
 def describe_link(sensor: Mapping[str, Any]) -> str:
-    """From one of a state's `sensors`."""
+    """The link status of one of a state's `sensors`, or "not worn" if it has no contact."""
     is_off = sensor["contact"] is False and sensor["link"] in ("connected", "closed")
     return "not worn" if is_off else str(sensor["link"])
 

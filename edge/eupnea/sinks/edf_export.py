@@ -17,7 +17,10 @@ _STEPS = 65535
 
 
 def to_edf(night: NightView) -> bytes:
-    """A gap lies at the bottom of its channel's range, where no sample does, and is annotated."""
+    """A night as the bytes of an EDF+C file.
+
+    A gap lies at the bottom of its channel's range, where no sample does, and is annotated.
+    """
     seconds, channels, notes = ceil(night.length_s), [], []
     if night.described.family is not OXYGEN:
         values, rate_hz = _main_values(night, seconds)
@@ -44,7 +47,7 @@ def to_edf(night: NightView) -> bytes:
 
 
 def _spread(times_s: Floats, gap_s: float) -> Floats:
-    """Samples that share a packet's stamp, spaced evenly up to the next."""
+    """The times, with samples that share a packet's stamp spaced evenly up to the next stamp."""
     stamps, firsts, counts = np.unique(times_s, return_index=True, return_counts=True)
     if len(stamps) in (1, len(times_s)):
         return times_s
@@ -55,7 +58,7 @@ def _spread(times_s: Floats, gap_s: float) -> Floats:
 
 
 def _main_values(night: NightView, seconds: int) -> tuple[Floats, int]:
-    """On a steady grid, with NaN in the gaps; and its rate."""
+    """The main signal on a steady grid, with NaN in the gaps, and the grid's rate."""
     form = night.described.export
     wave = night.trace(0, night.length_s) if form.as_trace else night.samples(0, np.inf)
     assert isinstance(wave, Wave)

@@ -31,7 +31,7 @@ def file_name_for(night: NightView, suffix: str) -> str:
 
 
 def _as_text(text: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula."""
+    """Escape text that starts like a formula, which a spreadsheet would run."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 

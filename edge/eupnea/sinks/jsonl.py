@@ -8,7 +8,7 @@ from eupnea.messages import Message
 
 class JsonLines:
     def begin(self, earlier: Sequence[Message]) -> None:
-        """What a resumed night printed before is not printed again."""
+        """Do nothing: what a resumed night printed before is not printed again."""
 
     def show(self, messages: Sequence[Message], now_s: float) -> None:
         if messages:
@@ -16,4 +16,4 @@ class JsonLines:
             sys.stdout.flush()
 
     def close(self) -> None:
-        """Nothing is held open."""
+        """Do nothing: no file is held open."""

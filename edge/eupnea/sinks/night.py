@@ -40,13 +40,13 @@ class NightView:
     length_s: float
     messages: Sequence[Message]
     chunks: Callable[[float, float, type[Samples]], Iterable[Chunk]]
-    """At least the samples of one type between two times."""
+    """Reads chunks that hold at least the samples of one type between two times."""
     source: str | None = None
     beside: Callable[[], Sequence[Stream]] = tuple
     """The streams besides the main one. Finding them may mean reading the whole night."""
     tags: Sequence[str] = ()
     weeks: Callable[[], Weeks | None] = lambda: None
-    """With the nights before it."""
+    """Loads this night together with the nights before it."""
 
     @cached_property
     def minutes(self) -> list[Minute]:
@@ -65,7 +65,7 @@ class NightView:
 
     @cached_property
     def has_oxygen(self) -> bool:
-        """As a signal that was scored: another person's is no part of this night."""
+        """Whether oxygen was scored in this night. Another person's is no part of it."""
         if self.summary:
             return self.summary.oxygen is not None
         return any(minute.spo2_percent is not None for minute in self.minutes[-600:])
@@ -109,7 +109,7 @@ class NightView:
         return samples if isinstance(samples, Oximetry) else Oximetry.from_step([])
 
     def trace(self, from_s: float, to_s: float) -> Wave:
-        """What a person would look at: the heart rate beat by beat, or the breathing."""
+        """The wave to draw between two times: the heart rate beat by beat, breathing or oxygen."""
         samples = self.samples(from_s, to_s)
         if not len(samples.times_s):
             return Wave(np.empty(0), np.empty(0))
@@ -122,7 +122,7 @@ class NightView:
 
 
 def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView:
-    """A night without a summary is rescored as if it had just ended."""
+    """A view of a stored night. One without a summary is rescored as if it had just ended."""
     night = view_stored(store, row)
     if night.summary:
         return night
@@ -139,7 +139,7 @@ def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView
 
 
 def _signal_of(row: NightRow, messages: Sequence[Message]) -> str:
-    """A night whose main sensor never came is one of oxygen."""
+    """The signal that a night was scored by: oxygen, if its main sensor never came."""
     last = messages[-1].body if messages else None
     return last.signal if isinstance(last, Summary) else row.signal
 

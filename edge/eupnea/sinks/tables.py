@@ -14,7 +14,7 @@ _TITLES = ("night", "from", "scored", "AHI", "AS ratio", "events/h", "ODI3", "re
 def print_nights(
     nights: Sequence[tuple[str, Summary | str]], tags: Mapping[str, Sequence[str]] | None = None
 ) -> None:
-    """Each night has its summary, or words that say why there is none."""
+    """Print a table of nights. Each comes with its summary, or with words on why it has none."""
     rows = [
         (printable(name), *_cells(summary), ", ".join((tags or {}).get(name, ())))
         for name, summary in nights

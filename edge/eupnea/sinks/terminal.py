@@ -25,6 +25,8 @@ _WIDTH = 72
 
 
 class Terminal:
+    """Shows a night's progress, alerts and result in the terminal."""
+
     def __init__(self, duration_s: float | None, *, simulated: bool = False) -> None:
         self._console = Console(highlight=False, markup=False, emoji=False)
         self._duration_s = duration_s

@@ -19,7 +19,7 @@ class TooLargeError(UsageError):
 
 
 def checked_size(request: Request, most: int, what: str) -> int:
-    """The length that a request declares. One that declares none has to be empty."""
+    """The length that a request declares, refused if over `most`. Without one it must be empty."""
     if (size := request.content_length) is None and "Transfer-Encoding" in request.headers:
         raise UsageError(f"Send {what} with a Content-Length.")
     if size and size > most:

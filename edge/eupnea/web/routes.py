@@ -33,6 +33,8 @@ Query = Mapping[str, str]
 
 
 class Routes:
+    """The page's URL map and the view behind each address."""
+
     def __init__(self, settings: Settings, latest_state: Callable[[], State | None]) -> None:
         self._settings, self._latest_state = settings, latest_state
         self._store = Store(settings.data_dir)
@@ -40,7 +42,7 @@ class Routes:
         self._keeping = threading.Lock()
         self._kept: dict[str, str] = {}
         self.form_key = secrets.token_urlsafe(16)
-        """In every form of ours. Another site can't read it, and so can't send it."""
+        """The CSRF token in each of our forms. Another site can't read it, and so can't send it."""
         shown: dict[str, Callable[[Request], Response]] = {
             "/": self._home,
             "/live": lambda _: self.page("live.html", **self._live()),
@@ -148,7 +150,7 @@ def _whole(query: Query, name: str, default: int) -> int:
 
 
 def _query_of(request: Request) -> Query:
-    """Without the fields that a form left empty."""
+    """The query's fields, without those that a form left empty."""
     return {name: value for name, value in request.args.items() if value}
 
 
@@ -168,7 +170,7 @@ def _to_night(place: str = "", **which: str) -> Response:
 
 
 def _fit(night: NightView) -> str:
-    """Says whether the sensor is on properly."""
+    """A sentence on whether the sensor is on properly."""
     recent = night.trace(max(night.length_s - 20, 0), night.length_s).values
     if len(recent) < 3 or not np.isfinite(recent).any():
         return "No signal just now. " + UNSCORED["no_signal"].advice

@@ -22,7 +22,7 @@ class _Handler(WSGIRequestHandler):
     timeout = 10
 
     def log(self, type: str, message: str, *args: object) -> None:
-        """Requests are not logged: an address may hold the token."""
+        """Log nothing: a request's address may hold the token."""
 
 
 class _Server(ThreadedWSGIServer):

@@ -38,17 +38,21 @@ runpy.run_module("eupnea", run_name="__main__")
 
 
 class BusyError(UsageError):
+    """An upload can't be taken now: another is being scored, or the disk is too full."""
+
     pass
 
 
 def file_name(given: str) -> str:
-    """A name can date a night, so it is kept, as far as it is only a name."""
+    """A safe version of an uploaded file's name. The name is kept because it can date a night."""
     name = printable(given.replace("\\", "/").rpartition("/")[2]).strip(". ") or "night"
     stem, dot, suffix = name.rpartition(".") if "." in name[-6:] else (name, "", "")
     return stem[:_LONGEST_NAME] + dot + suffix
 
 
 class Uploads:
+    """Scores uploaded nights, and keeps each in a temporary store for a while."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings, self._scoring = settings, threading.Lock()
         self._folders: dict[str, tuple[Path, float]] = {}
@@ -60,7 +64,7 @@ class Uploads:
 
     @contextmanager
     def receiving(self, size: int) -> Iterator[Path]:
-        """A folder for the files, one upload at a time."""
+        """Provide a temporary folder for an upload's files, for one upload at a time."""
         if not self._scoring.acquire(blocking=False):
             raise BusyError("Another upload is being scored. Try again in a moment.")
         try:
@@ -79,7 +83,7 @@ class Uploads:
             self._scoring.release()
 
     def score(self, files: Sequence[Path], options: Mapping[str, str]) -> str:
-        """Gives the key of the store that holds the night."""
+        """Score the files in another process, and return the key of the store with the night."""
         if not 1 <= len(files) <= MOST_FILES:
             raise UsageError(f"Choose 1 to {MOST_FILES} files of one night.")
         folder, settings = files[0].parent.parent, self._settings

@@ -24,6 +24,8 @@ _WRONG_LOGIN = ("Bad user name or password", "Not authorized")
 
 @dataclass(frozen=True, kw_only=True)
 class Broker:
+    """An MQTT broker's address, and how to connect to it."""
+
     host: str
     port: int
     user: str | None = None
@@ -82,11 +84,14 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
 
 
 class _TurnedAwayError(BrokerError):
-    """In a way that an older version of MQTT might not be."""
+    """The connection failed in a way that it might not with an older version of MQTT."""
 
 
 class _RestfulClient(Client):
-    """Looks at its keep-alive every 5 s. Every second, as paho does, costs more than sending."""
+    """A client that checks its keep-alive every 5 s.
+
+    Checking every second, as paho does, costs more than sending.
+    """
 
     def loop_forever(
         self, timeout: float = 5, retry_first_connection: bool = False

@@ -26,7 +26,7 @@ def _free_port(wanted: int) -> int:
 
 @contextmanager
 def embedded_broker() -> Iterator[Broker]:
-    """Listens on 1883, or on a free port when that is taken."""
+    """Run a broker for the length of the block, on port 1883 or, if that is taken, a free one."""
     try:
         from amqtt import broker as amqtt_broker
         from amqtt.errors import BrokerError as AmqttError

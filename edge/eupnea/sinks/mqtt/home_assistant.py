@@ -30,13 +30,18 @@ _NUMBERS: dict[str, tuple[str, str, int, dict[str, str]]] = {
 
 @dataclass(frozen=True)
 class Discovery:
+    """The discovery message, and the topic on which Home Assistant says that it has started."""
+
     topic: str
     payload: str
     birth_topic: str
 
 
 def discovery_for(settings: Settings) -> Discovery:
-    """Its entities ignore replays and late deliveries, so neither sets off an automation."""
+    """Build the discovery message that describes this device to Home Assistant.
+
+    Its entities ignore replays and late deliveries, so neither sets off an automation.
+    """
     root = settings.topic_root
     # The digest keeps apart names that differ only in characters which an id can't hold.
     digest = hashlib.sha256(root.encode()).hexdigest()[:6]
@@ -134,7 +139,7 @@ def discovery_for(settings: Settings) -> Discovery:
 
 
 def entity_ids(settings: Settings) -> list[str]:
-    """As Home Assistant makes them of the device's and the entity's names."""
+    """The entities' ids, as Home Assistant derives them from the device's and entities' names."""
     payload, ids = json.loads(discovery_for(settings).payload), []
     for entity in payload["components"].values():
         words = unicodedata.normalize("NFKD", f"{payload['device']['name']} {entity['name']}")

@@ -37,7 +37,7 @@ class _Waiting:
     message: Message
     made_s: float
     counted: bool = True
-    """False for a repeat of the latest state, which is in no backlog."""
+    """Whether it counts in the backlog; False for a repeat of the latest state."""
     retried: bool = False
 
 
@@ -45,7 +45,9 @@ _Wake: TypeAlias = Callable[[], None] | str | None
 
 
 class Publisher:
-    """One thread owns the connection; paho's callbacks only wake it, so neither can block.
+    """Queues messages and publishes them to a broker in the background.
+
+    One thread owns the connection; paho's callbacks only wake it, so neither can block.
 
     A `live` publisher keeps only the latest `state` through an outage, and holds its
     availability against a replay that ends under the same name.
@@ -79,7 +81,7 @@ class Publisher:
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
     def start(self) -> None:
-        """Unless live, waits for the first attempt and raises if that fails."""
+        """Start connecting. Unless live, wait for the first attempt and raise if it fails."""
         if self._live:
             self._tried.set()
         self._thread.start()
@@ -221,7 +223,10 @@ class Publisher:
         return wakes
 
     def _settle(self, item: _Waiting, delivered: bool, *, by_echo: bool) -> None:
-        """What was refused is kept aside, so that it holds up no other topic."""
+        """Record that a message was delivered or refused.
+
+        A refused one is kept aside, so that it holds up no other topic.
+        """
         topic, is_state = self._topic_of(item.message), isinstance(item.message.body, State)
         if delivered:
             self.on_settled(item.message)
@@ -250,7 +255,7 @@ class Publisher:
         return f"{self._root}/{message.body.type}"
 
     def _announce(self, client: Client) -> bool:
-        """Returns whether there is a state to send after it."""
+        """Publish the discovery message and `online`. Returns whether a state should follow."""
         if self._discovery:
             client.publish(self._discovery.topic, self._discovery.payload, qos=1)
         client.publish(self._availability, "online", qos=1, retain=True)

@@ -22,6 +22,8 @@ class _Sent(Generic[Item]):
 
 
 class Receipts(Generic[Item]):
+    """Tracks each published message until it is known to be delivered or refused."""
+
     def __init__(self, *, by_echo: bool) -> None:
         self.by_echo = by_echo
         self.unacknowledged = 0

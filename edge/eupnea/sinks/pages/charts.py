@@ -35,6 +35,8 @@ SHAPES = {
 
 @dataclass(frozen=True)
 class Band:
+    """A stretch of time that is shaded in a track, such as an event."""
+
     left: float
     width: float
     kind: str
@@ -42,6 +44,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Track:
+    """One lane of a chart: an SVG path, bands or both, with the labels of its scale."""
+
     title: str
     path: str = ""
     filled: bool = False
@@ -92,7 +96,10 @@ class _Stretch:
         ]
 
     def _line(self, times_s: Floats, values: Floats, low: float, high: float, gap_s: float) -> str:
-        """Where many samples share a column, the line runs through their lowest and highest."""
+        """The SVG path of a line, broken at gaps.
+
+        Where many samples share a column, the line runs through their lowest and highest.
+        """
         if len(times_s) > 2 * _COLUMNS:
             _, firsts = np.unique(times_s // (self._span_s / _COLUMNS), return_index=True)
             ends = [each.reduceat(values, firsts) for each in (np.maximum, np.minimum)]
@@ -193,7 +200,7 @@ def timeline(night: NightView) -> Chart:
 
 
 def zoomed(night: NightView, from_s: float, to_s: float) -> Chart:
-    """All that is known of a stretch, with the signal itself where that is short enough to see."""
+    """A chart of every track in a stretch, with the signal itself if it is short enough."""
     part = _Stretch(night, from_s, to_s)
     signal = (part.trace() if to_s - from_s <= _DETAILED_S else []) or part.rate()
     tracks = part.findings() + signal + part.oxygen(shaded=False) + part.position()
@@ -206,7 +213,11 @@ def excerpt(night: NightView, from_s: float, to_s: float, caption: str = "") -> 
 
 
 def striking(night: NightView) -> list[Chart]:
-    """The likeliest apnea, and for comparison the calmest sleep."""
+    """Excerpts worth showing: the likeliest apnea, and for comparison the calmest sleep.
+
+    If over a quarter of the minutes had a faulty signal, a typical fault is shown first, and only
+    one other excerpt.
+    """
     width = _EXCERPT_S // 60
     scores = np.array([minute.apnea_probability for minute in night.minutes], float)
     calm = np.array([kind_of_minute(minute) == "normal" for minute in night.minutes], float)

@@ -17,11 +17,13 @@ class Bar:
     height: float
     kind: str
     label: str
-    """Under it; only some have one."""
+    """The text under the bar; empty for some bars."""
 
 
 @dataclass(frozen=True)
 class Trend:
+    """A bar chart of the estimated AHI, a bar for each night."""
+
     title: str
     top: str
     bars: list[Bar]
