@@ -53,8 +53,8 @@ def test_either_signal_rules_in_and_both_must_be_calm_to_rule_out(signal, own, o
 
 
 def test_an_hour_of_bad_oxygen_or_low_oxygen_keeps_calm_beats_from_ruling_out():
-    config = together(night("rr", 0), between(without_pulse(night("spo2", 0.95)), 0.3, 1.3))[-1]
-    assert (config["verdict"], config["borderline"]) == ("inconclusive", True)
+    brief = together(night("rr", 0), between(without_pulse(night("spo2", 0.95)), 0.3, 1.3))[-1]
+    assert (brief["verdict"], brief["borderline"]) == ("inconclusive", True)
     low = together(night("rr", 0), without_pulse(night("spo2", 0), -9))[-1]
     assert (low["verdict"], low["borderline"]) == ("inconclusive", False)
     assert "Show it to a doctor" in " ".join(low["reasons"])

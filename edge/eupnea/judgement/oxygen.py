@@ -9,7 +9,7 @@ CLEAR_ODI = 10
 # Within runs of real events some falls look like returns too, so they count while they are few.
 _USUAL_SHARE_OF_DIPS = 0.75
 _FROZEN = "The oximeter gave one and the same reading for hours, so it was not measuring."
-_RISES = " Most of the falls were only returns from config rises."
+_RISES = " Most of the falls were only returns from brief rises."
 
 
 def opinion_of_oxygen(oxygen: OxygenEvidence) -> Opinion:
