@@ -41,6 +41,7 @@ class Settings:
     home_assistant_prefix: str = "homeassistant"
     device: str | None = None
     oximeter: str | None = None
+    oximeter_sync: bool = False
     adapter: str | None = None
     accelerometer: bool = False
     pacemaker: bool = False

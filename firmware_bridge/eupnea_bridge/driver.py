@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from eupnea_bridge.download import Memory
 from eupnea_bridge.readings import Packet, RawPacket
 from eupnea_bridge.session import Session
 
@@ -23,6 +24,10 @@ class Driver(ABC):
     """Its name in stores and captures."""
     title: ClassVar[str]
     signal: ClassVar[str]
+    uuids: ClassVar[tuple[str, str]]
+    """Its service, and the characteristic that its samples come on."""
+    memory: ClassVar[type[Memory] | None] = None
+    """For a sensor that keeps recordings: reads them."""
     rest_s: ClassVar[float] = 0
     """How long it is left alone once found unworn. A belt can't tell, and would stream all day."""
     changes_address: ClassVar[bool] = False

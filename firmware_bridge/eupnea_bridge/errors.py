@@ -19,3 +19,7 @@ class AdapterError(BridgeError):
 
 class UnansweredError(BridgeError):
     """A connected sensor left BlueZ waiting, as one does that needs a pairing."""
+
+
+class UnusableError(BridgeError):
+    """The sensor lacks what its driver needs, so that trying again soon is useless."""

@@ -11,6 +11,7 @@ from math import inf
 from time import monotonic
 
 from eupnea_bridge import bluez
+from eupnea_bridge.identifying import identify
 from eupnea_bridge.scanning import Found, Scanner
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import FAILURES, Limits
@@ -54,24 +55,39 @@ class Client(ABC):
 
 @dataclass(frozen=True)
 class Sighting:
-    """The sensors that a scan heard, strongest first, or else why there was no scan."""
+    """The devices that a scan heard, strongest first, or else why there was no scan."""
 
     sensors: list[Sensor]
     error: Exception | None = None
 
 
 class Search(Client):
-    """Reports what is in range after each scan, for someone else to choose from."""
+    """Reports the sensors in range after each scan, for someone else to choose from.
 
-    def __init__(self, emit: Callable[[Sighting], None], wants: Callable[[Sensor], bool]) -> None:
+    A device that it wants, and that no driver knows by its advert, is told once by its services.
+    """
+
+    def __init__(
+        self, emit: Callable[[Sighting], None], wants: Callable[[Sensor], bool], limits: Limits
+    ) -> None:
         super().__init__()
-        self._emit, self._wants = emit, wants
+        self._emit, self._wants, self._limits = emit, wants, limits
+        self._told: dict[str, Sensor] = {}
 
     def wants(self, sensor: Sensor) -> bool:
         return self._wants(sensor)
 
     async def offer(self, found: Found, daemon: bluez.Daemon) -> None:
-        self._emit(Sighting(found.sensors))
+        for sensor, device in found.heard.values():
+            if not sensor.kind and sensor.address not in self._told and self._wants(sensor):
+                try:
+                    self._told[sensor.address] = await identify(
+                        sensor, device, daemon, self._limits
+                    )
+                except FAILURES as error:
+                    return self.fail(error)
+        devices = (self._told.get(each.address, each) for each in found.devices)
+        return self._emit(Sighting([each for each in devices if each.kind or self._wants(each)]))
 
     def fail(self, error: Exception) -> None:
         self._emit(Sighting([], error))
@@ -177,7 +193,7 @@ class Radio:
                 client.rest(self.limits)
                 client.fail(error)
             return False
-        served = [c for c in clients if found.is_whole or any(map(c.wants, found.sensors))]
+        served = [c for c in clients if found.is_whole or any(map(c.wants, found.devices))]
         for client in served:
             client.rest(self.limits)
             if not client.is_removed:

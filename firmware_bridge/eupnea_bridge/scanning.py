@@ -13,6 +13,7 @@ from bleak.exc import BleakDBusError
 
 from eupnea_bridge import advice, bluez
 from eupnea_bridge.errors import AdapterError, BridgeError
+from eupnea_bridge.identifying import identify, unsupported
 from eupnea_bridge.sensors import Sensor, recognise
 from eupnea_bridge.session import FAILURES, Limits
 
@@ -28,23 +29,32 @@ class Found:
     """The result of one scan."""
 
     heard: Heard
-    """By address."""
+    """Every device by its address, also those that no driver knows."""
     is_whole: bool
     """False if it ended early, so that a sensor that it lacks may still be in range."""
 
     @property
     def sensors(self) -> list[Sensor]:
+        return [each for each in self.devices if each.kind]
+
+    @property
+    def unsupported(self) -> list[str]:
+        """A note on each known oximeter that can't be read live."""
+        return list(filter(None, map(unsupported, self.devices)))
+
+    @property
+    def devices(self) -> list[Sensor]:
         """Strongest first."""
         sensors = (sensor for sensor, _ in self.heard.values())
         return sorted(sensors, key=lambda each: (-(each.rssi_dbm or 0), each.address))
 
 
-def _sensors_among(devices: list[BLEDevice]) -> Heard:
+def _heard_among(devices: list[BLEDevice]) -> Heard:
     heard = {}
     for device in devices:
         services = device.details["props"].get("UUIDs", [])
-        if sensor := recognise(device.address, device.name or "", services, None):
-            heard[sensor.address] = (sensor, device)
+        sensor = recognise(device.address, device.name or "", services, None)
+        heard[sensor.address] = (sensor, device)
     return heard
 
 
@@ -63,7 +73,7 @@ class Scanner:
     ) -> Found:
         """Scans for `seconds`, or until `any` or `all` of the wishes are met."""
         known = await self._daemon.known()
-        adapter, heard = known.adapter(self._adapter), _sensors_among(known.connected)
+        adapter, heard = known.adapter(self._adapter), _heard_among(known.connected)
 
         def is_enough() -> bool:
             return needed(any(wish(sensor) for sensor, _ in heard.values()) for wish in wishes)
@@ -87,10 +97,11 @@ class Scanner:
             if data.rssi == _NO_RSSI:
                 return  # bleak reports any change of a device, also that it has gone quiet
             name = data.local_name or device.name or ""
-            if sensor := recognise(device.address, name, data.service_uuids, data.rssi):
-                heard[sensor.address] = (sensor, device)
-                if is_enough():
-                    enough.set()
+            sensor = recognise(device.address, name, data.service_uuids, data.rssi)
+            heard[sensor.address] = (sensor, device)
+            # Its name may be yet to come, in the scan response.
+            if (name or sensor.kind) and is_enough():
+                enough.set()
 
         name = adapter and adapter.rpartition("/")[2]
         scanner = BleakScanner(on_advertisement, bluez={"adapter": name} if name else {})
@@ -115,7 +126,7 @@ class Scanner:
             self._refusals = 0
             await self._daemon.power_cycle(adapter)
             raise AdapterError(f"{_STUCK}, so the adapter was switched off and on.")
-        remembered = _sensors_among(own).items()
+        remembered = _heard_among(own).items()
         if wanted := {at: its for at, its in remembered if any(wish(its[0]) for wish in wishes)}:
             return Found(wanted, is_whole=False)
         spared = " Another device is using the adapter, so it is left on." * in_use
@@ -124,14 +135,28 @@ class Scanner:
         )
 
 
-def scan(adapter: str | None = None, seconds: float = Limits.scan_s) -> list[Sensor]:
-    """Scans once, for a command that needs no more of the radio. The strongest sensor is first."""
+def scan(
+    adapter: str | None = None, seconds: float = Limits.scan_s, named: Iterable[str | None] = ()
+) -> Found:
+    """Scans once, for a command that needs no more of the radio.
+
+    A device whose address is among those `named` is told by its services if need be.
+    """
 
     async def discover() -> Found:
         async with bluez.connected(Limits.call_s) as daemon:
-            return await Scanner(daemon, adapter, Limits()).discover(seconds)
+            found = await Scanner(daemon, adapter, Limits()).discover(seconds)
+            for address in {each.upper() for each in named if each} & found.heard.keys():
+                sensor, device = found.heard[address]
+                if not (sensor.kind or device.details["props"].get("Connected")):
+                    with suppress(*FAILURES):
+                        found.heard[address] = (
+                            await identify(sensor, device, daemon, Limits()),
+                            device,
+                        )
+            return found
 
     try:
-        return asyncio.run(discover()).sensors
+        return asyncio.run(discover())
     except FAILURES as error:
         raise BridgeError(advice.explain(error)) from error

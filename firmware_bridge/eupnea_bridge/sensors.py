@@ -4,7 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from eupnea_bridge.driver import Advert, Driver
-from eupnea_bridge.drivers import berrymed, heart_rate, open_belt, pulse_oximeter, vernier, viatom
+from eupnea_bridge.drivers import (
+    berrymed,
+    emay,
+    heart_rate,
+    open_belt,
+    pulse_oximeter,
+    vernier,
+    viatom,
+)
 from eupnea_bridge.text import printable
 
 # The first that matches is used. Straps are last, since some oximeters advertise their service.
@@ -14,7 +22,9 @@ DRIVERS: tuple[type[Driver], ...] = (
     viatom.O2RingS,
     berrymed.BerryMed,
     pulse_oximeter.PulseOximeter,
+    emay.Emay,
     viatom.O2Ring,
+    viatom.Oxyfit,
     heart_rate.Strap,
 )
 KINDS = {driver.kind: driver for driver in DRIVERS}
@@ -36,9 +46,23 @@ class Sensor:
         return f"{self.name} ({self.address})"
 
 
-def recognise(address: str, name: str, services: Iterable[str], rssi: int | None) -> Sensor | None:
-    """The sensor that an advert is from, if any driver knows it."""
+def recognise(address: str, name: str, services: Iterable[str], rssi: int | None) -> Sensor:
+    """The device that an advert is from. Its kind is empty if no driver knows it."""
     advert = Advert(name, frozenset(map(str.lower, services)))
-    driver = next((each for each in DRIVERS if each.matches(advert)), None)
-    name = printable(name) or "unnamed"
-    return Sensor(address.upper(), name, driver.kind, rssi) if driver else None
+    kind = next((each.kind for each in DRIVERS if each.matches(advert)), "")
+    return Sensor(address.upper(), printable(name) or "unnamed", kind, rssi)
+
+
+def driver_serving(uuids: frozenset[str]) -> type[Driver] | None:
+    """The driver of a connected device, by its services and characteristics."""
+    return next((each for each in DRIVERS if uuids.issuperset(each.uuids)), None)
+
+
+def driver_for(kind: str, uuids: frozenset[str]) -> type[Driver]:
+    """The driver of a sensor of this kind, unless its characteristics show that its name misled.
+
+    An O2Ring-S may have the first generation's too, and ignore them: the table's order decides.
+    """
+    named = KINDS[kind]
+    alike = (each for each in DRIVERS if each.signal == named.signal and each.uuids[1] in uuids)
+    return named if (found := next(alike, named)).uuids == named.uuids else found

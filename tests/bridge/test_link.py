@@ -146,12 +146,12 @@ def test_a_strap_with_a_new_address_is_named_and_not_taken(bluez):
 
 def test_a_sensor_that_has_gone_quiet_is_not_taken_to_be_in_range(bluez):
     bluez.add(Strap()).in_range = False
-    assert scan(seconds=0.3) == []
+    assert scan(seconds=0.3).sensors == []
 
 
 def test_a_sensor_new_to_bluez_is_listed_by_the_name_that_follows_its_advert(bluez):
     strap = bluez.add(Strap(), known=False)
-    assert [each.name for each in scan(seconds=0.5)] == [strap.name]
+    assert [each.name for each in scan(seconds=0.5).sensors] == [strap.name]
 
 
 async def unplug_for_a_moment(bluez, _):

@@ -51,7 +51,7 @@ def test_a_search_hears_whole_scans_beside_a_link_that_keeps_cutting_them_short(
     ring.connect_faults = ["drop"] * 1000
     strap = bluez.add(Strap(), known=False)  # so that it is heard later than the ring
     follow(radio, ring, "o2ring")
-    radio.add(Search(sightings.append, lambda _: False))
+    radio.add(Search(sightings.append, lambda _: False, QUICK))
     wait_for(lambda: len(sightings) > 2, 10)
     assert all(strap.address in [s.address for s in each.sensors] for each in sightings[:3])
 
@@ -68,7 +68,7 @@ def test_a_removed_link_leaves_its_sensor_and_the_other_goes_on(bluez, radio):
 def test_rests_grow_with_the_wait_until_the_radio_scans_a_fifth_of_the_time(monkeypatch):
     limits, now_s, rests_s = Limits(), 0.0, []
     monkeypatch.setattr(module, "monotonic", lambda: now_s)
-    search = Search(print, lambda _: False)
+    search = Search(print, lambda _: False, QUICK)
     while now_s < 600:
         now_s += limits.scan_s
         search.rest(limits)
@@ -84,7 +84,7 @@ def test_no_scan_begins_before_a_client_is_due(bluez, radio):
             self.scan_due_s += 3600
 
     strap = bluez.add(Strap())
-    radio.add(Patient((sightings := []).append, lambda _: False))
+    radio.add(Patient((sightings := []).append, lambda _: False, QUICK))
     wait_for(lambda: sightings, 10)
     follow(radio, strap, "strap")
     wait_for(lambda: strap.battery_reads, 10)

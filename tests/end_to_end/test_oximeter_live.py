@@ -5,12 +5,13 @@ import signal
 import numpy as np
 import pytest
 
-from eupnea.bench.devices import O2Ring, Strap
+from eupnea.bench.devices import Device, O2Ring, Strap, sig
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.command import messages, of_type, run, wait_for
-from tests.support.devices import BerryMed, O2RingS, StandardOximeter
-from tests.support.live import results, strap_packets
+from tests.support.devices import BerryMed, Emay, NewerBerryMed, StandardOximeter
+from tests.support.live import results, send_in_step, strap_packets
+from tests.support.rings import O2RingS
 from tests.support.streams import joined, simulated
 
 NIGHT = {"seed": 3, "hours": 0.5, "severity": 0.95}
@@ -151,3 +152,44 @@ def test_an_oximeter_is_listed_and_checked_but_joins_only_when_named(bluez, star
         assert alone.stop(signal.SIGINT) == 0
     assert (alone.messages[-1]["signal"], alone.messages[-1]["signals"]) == ("spo2", ["spo2"])
     assert results(messages("replay", capture)) == results(alone.messages)
+
+
+def nameless_ring():
+    return O2Ring(name="")
+
+
+def encrypting_ring():
+    return O2RingS(encrypted="padded")
+
+
+def emay_taken_for_a_viatom():
+    (emay := Emay()).advertised = []
+    return emay
+
+
+@pytest.mark.parametrize(
+    "kind", [nameless_ring, encrypting_ring, NewerBerryMed, emay_taken_for_a_viatom]
+)
+def test_an_oximeter_named_by_its_address_is_read_whatever_it_advertises(
+    bluez, start, clock, tmp_path, kind
+):
+    device, capture = bluez.add(kind()), tmp_path / "capture"
+    with start("--device", device.address, "--capture", capture) as running:
+        wait_for(lambda: "Sensor: connected" in running.stderr)
+        bluez.run(send_in_step(device, clock, [(second, (97, 76)) for second in range(150)]))
+        assert running.stop(signal.SIGINT) == 0
+    oxygen = running.messages[-1]["oxygen"]
+    assert (oxygen["mean_percent"], oxygen["valid_s"] > 140) == (97, True)
+    assert results(messages("replay", capture)) == results(running.messages)
+
+
+def test_an_unsupported_oximeter_is_named_with_what_can_be_done(bluez, start):
+    nonin = bluez.add(Device("AA:00:00:00:00:60", "Nonin3230_5021", {sig("1234"): []}))
+    bluez.add(Device("AA:00:00:00:00:61", "PC-60F_SN123", {}))
+    nonins, others = run("scan", "--seconds", 0.3).stdout.splitlines()
+    assert "Nonin oximeter, which Eupnea can't read live" in nonins and "not known" in nonins
+    assert "CSV export can be read" in others
+    assert nonins in run("setup", "--yes", "--no-web", "--no-restart").stdout
+    with start("--device", nonin.address) as running:
+        wait_for(lambda: running.stderr.count(nonins) and len(bluez.scanned_on) > 4)
+    assert nonin.connections == 1

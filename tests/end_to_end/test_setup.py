@@ -52,7 +52,7 @@ def worn(bluez):
 def test_the_questions_lead_to_settings_and_an_address(worn, config, systemctl, mosquitto):
     _, mine, ring = worn
     before = config.read_text()
-    answers = ["1", "no", "2", "yes", "1", "", "y", f"127.0.0.1:{mosquitto.port}", "", ""]
+    answers = ["1", "no", "2", "yes", "1", "", "y", f"127.0.0.1:{mosquitto.port}", "", "", ""]
     said = run(
         "setup", "--config", config, "--preview", 0.2, input="\n".join(answers) + "\n"
     ).stdout
@@ -63,6 +63,7 @@ def test_the_questions_lead_to_settings_and_an_address(worn, config, systemctl, 
     assert settings == tomllib.loads(before) | {
         "device": mine.address,
         "oximeter": ring.address,
+        "oximeter_sync": True,
         "pacemaker": True,
         "mqtt": f"mqtt://127.0.0.1:{mosquitto.port}",
         "web": True,

@@ -1,9 +1,8 @@
 """Stand-in sensors, written from the protocol descriptions and not from the drivers."""
 
-import hashlib
 import struct
 
-from eupnea.bench.devices import Device, O2Ring, Refusal, Strap, crc8, pieces, sig
+from eupnea.bench.devices import Device, Refusal, Strap, pieces, sig
 
 
 class PolarH10(Strap):
@@ -81,41 +80,6 @@ class HomeMadeBelt(Device):
         self.radio.notify(self, self.SAMPLES, packet)
 
 
-class O2RingS(O2Ring):
-    """It lists the first generation's service too, and is silent on it."""
-
-    S_WRITE, S_NOTIFY = (f"e8fb000{n}-a14b-98f9-831b-4e2941d01248" for n in (2, 3))
-
-    def __init__(self, address="AA:00:00:00:00:41", name="S8-AW 1234", *, encrypted=False):
-        super().__init__(address, name)
-        self.services["e8fb0001-a14b-98f9-831b-4e2941d01248"] = [self.S_WRITE, self.S_NOTIFY]
-        self.encrypted = encrypted
-
-    def write(self, uuid, data):
-        self._held += data * (uuid == self.S_WRITE)
-        if len(self._held) < 8 or len(self._held) < 8 + self._held[5]:
-            return
-        request, self._held = self._held, b""
-        assert request[0] == 0xA5 and crc8(request[:-1]) == request[-1]
-        self.commands.append(request[1])
-        self.streaming = request[1] == 0x04
-        if request[1] == 0xFF and self.encrypted:
-            mask = hashlib.md5(b"lepucloud").digest() * 2
-            self._reply(
-                0xFF, bytes(a ^ b for a, b in zip(b"\x01\x10" + bytes(18), mask[:20], strict=True))
-            )
-
-    def _reply(self, command, payload):
-        frame = struct.pack("<5BH", 0xA5, command, command ^ 0xFF, 1, 0, len(payload)) + payload
-        for piece in pieces(frame + bytes([crc8(frame)])):
-            self.radio.notify(self, self.S_NOTIFY, piece)
-
-    def send(self, reading):
-        percent, pulse = reading or (0xFF, 0xFFFF)
-        live = struct.pack("<I4BH4B10xH", 9, 2, bool(reading), percent, 5, pulse, 0, 0, 0, 64, 30)
-        self._reply(0x04, live + bytes(range(0x95, 0xB3)))
-
-
 class BerryMed(Device):
     NOTIFY = "49535343-1e4d-4bd9-ba61-23c647249616"
 
@@ -128,6 +92,40 @@ class BerryMed(Device):
         flags = pulse >> 7 << 6 | (0x07 if reading else 0x30)
         packet = bytes([0x85 if reading else 0x90, 0x31, flags, pulse & 0x7F, percent])
         self.radio.notify(self, self.NOTIFY, packet * 4)
+
+
+class NewerBerryMed(BerryMed):
+    counter = 120
+
+    def send(self, reading):
+        percent, pulse = reading or (127, 255)
+        for _ in range(2):
+            self.counter = (self.counter + 1) % 256
+            frame = bytes([0xFF, 0xAA, self.counter, 0 if reading else 2, percent, percent, pulse])
+            frame += bytes([pulse, 60, 0, 30, 0, 50, 1, 2, 3, 4, 77, 100])
+            self.radio.notify(self, self.NOTIFY, frame + bytes([sum(frame) % 256]))
+
+
+class Emay(Device):
+    """It streams once it has been told to."""
+
+    def __init__(self, name="SleepO2 0042"):
+        super().__init__("AA:00:00:00:00:45", name, {sig("ff12"): [sig("ff01"), sig("ff02")]})
+        self.requests = []
+
+    def reset(self):
+        super().reset()
+        self.streaming = False
+
+    def write(self, uuid, data):
+        assert sum(data[:-1]) & 0x7F == data[-1]
+        self.requests.append(data.hex())
+        self.streaming |= data.hex() == "9b011c"
+
+    def send(self, reading):
+        percent, pulse = reading or (0xFF, 0xFF)
+        message = bytes([0xEB, 1, 5, pulse, percent, 0x7F, 0])
+        self.radio.notify(self, sig("ff02"), message + bytes([sum(message) & 0x7F]))
 
 
 class StandardOximeter(Device):

@@ -16,6 +16,8 @@ class Radio(Protocol):
 
     def notify(self, device: "Device", uuid: str, packet: bytes) -> None: ...
 
+    def drop(self, device: "Device") -> None: ...
+
 
 class Refusal(Exception):
     """A D-Bus error's name and text."""

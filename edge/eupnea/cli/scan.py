@@ -1,6 +1,7 @@
 """`eupnea scan`."""
 
 import json as json_module
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -21,11 +22,14 @@ def scan(
     from eupnea_bridge import scanning
     from eupnea_bridge.errors import BridgeError
 
+    settings = load_settings(config, adapter=adapter)
     try:
-        sensors = scanning.scan(load_settings(config, adapter=adapter).adapter, seconds)
+        found = scanning.scan(settings.adapter, seconds, [settings.device, settings.oximeter])
     except BridgeError as error:
         raise EupneaError(str(error)) from error
-    for sensor in sensors:
+    for sensor in found.sensors:
         print(json_module.dumps(vars(sensor)) if json else describe_sensor(sensor))
-    if not (sensors or json):
+    for note in found.unsupported:
+        print(note, file=sys.stderr if json else sys.stdout)
+    if not (found.sensors or found.unsupported or json):
         print("No sensor found. Put it on to wake it, and close any phone app connected to it.")

@@ -15,6 +15,10 @@ def setup(
     oximeter: Annotated[
         str | None, Option(metavar="ADDRESS|NAME", help="An oximeter beside it, or 'none'.")
     ] = None,
+    oximeter_sync: Annotated[
+        bool | None,
+        Option("--oximeter-sync/--no-oximeter-sync", help="Fetch a ring's own recordings."),
+    ] = None,
     pacemaker: Annotated[
         bool | None, Option("--pacemaker/--no-pacemaker", help="Whether the wearer has one.")
     ] = None,
@@ -39,9 +43,11 @@ def setup(
     from eupnea.running.setting_up.interview import Given
     from eupnea.running.setting_up.steps import set_up
 
-    is_scripted = any(flag is not None for flag in (device, oximeter, pacemaker, mqtt, web))
+    flags = (device, oximeter, oximeter_sync, pacemaker, mqtt, web)
+    is_scripted = any(flag is not None for flag in flags)
     given = Given(
         sensors={MAIN: device, OXYGEN: oximeter},
+        fetches=oximeter_sync,
         pacemaker=pacemaker,
         mqtt=mqtt,
         mqtt_user=mqtt_user,

@@ -14,6 +14,7 @@ from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
+from eupnea_bridge.identifying import unsupported
 from eupnea_bridge.identity import is_same
 from eupnea_bridge.readings import Link, LinkChange
 from eupnea_bridge.sensors import KINDS, Sensor
@@ -81,7 +82,9 @@ class Chooser:
         if self.role.signal and sensor.signal != self.role.signal:
             return False
         if not self._wanted:
-            return not any(role.signal and role.signal == sensor.signal for role in ROLES)
+            return bool(self.role.signal) or all(
+                not r.signal or r.signal != sensor.signal for r in ROLES
+            )
         is_renewed = self._named is not None and _is_same(sensor, self._named)
         is_named = self._wanted.casefold() in sensor.name.casefold()
         return self._has_address(sensor) or is_renewed or is_named
@@ -112,7 +115,9 @@ class Chooser:
         """Takes one of the sensors in range, or says why it takes none."""
         in_use, last = sensors_in_use(self._store.data_dir), self.expected()
         free = [each for each in seen if each.address not in in_use]
-        best = [each for each in free if self._will_do(each) and not self._rests(each)]
+        best = [
+            each for each in free if each.kind and self._will_do(each) and not self._rests(each)
+        ]
         for is_better in (
             self.is_certain,
             lambda each: each.name == self._wanted,
@@ -123,6 +128,10 @@ class Chooser:
         if len(best) == 1 or (best and ask):
             return self._take(ask(best) if ask and best[1:] else best[0])
         others = [each for each in free if self._could_be(each) and not self._will_do(each)]
+        if unknown := next((each for each in free if not (each.kind or best)), None):
+            return LinkChange(
+                Link.SEARCHING, unsupported(unknown) or f"{unknown} is no known sensor."
+            )
         listed, setting = ", ".join(sorted(map(str, best or others))), f"`{self.role.setting}`"
         why = f"In range, but not taken for yours: {listed}. To use one, set {setting}."
         why = f"Several sensors are in range: {listed}. Set {setting} to yours." if best else why
@@ -144,6 +153,10 @@ class Chooser:
         is_overdue = now_s - self._idle_since_s > (_BELT_TRIAL_S if is_belt else TRIAL_S)
         resting = is_overdue and (is_belt or self._hold is Hold.ON_TRIAL)
         return self._let_go(sensor, resting=resting) if resting or is_absent else True
+
+    def note_use(self, sensor: Sensor) -> None:
+        """Ends a trial, as a sensor that hands over recordings is in use though it isn't worn."""
+        self._own, self._hold = sensor, Hold.KEPT
 
     def _take(self, sensor: Sensor) -> Sensor:
         is_familiar = self._own or self._has_address(sensor) or self._was_recorded(sensor)

@@ -13,6 +13,7 @@ from eupnea.live.roles import MAIN, Role
 from eupnea.live.sensor_state import STDIN
 from eupnea.settings import Settings
 from eupnea_bridge.clock import Clock
+from eupnea_bridge.download import Download, News
 from eupnea_bridge.lines import follow_lines
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Client, Radio, Search, Sighting
@@ -28,7 +29,7 @@ _MOST_LINES_AHEAD = 10_000
 class Arrival(NamedTuple):
     """Something from or about the sensor in one role. A `Sensor` takes that role."""
 
-    what: Reading | Sighting | Sensor
+    what: Reading | Sighting | Sensor | tuple[Sensor, News]
     role: Role = MAIN
 
 
@@ -49,16 +50,19 @@ class Feed:
 
     def search(self, role: Role, wants: Callable[[Sensor], bool]) -> None:
         """Leaves the role's sensor, and reports what is in range until `follow` is called."""
-        self._serve(role, lambda put: Search(put, wants))
+        self._serve(role, lambda put: Search(put, wants, self._radio.limits))
 
-    def follow(self, role: Role, sensor: Sensor) -> None:
+    def follow(self, role: Role, sensor: Sensor, download: Download | None = None) -> None:
         if sensor == STDIN:
             threading.Thread(target=self._follow_lines, name="lines", daemon=True).start()
             return
         moves = self._settings.accelerometer and sensor.kind == "strap"
         clock, limits, raw = self._clock, self._radio.limits, self._raw
         self._serve(
-            role, lambda put: SensorLink(sensor, put, clock, limits, accelerometer=moves, raw=raw)
+            role,
+            lambda put: SensorLink(
+                sensor, put, clock, limits, accelerometer=moves, raw=raw, download=download
+            ),
         )
 
     def _serve(
@@ -66,7 +70,7 @@ class Feed:
     ) -> None:
         def put(what: Reading | Sighting) -> None:
             if not client.is_removed:
-                self._put(Arrival(what, role))
+                self.put(Arrival(what, role))
 
         if role in self._clients:
             self._radio.remove(self._clients[role])
@@ -77,7 +81,7 @@ class Feed:
         def put(reading: Reading) -> None:
             while len(self._waiting) > _MOST_LINES_AHEAD:
                 time.sleep(0.01)
-            self._put(Arrival(reading))
+            self.put(Arrival(reading))
 
         try:
             rate_hz = self._settings.rate_hz
@@ -86,7 +90,7 @@ class Feed:
             self._has_ended = True
             self._wakes.put(None)
 
-    def _put(self, arrival: Arrival) -> None:
+    def put(self, arrival: Arrival) -> None:
         self._waiting.append(arrival)
         can_wait = (
             isinstance(arrival.what, Packet | RawPacket) and arrival.what.arrival_s < self._due_s

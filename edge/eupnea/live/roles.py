@@ -45,3 +45,10 @@ def roles_in(settings: Settings) -> list[Role]:
 
 def is_piped(role: Role, settings: Settings) -> bool:
     return role is MAIN and role.wanted(settings) in ("-", "stdin")
+
+
+FETCH_SETTING = "oximeter_sync"
+
+
+def fetches_recordings(settings: Settings) -> bool:
+    return settings.oximeter_sync

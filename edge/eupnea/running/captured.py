@@ -36,7 +36,7 @@ from eupnea_bridge.driver import Driver
 from eupnea_bridge.drivers.open_belt import OpenBelt
 from eupnea_bridge.errors import PacketError
 from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Packet, RawPacket
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import Sensor, driver_for
 
 log = logging.getLogger(__name__)
 _TICK_S = 0.5  # as often as a live run looks at the clock when nothing comes
@@ -99,10 +99,8 @@ class _Player:
         if role not in self._drivers:
             if not (sensor := monitor.state_of(role).sensor):
                 return None
-            is_piped = sensor == STDIN
-            self._drivers[role] = (
-                OpenBelt(self._settings.rate_hz) if is_piped else KINDS[sensor.kind]()
-            )
+            is_piped, driver = sensor == STDIN, driver_for(sensor.kind, frozenset([packet.source]))
+            self._drivers[role] = OpenBelt(self._settings.rate_hz) if is_piped else driver()
         return self._drivers[role].decode(packet)
 
     def _start(self, at_s: float, started: Started) -> None:

@@ -39,7 +39,7 @@ def bluetooth(settings: Settings) -> str:
     if not (roles := [role for role in roles_in(settings) if not is_piped(role, settings)]):
         return "not needed: the belt comes on standard input"
     try:
-        sensors = scanning.scan(settings.adapter)
+        sensors = scanning.scan(settings.adapter, named=[r.wanted(settings) for r in roles]).sensors
     except BridgeError as error:
         raise EupneaError(str(error)) from error
     in_range = f"in range: {', '.join(map(str, sensors)) or 'no sensor (put it on to wake it)'}"

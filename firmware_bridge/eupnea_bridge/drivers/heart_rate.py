@@ -30,6 +30,7 @@ def parse_measurement(packet: bytes, arrival_s: float = 0.0) -> Heartbeats:
 
 class Strap(Driver):
     kind, title, signal = "strap", "heart-rate strap", Heartbeats.signal
+    uuids = (SERVICE, MEASUREMENT)
 
     def __init__(self) -> None:
         self._polar_scale = 1.0

@@ -68,6 +68,7 @@ class Sequencer:
 
 class OpenBelt(Driver):
     kind, title, signal = "open-belt", "home-made belt", BeltSamples.signal
+    uuids = (SERVICE, SAMPLES)
     rest_s = 450
 
     def __init__(self, line_rate_hz: float | None = None) -> None:

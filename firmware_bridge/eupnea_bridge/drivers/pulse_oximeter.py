@@ -3,7 +3,7 @@
 import struct
 
 from eupnea_bridge.driver import Advert, Driver
-from eupnea_bridge.errors import BridgeError, PacketError
+from eupnea_bridge.errors import PacketError, UnusableError
 from eupnea_bridge.readings import RawPacket, Saturation
 from eupnea_bridge.session import Session
 
@@ -50,6 +50,7 @@ def parse_measurement(packet: bytes, arrival_s: float = 0.0) -> Saturation:
 
 class PulseOximeter(Driver):
     kind, title, signal = "pulse-oximeter", "pulse oximeter", Saturation.signal
+    uuids = (SERVICE, CONTINUOUS)
     sleeps_when_left = True
 
     @staticmethod
@@ -58,7 +59,7 @@ class PulseOximeter(Driver):
 
     async def start(self, session: Session) -> None:
         if not session.has(CONTINUOUS):
-            raise BridgeError(
+            raise UnusableError(
                 "This oximeter gives only spot checks; a night needs a continuous one."
             )
         await session.subscribe(CONTINUOUS)

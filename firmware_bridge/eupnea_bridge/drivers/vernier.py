@@ -81,6 +81,7 @@ class Reassembler:
 
 class VernierBelt(Driver):
     kind, title, signal = "vernier", "Vernier respiration belt", BeltSamples.signal
+    uuids = (SERVICE, RESPONSES)
     rest_s = 450
 
     def __init__(self) -> None:

@@ -5,12 +5,13 @@ import os
 import secrets
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from urllib.parse import unquote, urlsplit
 
 from eupnea.errors import EupneaError, UsageError
 from eupnea.live.asking import describe_sensor
-from eupnea.live.roles import MAIN, ROLES, Role
+from eupnea.live.roles import FETCH_SETTING, MAIN, ROLES, Role
 from eupnea.running import checks
 from eupnea.running.setting_up import preview
 from eupnea.settings import Settings
@@ -18,7 +19,7 @@ from eupnea.sinks.mqtt.broker import broker_from
 from eupnea.web.guards import SHORTEST_TOKEN
 from eupnea_bridge import scanning
 from eupnea_bridge.errors import BridgeError
-from eupnea_bridge.sensors import Sensor
+from eupnea_bridge.sensors import KINDS, Sensor
 
 Changes = dict[str, str | bool | None]
 NONE = "none"
@@ -29,6 +30,7 @@ class Given:
     """The answers that flags give; None where nothing was said."""
 
     sensors: Mapping[Role, str | None]
+    fetches: bool | None
     pacemaker: bool | None
     mqtt: str | None
     mqtt_user: str | None
@@ -56,7 +58,19 @@ class Interview:
         question = "Do you have a pacemaker? It can hide apnea from the heartbeat."
         changes["pacemaker"] = self._agrees(question, settings.pacemaker, given.pacemaker)
         changes |= {"name": given.name} if given.name else {}
-        return changes | self._broker() | self._page()
+        changes |= self._broker() | self._page()
+        chosen = [each for each in self._seen or () if each.address in changes.values()]
+        return changes | self._fetching(any(KINDS[each.kind].memory for each in chosen))
+
+    def _fetching(self, has_memory: bool) -> Changes:
+        """Asked last, and free to go unanswered, so that a script's earlier answers still fit."""
+        if self._given.fetches is not None or (has_memory and self._given.attended):
+            question = (
+                "Fetch the ring's own recording when it comes off? A lost link then costs nothing."
+            )
+            with suppress(UsageError):
+                return {FETCH_SETTING: self._agrees(question, True, self._given.fetches)}
+        return {}
 
     def _ask(self, question: str) -> str:
         if not self._given.attended:
@@ -76,7 +90,9 @@ class Interview:
         if self._seen is None:
             print("Looking for sensors. Wear yours, and close its phone app.", flush=True)
             try:
-                self._seen = scanning.scan(self._settings.adapter)
+                found = scanning.scan(self._settings.adapter, named=self._given.sensors.values())
+                print("".join(f"{note}\n" for note in found.unsupported), end="")
+                self._seen = found.sensors
             except BridgeError as error:
                 print(error)
                 self._seen = []
