@@ -8,7 +8,7 @@ from urllib.request import Request, urlopen
 
 import numpy as np
 
-from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
+from eupnea.bench.devices import Strap, heart_rate_packet
 from eupnea.samples import Beats, Oximetry
 from eupnea.sources.recording import joined
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
@@ -17,6 +17,7 @@ from tests.pi.air import Air
 from tests.pi.guest import MQTT, PAGE, Guest
 from tests.support.command import SCHEMAS, of_type, wait_for
 from tests.support.mosquitto import Subscriber
+from tests.support.rings import O2Ring
 
 # A severe night from its first events on, since each event is a write.
 _NIGHT, _FROM_S = {"hours": 4, "severity": 0.9}, 1500
@@ -47,7 +48,9 @@ class Bedroom:
             await asyncio.sleep(began_s + second - time.monotonic())
             due = beats.intervals_s[(second - 1 < beats.times_s) & (beats.times_s <= second)]
             reading = np.nan_to_num([oxygen.percent[second // 2], oxygen.pulse_bpm[second // 2]])
-            self.ring.reading = None if self.stalled else tuple(map(int, reading))
+            self.ring.reading = (
+                None if self.stalled or self.ring.unworn else tuple(map(int, reading))
+            )
             if self.strap.is_ready and not self.stalled:
                 self.strap.send(heart_rate_packet(due))
                 self.sent += [(time.time(), interval) for interval in due]

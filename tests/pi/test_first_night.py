@@ -2,15 +2,17 @@
 
 import json
 import time
-from datetime import datetime
+from datetime import datetime, timedelta
 from urllib.error import HTTPError
 
 import pytest
 
 from eupnea.bench.devices import Strap
+from eupnea.sources.simulate import simulate_oxygen
 from eupnea.wording import DISCLAIMER
 from tests.support.command import messages, of_type, wait_for
 from tests.support.live import results
+from tests.support.streams import joined
 
 
 @pytest.fixture(scope="module")
@@ -185,3 +187,21 @@ def test_the_night_ends_as_its_replay_does_and_gives_a_report(room, night):
         assert ours["unscored_reason"] == replayed["unscored_reason"]
         assert ours["apnea_probability"] == pytest.approx(replayed["apnea_probability"], abs=0.01)
     assert DISCLAIMER in room.page(f"/report?id={night}").decode()
+
+
+def test_the_rings_own_recording_is_fetched_through_a_cut_and_fills_the_night(room, night):
+    (live,), ring = room.published("summary"), room.ring
+    name = ring.record(joined(simulate_oxygen(hours=5)), datetime.now() - timedelta(hours=5))
+    ring.unworn, ring.faults = True, {10: "cut"}
+    room.pi.run("""
+        sed -i '1i oximeter_sync = true' /etc/eupnea/settings.toml
+        systemctl restart eupnea
+    """)
+    ring.in_range = True
+    (whole,) = wait_for(
+        lambda: [m for m in room.published("summary") if m["seq"] > live["seq"]], 300
+    )
+    assert (whole["night"], whole["signals"]) == (night, ["rr", "spo2"])
+    assert whole["oxygen"]["valid_s"] > 4.9 * 3600 and whole["beats"] == live["beats"]
+    assert [row.id for row in room.store().nights()] == [night]
+    assert (ring.opened, ring.connected) == ([name] * 2, False)

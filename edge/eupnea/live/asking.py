@@ -5,6 +5,7 @@ import signal
 import sys
 
 from eupnea.errors import UsageError
+from eupnea.live.roles import MAIN, Role
 from eupnea_bridge.sensors import KINDS, Sensor
 
 log = logging.getLogger(__name__)
@@ -15,9 +16,11 @@ def describe_sensor(sensor: Sensor) -> str:
     return f"{sensor.address}  {sensor.name}  ({KINDS[sensor.kind].title}, {strength})"
 
 
-def ask_at_terminal(sensors: list[Sensor]) -> Sensor:
+def ask_at_terminal(sensors: list[Sensor], role: Role = MAIN) -> Sensor:
     listed = ", ".join(map(str, sensors))
-    unanswered = UsageError(f"several sensors are in range: {listed}\nName one with --device.")
+    unanswered = UsageError(
+        f"several sensors are in range: {listed}\nName one with --{role.setting}."
+    )
     if not sys.stdin.isatty():
         raise unanswered
     choices = {str(number): sensor for number, sensor in enumerate(sensors, 1)}

@@ -120,6 +120,12 @@ class Monitor:
                 self._step(Step.DISOWNED)
                 state.intakes.clear()
 
+    def announce(self, summary: Message) -> None:
+        """Sends the summary of a night that was stored by another way, as the latest."""
+        assert isinstance(summary.body, Summary)
+        self.last_summary, self._state_due_s = summary.body, -inf
+        self._publish([summary])
+
     def state_of(self, role: Role) -> SensorState:
         return self.sensors.get(role) or self.sensors.setdefault(role, SensorState(role))
 

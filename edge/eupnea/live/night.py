@@ -29,7 +29,7 @@ from eupnea_bridge.sensors import KINDS, Sensor
 # Samples are older than their packets: stream time keeps this far behind the clock.
 _PATIENCE_S = 5
 # `state` messages are sent between commits, so a resumed night skips past any such numbers.
-_SEQ_SKIPPED = 10_000
+SEQ_SKIPPED = 10_000
 _SHORTEST_REBOOT_S = 10
 _AHEAD_S = 1  # a beat can be placed this much later than its packet came
 TRIAL_S = 150
@@ -40,6 +40,10 @@ _LONGEST_OUTAGE_S = 3 * 3600
 
 def local_time(wall_s: float) -> datetime:
     return datetime.fromtimestamp(wall_s).astimezone()
+
+
+def night_id(start: datetime, sensor: Sensor) -> str:
+    return f"{start:%Y-%m-%d_%H%M%S}_{sensor.address.replace(':', '')[-5:].lower()}"
 
 
 def seconds_since_saved(row: NightRow, clock: Clock) -> float:
@@ -95,7 +99,7 @@ class LiveNight:
     @classmethod
     def begin(cls, setup: Setup, sensor: Sensor, signal: str, start_s: float) -> "LiveNight":
         start = local_time(setup.clock.wall_s() - (setup.clock.steady_s() - start_s))
-        name = f"{start:%Y-%m-%d_%H%M%S}_{sensor.address.replace(':', '')[-5:].lower()}"
+        name = night_id(start, sensor)
         with suppress(StoreError):  # a full disk must not keep a night from starting
             name = Store(setup.settings.data_dir).unused_id(name)
         origin = "demo" if sensor == SIMULATED else "live"
@@ -112,7 +116,7 @@ class LiveNight:
             night._wall_offset_s = clock.wall_s() - clock.steady_s()
             night._clock_behind_s = max(row.saved_wall_s + _SHORTEST_REBOOT_S - clock.wall_s(), 0)
         # Samples and results are committed together, so these results are all in the store.
-        sent, _ = night._replay(row.signal, row.next_seq + _SEQ_SKIPPED)
+        sent, _ = night._replay(row.signal, row.next_seq + SEQ_SKIPPED)
         # A lost sensor stays lost until a sample says otherwise.
         lost_s = setup.settings.alert_sensor_lost_s * night.alerts.is_raised("sensor_lost")
         for stream in (Stream(row.signal, sensor_kind=row.sensor_kind), *store.beside(row)):

@@ -25,6 +25,7 @@ from eupnea.store import upkeep
 from eupnea.store.locks import hold_sensor
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
+from eupnea.syncing.errands import Errands
 from eupnea.wording import DISCLAIMER
 from eupnea_bridge import advice
 from eupnea_bridge.clock import Clock
@@ -81,7 +82,7 @@ class _Run:
         self._choosers: dict[Role, Chooser] = {}
         self._locks: dict[Role, ExitStack] = {}
         self._latest: dict[Role, Sensor] = {}
-        self._is_tidy = True
+        self._errands, self._is_tidy = Errands(settings, clock, self._is_ours), False
         # A service has nobody to ask, and would only be started again.
         self._may_ask = not systemd.is_service()
 
@@ -157,7 +158,8 @@ class _Run:
 
     def _follow(self, role: Role, sensor: Sensor) -> None:
         self._attach(role, sensor)
-        self._feed.follow(role, sensor)
+        download = self._errands.download_from(sensor, lambda it: self._feed.put(Arrival(it, role)))
+        self._feed.follow(role, sensor, download)
 
     def _attach(self, role: Role, sensor: Sensor) -> None:
         if role not in self._locks:
@@ -183,6 +185,9 @@ class _Run:
             case (Sighting() as sighting, role):
                 if not (self._monitor.sensors[role].sensor or self._stop.is_set()):
                     self._choose(self._choosers[role], sighting)
+            case ((sensor, news), role):
+                self._choosers[role].note_use(sensor)
+                self._is_tidy &= not self._errands.take(sensor, news)
             case (reading, role) if self._monitor.sensors[role].sensor:  # else it is a former one's
                 self._pass_on(reading, role)
 
@@ -207,6 +212,8 @@ class _Run:
         self._is_tidy = not monitor.night
 
     def _tidy(self) -> None:
+        for summary in self._errands.keep_waiting():
+            self._monitor.announce(summary)
         sensors = list(self._latest.values())
         upkeep.apply_retention(self._store, self.writer, self._settings.keep_nights, sensors)
         gc.collect()  # the night's interpreters hang in cycles, and would pile up for days

@@ -30,6 +30,11 @@ def hold_topics(data_dir: Path, topic_root: str) -> AbstractContextManager[None]
     return _hold(data_dir / "topics" / sha256(topic_root.encode()).hexdigest()[:16], "", taken)
 
 
+def hold_fetched(data_dir: Path) -> AbstractContextManager[None]:
+    """Fetched recordings are made into nights by one process at a time."""
+    return _hold(data_dir / "fetched" / "lock", "", UsageError("they are being scored"))
+
+
 @contextmanager
 def _hold(path: Path, name: str, taken: UsageError) -> Iterator[None]:
     try:

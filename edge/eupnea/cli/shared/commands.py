@@ -9,8 +9,8 @@ import typer
 from eupnea.about import installed_version
 
 COMMANDS = (
-    *("setup", "demo", "replay", "scan", "run", "nights", "tag", "report", "export", "serve"),
-    *("doctor", "bench", "train", "evaluate", "download"),
+    *("setup", "demo", "replay", "scan", "run", "sync", "nights", "tag", "report", "export"),
+    *("serve", "doctor", "bench", "train", "evaluate", "download"),
 )
 
 

@@ -1,0 +1,1 @@
+"""A ring's own recordings: fetched, dated, and made into nights."""

@@ -1,0 +1,83 @@
+"""Fetched recordings on the disk until they are nights, and the list of all that were fetched.
+
+Each has a small JSON file, which stays, and its content beside that, which goes once it is scored.
+"""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from hashlib import sha256
+from pathlib import Path
+
+from eupnea.private_files import adopt
+from eupnea.syncing.dating import date
+from eupnea_bridge.download import Fetched
+from eupnea_bridge.identity import is_same
+from eupnea_bridge.sensors import Sensor
+
+FORMAT_VERSION = 1
+_UNFINISHED = "The ring never closed this recording, as when its battery runs out."
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One fetched recording."""
+
+    path: Path
+    """Of its content."""
+    sensor: Sensor
+    name: str
+    start_s: float
+    remarks: tuple[str, ...]
+
+
+class Spool:
+    def __init__(self, data_dir: Path) -> None:
+        self.folder = data_dir / "fetched"
+
+    def names(self, sensor: Sensor) -> set[str]:
+        """Those of all the recordings ever fetched from this sensor."""
+        own, entries = (sensor.address, sensor.name), self._entries("*.json")
+        return {e.name for e in entries if is_same(own, (e.sensor.address, e.sensor.name))}
+
+    def waiting(self) -> list[Entry]:
+        """Those that are no night yet, the oldest first."""
+        return sorted(self._entries("*.dat"), key=lambda each: each.start_s)
+
+    def add(self, sensor: Sensor, fetched: Fetched) -> Entry:
+        for folder in (self.folder.parent, self.folder):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        adopt(self.folder)
+        start_s, remark = date(fetched)
+        remarks = (*filter(None, [remark]), *[_UNFINISHED] * (not fetched.is_finished))
+        ring = sha256(sensor.address.encode()).hexdigest()[:8]
+        entry = Entry(
+            self.folder / f"{fetched.name}_{ring}.dat", sensor, fetched.name, start_s, remarks
+        )
+        fields = {"version": FORMAT_VERSION, "name": entry.name, "start_s": start_s}
+        fields |= {"sensor": asdict(sensor), "remarks": remarks}
+        _write_whole(entry.path, fetched.content)
+        _write_whole(entry.path.with_suffix(".json"), json.dumps(fields).encode())
+        return entry
+
+    def _entries(self, pattern: str) -> list[Entry]:
+        entries = []
+        for path in self.folder.glob(pattern):
+            with suppress(OSError, ValueError, KeyError, TypeError):  # then it is fetched again
+                its = json.loads(path.with_suffix(".json").read_bytes())
+                sensor, start_s = Sensor(**its["sensor"]), float(its["start_s"])
+                content = path.with_suffix(".dat")
+                entries.append(Entry(content, sensor, its["name"], start_s, tuple(its["remarks"])))
+        return entries
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    """So that a power cut leaves all of it under its name, or nothing."""
+    draft = path.with_suffix(".part")
+    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    adopt(draft)
+    draft.replace(path)

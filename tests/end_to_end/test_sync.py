@@ -1,0 +1,79 @@
+"""`eupnea sync`, and `run` with `oximeter_sync`, on rings that were worn out of range."""
+
+import signal
+from datetime import datetime, timedelta
+
+import pytest
+
+from eupnea.bench.devices import Strap
+from eupnea.sources.simulate import simulate_oxygen
+from eupnea.store.reader import Store
+from tests.support.command import messages, of_type, run, wait_for
+from tests.support.devices import BerryMed
+from tests.support.live import send_in_step
+from tests.support.mosquitto import Subscriber
+from tests.support.rings import O2Ring, O2RingS
+from tests.support.streams import joined
+
+OXYGEN = joined(simulate_oxygen(seed=1, hours=7, severity=0.6))
+
+
+def of_the_night(summary):
+    return {k: v for k, v in summary.items() if k not in ("night", "seq", "origin", "time")}
+
+
+@pytest.mark.parametrize("cuts", [0, 3])
+@pytest.mark.parametrize("kind", [O2Ring, O2RingS])
+def test_a_night_is_fetched_once_and_scored_as_its_file(bluez, tmp_path, mosquitto, kind, cuts):
+    ring = bluez.add(kind())
+    name = ring.record(OXYGEN, start := datetime.now() - timedelta(hours=8))
+    ring.faults = dict.fromkeys([10, 30, 70][:cuts], "cut")
+    (file := tmp_path / f"{name}.dat").write_bytes(ring.files[name])
+    with Subscriber(mosquitto.port) as house:
+        (summary,) = messages("sync", "--data-dir", tmp_path, "--mqtt", mosquitto.url)
+        assert wait_for(lambda: of_type(house.messages, "summary")) == [summary]
+    assert of_the_night(summary) == of_the_night(messages("replay", file)[-1])
+    assert (summary["verdict"], ring.connections, ring.connected) == ("elevated", 1 + cuts, False)
+    assert Store(tmp_path).get("last").start.timestamp() == pytest.approx(start.timestamp(), abs=3)
+    if not cuts:
+        run("nights", "--data-dir", tmp_path, "--delete", "last")
+        assert "no new night" in run("sync", "--data-dir", tmp_path).stderr
+        assert (ring.opened, Store(tmp_path).nights()) == ([name], [])
+
+
+def test_a_person_sees_a_bar_the_result_and_what_was_done_about_the_clock(bluez, tmp_path):
+    ring, _ = bluez.add(O2Ring(name="whatever")), bluez.add(O2Ring("AA:00:00:00:00:44"))
+    ring.clock_error = timedelta(days=-3000)
+    name = ring.record(OXYGEN, datetime.now() - timedelta(hours=8))
+    said = run("sync", "--oximeter", ring.address, "--data-dir", tmp_path)
+    assert f"{name} ━" in said.stderr and "100%" in said.stderr
+    assert "clock was 8 years slow" in " ".join(said.stdout.split())
+    assert abs(Store(tmp_path).get("last").start.year - datetime.now().year) <= 1
+
+
+def test_without_a_ring_that_keeps_recordings_it_says_so(bluez):
+    bluez.add(Strap())
+    assert "No ring was found" in run("sync", "--wait", 0, expect=1).stderr
+    bluez.add(BerryMed())
+    assert "keeps no recordings" in run("sync", "--wait", 0, expect=1).stderr
+
+
+def test_run_fetches_when_the_ring_comes_off_and_publishes_the_night(
+    bluez, start, clock, tmp_path, mosquitto, monkeypatch
+):
+    ring = bluez.add(O2Ring())
+    ring.unworn, ring.now = True, lambda: datetime.fromtimestamp(clock.wall_s())
+    ring.record(OXYGEN, ring.now() - timedelta(hours=8))
+    monkeypatch.setenv("EUPNEA_OXIMETER_SYNC", "true")
+    with (
+        Subscriber(mosquitto.port) as house,
+        start("--oximeter", "O2Ring", "--mqtt", mosquitto.url) as running,
+    ):
+        wait_for(lambda: ring.is_ready)
+        assert "`eupnea run` is using" in run("sync", "--data-dir", tmp_path, expect=1).stderr
+        bluez.run(send_in_step(ring, clock, [(second, None) for second in range(0, 63, 2)]))
+        (summary,) = wait_for(lambda: of_type(house.messages, "summary"))
+        wait_for(lambda: of_type(house.messages, "state")[-1]["last_verdict"] == "elevated")
+        assert running.stop(signal.SIGINT) == 0
+    assert (summary["origin"], list(Store(tmp_path).summaries())) == ("live", [summary["night"]])
+    assert (ring.connections, len(ring.opened)) == (2, 1)
