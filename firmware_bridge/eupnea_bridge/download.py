@@ -1,6 +1,7 @@
 """Fetches a sensor's own recordings, over as many links as that takes."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -28,6 +29,11 @@ class Listing:
     """By name, when each recording began on the sensor's clock."""
     clock: datetime | None
     """That clock now, if the sensor tells."""
+
+    def may_be_newest(self, name: str) -> bool:
+        """Names tell only while the clock has not been set back."""
+        latest = max(self.starts.values())
+        return self.starts[name] == latest or (self.clock is not None and self.clock < latest)
 
 
 @dataclass
@@ -93,7 +99,12 @@ class Download:
     def __init__(self, had: Iterable[str], emit: Callable[[News], None]) -> None:
         self._had, self._emit = set(had), emit
         self._parts: dict[str, Part] = {}
+        self._tries: Counter[str] = Counter()
         self.renew()
+
+    def forget(self, name: str) -> None:
+        """Have a recording fetched again, as it could not be saved."""
+        self._had.discard(name)
 
     def renew(self) -> None:
         """Note that the sensor may hold something new."""
@@ -104,9 +115,10 @@ class Download:
         """Fetches what is new. It stays due while the sensor is closing its last recording."""
         listing, problems = await memory.list(session), []
         read_s, is_closing = session.clock.wall_s(), False
-        for name, start in listing.starts.items():
-            if name in self._had:
-                continue
+        # The least tried first, so that one that always fails holds up no other.
+        for name in sorted(listing.starts.keys() - self._had, key=lambda n: (self._tries[n], n)):
+            start = listing.starts[name]
+            self._tries[name] += 1
             part, is_finished = self._parts.setdefault(name, Part(name, start)), True
             try:
                 await self._read(session, memory, part)
@@ -116,7 +128,7 @@ class Download:
             except UnfinishedError:
                 # Once a later one has begun, as after a flat battery, this is all that there is.
                 is_finished = False
-                if start == max(listing.starts.values()):
+                if listing.may_be_newest(name):
                     is_closing = True
                     continue
             self._had.add(name)
@@ -127,7 +139,7 @@ class Download:
         self._waits += is_closing
         if not is_closing or self._waits > _MOST_WAITS:
             unclosed = ["The newest recording isn't closed yet, and is left for the next time."]
-            self._end(problems + unclosed * is_closing)
+            self.end(problems + unclosed * is_closing)
 
     async def _read(self, session: Session, memory: Memory, part: Part) -> None:
         def grown() -> None:
@@ -151,8 +163,8 @@ class Download:
         """Counts a link that ended early, and gives up after too many."""
         self._links, self._without_data = self._links + 1, self._without_data + 1
         if self._links >= _MOST_LINKS or self._without_data > _MOST_WITHOUT_DATA:
-            self._end([f"The download failed. {cause}"])
+            self.end([f"The download failed. {cause}"])
 
-    def _end(self, problems: list[str]) -> None:
+    def end(self, problems: list[str]) -> None:
         self.is_due = False
         self._emit(Ended(tuple(problems)))

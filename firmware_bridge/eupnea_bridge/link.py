@@ -59,7 +59,7 @@ class SensorLink(Client):
         """
         super().__init__()
         self._download, self._is_live, self._fetches = download, live, not live
-        self._silent_links, self._pause_s = 0, 0.0
+        self._silent_links, self._pause_s, self._unworn_since_s = 0, 0.0, inf
         self._may_pair, self._pairs, self._raw = may_pair, False, raw
         self._sensor, self._emit, self._clock, self._limits = sensor, emit, clock, limits
         self._accelerometer = Accelerometer() if accelerometer else None
@@ -77,7 +77,10 @@ class SensorLink(Client):
             self._backoff_s = self._limits.first_backoff_s
             # It has gone to sleep, so whoever wakes it has put it on.
             self._rest_s, self._rests_until_s, self._silent_links = 0.0, -inf, 0
+            self._unworn_since_s = inf
             if self._download and self._is_live:
+                if self._fetches:
+                    self._download.end(["The ring went away before all was fetched."])
                 self._download.renew()
                 self._fetches = False
         elif self.wants(ours):
@@ -143,7 +146,9 @@ class SensorLink(Client):
                 if self._pairs:
                     await daemon.pair(device, limits.connect_s)
                 driver = driver_for(self._kind.kind, uuids_of(client))()
-                if self._fetches and self._download and driver.memory:
+                if self._fetches and self._download:
+                    if not driver.memory:  # its name misled
+                        return self._download.end([f"{self._sensor} keeps no recordings."])
                     memory = driver.memory()
                     session = opened(signal=driver.signal, decode=memory.decode)
                     return await self._fetch(self._download, session, memory, dropped)
@@ -179,7 +184,9 @@ class SensorLink(Client):
         try:
             tasks[0].result()
         except TimeoutError as error:
-            raise BridgeError("The ring stopped answering. It has to be off the finger.") from error
+            raise BridgeError(
+                "The ring stopped answering, as some do while they are worn."
+            ) from error
         if download.is_due:
             self._emit(
                 Notice("The ring is still closing its last recording, which takes 2 minutes.")
@@ -235,7 +242,8 @@ class SensorLink(Client):
                     await self._accelerometer.tend(session)
                 # On a common grid, so that one waking serves every link.
                 await asyncio.wait([dropping], timeout=every_s - monotonic() % every_s)
-            raise BridgeError(_DISCONNECTED)
+            if not (self._kind.sleeps_when_left and self._lets_go(session, began_s)):
+                raise BridgeError(_DISCONNECTED)
         finally:
             dropping.cancel()
             if session.heard_s > began_s:
@@ -247,13 +255,16 @@ class SensorLink(Client):
         One that is still off the finger after a rest is soon left again, and for longer.
         """
         limits = self._limits
+        # Counted across links, or one that drops every minute would never be let go.
+        self._unworn_since_s = min(self._unworn_since_s, began_s)
         if session.worn_s > began_s:
-            self._rest_s = 0
+            self._rest_s, self._unworn_since_s = 0, session.worn_s
             if self._download:
                 self._download.renew()
         patience_s = min(_WAKING_S, limits.unworn_s) if self._rest_s else limits.unworn_s
-        if session.heard_s - max(session.worn_s, began_s) <= patience_s:
+        if session.heard_s <= began_s or session.heard_s - self._unworn_since_s <= patience_s:
             return False
+        self._unworn_since_s = inf
         if self._download and self._download.is_due:
             self._fetches, self._pause_s = True, limits.saving_s
             self._emit(LinkChange(Link.CLOSED, _TO_FETCH))

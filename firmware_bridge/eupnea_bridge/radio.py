@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from time import monotonic
+from weakref import WeakSet
 
 from eupnea_bridge import bluez
 from eupnea_bridge.identifying import identify
@@ -26,7 +27,7 @@ class Client(ABC):
     """Something that needs scans from the radio. Its methods run on the radio's thread."""
 
     def __init__(self) -> None:
-        self.is_removed = False
+        self.is_removed = self.is_done = False
         self.task: asyncio.Task[None] | None = None
         """Holds its connection. Meanwhile it needs no scans."""
         self.wait_anew()
@@ -102,12 +103,13 @@ class Radio:
     def __init__(self, adapter: str | None = None, limits: Limits | None = None) -> None:
         self._adapter, self.limits = adapter, limits or Limits()
         self._clients: tuple[Client, ...] = ()
+        self._cancelled: WeakSet[asyncio.Task[None]] = WeakSet()
         self._closing = threading.Event()
         self._tell: Callable[[], object] = lambda: None
         self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
 
     def add(self, client: Client) -> None:
-        self._clients = (*(c for c in self._clients if c.task or not c.is_removed), client)
+        self._clients = (*(c for c in self._clients if not c.is_done), client)
         if not self._thread.ident:
             self._thread.start()
         self._notify()
@@ -155,14 +157,14 @@ class Radio:
 
             def on_change() -> None:
                 changed.set()
-                _cancel(self._links(removed=True) + [serving] * self._closing.is_set())
+                self._cancel(self._links(removed=True) + [serving] * self._closing.is_set())
 
             self._tell = lambda: loop.call_soon_threadsafe(on_change)
             on_change()
             try:
                 await asyncio.wait([serving, daemon.gone], return_when=asyncio.FIRST_COMPLETED)
             finally:
-                _cancel(tasks := [serving, *self._links()])
+                self._cancel(tasks := [serving, *self._links()])
                 await asyncio.wait(tasks)
         if not serving.cancelled():
             serving.result()
@@ -173,6 +175,8 @@ class Radio:
             if leaving := self._links(removed=True):
                 await asyncio.wait(leaving)
             changed.clear()
+            for client in self._clients:
+                client.is_done = client.is_removed and not client.task
             due_s = min((each.scan_due_s for each in self._waiting()), default=inf)
             if (rest_s := due_s - monotonic()) > 0:
                 with suppress(TimeoutError):
@@ -202,9 +206,8 @@ class Radio:
                 client.task.add_done_callback(lambda _: self._notify())
         return served != clients
 
-
-def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    """Once only, since a second time would cut their clean-up short."""
-    for task in tasks:
-        if not task.cancelling():
+    def _cancel(self, tasks: list[asyncio.Task[None]]) -> None:
+        """Cancels each once only, since a second time would cut its clean-up short."""
+        for task in (each for each in tasks if each not in self._cancelled):
+            self._cancelled.add(task)
             task.cancel()

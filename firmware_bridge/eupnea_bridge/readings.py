@@ -17,6 +17,7 @@ class Link(StrEnum):
 @dataclass(frozen=True)
 class Heartbeats:
     signal: ClassVar[str] = "rr"
+    battery_percent: ClassVar[None] = None
     arrival_s: float
     bpm: int
     intervals_s: tuple[float, ...]
@@ -31,6 +32,7 @@ class Heartbeats:
 @dataclass(frozen=True)
 class BeltSamples:
     signal: ClassVar[str] = "belt"
+    battery_percent: ClassVar[None] = None
     worn: ClassVar[bool] = False
     """A belt can't tell."""
     arrival_s: float
@@ -43,6 +45,7 @@ class BeltSamples:
 @dataclass(frozen=True)
 class Acceleration:
     signal: ClassVar[str] = "acc"
+    battery_percent: ClassVar[None] = None
     worn: ClassVar[bool] = False
     arrival_s: float
     rate_hz: float

@@ -17,6 +17,7 @@ from eupnea_bridge.readings import Saturation
 from eupnea_bridge.sensors import Sensor, recognise
 from eupnea_bridge.session import Limits
 from tests.support.command import wait_for
+from tests.support.devices import Emay
 from tests.support.rings import O2Ring, O2RingS
 from tests.support.streams import joined
 
@@ -131,3 +132,32 @@ def test_a_live_ring_is_fetched_from_once_it_is_off_and_the_strap_goes_on(bluez,
         wait_for(lambda: len(bluez.scanned_on) > scans + 2)
         assert (ring.connected, ring.connections, strap.connections) == (False, 2, 1)
     assert {each.percent for each in news if isinstance(each, Saturation)} == {96, None}
+
+
+def test_a_recording_that_never_comes_holds_up_no_other(bluez):
+    ring = bluez.add(O2Ring())
+    bad, good = (ring.record(OXYGEN, EVENING + timedelta(days=day)) for day in range(2))
+    ring.is_faulty = lambda: ring.opened[-1] == bad and bluez.loop.call_soon(bluez.drop, ring)
+    files, problem = fetch(ring)
+    assert list(files) == [good] and "failed" in problem
+
+
+def test_an_open_recording_is_not_taken_for_an_old_one_after_the_clock_was_set_back(bluez):
+    ring = bluez.add(O2RingS())
+    ahead, still_open = ring.record(OXYGEN, datetime(2099, 1, 1)), ring.record(OXYGEN, EVENING)
+    ring.files[still_open] = ring.files[still_open][:1000]
+    files, problem = fetch(ring)
+    assert list(files) == [ahead] and "isn't closed" in problem
+
+
+def test_an_oximeter_whose_name_promised_a_memory_is_given_up(bluez):
+    (emay := bluez.add(Emay())).advertised, emay.commands = [], []
+    assert "keeps no recordings" in fetch(emay)[1]
+
+
+def test_an_unworn_ring_whose_link_keeps_dropping_is_still_fetched_from(bluez):
+    ring = bluez.add(O2Ring())
+    ring.unworn, name, send = True, ring.record(OXYGEN, EVENING), ring.send
+    ring.send = lambda reading: (send(reading), bluez.loop.call_later(0.1, bluez.drop, ring))
+    with fetching(ring, live=True) as (_, news):
+        assert list(outcome(news)[0]) == [name]

@@ -1,6 +1,7 @@
 """Fetched recordings as nights: dated, joined with their parts, and merged with a live night."""
 
 import errno
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -15,6 +16,7 @@ from eupnea.store.reader import Store
 from eupnea.store.tagging import change_tags
 from eupnea.store.writer import StoreWriter
 from eupnea.syncing.dating import date
+from eupnea.syncing.errands import Errands
 from eupnea.syncing.keeping import keep_waiting
 from eupnea.syncing.spool import Spool
 from eupnea_bridge.download import Fetched
@@ -32,17 +34,17 @@ BEATS, DIPS = simulated(**NIGHT), joined(simulate_oxygen(**NIGHT))
 HOUR_S = 3600
 
 
-def spool(folder, start_s, from_s=0, to_s=HOUR_S, *, error_s=0, set_since_s=0):
+def spool(folder, start_s, from_s=0, to_s=HOUR_S, *, error_s=0, set_since_s=0, dips=DIPS):
     """Spools a stretch of the night that began at `start_s`, from a ring with this clock error."""
     start = datetime.fromtimestamp(start_s + from_s + error_s)
-    part = shifted(DIPS[(DIPS.times_s >= from_s) & (DIPS.times_s < to_s)], -from_s)
+    part = shifted(dips[(dips.times_s >= from_s) & (dips.times_s < to_s)], -from_s)
     clock = datetime.fromtimestamp((now_s := start_s + 9 * HOUR_S) + error_s + set_since_s)
     content = O2Ring.file_of(part, start)
     Spool(folder).add(RING, Fetched(f"{start:%Y%m%d%H%M%S}", content, start, clock, now_s, True))
 
 
-def keep(folder, clock):
-    return keep_waiting(Settings(data_dir=folder), clock, lambda each: each.signal == "rr")
+def keep(folder, clock, **settings):
+    return keep_waiting(Settings(data_dir=folder, **settings), clock)
 
 
 def live_night(folder, clock, from_s, to_s, ring_until_s=0, sensor=STRAP):
@@ -59,6 +61,10 @@ def live_night(folder, clock, from_s, to_s, ring_until_s=0, sensor=STRAP):
 @pytest.fixture
 def clock():
     return SetClock()
+
+
+def nights_in(folder):
+    return [each.signals for each in Store(folder).summaries().values()]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +86,7 @@ def test_a_date_that_cannot_be_checked_says_so(clock_now):
 
 @pytest.mark.parametrize("together", [True, False])
 def test_its_parts_make_one_night_and_another_evening_another(tmp_path, clock, together):
-    spool(tmp_path, evening_s := clock.wall_s(), 0, 1500, error_s=400)
+    spool(tmp_path, evening_s := clock.wall_s() - 9 * HOUR_S, 0, 1500, error_s=400)
     first = [] if together else keep(tmp_path, clock)
     spool(tmp_path, evening_s, 1800, error_s=400)
     spool(tmp_path, evening_s - 86400, error_s=400)
@@ -128,10 +134,12 @@ def test_a_live_night_that_lacks_nothing_stays_as_it_is(tmp_path, clock):
     assert not Spool(tmp_path).waiting()
 
 
-def test_the_pulse_places_a_recording_whose_clock_was_set_since(tmp_path, clock):
-    spool(tmp_path, evening_s := clock.wall_s(), error_s=300, set_since_s=-300)
+@pytest.mark.parametrize("error_s", [300, 2400])
+def test_the_pulse_places_a_recording_whose_clock_was_set_since(tmp_path, clock, error_s):
+    spool(tmp_path, evening_s := clock.wall_s(), error_s=error_s, set_since_s=-error_s)
     live_night(tmp_path, clock, 300, 3000).close()
-    keep(tmp_path, clock)
+    (kept,) = keep(tmp_path, clock)
+    assert "By its pulse" in " ".join(kept.summary.body.reasons)
     assert Store(tmp_path).get("last").start.timestamp() == pytest.approx(evening_s, abs=6)
 
 
@@ -172,3 +180,51 @@ def test_a_recording_that_cannot_be_read_is_set_aside_and_not_fetched_again(tmp_
     )
     assert (keep(tmp_path, clock), Spool(tmp_path).names(RING)) == ([], {"20260301230000"})
     assert [path.stat().st_size for path in tmp_path.glob("fetched/*.unscored")] == [198]
+
+
+def test_a_partners_strap_does_not_swallow_the_night(tmp_path, clock):
+    spool(tmp_path, clock.wall_s(), dips=replace(DIPS, pulse_bpm=DIPS.pulse_bpm[::-1] + 25))
+    live_night(tmp_path, clock, 300, 3000).close()
+    (kept,) = keep(tmp_path, clock)
+    assert (nights_in(tmp_path), kept.is_latest, kept.is_ours) == ([["rr"], ["spo2"]], True, False)
+    assert not list(Store(tmp_path).samples("\0draft"))
+
+
+@pytest.mark.parametrize("to_s", [1800, HOUR_S])
+def test_a_misdated_recording_neither_replaces_other_oxygen_nor_is_lost(tmp_path, clock, to_s):
+    calm = joined(simulate_oxygen(seed=9, hours=1, severity=0))
+    spool(tmp_path, clock.wall_s(), to_s=to_s, dips=calm)
+    live_night(tmp_path, clock, 0, 3000, ring_until_s=3000).close()
+    before = Store(tmp_path).summaries()
+    keep(tmp_path, clock)
+    assert nights_in(tmp_path) == [["rr", "spo2"], ["spo2"]]
+    assert before.items() <= Store(tmp_path).summaries().items()
+
+
+def test_another_rings_recording_is_left_to_its_owner(tmp_path, clock):
+    spool(tmp_path, clock.wall_s())
+    assert keep(tmp_path, clock, oximeter="AA:00:00:00:00:44") == []
+    assert keep(tmp_path, clock, oximeter=RING.address)[0].is_ours
+
+
+def test_a_night_cut_off_long_ago_is_merged_and_ended(tmp_path, clock):
+    spool(tmp_path, clock.wall_s())
+    live_night(tmp_path, clock, 0, 600).monitor.close(resumable=True)
+    clock.now_s += 9 * HOUR_S
+    keep(tmp_path, clock)
+    assert (nights_in(tmp_path), Store(tmp_path).unfinished()) == ([["rr", "spo2"]], [])
+
+
+def test_no_night_is_dated_in_the_future(tmp_path, clock):
+    spool(tmp_path, clock.wall_s() - 9 * HOUR_S, error_s=9e7, set_since_s=-9e7)
+    (kept,) = keep(tmp_path, clock)
+    assert Store(tmp_path).get("last").start.timestamp() < clock.wall_s()
+    assert "impossible date" in " ".join(kept.summary.body.reasons)
+
+
+def test_a_recording_that_could_not_be_saved_is_fetched_again(tmp_path, clock):
+    (tmp_path / "fetched").touch()
+    errands = Errands(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
+    (download := errands.download_from(RING, print))._had.add("20260301230000")
+    errands.take(RING, Fetched("20260301230000", b"x", datetime.now(), None, 0, True))
+    assert not download._had

@@ -107,6 +107,7 @@ def test_a_partners_ring_is_passed_over_aloud_once_yours_is_in_the_store(tmp_pat
     bedside.close()
     ours = chooser(tmp_path, OXYGEN, oximeter="O2Ring")
     assert f"not taken for yours: {PARTNERS}." in ours.choose([STRAP, PARTNERS], None).detail
+    assert "not taken" in chooser(tmp_path, MAIN, device="O2Ring").choose([PARTNERS], None).detail
     assert ours.choose([PARTNERS, RING], None) == RING
     assert chooser(tmp_path, OXYGEN, oximeter="O2Ring 9999").choose([PARTNERS], None) == PARTNERS
 

@@ -51,6 +51,13 @@ def test_a_person_sees_a_bar_the_result_and_what_was_done_about_the_clock(bluez,
     assert abs(Store(tmp_path).get("last").start.year - datetime.now().year) <= 1
 
 
+def test_a_partners_ring_is_not_taken_for_the_one_that_the_settings_name(bluez, monkeypatch):
+    partners = bluez.add(O2Ring("AA:00:00:00:00:44", "O2Ring 9999"))
+    monkeypatch.setenv("EUPNEA_DEVICE", "AA:00:00:00:00:40")
+    assert "not taken for yours" in run("sync", "--wait", 0, expect=1).stderr
+    assert not partners.connections
+
+
 def test_without_a_ring_that_keeps_recordings_it_says_so(bluez):
     bluez.add(Strap())
     assert "No ring was found" in run("sync", "--wait", 0, expect=1).stderr

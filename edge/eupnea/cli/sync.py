@@ -52,4 +52,4 @@ def sync(
     if problems:
         raise EupneaError(" ".join(problems))
     if not kept:
-        log.info("The ring holds no new night.")
+        log.info("There is no new night.")

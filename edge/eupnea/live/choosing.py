@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from eupnea.errors import StoreError
 from eupnea.live.night import TRIAL_S, LiveNight, is_resumable
-from eupnea.live.roles import MAIN, ROLES, Role, roles_in
+from eupnea.live.roles import MAIN, Role, has_own_role, roles_in
 from eupnea.live.sensor_state import STDIN, SensorState
 from eupnea.settings import Settings
 from eupnea.store.locks import already_running, sensors_in_use
@@ -17,7 +17,7 @@ from eupnea_bridge.clock import Clock
 from eupnea_bridge.identifying import unsupported
 from eupnea_bridge.identity import is_same
 from eupnea_bridge.readings import Link, LinkChange
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import KINDS, Sensor, recognise
 
 log = logging.getLogger(__name__)
 _BELT_TRIAL_S = 300  # three bouts of gasps, with long pauses between them
@@ -48,6 +48,13 @@ def unfinished_nights(store: Store, sensor: Sensor) -> list[NightRow]:
 
 def _is_same(sensor: Sensor, known: Sensor) -> bool:
     return is_same((sensor.address, sensor.name), (known.address, known.name))
+
+
+def _is_like(sensor: Sensor, known: Sensor) -> bool:
+    """For a kind that changes its address, a name without a serial number has to do."""
+    return _is_same(sensor, known) or (
+        KINDS[known.kind].changes_address and sensor.name == known.name
+    )
 
 
 class Hold(Enum):
@@ -82,9 +89,7 @@ class Chooser:
         if self.role.signal and sensor.signal != self.role.signal:
             return False
         if not self._wanted:
-            return bool(self.role.signal) or all(
-                not r.signal or r.signal != sensor.signal for r in ROLES
-            )
+            return bool(self.role.signal) or not has_own_role(sensor)
         is_renewed = self._named is not None and _is_same(sensor, self._named)
         is_named = self._wanted.casefold() in sensor.name.casefold()
         return self._has_address(sensor) or is_renewed or is_named
@@ -97,7 +102,7 @@ class Chooser:
         """Takes the sensor of a night that a crash or a restart cut off, in range or not."""
         in_use = sensors_in_use(self._store.data_dir)
         for address, name in in_use.items() if self.role is MAIN else ():
-            if self.fits(taken := Sensor(address, name, "")):
+            if self.fits(taken := recognise(address, name, (), None)):
                 raise already_running(str(taken), self._store.data_dir)
         nights = (its for row, its in live_nights(self._store) if is_resumable(row, self._clock))
         sensors = {each for its in nights for each in its if self.fits(each) and each != STDIN}
@@ -177,8 +182,7 @@ class Chooser:
         return sensor.address == self._wanted.upper()
 
     def _was_recorded(self, sensor: Sensor) -> bool:
-        names = [each.name for each in self._recorded if KINDS[each.kind].changes_address]
-        return sensor.name in names or any(_is_same(sensor, each) for each in self._recorded)
+        return any(_is_like(sensor, each) for each in self._recorded)
 
     def _rests(self, sensor: Sensor) -> bool:
         return self._clock.steady_s() < self._rests_until_s.get(sensor.address, 0)
@@ -191,7 +195,7 @@ class Chooser:
 
     def _will_do(self, sensor: Sensor) -> bool:
         if self._own:
-            return _is_same(sensor, self._own)
-        # A night can do without any sensor but the main one, so those wait for the known one.
-        is_open = self.role is MAIN or not self.expected()
+            return _is_like(sensor, self._own)
+        # A kind that is used only when named waits for the known one. A new strap needs no setting.
+        is_open = not ((last := self.expected()) and has_own_role(last))
         return self.fits(sensor) and (is_open or self._was_recorded(sensor))

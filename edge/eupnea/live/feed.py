@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from math import inf
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from eupnea_bridge.sensors import Sensor
 QUIET_S, QUIET_AFTER_PACKET_S = 0.5, 1.1
 _PACKET_LATER_S, _BETWEEN_NIGHTS_S = 0.8, 2.5
 _MOST_LINES_AHEAD = 10_000
+_Emit = Callable[[Reading | Sighting], None]
 
 
 class Arrival(NamedTuple):
@@ -52,22 +54,15 @@ class Feed:
         """Leaves the role's sensor, and reports what is in range until `follow` is called."""
         self._serve(role, lambda put: Search(put, wants, self._radio.limits))
 
-    def follow(self, role: Role, sensor: Sensor, download: Download | None = None) -> None:
+    def follow(self, role: Role, sensor: Sensor, download: Download | None) -> None:
         if sensor == STDIN:
             threading.Thread(target=self._follow_lines, name="lines", daemon=True).start()
             return
         moves = self._settings.accelerometer and sensor.kind == "strap"
-        clock, limits, raw = self._clock, self._radio.limits, self._raw
-        self._serve(
-            role,
-            lambda put: SensorLink(
-                sensor, put, clock, limits, accelerometer=moves, raw=raw, download=download
-            ),
-        )
+        link = partial(SensorLink, accelerometer=moves, raw=self._raw, download=download)
+        self._serve(role, lambda put: link(sensor, put, self._clock, self._radio.limits))
 
-    def _serve(
-        self, role: Role, make: Callable[[Callable[[Reading | Sighting], None]], Client]
-    ) -> None:
+    def _serve(self, role: Role, make: Callable[[_Emit], Client]) -> None:
         def put(what: Reading | Sighting) -> None:
             if not client.is_removed:
                 self.put(Arrival(what, role))

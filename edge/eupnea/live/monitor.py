@@ -21,16 +21,7 @@ from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea.wording import findings_of
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.readings import (
-    Battery,
-    Link,
-    LinkChange,
-    Notice,
-    Packet,
-    RawPacket,
-    Reading,
-    Saturation,
-)
+from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Packet, RawPacket, Reading
 from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
@@ -146,7 +137,7 @@ class Monitor:
             case RawPacket():
                 pass
             case _:
-                if isinstance(reading, Saturation) and reading.battery_percent is not None:
+                if reading.battery_percent is not None:
                     state.note_battery(reading.battery_percent)
                 self._take(reading, state)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from eupnea.settings import Settings
 from eupnea.signals import SPO2
+from eupnea_bridge.sensors import Sensor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,6 +42,11 @@ def roles_in(settings: Settings) -> list[Role]:
     """The main role, and each other for which the settings name a sensor of its own."""
     taken = ("", (settings.device or "").casefold())
     return [r for r in ROLES if r is MAIN or (r.wanted(settings) or "").casefold() not in taken]
+
+
+def has_own_role(sensor: Sensor) -> bool:
+    """Whether it is of a kind that has a role besides the main one."""
+    return any(role.signal and role.signal == sensor.signal for role in ROLES)
 
 
 def is_piped(role: Role, settings: Settings) -> bool:

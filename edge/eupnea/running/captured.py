@@ -96,9 +96,9 @@ class _Player:
                 monitor.handle(reading, role)
 
     def _decode(self, packet: RawPacket, role: Role, monitor: Monitor) -> Packet | None:
+        if not (sensor := monitor.state_of(role).sensor):
+            return None
         if role not in self._drivers:
-            if not (sensor := monitor.state_of(role).sensor):
-                return None
             is_piped, driver = sensor == STDIN, driver_for(sensor.kind, frozenset([packet.source]))
             self._drivers[role] = OpenBelt(self._settings.rate_hz) if is_piped else driver()
         return self._drivers[role].decode(packet)

@@ -82,7 +82,7 @@ class _Run:
         self._choosers: dict[Role, Chooser] = {}
         self._locks: dict[Role, ExitStack] = {}
         self._latest: dict[Role, Sensor] = {}
-        self._errands, self._is_tidy = Errands(settings, clock, self._is_ours), False
+        self._errands, self._is_tidy = Errands(settings, clock), False
         # A service has nobody to ask, and would only be started again.
         self._may_ask = not systemd.is_service()
 
@@ -148,13 +148,12 @@ class _Run:
         if error := sighting.error:
             if asks and isinstance(error, NoBluetoothError):
                 raise EupneaError(str(error)) from error
-            self._pass_on(LinkChange(Link.UNAVAILABLE, advice.explain(error)), chooser.role)
-        elif isinstance(
-            it := chooser.choose(sighting.sensors, ask_at_terminal if asks else None), Sensor
-        ):
-            self._follow(chooser.role, it)
+            choice: Sensor | LinkChange = LinkChange(Link.UNAVAILABLE, advice.explain(error))
         else:
-            self._pass_on(it, chooser.role)
+            choice = chooser.choose(sighting.sensors, ask_at_terminal if asks else None)
+        if isinstance(choice, Sensor):
+            return self._follow(chooser.role, choice)
+        return self._pass_on(choice, chooser.role)
 
     def _follow(self, role: Role, sensor: Sensor) -> None:
         self._attach(role, sensor)

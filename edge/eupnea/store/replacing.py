@@ -19,6 +19,7 @@ _LAST_PLACE = "UPDATE nights SET rowid = (SELECT max(rowid) + 1 FROM nights) WHE
 class Replacement:
     def __init__(self, store: Store, night: str) -> None:
         self._writer, self._night, self._held = StoreWriter(store.data_dir), night, 0
+        self._is_committed = False
         self._writer.delete_night(_DRAFT)  # what a crash left
 
     @property
@@ -45,6 +46,7 @@ class Replacement:
         """The `old` nights give it their tags. The `later` ones come after it in the list."""
         writer, night = self._writer, self._night
         writer.commit()
+        self._is_committed = True
         for each in old:
             writer.add_statement(
                 "UPDATE OR IGNORE tags SET night = ? WHERE night = ?", (night, each)
@@ -62,4 +64,7 @@ class Replacement:
         writer.commit()
 
     def close(self) -> None:
+        """Drops the draft, if it was not committed."""
+        if not self._is_committed:
+            self._writer.delete_night(_DRAFT)
         self._writer.close()

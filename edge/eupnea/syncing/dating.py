@@ -9,7 +9,7 @@ _READING_ERROR_S, _WORTH_SAYING_S = 2, 30
 _DAY_S, _YEAR_S = 86400, 365.25 * 86400
 
 
-def _spoken(seconds: float) -> str:
+def spoken(seconds: float) -> str:
     if seconds >= 2 * _YEAR_S:
         return f"{seconds / _YEAR_S:.0f} years"
     if seconds >= 2 * _DAY_S:
@@ -30,5 +30,5 @@ def date(fetched: Fetched) -> tuple[float, str | None]:
         return as_named_s, None
     if abs(error_s := (fetched.clock - ours).total_seconds()) < _WORTH_SAYING_S:
         return round(start_s), None
-    fault = f"{_spoken(abs(error_s))} {'fast' if error_s > 0 else 'slow'}"
+    fault = f"{spoken(abs(error_s))} {'fast' if error_s > 0 else 'slow'}"
     return round(start_s), f"The ring's clock was {fault}, so this night is dated by ours."

@@ -16,8 +16,8 @@ log = logging.getLogger(__name__)
 
 
 class Errands:
-    def __init__(self, settings: Settings, clock: Clock, is_ours: Callable[[Sensor], bool]) -> None:
-        self._settings, self._clock, self._is_ours = settings, clock, is_ours
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        self._settings, self._clock = settings, clock
         self._spool = Spool(settings.data_dir)
         self._downloads: dict[str, Download] = {}
 
@@ -40,6 +40,7 @@ class Errands:
                 log.info("Fetched the recording %s from %s.", news.name, sensor)
             except OSError as error:
                 log.warning("The recording %s can't be saved: %s.", news.name, error.strerror)
+                self._downloads[sensor.address].forget(news.name)
         for problem in news.problems if isinstance(news, Ended) else ():
             log.warning("%s", problem)
         return isinstance(news, Ended)
@@ -51,8 +52,8 @@ class Errands:
         from eupnea.syncing.keeping import keep_waiting
 
         try:
-            kept = keep_waiting(self._settings, self._clock, self._is_ours)
+            kept = keep_waiting(self._settings, self._clock)
         except (EupneaError, OSError) as error:
             log.warning("A fetched recording is not scored yet: %s", error)
             return []
-        return [each.summary for each in kept if each.is_latest]
+        return [each.summary for each in kept if each.is_latest and each.is_ours]

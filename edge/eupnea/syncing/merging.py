@@ -20,7 +20,8 @@ from eupnea_bridge.sensors import Sensor
 _LONGEST_BREAK_S, _LONGEST_NIGHT_S = 2 * 3600, 24 * 3600
 _HOLDS_S = 4
 _CLEARLY_FULLER_S = 60
-_PULSE_LAG_S, _FARTHEST_S = 16, 1800
+_PULSE_LAG_S, _LEAST_TO_ALIGN_S = 16, 240
+_LEAST_TO_DISAGREE_S, _DISAGREEING_POINTS = 1200, 1.5
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,21 @@ def nights_of(
     return sorted(rows, key=start_of)
 
 
+def other_parts(rows: Sequence[NightRow], ring: RingRecording) -> list[NightRow]:
+    """Those among the nights that are of the ring alone, and before or after this recording."""
+    end_s, alone = ring.start_s + ring.duration_s, (row for row in rows if not _has_main(row))
+    return [r for r in alone if start_of(r) >= end_s or start_of(r) + r.reached_s <= ring.start_s]
+
+
+def _disagree(stored: Oximetry, own: Oximetry) -> bool:
+    """Whether two records of one stretch can't be of one finger."""
+    stored = stored[np.isfinite(stored.percent)]
+    if _valid_s(stored) < _LEAST_TO_DISAGREE_S:
+        return False
+    errors = np.abs(np.interp(stored.times_s, own.times_s, own.percent) - stored.percent)
+    return bool(np.nan_to_num(errors).mean() > _DISAGREEING_POINTS)
+
+
 def _has_main(row: NightRow) -> bool:
     return (sensor := sensor_of(row)) is not None and sensor.signal != SPO2.name
 
@@ -75,7 +91,9 @@ class Merger:
         """A night whose main signal is not oxygen, if there is one."""
         self.signal = self.main.signal if self.main else SPO2.name
         self.start_s = min(map(start_of, rows), default=ring.start_s)
-        ring = replace(ring, start_s=ring.start_s + self._error_by_pulse(ring))
+        self.moved_s = self._error_by_pulse(ring)
+        """How far its pulse has moved the recording."""
+        ring = replace(ring, start_s=ring.start_s + self.moved_s)
         self.start_s = min(self.start_s, ring.start_s)
         ends_s = [ring.start_s + ring.duration_s, *(start_of(r) + r.reached_s for r in rows)]
         self.duration_s = max(ends_s) - self.start_s
@@ -87,16 +105,26 @@ class Merger:
         is_overlapping = bool((~before & ~after).any())
         self.is_fuller = gain_s > _CLEARLY_FULLER_S * is_overlapping
         """Whether the recording adds anything."""
+        self.is_contradicted = _disagree(stored[~before & ~after], own)
+        """Whether the stored oxygen shows that the recording is of another time."""
         self._oxygen = concatenate([stored[before], own, stored[after]])
 
     def _error_by_pulse(self, ring: RingRecording) -> float:
         """What to add to its start, should its clock have been set between then and now."""
-        if not (beats := [each for each in self.samples(Beats) if isinstance(each, Beats)]):
-            return 0
+        beats = [each for each in self.samples(Beats) if isinstance(each, Beats)]
+        for each in () if beats else self.samples(Oximetry):
+            if isinstance(each, Oximetry):
+                beats.append(Beats(each.times_s, 60 / each.pulse_bpm))
         by_clock_s = ring.start_s - self.start_s
-        found_s = find_offset(concatenate(beats), ring.oxygen, by_clock_s)
+        heart = concatenate([Beats.from_intervals([]), *beats])
+        shared = heart.times_s[
+            (heart.times_s > by_clock_s) & (heart.times_s < by_clock_s + ring.duration_s)
+        ]
+        if not len(shared) or np.ptp(shared) < _LEAST_TO_ALIGN_S:
+            return 0
+        found_s = find_offset(heart, ring.oxygen, by_clock_s)
         error_s = 0 if found_s is None else found_s - by_clock_s
-        return error_s if _PULSE_LAG_S < abs(error_s) <= _FARTHEST_S else 0
+        return error_s if abs(error_s) > _PULSE_LAG_S else 0
 
     def samples(self, kind: type[Samples] | None, *, rejected: bool = False) -> Iterator[Samples]:
         """The stored ones of one type, on the merged night's clock and in order."""

@@ -13,7 +13,7 @@ from rich.progress import TaskID
 from eupnea.errors import EupneaError
 from eupnea.live.asking import ask_at_terminal
 from eupnea.live.choosing import Chooser
-from eupnea.live.roles import MAIN, OXYGEN
+from eupnea.live.roles import MAIN, OXYGEN, has_own_role
 from eupnea.settings import Settings
 from eupnea.store.locks import hold_sensor, sensors_in_use
 from eupnea.store.reader import Store
@@ -40,21 +40,21 @@ def sync(settings: Settings, clock: Clock, wait_s: float) -> tuple[list[Kept], l
             problems = _fetch(ring, settings, clock, wait_s)
     except BridgeError as error:
         problems = [str(error)]
-    main = Chooser(MAIN, settings, Store(settings.data_dir), clock)
-    return keep_waiting(settings, clock, main.fits), problems
+    return keep_waiting(settings, clock), problems
 
 
 def _find(settings: Settings, clock: Clock, wait_s: float) -> Sensor:
     store, until_s = Store(settings.data_dir), time.monotonic() + wait_s
     named = [each for each in (settings.oximeter, settings.device) if each]
+    main = Chooser(MAIN, settings, store, clock)
     log.info("Looking for the ring. %s", _WAKE_IT)
     while True:
         seen = scanning.scan(settings.adapter, named=named).sensors
-        # `device` names the ring where that is the only sensor, and else a strap or a belt.
-        as_main = Chooser(OXYGEN, replace(settings, oximeter=settings.device), store, clock)
-        is_main = settings.device and (as_main.expected() or any(map(as_main.fits, seen)))
-        is_main = is_main and not settings.oximeter
-        chooser = as_main if is_main else Chooser(OXYGEN, settings, store, clock)
+        # `device` is taken to name the ring, unless it is known to be a strap or a belt.
+        known = [*filter(None, [main.expected()]), *filter(main.fits, seen)]
+        is_other = any(not has_own_role(each) for each in known)
+        wanted = settings.oximeter or (None if is_other else settings.device)
+        chooser = Chooser(OXYGEN, replace(settings, oximeter=wanted), store, clock)
         for sensor in filter(chooser.fits, seen):
             if sensor.address in sensors_in_use(settings.data_dir):
                 raise BridgeError(
@@ -67,7 +67,9 @@ def _find(settings: Settings, clock: Clock, wait_s: float) -> Sensor:
                 raise BridgeError(f"{choice} keeps no recordings that Eupnea can fetch.")
             return choice
         if time.monotonic() > until_s:
-            raise BridgeError(choice.detail or f"No ring was found. {_WAKE_IT}")
+            raise BridgeError(
+                choice.detail or f"No ring was found. {_WAKE_IT} --oximeter names it."
+            )
 
 
 def _fetch(ring: Sensor, settings: Settings, clock: Clock, wait_s: float) -> list[str]:

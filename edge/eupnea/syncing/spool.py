@@ -13,7 +13,6 @@ from pathlib import Path
 from eupnea.private_files import adopt
 from eupnea.syncing.dating import date
 from eupnea_bridge.download import Fetched
-from eupnea_bridge.identity import is_same
 from eupnea_bridge.sensors import Sensor
 
 FORMAT_VERSION = 1
@@ -29,6 +28,8 @@ class Entry:
     sensor: Sensor
     name: str
     start_s: float
+    fetched_s: float
+    """Both on our wall clock."""
     remarks: tuple[str, ...]
 
 
@@ -38,8 +39,14 @@ class Spool:
 
     def names(self, sensor: Sensor) -> set[str]:
         """Those of all the recordings ever fetched from this sensor."""
-        own, entries = (sensor.address, sensor.name), self._entries("*.json")
-        return {e.name for e in entries if is_same(own, (e.sensor.address, e.sensor.name))}
+        return {each.name for each in self.fetched_from(sensor)}
+
+    def fetched_from(self, sensor: Sensor) -> list[Entry]:
+        """Its name counts too, as its address can change and no two rings begin in one second."""
+        entries = self._entries("*.json")
+        return [
+            e for e in entries if sensor.address == e.sensor.address or sensor.name == e.sensor.name
+        ]
 
     def waiting(self) -> list[Entry]:
         """Those that are no night yet, the oldest first."""
@@ -53,10 +60,15 @@ class Spool:
         remarks = (*filter(None, [remark]), *[_UNFINISHED] * (not fetched.is_finished))
         ring = sha256(sensor.address.encode()).hexdigest()[:8]
         entry = Entry(
-            self.folder / f"{fetched.name}_{ring}.dat", sensor, fetched.name, start_s, remarks
+            self.folder / f"{fetched.name}_{ring}.dat",
+            sensor,
+            fetched.name,
+            start_s,
+            fetched.clock_read_s,
+            remarks,
         )
         fields = {"version": FORMAT_VERSION, "name": entry.name, "start_s": start_s}
-        fields |= {"sensor": asdict(sensor), "remarks": remarks}
+        fields |= {"fetched_s": entry.fetched_s, "sensor": asdict(sensor), "remarks": remarks}
         _write_whole(entry.path, fetched.content)
         _write_whole(entry.path.with_suffix(".json"), json.dumps(fields).encode())
         return entry
@@ -66,9 +78,12 @@ class Spool:
         for path in self.folder.glob(pattern):
             with suppress(OSError, ValueError, KeyError, TypeError):  # then it is fetched again
                 its = json.loads(path.with_suffix(".json").read_bytes())
-                sensor, start_s = Sensor(**its["sensor"]), float(its["start_s"])
+                sensor, times = (
+                    Sensor(**its["sensor"]),
+                    (float(its["start_s"]), float(its["fetched_s"])),
+                )
                 content = path.with_suffix(".dat")
-                entries.append(Entry(content, sensor, its["name"], start_s, tuple(its["remarks"])))
+                entries.append(Entry(content, sensor, its["name"], *times, tuple(its["remarks"])))
         return entries
 
 

@@ -27,19 +27,22 @@ _S_HEADER_BYTES, _S_RECORD_BYTES = 10, 3
 _S_TRAILER = struct.Struct("<I4sII32x")
 _S_MARK = bytes.fromhex("48 12 5a da")
 _S_CLOCK_AT = 24
+_YEARS = range(1970, 2200)
 _SAME_START_S = 60
 _BROKE_OFF = "The ring's recording broke off."
 
 
 def _time_of(digits: str) -> datetime | None:
     with suppress(ValueError):
-        return datetime.strptime(digits, "%Y%m%d%H%M%S") if len(digits) == 14 else None
+        time = datetime.strptime(digits, "%Y%m%d%H%M%S")
+        return time if len(digits) == 14 and time.year in _YEARS else None
     return None
 
 
 def _time_at(data: bytes, offset: int) -> datetime | None:
     with suppress(ValueError, struct.error):
-        return datetime(*_CLOCK.unpack_from(data, offset))
+        time = datetime(*_CLOCK.unpack_from(data, offset))
+        return time if time.year in _YEARS else None
     return None
 
 

@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlsplit
 
 from eupnea.errors import EupneaError, UsageError
 from eupnea.live.asking import describe_sensor
-from eupnea.live.roles import FETCH_SETTING, MAIN, ROLES, Role
+from eupnea.live.roles import FETCH_SETTING, MAIN, ROLES, Role, has_own_role
 from eupnea.running import checks
 from eupnea.running.setting_up import preview
 from eupnea.settings import Settings
@@ -38,10 +38,6 @@ class Given:
     name: str | None
     preview_s: float
     attended: bool
-
-
-def _has_own_role(sensor: Sensor) -> bool:
-    return any(role.signal == sensor.signal for role in ROLES)
 
 
 class Interview:
@@ -101,7 +97,7 @@ class Interview:
     def _candidates(self, role: Role, wanted: str | None) -> list[Sensor]:
         seen = [each for each in self._in_range() if role.signal in (None, each.signal)]
         if not wanted:
-            return sorted(seen, key=_has_own_role)
+            return sorted(seen, key=has_own_role)
         name = wanted.casefold()
         return [s for s in seen if wanted.upper() == s.address or name in s.name.casefold()]
 
@@ -142,7 +138,7 @@ class Interview:
         if not wanted and (role is not MAIN or self._settings.device):
             return None, {}
         found = self._candidates(role, wanted)
-        found = [each for each in found if not _has_own_role(each)] or found
+        found = [each for each in found if not has_own_role(each)] or found
         if len(found) > 1:
             listed = ", ".join(map(str, found))
             raise UsageError(f"several sensors fit: {listed}\nName one with --{role.setting}.")
