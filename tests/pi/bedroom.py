@@ -66,12 +66,13 @@ class Bedroom:
         flags = f"--yes --device {self.strap.address} --oximeter O2Ring --no-pacemaker --preview 1"
         said = self.pi.run(f"eupnea setup {flags}")
         self.settings = settings = tomllib.loads(self.pi.run("cat /etc/eupnea/settings.toml"))
-        login = settings["mqtt_user"], settings["mqtt_password"]
-        self.house = Subscriber(
-            self.pi.ports[MQTT],
-            persistent_id="house",
-            prepare=lambda client: client.username_pw_set(*login),
-        )
+
+        def prepare(client):
+            client.username_pw_set(settings["mqtt_user"], settings["mqtt_password"])
+            # A power cut can take a young session from the broker.
+            client.on_connect = lambda *_: client.subscribe("#", qos=1)
+
+        self.house = Subscriber(self.pi.ports[MQTT], persistent_id="house", prepare=prepare)
         return said
 
     def published(self, kind):
@@ -120,12 +121,12 @@ class Bedroom:
             [p.intervals_s for p in pieces]
         )
 
-    def sent_at(self, intervals_s):
-        """When the strap sent the last of this run of intervals."""
+    def sent_at(self, intervals_s, *, later=0):
+        """When the strap sent the last of this run of intervals, or one that many `later`."""
         when, sent = np.array(self.sent).T
         runs = np.lib.stride_tricks.sliding_window_view(sent, len(intervals_s))
         (start,) = np.flatnonzero((runs == intervals_s).all(axis=1))
-        return when[start + len(intervals_s) - 1]
+        return when[start + len(intervals_s) - 1 + later]
 
     def page(self, path, *, token=None, **options):
         headers = {"Authorization": f"Bearer {token or self.settings['web_token']}"}
