@@ -41,8 +41,9 @@ class Detector:
         beside: Sequence[str] = (),
         beside_models: Mapping[str, Model] | None = None,
         remarks: Sequence[str] = (),
+        treated: bool = False,
     ) -> None:
-        self._remarks = remarks
+        self._remarks, self._treated = remarks, treated
         self.signal = signal or (model.card.signal if model else DEFAULT)
         described = signal_named(self.signal)
         self.model = model or load_model(signal=self.signal)
@@ -108,7 +109,7 @@ class Detector:
         """As `finish`, without envelopes."""
         held = self._score(self._aligner.release(everything=True))
         bodies = self._follow(self.scorer.finish(end_s := round(self.now_s, 3)), None)
-        summary = summarise(self.scorer.evidence(), end_s, self._remarks)
+        summary = summarise(self.scorer.evidence(), end_s, self._remarks, treated=self._treated)
         if self._episodes:
             bodies += map(self._numbered, self._episodes.close(end_s, end_s=end_s))
         return [*held, *bodies, *(self.alerts.close(end_s) if self.alerts else []), summary]

@@ -117,6 +117,7 @@ class Summary:
     ahi_interval: list[float] | None = None
     findings: list[dict[str, str]] = field(default_factory=list)
     pulse: dict[str, float] | None = None
+    treated: bool = False
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary

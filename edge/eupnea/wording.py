@@ -10,6 +10,7 @@ UNREVIEWED = "Scored automatically; no clinician has reviewed it."
 AS_RATIO = "The AS ratio is the share of sleep with signs of apnea."
 ELEVATED = "Elevated means signs of moderate-to-severe sleep apnea."
 TREATED_NIGHT = "The result is for sleep with this treatment, and says nothing of sleep without."
+UNDER_CPAP = f"This night was recorded under CPAP. {TREATED_NIGHT}"
 TREATED_NIGHTS = "These nights were treated, and say nothing of sleep without treatment."
 BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
 BREATHING_MISSES = "Breathing alone misses many hypopneas (spells of shallow breathing)."
@@ -123,6 +124,20 @@ UNSCORED = {
 }
 
 
+_ADVICE_UNDER_CPAP = {
+    "no_signal": "The machine was off.",
+    "belt_off": "Check that the mask stays on.",
+    "clipped": "Check the mask for leaks.",
+}
+
+
+def reworded_for_cpap(reason: str) -> str:
+    """A reason with its advice on straps and belts replaced by what holds for a mask."""
+    for cause, advice in _ADVICE_UNDER_CPAP.items():
+        reason = reason.replace(UNSCORED[cause].advice, advice)
+    return reason
+
+
 def format_duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
@@ -199,6 +214,7 @@ def class_of(verdict: Verdict, ahi: float, interval: Sequence[float]) -> str | N
 
 def headline(summary: Summary) -> str:
     line = HEADLINES[kind := kind_of_night(summary)]
+    line = f"Under treatment: {line[0].lower()}{line[1:]}" if summary.treated else line
     if summary.ahi_estimate is None or not summary.ahi_interval or kind == "low_oxygen":
         return line
     name = class_of(summary.verdict, summary.ahi_estimate, summary.ahi_interval)
@@ -212,7 +228,7 @@ def explanation(summary: Summary) -> str:
 
 
 def next_steps(summary: Summary, *, treated: bool = False) -> str:
-    kind = kind_of_night(summary)
+    kind, treated = kind_of_night(summary), treated or summary.treated
     steps = (NEXT_STEPS_IF_TREATED if treated else NEXT_STEPS)[kind]
     if kind == "borderline" and not treated and (summary.ahi_estimate or 0) >= ELEVATED_AHI:
         steps = _LIKELY_RAISED
@@ -232,7 +248,9 @@ def flags_of(summary: Summary) -> list[str]:
 
 
 def result_of(summary: Summary) -> str:
-    return ", ".join([*flags_of(summary), RESULTS[kind_of_night(summary)]])
+    return ", ".join(
+        [*flags_of(summary), RESULTS[kind_of_night(summary)], *["treated"] * summary.treated]
+    )
 
 
 def format_ahi(summary: Summary) -> str:

@@ -18,7 +18,14 @@ from eupnea.scoring.evidence import (
     NightEvidence,
     OxygenEvidence,
 )
-from eupnea.wording import ELEVATED_AHI, FINDINGS, THEIR_NIGHT, severity_of
+from eupnea.wording import (
+    ELEVATED_AHI,
+    FINDINGS,
+    THEIR_NIGHT,
+    UNDER_CPAP,
+    reworded_for_cpap,
+    severity_of,
+)
 
 _OPINIONS: dict[type[Evidence], Callable[[Any], Opinion]] = {
     BeatEvidence: opinion_of_beats,
@@ -31,7 +38,9 @@ def opinion_of(evidence: Evidence) -> Opinion:
     return _OPINIONS[type(evidence)](evidence)
 
 
-def summarise(night: NightEvidence, end_s: float, remarks: Sequence[str] = ()) -> Summary:
+def summarise(
+    night: NightEvidence, end_s: float, remarks: Sequence[str] = (), *, treated: bool = False
+) -> Summary:
     opinions, tally = list(map(opinion_of, night.signals)), night.tally
     judgement, findings = judge(opinions, tally), findings_in(night.signals)
     estimate, verdict = judgement.estimate, judgement.verdict
@@ -42,6 +51,8 @@ def summarise(night: NightEvidence, end_s: float, remarks: Sequence[str] = ()) -
     reasons = [*judgement.reasons, *night.remarks]
     if night.stranger:
         reasons += _about_stranger(night.stranger)
+    if treated:
+        reasons = [UNDER_CPAP, *map(reworded_for_cpap, reasons)]
     fields = {name: value for each in opinions for name, value in each.fields.items()}
     if len(opinions) > 1:
         fields.pop("as_ratio_interval", None)  # it is for the beats alone
@@ -65,6 +76,7 @@ def summarise(night: NightEvidence, end_s: float, remarks: Sequence[str] = ()) -
         findings=findings,
         # A program that knows only the reasons must hear of the findings too.
         reasons=[*(each["text"] for each in findings), *reasons, *remarks],
+        treated=treated,
         pulse=_pulse_of(night.signals),
         **fields,
     )

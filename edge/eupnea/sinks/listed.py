@@ -41,7 +41,7 @@ class Listed:
 
     @cached_property
     def is_treated(self) -> bool:
-        return bool(treatments(self.tags))
+        return bool(treatments(self.tags) or (self.summary and self.summary.treated))
 
     @property
     def family(self) -> str:

@@ -203,6 +203,12 @@ def _compare(tag: str, nights: Sequence[Listed]) -> Comparison:
     """A treatment outweighs all else, so the rest are nights that are otherwise treated alike."""
 
     def is_otherwise_treated(night: Listed) -> bool:
+        if (
+            night.summary
+            and night.summary.treated
+            and not (treatments([tag]) and tag in night.tags)
+        ):
+            return True
         return any(other != tag for other in treatments(night.tags))
 
     tagged = [each for each in nights if tag in each.tags]

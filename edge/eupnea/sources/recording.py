@@ -23,6 +23,8 @@ class Recording:
     start: datetime | None = None
     rows_skipped: int = 0
     simulated: bool = False
+    treated: bool = False
+    """Whether it shows a treatment, as a CPAP's recording does."""
     notes: tuple[str, ...] = ()
     beside: tuple[Stream, ...] = ()
     """The streams that `chunks` gives besides that of `signal`."""

@@ -12,6 +12,7 @@ def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recor
     if signal not in (None, row.signal, *(each.signal for each in beside)):
         raise InputError(f"the night {row.id} holds no {signal}")
     beside = () if signal else beside
+    summary = store.summaries().get(row.id)
     return Recording(
         name=row.id,
         format="a stored night",
@@ -19,6 +20,7 @@ def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recor
         duration_s=row.reached_s,
         start=row.start,
         simulated=row.origin == "demo",
+        treated=bool(summary and summary.treated),
         chunks=lambda: store.replay(row, signal or row.signal, beside),
         beside=beside,
     )
