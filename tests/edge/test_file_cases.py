@@ -184,7 +184,7 @@ SECONDS = np.arange(2000) / 50
     [
         (["time,rr", *map("{},{}".format, np.arange(300) / 4, MS)], "don't add up"),
         (np.cumsum(MS // 4), "sample numbers"),
-        ([96] * 40 + [95] * 30 + [97] * 50, "--signal spo2"),
+        ([96] * 40 + [95] * 30 + [97] * 50, "oxygen: give its sampling rate"),
         (np.round(60 + 5 * np.sin(np.arange(300) / 40)), "heart rate"),
         (map("{},{}".format, SECONDS, np.sin(SECONDS * 7)), "pulse wave"),
         (

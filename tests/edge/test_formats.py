@@ -61,7 +61,7 @@ def test_real_exports(data, name, signal, count, length_s):
     [
         ("polar-sensor-logger/Polar_Sense_HR.txt", "chest strap"),
         ("garmin-fit/sample-activity-indoor-trainer.fit", "Log HRV"),
-        ("mmash/sleep.csv", "no intervals, breathing, ECG or oxygen"),
+        ("mmash/sleep.csv", "3 h 11 min apart"),
     ],
 )
 def test_real_exports_that_cannot_be_scored(data, name, cause):

@@ -1,7 +1,7 @@
 """`eupnea replay`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,13 +9,30 @@ from eupnea.cli.shared import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
 
+if TYPE_CHECKING:
+    from eupnea.sources.files.containers import Night
+
+
+def _batch_in(files: list[Path], *, needs_one: bool) -> "list[Night]":
+    """The nights to list in a table; none where a single night is to be shown in full."""
+    from eupnea.sources.files.single import is_container
+
+    if len(files) == 1 and not is_container(files[0]):
+        return []
+    from eupnea.sources.files.containers import list_nights
+    from eupnea.sources.files.parts import File
+
+    nights = list_nights(files)
+    is_listed = isinstance(nights[0], File) and not needs_one
+    return nights if len(files) > 1 or len(nights) > 1 or is_listed else []
+
 
 def replay(
     files: Annotated[
         list[Path],
         Argument(
             metavar="FILE...",
-            help="Recordings, a folder, '-' for stdin, a stored night's id, or 'last'.",
+            help="Recordings, a folder or zip, '-' for stdin, a stored night's id, or 'last'.",
         ),
     ],
     more: Annotated[
@@ -41,6 +58,11 @@ def replay(
     data_dir: options.DataDir = None,
     config: options.Config = None,
     pacemaker: options.Pacemaker = False,
+    jobs: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Score N nights at a time; by default one a core."),
+    ] = None,
+    most_nights: Annotated[int | None, Option(hidden=True)] = None,  # the page's limit
 ) -> None:
     """Score a recording as a stream."""
     from eupnea.running.playback import open_recording, play
@@ -50,19 +72,26 @@ def replay(
     settings = load_settings(
         config, mqtt=mqtt, name=name, model=model, data_dir=data_dir, pacemaker=pacemaker or None
     )
-    request: dict[str, Any] = vars(
-        Request(signal=signal, channel=channel, rate_hz=rate, date_order=date_order)
-    )
+    request: dict[str, Any] = {"signal": signal, "channel": channel, "rate_hz": rate}
+    request["date_order"] = date_order
+    Request(**request)  # a bad flag is told before any file is read
     if report and any(report.resolve() == file.resolve() for file in (*files, *(more or ()))):
         raise UsageError(f"the report would overwrite the recording {report}")
-    if more and (len(files) > 1 or files[0].is_dir() or is_capture(files[0])):
+    if more and (len(files) > 1 or is_capture(files[0])):
         raise UsageError("--with adds to one recording; give it once for each further file")
-    if len(files) > 1 or files[0].is_dir():
-        from eupnea.running import batch
+    needs_one = bool(speed is not None or report or alerts or more)
+    if nights := _batch_in(files, needs_one=needs_one):
+        from eupnea.running.batch import replay_all
 
-        if speed is not None or report or alerts or Path("-") in files:
-            raise UsageError("--speed, --report, --alerts and stdin take one recording at a time")
-        batch.replay_all(batch.expand(files), settings, request, json=json, save=save)
+        if needs_one or Path("-") in files:
+            raise UsageError(
+                "--speed, --report, --alerts, --with and stdin take one recording at a time"
+            )
+        if most_nights and len(nights) > most_nights:
+            raise UsageError(
+                f"That holds {len(nights)} nights; at most {most_nights} are scored at once here."
+            )
+        replay_all(nights, settings, request, json=json, save=save, jobs=jobs)
     elif is_capture(files[0]):
         from eupnea.running.captured import play_capture
 

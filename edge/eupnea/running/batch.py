@@ -10,7 +10,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from eupnea.errors import EupneaError, InputError
@@ -21,12 +20,12 @@ from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
 from eupnea.sinks.jsonl import JsonLines
 from eupnea.sinks.tables import print_nights
-from eupnea.sources.files.wfdb_record import RECORD_FILES
+from eupnea.sources.files.containers import Night
+from eupnea.sources.files.parts import File, stem_of
 from eupnea.store.reader import Store
 from eupnea.wording import DISCLAIMER
 
 log = logging.getLogger(__name__)
-_NEVER_RECORDINGS = (".md", ".json", ".xml", ".pdf", ".png", ".jpg", ".html", ".xws")
 
 
 @dataclass(frozen=True)
@@ -36,34 +35,14 @@ class _Scored:
     failed: bool = False
 
 
-def expand(paths: list[Path]) -> list[Path]:
-    """Folders become the recordings in them. A WFDB record counts once, whatever its files."""
-    found: dict[Path, Path] = {}
-    for path in paths:
-        files = [path]
-        if path.is_dir():
-            files = [
-                file
-                for file in sorted(path.rglob("*"))
-                if file.is_file() and file.suffix.lower() not in _NEVER_RECORDINGS
-                if not any(part.startswith(".") for part in file.relative_to(path).parts)
-            ]
-            if not files:
-                raise InputError(f"{path}: no recordings in this folder")
-        for file in files:
-            header = file.with_suffix(".hea") if file.suffix in RECORD_FILES else file
-            record = header if header.exists() else file
-            found.setdefault(record, record if path.is_dir() else file)
-    return list(found.values())
-
-
-def _night_ids(paths: list[Path], store: Store | None) -> list[str]:
+def _night_ids(paths: list[Night], store: Store | None) -> list[str]:
     """Distinct, since subscribers and the store tell nights apart by id."""
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    stems = [stem_of(path.place.name) for path in paths]
     counts, taken = Counter(stems), {row.id for row in store.nights()} if store else set()
     ids = []
     for path, stem in zip(paths, stems, strict=True):
-        night = wanted = stem if counts[stem] == 1 else f"{path.resolve().parent.name}-{stem}"
+        folder = (path.path.resolve() if isinstance(path, File) else path.place).parent.name
+        night = wanted = f"{folder}-{stem}" if counts[stem] > 1 and folder else stem
         while night in taken:
             counts[wanted] = max(counts[wanted], 1) + 1
             night = f"{wanted}-{counts[wanted]}"
@@ -73,10 +52,11 @@ def _night_ids(paths: list[Path], store: Store | None) -> list[str]:
 
 
 def _score(
-    path: Path, night: str, *, settings: Settings, request: dict[str, Any], save: bool
+    path: Night, night: str, *, settings: Settings, request: dict[str, Any], save: bool
 ) -> _Scored:
     try:
-        recording = replace(open_recording(path, settings, **request), name=night)
+        source = path.path if isinstance(path, File) else path
+        recording = replace(open_recording(source, settings, **request), name=night)
         detector = detector_for(recording, settings, night)
         batches = decisions(
             detector, recording.chunks(), Store(settings.data_dir) if save else None
@@ -88,7 +68,13 @@ def _score(
 
 
 def replay_all(
-    paths: list[Path], settings: Settings, request: dict[str, Any], *, json: bool, save: bool
+    paths: list[Night],
+    settings: Settings,
+    request: dict[str, Any],
+    *,
+    json: bool,
+    save: bool,
+    jobs: int | None = None,
 ) -> None:
     nights = _night_ids(paths, Store(settings.data_dir) if save else None)
     rows: list[tuple[str, Summary | str]] = []
@@ -97,18 +83,20 @@ def replay_all(
         publisher = stack.enter_context(open_publisher(settings))
         # Spawned: a fork would copy the publisher's threads' locks. Ctrl-C is for us to handle.
         pool = ProcessPoolExecutor(
-            min(os.cpu_count() or 1, len(paths)),
+            min(jobs or os.cpu_count() or 1, len(paths)),
             multiprocessing.get_context("spawn"),
             partial(signal.signal, signal.SIGINT, signal.SIG_IGN),
         )
         stack.callback(pool.shutdown, cancel_futures=True)
         score = partial(_score, settings=settings, request=request, save=save)
-        jobs = [pool.submit(score, path, night) for path, night in zip(paths, nights, strict=True)]
+        waiting = [
+            pool.submit(score, path, night) for path, night in zip(paths, nights, strict=True)
+        ]
         for path, night in zip(paths, nights, strict=True):
             if stop.is_set():
                 break
             try:
-                scored = jobs.pop(0).result()
+                scored = waiting.pop(0).result()
             except BrokenProcessPool:
                 scored = _Scored(f"{path}: the process that was reading it died", failed=True)
             log.info("%s", scored.remark)

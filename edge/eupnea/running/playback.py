@@ -27,6 +27,7 @@ from eupnea.sources.several import read_night
 if TYPE_CHECKING:  # the store is loaded only when needed: a plain replay starts sooner
     from eupnea.sinks.mqtt.publisher import Publisher
     from eupnea.sinks.night import NightView
+    from eupnea.sources.files.containers import Night
     from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)
@@ -40,10 +41,10 @@ def _open_store(settings: Settings) -> "Store":
 
 
 def open_recording(
-    path: Path, settings: Settings, more: Sequence[Path] = (), **request: Any
+    path: "Path | Night", settings: Settings, more: Sequence[Path] = (), **request: Any
 ) -> Recording:
     """A file if there is one, else a stored night."""
-    if not (path.exists() or Path(f"{path}.hea").exists()):
+    if isinstance(path, Path) and not (path.exists() or Path(f"{path}.hea").exists()):
         from eupnea.sources.stored import read_stored
 
         store = _open_store(settings)
@@ -67,6 +68,7 @@ def detector_for(
         pacemaker=settings.pacemaker,
         beside=[stream.signal for stream in recording.beside],
         remarks=recording.remarks,
+        treated=recording.treated,
     )
 
 

@@ -84,8 +84,21 @@ def _end_to_end(parts: list[Recording]) -> Recording:
         duration_s=ends_s[-1],
         chunks=chunks,
         notes=(*first.notes, *(f"then {each.describe()}" for each in later)),
-        remarks=tuple(remark for each in parts for remark in each.remarks),
+        remarks=tuple(dict.fromkeys(remark for each in parts for remark in each.remarks)),
+        treated=all(each.treated for each in parts),
     )
+
+
+def begun_at(recording: Recording, start: datetime) -> Recording:
+    """A dated recording with its times counted from another start, and nothing before that."""
+    offset_s = _seconds_between(start, recording.start or start)
+    duration_s = recording.duration_s + offset_s
+
+    def chunks() -> Iterator[Chunk]:
+        yield from _samples_of(recording, offset_s)
+        yield Tick(duration_s)
+
+    return replace(recording, start=start, duration_s=duration_s, chunks=chunks)
 
 
 def _place(other: Recording, main: Recording) -> _Placed:
@@ -144,6 +157,7 @@ def _side_by_side(main: Recording, others: list[_Placed], name: str) -> Recordin
         chunks=chunks,
         beside=tuple(Stream(each.recording.signal) for each in others),
         also_holds=(),
+        treated=main.treated or any(each.recording.treated for each in others),
         notes=(*main.notes, *(f"with {each.recording.describe()}" for each in others)),
         remarks=(*main.remarks, *remarks),
     )

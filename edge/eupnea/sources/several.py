@@ -4,17 +4,20 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eupnea.errors import InputError
 from eupnea.signals import SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
 
+if TYPE_CHECKING:
+    from eupnea.sources.files.containers import Night
+
 log = logging.getLogger(__name__)
 
 
-def read_night(path: Path, more: Sequence[Path] = (), **request: Any) -> Recording:
+def read_night(path: "Path | Night", more: Sequence[Path] = (), **request: Any) -> Recording:
     """Read a night's files as one recording of all that can be scored together.
 
     With a `signal`, only that is read.
@@ -29,8 +32,8 @@ def read_night(path: Path, more: Sequence[Path] = (), **request: Any) -> Recordi
     except InputError:
         if not (signal and others):
             raise
-        read_recording(path, date_order=order)  # it must be sound, though it is left out
-        log.warning("%s is left out: --signal %s scores that alone.", path.stem, signal)
+        left_out = read_recording(path, date_order=order)  # it must be sound all the same
+        log.warning("%s is left out: --signal %s scores that alone.", left_out.name, signal)
         first = []
     recordings = first + others
     if len(recordings) == 1 and (signal or set(recordings[0].also_holds) <= {recordings[0].signal}):

@@ -8,7 +8,7 @@ import numpy as np
 from eupnea.samples import Floats
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' \u2019]*|[.,]\d+)(e[-+]?\d+)?( ?(ms|s))?", re.IGNORECASE)
-_TIME = re.compile(r"[\w ,./-]{0,32}\d:\d\d.{0,32}")
+_TIME = re.compile(r"[^:;=()\[\]\t]{0,32}\d:\d\d.{0,32}")
 _WORDS = frozenset(("true", "false", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
 _DATE = re.compile(r"\d{1,4}([-/])\d\d?\1\d{1,4}")
 

@@ -1,7 +1,8 @@
 """What EDF and WFDB share: several sampled channels, of which one becomes the recording."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from eupnea.errors import InputError
 from eupnea.samples import Chunk, Tick, Wave
 from eupnea.sources.files import oximetry
 from eupnea.sources.files.channels import Channel, choose_channel, joiners_among
+from eupnea.sources.files.mask_pressure import holds_therapy, names_mask_pressure
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, split
 
@@ -25,8 +27,21 @@ class ChannelRecord:
     duration_s: Callable[[Channel], float]
     start: datetime | None
     notes: Callable[[Channel], tuple[str, ...]]
+    is_from_cpap: bool = False
+    """Whether only such a machine writes this format."""
 
     def read(self, request: Request) -> Recording:
+        return replace(self._read(request), treated=self.is_from_cpap or self._shows_pressure())
+
+    def _shows_pressure(self) -> bool:
+        for channel in self.channels:
+            if names_mask_pressure(channel.name, channel.unit):
+                with suppress(InputError):  # a fault in it mustn't cost the night
+                    if holds_therapy(wave.values for wave in self.waves(channel)):
+                        return True
+        return False
+
+    def _read(self, request: Request) -> Recording:
         choice = choose_channel(self.path, self.channels, request)
         channel = choice.channel
         duration_s, notes = self.duration_s(channel), (*choice.notes, *self.notes(channel))

@@ -10,6 +10,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Beats, end_of
+from eupnea.sources.files import watches
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, in_pieces
 from eupnea.wording import format_duration
@@ -27,6 +28,7 @@ class _Found:
     intervals_s: list[float] = field(default_factory=list)
     written_at_s: list[float] = field(default_factory=list)
     stored: list[datetime] = field(default_factory=list)
+    has_oxygen: bool = False
 
     def add(self, message: Any) -> None:
         if message.name == "hrv":
@@ -38,6 +40,8 @@ class _Found:
         elif message.name == "hr":
             stamps = [each.value for each in message.fields if "timestamp" in each.name]
             self.stored += [each for each in stamps if isinstance(each, datetime)]
+        elif message.name in ("spo2_data", "hsa_spo2_data", "unknown_269"):
+            self.has_oxygen = True
         elif message.name in ("record", "event"):
             stamp = message.get_value("timestamp", fallback=None)
             if isinstance(stamp, datetime):
@@ -66,6 +70,8 @@ def read(path: Path, request: Request) -> Recording:
         notes.append("warning: the file is damaged or cut off; read as far as it goes")
     beats, start = _from_intervals(found) if found.intervals_s else _from_stored(found.stored)
     if not len(beats.times_s):
+        if found.has_oxygen:
+            raise InputError(f"{path}: {watches.refusal_of('a Garmin watch')}")
         raise InputError(
             f"{path}: it has no R-R intervals, at most heart rate.\n"
             "Wear a chest strap, and switch on 'Log HRV' in the watch's data recording settings."

@@ -11,17 +11,43 @@ from eupnea.sources.files.table import Table
 _SEVERAL = re.compile(
     r"^ *(\[[\d., ]*\d\]|(\d{3,4}|\d+\.\d+)( *[ ,;|] *(\d{3,4}|\d+\.\d+))+) *$", re.MULTILINE
 )
+_INTERVAL = re.compile(r" *([1-9]\d{2,3}(\.\d+)?|[12]\.\d+|0\.[2-9]\d*) *")
 
 
 def spill_columns(table: Table, column: int) -> range:
-    """The columns past the header's last, into which a packet's further intervals may spill."""
-    return range(column + 1, column + 4 if column == len(table.header) - 1 else 0)
+    """The columns to the right that hold a packet's further intervals.
+
+    They lie past the header's last, or are mostly empty and filled only after the one before.
+    """
+    if column == len(table.header) - 1:
+        return range(column + 1, column + 4)
+    last = column
+    while last + 1 < table.width and _follows(table, last + 1, column):
+        last += 1
+    return range(column + 1, last + 1)
+
+
+def _follows(table: Table, column: int, first: int) -> bool:
+    firsts, before, values = (table.numbers(n) for n in (first, column - 1, column))
+    is_filled = values > 0
+    if not is_filled.any():  # an empty column shows that a 0 stands for no beat
+        return bool(((values == 0) | np.isnan(values)).all() and (firsts == 0).mean() > 0.02)
+    if not (before[is_filled] > 0).all() or is_filled.sum() > 0.9 * (firsts > 0).sum():
+        return bool(re.fullmatch(r"(rr|ibi) ?(interval)? ?[2-9]( m?s)?", table.key_of(column)))
+    # Neighbouring beats are alike, which no other column's values are.
+    return bool(0.6 < np.median(values[is_filled] / before[is_filled]) < 1.5) and bool(
+        (values[is_filled] != before[is_filled]).mean() > 0.5
+    )
 
 
 def with_spilt(cells: list[str], columns: Sequence[list[str]]) -> list[str]:
+    """The cells with their rows' further intervals. In such rows, 0 stands for no beat."""
     for spilt in filter(any, columns):
         pairs = zip(cells, spilt, strict=True)
-        cells = [f"{a} {b}" if re.fullmatch(r" *\d{3,4} *", b) else a for a, b in pairs]
+        cells = [
+            f"{a} {b}" if _INTERVAL.fullmatch(b) else "" if a.strip() == b.strip() == "0" else a
+            for a, b in pairs
+        ]
     return cells
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from eupnea.samples import Beats, Floats, Samples
 from eupnea.sources.files.cells import to_numbers
 from eupnea.sources.files.clock_steps import ClockSteps
+from eupnea.sources.files.clocks import date_column
 from eupnea.sources.files.interval_cells import one_each, spill_columns, with_spilt
 from eupnea.sources.files.interval_timing import PER_SECOND, find_timing, sums_by_row
 from eupnea.sources.files.request import Request
@@ -45,7 +46,7 @@ def read_intervals(
     unit, time, scale = timing or find_timing(table, request, column, offered)
     columns = [column, column if time is None else time, column if offline is None else offline]
     columns += spill_columns(table, column)
-    dates = table.find("^(date|datum)$")
+    dates = date_column(table)
     fixed_decimals = {len(re.sub(r"^\d*", "", cell)) for cell in table.sampled(column)[:-1] if cell}
 
     def read(found: Pass) -> Iterator[Samples]:

@@ -7,15 +7,16 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
-from eupnea.sources.files import oximetry
+from eupnea.sources.files import clocks, oximetry, watches
 from eupnea.sources.files.cells import to_numbers
-from eupnea.sources.files.channels import check_rate
+from eupnea.sources.files.channels import check_rate, rate_fits
 from eupnea.sources.files.clock_steps import ClockSteps
+from eupnea.sources.files.oximeter_columns import pulse_beside
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.streaming import Pass, remark_on_skipped
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.timestamps import TimeColumn, stamp_in_name
-from eupnea.sources.files.waves import find_timing
+from eupnea.sources.files.waves import counts_rows, find_timing
 from eupnea.sources.recording import Recording
 
 _APPS = {
@@ -24,6 +25,10 @@ _APPS = {
     "date,time,spo2,pr bpm": "EMAY CSV",
     "date,time,spo2,pulse": "Contec CSV",
 }
+_TAKEN_FOR_SECONDS = (
+    "The file's times only count its rows, and were taken for seconds. If the oximeter records "
+    "less often, give --rate."
+)
 
 
 def _filled_every(values: Floats) -> float | None:
@@ -44,18 +49,24 @@ def _as_date(cell: str) -> str:
     )
 
 
-def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
-    clocks = [n for n in times if any(":" in cell for cell in table.sampled(n))]
-    time = next(iter(clocks or times), None)
-    dates = table.find("^(date|datum)$") if clocks else None
-    scale, rate_hz, stamped = find_timing(table, request, oximetry.SIGNAL, time)
+def _check_rate(table: Table, rate_hz: float) -> None:
+    if rate_hz < 1 and not rate_fits(oximetry.SIGNAL, rate_hz):
+        raise InputError(f"{table.path}: {watches.refusal_for_step(1 / rate_hz)}")
     check_rate(table.path, oximetry.SIGNAL, rate_hz)
-    pulse = oximetry.find_pulse(table.header)
+
+
+def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
+    spelt_out = [n for n in times if any(":" in cell for cell in table.sampled(n))]
+    time = next(iter(spelt_out or times), None)
+    dates = clocks.date_column(table) if spelt_out else None
+    scale, rate_hz, stamped = find_timing(table, request, oximetry.SIGNAL, time)
+    _check_rate(table, rate_hz)
+    pulse = pulse_beside(table, column)
     clock = TimeColumn(
         table.sampled(time or 0),
         scale=scale,
         order=request.date_order,
-        named=stamp_in_name(table.path.name),
+        named=stamp_in_name(request.name_of(table.path)),
     )
     percents: list[Wave] = []
     pulses: list[Wave] = []
@@ -86,7 +97,8 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
         dated.take_clock(clock, steps)
     if step_rows := _filled_every(table.numbers(column)):
         percents, pulses = ([w[np.isfinite(w.values)] for w in each] for each in (percents, pulses))
-        check_rate(table.path, oximetry.SIGNAL, rate_hz := rate_hz / step_rows)
+        _check_rate(table, rate_hz := rate_hz / step_rows)
+    is_guessed = time is not None and stamped and counts_rows(table, time)
     keys, step_s = ",".join(table.keys), 1 / rate_hz
     return oximetry.oxygen_recording(
         table.path,
@@ -99,6 +111,10 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
         start=dated.start,
         channel=table.header[column] if column < len(table.header) else None,
         notes=(f"every {step_s:.3g} s", *dated.notes),
-        remarks=(*dated.remarks, *remark_on_skipped(skipped, rows)),
+        remarks=(
+            *dated.remarks,
+            *[_TAKEN_FOR_SECONDS] * is_guessed,
+            *remark_on_skipped(skipped, rows),
+        ),
         rows_skipped=skipped,
     )

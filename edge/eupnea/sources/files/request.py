@@ -1,6 +1,7 @@
 """What the user said about a file, and the limits on any file."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from eupnea.errors import UsageError
 from eupnea.signals import signal_named
@@ -18,6 +19,12 @@ class Request:
     channel: str | None = None
     rate_hz: float | None = None
     date_order: str | None = None
+    packed_as: str | None = None
+    """The file's name in its archive. Its copy on the disk has another."""
+
+    def name_of(self, path: Path) -> str:
+        """The name that a file was given, which can hold its start."""
+        return self.packed_as or path.name
 
     def __post_init__(self) -> None:
         if self.signal is not None:

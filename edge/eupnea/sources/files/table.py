@@ -18,7 +18,6 @@ from eupnea.sources.files.text import Lines, detect_encoding
 
 Row: TypeAlias = list[str]
 _COMMENTS = ("#", "//", "%", '"#')
-_TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
 # Any run of spaces but the one between a date and its time.
 _SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
 _UNITS = r"m?s|sec|[muμ]?v|n|m?g|bpm|%|1?/min|l/(s|min)|a\.?u\.?|(hh:mm:ss)[.\w]*|-"
@@ -55,6 +54,13 @@ class Table:
     rate_hz: float | None = None
     start: datetime | None = None
     """The start and, in `rate_hz`, the rate, as the lines above the table give them."""
+    rewrite: Callable[[Row], Row] | None = None
+    """Applied to each row as it is read, as it has been to the sample."""
+
+    @property
+    def names(self) -> Row:
+        """The header, with an empty name for each column that has none."""
+        return [*self.header, *[""] * (self.width - len(self.header))]
 
     @cached_property
     def keys(self) -> list[str]:
@@ -84,14 +90,6 @@ class Table:
         """The first column whose key matches, trying the patterns in order."""
         found = (n for p in patterns for n, key in enumerate(self.keys) if re.search(p, key))
         return next(found, None)
-
-    def time_columns(self) -> list[int]:
-        return [n for n, key in enumerate(self.keys) if re.search(_TIME_NAMES, key)]
-
-    def times_for(self, column: int) -> list[int]:
-        """The time columns that may go with a column, the nearest on its left first."""
-        times = [n for n in self.time_columns() if n != column]
-        return sorted(times, key=lambda n: (n > column, abs(column - n)))
 
     def sampled_deeper(self, count: int) -> "Table":
         lines = content_lines(self.path, self.encoding, count)[len(self.preamble) :]
@@ -128,6 +126,7 @@ class Table:
                 rows = _splitter(self.delimiter, block)(block)
                 if lines.unterminated and len(rows[0]) < min(map(len, self.sample[:-1] or rows)):
                     rows = [[]]
+                rows = list(map(self.rewrite, rows)) if self.rewrite else rows
                 picked = [[row[n] if n < len(row) else "" for row in rows] for n in columns]
                 yield Block(picked, lines.unterminated)
             if ended:

@@ -10,6 +10,7 @@ import numpy as np
 
 from eupnea.samples import Floats
 from eupnea.sources.files.cells import is_number, to_numbers, ungrouper
+from eupnea.sources.files.months import months_in
 
 DAY_S = 86400
 _YEAR_S = 365.25 * DAY_S
@@ -34,14 +35,13 @@ _UNIT_WORDS = {
 }
 _STAMP = re.compile(
     r"(.*?)(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?"
-    r" ?([ap])?\.?m?\.? ?(z|utc|gmt|[-+]\d\d:?\d\d|[-+]\d\d)?",
+    r" ?([ap])?\.? ?m?\.? ?(z|utc|gmt|[-+]\d\d:?\d\d|[-+]\d\d)?",
     re.IGNORECASE,
 )
 # "11:59:30 PM Feb 03 2024"
-_DATE_LAST = re.compile(r"(\d\d?:\d\d:\d\d(?: ?[ap]m)?),? +(\w+[ ./-]+\w+[ ,./-]+\d{2,4})", re.I)
-# With a month in another language, the date is unknown but the clock still counts.
-_FOREIGN_DATE = re.compile(r"(\d\d?\W+[^\W\d]{3,9}|[^\W\d]{3,9}\W+\d\d?)\W+\d{4}\W*")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE_LAST = re.compile(r"(\d\d?:\d\d:\d\d(?: ?[ap]\.? ?m\b\.?)?),? +([^:]*\d[^:]*\d\d\D*)", re.I)
+# With a month of an unknown name, the date is unknown but the clock still counts.
+_FOREIGN_DATE = re.compile(r"(\d\d?\W+\D{3,16}|\D{3,16}\W\d\d?\W+)\d{4}\W*")
 _UNIX_RANGE_S = (9e8, 4.1e9)
 
 
@@ -58,11 +58,16 @@ def _readings(text: str) -> dict[str, date]:
     numbers = re.findall(r"\d+", text)
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
-    month = next((n for n, name in enumerate(_MONTHS, 1) if name in text), None)
+    # Chinese, Japanese, Korean and Vietnamese number their months.
+    if marked := re.search(r"(\d\d?) ?[月월]|th(?:g|áng) ?(\d\d?)", text):
+        months = {int(marked[1] or marked[2])}
+        numbers = re.findall(r"\d+", text.replace(marked[0], " ", 1))
+    else:
+        months = months_in(text) if len(numbers) == 2 else set()
     orders: dict[str, Sequence[int | str]] = {}
-    if month and len(numbers) == 2:
+    if len(months) == 1 and len(numbers) == 2:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        orders["any"] = (year, month, day)
+        orders["any"] = (year, months.pop(), day)
     elif len(numbers) == 3 and len(numbers[0]) == 4:
         orders["any"] = numbers
     elif len(numbers) == 3 and "." in text:
@@ -77,6 +82,10 @@ def _readings(text: str) -> dict[str, date]:
         except (ValueError, OverflowError):
             continue
     return found
+
+
+def is_date(text: str) -> bool:
+    return bool(_readings(text))
 
 
 class TimeColumn:
@@ -115,7 +124,7 @@ class TimeColumn:
 
     def _from_text(self, cell: str) -> float:
         if turned := _DATE_LAST.fullmatch(cell):
-            cell = f"{turned[2]} {turned[1]}"
+            cell = f"{turned[2]} {turned[1]}" if turned[2][0] not in "+-" else cell
         if not (match := _STAMP.fullmatch(cell)):
             return np.nan
         day, hours, minutes, seconds, fraction, half, zone = match.groups()

@@ -31,7 +31,9 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, request: Request) -> Recording:
     content = path.read_bytes()
-    return (_read_ring_s if content.startswith(_S_HEADER) else _read_ring)(path, content)
+    if content.startswith(_S_HEADER):
+        return _read_ring_s(path, content, request.name_of(path))
+    return _read_ring(path, content)
 
 
 def _read_ring(path: Path, content: bytes) -> Recording:
@@ -58,8 +60,8 @@ def _read_ring(path: Path, content: bytes) -> Recording:
     )
 
 
-def _read_ring_s(path: Path, content: bytes) -> Recording:
-    body, start, step_s = content[len(_S_HEADER) :], stamp_in_name(path.name), 1
+def _read_ring_s(path: Path, content: bytes, name: str) -> Recording:
+    body, start, step_s = content[len(_S_HEADER) :], stamp_in_name(name), 1
     note = "unfinished, so a step of 1 s is assumed"
     mark, local_s, stated_s = _S_TRAILER.unpack(body[-_S_TRAILER.size :].rjust(_S_TRAILER.size))
     if mark == _S_MARK:

@@ -9,6 +9,7 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.samples import SAMPLE_TYPES, Motion, Samples, Wave
 from eupnea.signals import SIGNALS
+from eupnea.sources.files import oximetry
 from eupnea.sources.files.cells import to_numbers, ungrouper
 from eupnea.sources.files.channels import check_rate, rate_fits
 from eupnea.sources.files.clock_steps import ClockSteps
@@ -97,6 +98,22 @@ def read_wave(
     )
 
 
+def _is_part_of_stamp(table: Table, time: int) -> bool:
+    """Whether a time column holds only the seconds of a clock."""
+    values = to_numbers(table.sampled(time))
+    return bool(np.nanmax(values, initial=0) <= 60 and (np.diff(values) < -30).sum() > 1)
+
+
+def counts_rows(table: Table, time: int) -> bool:
+    """Whether a time column goes up by one a row, with nothing to say one of what."""
+    clock = TimeColumn(cells := table.sampled(time))
+    if not clock.numeric or unit_in(table.key_of(time)) or unix_scale(middle_of(cells)):
+        return False
+    stamps = clock.seconds(cells)
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    return bool(len(steps) and (steps == 1).mean() > 0.98)
+
+
 def find_timing(
     table: Table, request: Request, signal: str, time: int | None
 ) -> tuple[float, float, bool]:
@@ -107,6 +124,15 @@ def find_timing(
         if not request.rate_hz:
             raise InputError(f"{table.path}: no time column; {needs_rate}")
         return 1, request.rate_hz, False
+    if _is_part_of_stamp(table, time):
+        if request.rate_hz:
+            return 1, request.rate_hz, False
+        raise InputError(f"{table.path}: its times start again every minute; {needs_rate}")
+    if counts_rows(table, time):
+        if request.rate_hz:
+            return 1, request.rate_hz, False
+        if signal != oximetry.SIGNAL:  # which alone is mostly logged once a second
+            raise InputError(f"{table.path}: its times only count its rows; {needs_rate}")
     cells = table.sampled(time)
     column = TimeColumn(cells)
     stamps = column.seconds(cells)
@@ -128,8 +154,6 @@ def find_timing(
         if is_serial_day(middle_of(cells)) and step < 1e-3 and not rate_fits(signal, 1 / step):
             fitting = [SCALES["d"]]
         scale = SCALES[unit] if unit else unix_scale(middle_of(cells)) or fitting[0]
-        if not unit and (steps == 1).all() and not unix_scale(middle_of(cells)) and request.rate_hz:
-            return 1, request.rate_hz, False  # sample numbers
     coarse = (steps == 0).any() and np.median(moves) * scale > SIGNALS[signal].coarsest_stamp_s
     if coarse and not request.rate_hz:
         raise InputError(

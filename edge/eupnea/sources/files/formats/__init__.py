@@ -8,6 +8,7 @@ from eupnea.sources.files.formats import (
     mmash,
     movesense,
     named_columns,
+    oximeter,
     polar_flow,
     polar_hrm,
     polar_sensor_logger,
@@ -15,7 +16,7 @@ from eupnea.sources.files.formats import (
     vernier,
 )
 
-# The general ones come last.
+GENERAL = (named_columns, oximeter, unnamed_columns)
 FORMATS = (
     polar_hrm,
     polar_sensor_logger,
@@ -27,6 +28,5 @@ FORMATS = (
     movesense,
     vernier,
     accelerometer,
-    named_columns,
-    unnamed_columns,
+    *GENERAL,
 )

@@ -1,5 +1,6 @@
 """Any table with x, y and z of a chest accelerometer."""
 
+from eupnea.sources.files.clocks import times_for
 from eupnea.sources.files.formats.named_columns import names_a_signal
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
@@ -12,7 +13,7 @@ def read(table: Table, request: Request) -> Recording | None:
     if request.signal == "acc" and not table.header and table.width in (3, 4):
         axes, times = list(range(table.width - 3, table.width)), [0] * (table.width == 4)
     elif axes and (request.signal == "acc" or not (request.signal or names_a_signal(table))):
-        times = table.times_for(axes[0])
+        times = times_for(table, axes[0])
     else:
         return None
     return read_wave(

@@ -6,34 +6,40 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.sources.files import beat_times, interval_timing, intervals, series
+from eupnea.sources.files import beat_times, clocks, interval_timing, intervals, series
 from eupnea.sources.files.channels import find_named
 from eupnea.sources.files.liveness import shows_breathing
+from eupnea.sources.files.oximeter_columns import could_be_oxygen, refuse_if_in_doubt
 from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import TimeColumn
 from eupnea.sources.files.waves import find_timing, read_wave
 from eupnea.sources.recording import Recording
 
 _OTHER_SIGNALS = (
     r"temp(?!s)|eeg|emg|eog|ppg|bvp|pleth|steps|rate|\b(eda|gsr|acc|snore|position|pulse?|bp)\b"
 )
+_HEART_RATE = r"\b(hr|pulse?)\b|bpm|heart ?rate|herzfrequenz"
 _FEW_VALUES = 4  # a marker, a flag or a constant
 _FASTEST_SUMMARY_HZ = 1.2  # at which a device logs a heart rate
 _WITH_RATE = "--signal belt, flow, ecg or spo2, and --rate HZ"
 
 
 def read(table: Table, request: Request) -> Recording | None:
-    names = [*table.header, *[""] * (table.width - len(table.header))]
-    named = find_named(table.path, names, request.channel) if request.channel else None
-    time = _time_column(table, named)
+    if not request.channel and table.find(_HEART_RATE) is not None:
+        refuse_if_in_doubt(table)
+        raise InputError(f"{table.path}: {interval_timing.ONLY_HEART_RATE}")
+    named = find_named(table.path, table.names, request.channel) if request.channel else None
+    time = clocks.likeliest_time(table, named)
+    if time is None and table.width == 2 and named != 0:
+        time = 0
     columns = [n for n in range(table.width) if n != time] if named is None else [named]
     if not request.signal and named is None:
         columns = [n for n in columns if not re.search(_OTHER_SIGNALS, table.key_of(n))]
     if len(columns) > 1:
         columns = _likeliest(table, columns, time, request)
     if len(columns) != 1:
+        refuse_if_in_doubt(table)
         return None
     (column,) = columns
     if time is not None and request.signal in (None, "rr") and _only_labels(table, column, time):
@@ -42,12 +48,14 @@ def read(table: Table, request: Request) -> Recording | None:
     if signal == "rr" and time is None and beat_times.are_beat_times(table.numbers(column)):
         return beat_times.read_beat_times(table, request, column)
     if signal == "rr":
-        start = _start_in_name(table.path.name)
+        start = _start_in_name(request.name_of(table.path))
         name = "Elite HRV" if start and time is None else "interval text"
         return intervals.read_intervals(
             table, request, format=name, column=column, times=[time], start=start
         )
     if signal == "spo2":
+        if named is None:
+            refuse_if_in_doubt(table)
         return read_oxygen(table, request, column=column, times=[] if time is None else [time])
     if signal == "acc":
         raise InputError(f"{table.path}: an accelerometer needs three columns, x, y and z")
@@ -65,17 +73,6 @@ def _only_labels(table: Table, column: int, time: int) -> bool:
     values = table.numbers(column)
     is_bare = np.isnan(values).all() or bool((np.diff(values) == 1).all())
     return is_bare and beat_times.are_beat_times(table.numbers(time))
-
-
-def _time_column(table: Table, besides: int | None) -> int | None:
-    """The time column: by its name, else the first that rises, a mere row count coming last."""
-    others = [n for n in range(table.width) if n != besides] if table.width > 1 else []
-    if named := [n for n in table.time_columns() if n in others and table.key_of(n) != "date"]:
-        return named[0]
-    stamps = {n: TimeColumn(table.sampled(n)).seconds(table.sampled(n)) for n in others}
-    rising = [n for n in others if series.rises(stamps[n])]
-    rising.sort(key=lambda n: bool((np.diff(stamps[n]) == 1).all()))
-    return next(iter(rising), 0 if table.width == 2 and besides != 0 else None)
 
 
 def _likeliest(table: Table, columns: list[int], time: int | None, request: Request) -> list[int]:
@@ -101,7 +98,9 @@ def _signal_of(table: Table, column: int, time: int | None, request: Request) ->
     if time is not None and not request.rate_hz and interval_timing.keeps_pace(table, column, time):
         return "rr"
     is_counted = time is not None and interval_timing.only_counts(table, time)
-    if not rate_hz and (time is None or (is_counted and interval_timing.unit_of(values))):
+    if not rate_hz and (
+        time is None or (is_counted and not series.is_oxygen(values, is_slow=True))
+    ):
         return _without_rate(table, column)
     is_slow = find_timing(table, request, "spo2", time)[1] <= _FASTEST_SUMMARY_HZ
     if series.is_oxygen(values, is_slow=is_slow):
@@ -109,9 +108,11 @@ def _signal_of(table: Table, column: int, time: int | None, request: Request) ->
     rate_hz = find_timing(table, request, "belt", time)[1]
     if series.is_ecg(values):
         return "ecg"
-    if not request.rate_hz and is_slow and series.is_heart_rate(values):
-        cause = f"{interval_timing.ONLY_HEART_RATE} If it is oxygen, give --signal spo2."
-        raise InputError(f"{table.path}: {cause}")
+    is_low_oxygen = request.rate_hz and could_be_oxygen(table, column)
+    if is_slow and series.is_heart_rate(values) and (is_low_oxygen or not request.rate_hz):
+        # A pulse that is read as oxygen gives a false result, so the hint is for the doubtful.
+        hint = " If it is oxygen, give --signal spo2." * could_be_oxygen(table, column)
+        raise InputError(f"{table.path}: {interval_timing.ONLY_HEART_RATE}{hint}")
     if series.beats_like_a_pulse(values, rate_hz):
         raise InputError(
             f"{table.path}: its wave is too fast for breathing, as a pulse wave is. "
@@ -125,7 +126,7 @@ def _without_rate(table: Table, column: int) -> str:
     if series.is_ecg(values):
         cause = "it looks like an ECG: give --signal ecg and its sampling rate with --rate HZ"
     elif series.is_oxygen(values):
-        cause = "it looks like oxygen: give --signal spo2 and its sampling rate with --rate HZ"
+        cause = "it looks like oxygen: give its sampling rate with --rate HZ"
     elif series.is_heart_rate(values) and not interval_timing.unit_of(values) and _creeps(values):
         cause = f"{interval_timing.ONLY_HEART_RATE} If it is a waveform, give {_WITH_RATE}."
     elif series.is_waveform(values) or series.rises(values) or (values < 0).mean() > 0.05:

@@ -1,5 +1,6 @@
 """Vernier Graphical Analysis: `Data Set 1:Time(s)` and `Data Set 1:Force(N)`."""
 
+from eupnea.sources.files.clocks import times_for
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.table import Table
 from eupnea.sources.files.waves import read_wave
@@ -23,6 +24,6 @@ def read(table: Table, request: Request) -> Recording | None:
         format="Vernier CSV",
         signal="belt",
         values=forces[:1],
-        times=table.times_for(forces[0])[:1],
+        times=times_for(table, forces[0])[:1],
         notes=(f"also usable with --channel: {others}",) if others else (),
     )

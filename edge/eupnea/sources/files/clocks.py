@@ -1,0 +1,138 @@
+"""Finds a table's time: its columns of stamps or dates, and stamps that are split over columns."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from eupnea.samples import Floats
+from eupnea.sources.files import series
+from eupnea.sources.files.cells import is_number, is_value, to_numbers
+from eupnea.sources.files.table import Row, Table
+from eupnea.sources.files.timestamps import DAY_S, TimeColumn, is_date, middle_of, unix_scale
+
+_TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
+
+
+def is_named_as_time(table: Table, column: int) -> bool:
+    return bool(re.search(_TIME_NAMES, table.key_of(column)))
+
+
+def _stamps(table: Table, column: int) -> Floats:
+    """The column's first times: in seconds if they are text, else as they are spelt."""
+    stamps = TimeColumn(cells := table.sampled(column)).seconds(cells)
+    return stamps[np.isfinite(stamps)]
+
+
+def _is_absolute(table: Table, column: int) -> bool:
+    """Whether a column holds times of day or Unix times, which need no name to be known."""
+    cells = table.sampled(column)
+    return 2 * sum(":" in cell for cell in cells) > len(cells) or bool(unix_scale(middle_of(cells)))
+
+
+def _moves(table: Table, column: int) -> bool:
+    stamps = _stamps(table, column)
+    if _is_absolute(table, column):
+        return len(np.unique(stamps)) > 1
+    return series.rises(stamps) or series.rises(-stamps)
+
+
+def time_columns(table: Table) -> list[int]:
+    """The columns whose values move as a clock's do, those named as times first.
+
+    If there are none, as in a few rows, it is those that are named so and hold any value.
+    """
+    named = [n for n in range(len(table.header)) if is_named_as_time(table, n)]
+    others = [n for n in range(table.width) if n not in named and table.width > 1]
+    unnamed = [n for n in others if _is_absolute(table, n)]
+    moving = [n for n in named + unnamed if _moves(table, n)]
+    return moving or [n for n in named if any(map(is_value, table.sampled(n)))]
+
+
+def times_for(table: Table, column: int) -> list[int]:
+    """The time columns that may go with a column, the nearest on its left first."""
+    times = [n for n in time_columns(table) if n != column]
+    return sorted(
+        times, key=lambda n: (not is_named_as_time(table, n), n > column, abs(column - n))
+    )
+
+
+def likeliest_time(table: Table, besides: int | None = None) -> int | None:
+    """A time column, or else the first column that rises, a mere count of rows coming last."""
+    others = [n for n in range(table.width) if n != besides] if table.width > 1 else []
+    if times := [n for n in time_columns(table) if n in others and n != date_column(table)]:
+        return times[0]
+    stamps = {n: _stamps(table, n) for n in others}
+    rising = [n for n in others if series.rises(stamps[n])]
+    return min(rising, key=lambda n: bool((np.diff(stamps[n]) == 1).all()), default=None)
+
+
+def date_column(table: Table) -> int | None:
+    """The column that gives the day of a column with only the time of day."""
+    for column in range(table.width):
+        cell = table.sampled(column)[len(table.sample) // 2]
+        is_named = table.key_of(column) in ("date", "datum") and not _moves(table, column)
+        if ":" not in cell and (is_named or (not is_number(cell) and is_date(cell))):
+            return column
+    return None
+
+
+def step_of(table: Table, time: int) -> float | None:
+    """The usual seconds from row to row, either way; None unless the column tells its unit."""
+    if not _is_absolute(table, time) or len(stamps := _stamps(table, time)) < 2:
+        return None
+    scale = unix_scale(middle_of(table.sampled(time))) or 1
+    return float(np.median(np.abs(np.diff(stamps)))) * scale
+
+
+def with_whole_stamps(table: Table) -> Table:
+    """The table with a stamp's parts joined, if its hour, minute and second have a column each."""
+    if table.width < 4 or any(_is_absolute(table, n) for n in range(table.width)):
+        return table
+    columns = [to_numbers(table.sampled(n)) for n in range(table.width)]
+    # From the right, since day, hour and minute behave much as hour, minute and second do.
+    firsts = reversed(range(table.width - 2))
+    found = (n for n in firsts if _are_clock_parts(*columns[n : n + 3]))
+    if (hour := next(found, None)) is None:
+        return table
+    day = _day_parts(table, columns, hour)
+
+    def rewrite(row: Row) -> Row:
+        cells = [cell.strip() for cell in row] + [""] * (table.width - len(row))
+        hours, minutes, seconds = cells[hour : hour + 3]
+        whole, *fraction = re.split("[.,]", seconds)
+        clock = ".".join([f"{hours}:{minutes:0>2}:{whole:0>2}", *fraction])
+        stamp = f"{'/'.join(cells[n] for n in day)} {clock}".strip()
+        parts = {*day, hour + 1, hour + 2}
+        return [stamp if n == hour else "" if n in parts else cell for n, cell in enumerate(cells)]
+
+    header = ["time" if n == hour else name for n, name in enumerate(table.header)]
+    return replace(table, header=header, sample=list(map(rewrite, table.sample)), rewrite=rewrite)
+
+
+def _are_clock_parts(hours: Floats, minutes: Floats, seconds: Floats) -> bool:
+    """Whether three columns are a clock: the minute moves on just as the seconds start again."""
+    parts = np.column_stack([hours, minutes, seconds])
+    parts = parts[np.isfinite(parts).all(axis=1)]
+    if len(parts) < 3 or (parts < 0).any() or (parts > (24, 59, 60)).any():
+        return False
+    steps = np.diff(parts @ (3600, 60, 1)) % (DAY_S / 2)
+    is_whole = not (parts[:, :2] % 1).any()
+    ticks = np.ptp(parts[:, 1]) and (steps > 0).sum() > 2 and np.percentile(steps, 95) <= 30
+    return bool(is_whole and ticks)
+
+
+def _day_parts(table: Table, columns: list[Floats], hour: int) -> list[int]:
+    """The three columns beside the clock's that hold its date, year first if their names tell."""
+    for first in (hour - 3, hour + 3):
+        if not 0 <= first <= len(columns) - 3:
+            continue
+        parts = [first, first + 1, first + 2]
+        if not is_date("/".join(table.sample[0][first : first + 3])):
+            continue
+        named = [table.find(rf"^{name}\b") for name in ("year", "month", "day")]
+        if set(named) == set(parts):
+            return [n for n in named if n is not None]
+        if any(1970 < columns[n][0] < 2200 for n in parts):
+            return parts
+    return []

@@ -1,0 +1,64 @@
+"""Tells exports of watches and sleep apps, whose readings are too far apart to show apnea."""
+
+import re
+from collections.abc import Iterable
+
+from eupnea.sources.files import clocks
+from eupnea.sources.files.table import Table
+from eupnea.wording import format_duration
+
+_WHY = (
+    "A reading a minute, or fewer, can't show apnea: its dips last seconds and are averaged away, "
+    "so a sick night would look calm."
+)
+_WHAT_WOULD_DO = (
+    "What would do: a ring or finger oximeter that records at least every 4 s, or beat-to-beat "
+    "(R-R) intervals, from a chest strap or a Garmin watch."
+)
+# What each writes near the beginning of a file, and calls the files of its archive.
+_MAKERS = {
+    "Apple Health": (r"<!DOCTYPE HealthData|<HealthData\b", r"^apple_health_export/"),
+    "Fitbit": (
+        r'"minutes":\s*\[\s*\{[^]]*"minute"|"dateOfSleep"|Infrared to Red Signal',
+        r"(^|/)(Minute SpO2|estimated_oxygen_variation)[ -]",
+    ),
+    "Garmin Connect": (
+        r'"(spO2HourlyAverages|spO2SingleValues|wellnessEpochSPO2\w*|spo2SleepSummary)"',
+        r"^DI_CONNECT/",
+    ),
+    "Withings": (r"^\W*start\W+duration\W+value\W*\n.*\[", r"(^|/)raw_spo2_\w+\.csv$"),
+    "Whoop": (r"^\W*Cycle start time\W", r"(^|/)physiological_cycles\.csv$"),
+    "Sleep as Android": (r"^\W*Id\W+Tz\W+From\W+To\W+Sched\W", r"(^|/)sleep-export\.csv$"),
+}
+_SPARSE_S = 20
+
+
+def refusal_of(maker: str) -> str:
+    cause = f"an export from {maker}, which gives oxygen once a minute at best."
+    return f"{cause} {_WHY}\n{_WHAT_WOULD_DO}"
+
+
+def refusal_for_text(beginning: str) -> str | None:
+    """Why a file can't be scored, if it begins as a watch's export does."""
+    found = (maker for maker, (mark, _) in _MAKERS.items() if re.search(mark, beginning, re.I))
+    return next(map(refusal_of, found), None)
+
+
+def refusal_for_archive(names: Iterable[str]) -> str | None:
+    """Why an archive can't be scored, if its files are named as a watch's are."""
+    listing = "\n".join(names)
+    found = (maker for maker, (_, mark) in _MAKERS.items() if re.search(mark, listing, re.M))
+    return next(map(refusal_of, found), None)
+
+
+def refusal_for_step(step_s: float) -> str:
+    cause = f"its readings are {format_duration(step_s)} apart."
+    why = _WHY if step_s >= _SPARSE_S else "That is too slow to show apnea, whose dips are brief."
+    return f"{cause} {why}\n{_WHAT_WOULD_DO}"
+
+
+def refusal_for_table(table: Table) -> str | None:
+    """Why a table can't be scored, whatever it holds, if its rows are far apart."""
+    steps_s = [clocks.step_of(table, time) for time in clocks.time_columns(table)]
+    step_s = min((each for each in steps_s if each is not None), default=0)
+    return refusal_for_step(step_s) if step_s >= _SPARSE_S else None

@@ -1,0 +1,240 @@
+"""Tables are read by what their values do, in any language, and watches are refused."""
+
+import csv
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from eupnea import Oximetry, read_recording
+from eupnea.errors import InputError
+from eupnea.sources.recording import joined
+from eupnea.sources.several import read_night
+from tests.edge.test_file_cases import MS, read
+from tests.support.imports import START, ring_rows, ring_values, summary_of
+
+REFUSALS = {
+    "resmed_card/STR.edf": "the card's folder",
+    "ecg_time_counts_rows.txt": "only count its rows; give the sampling rate with --rate HZ$",
+    "oxygen_named_sats.txt": "no time column; give the sampling rate with --rate HZ$",
+    "watch_oxygen_each_minute.csv": "60 s apart. A reading a minute.*\nWhat would do",
+    "fitbit_spo2.json": "Fitbit.*A reading a minute.*\nWhat would do",
+    "whoop_cycles.csv": "Whoop.*A reading a minute.*\nWhat would do",
+    "sleep_as_android.csv": "Sleep as Android.*A reading a minute.*\nWhat would do",
+}
+NAMES = [
+    "time",
+    "date",
+    "spo2",
+    "oxygen",
+    "pulse",
+    "hr",
+    "rr",
+    "interval",
+    "flow",
+    "resp",
+    "ecg",
+    "motion",
+    "temp",
+    "x",
+    "y",
+    "z",
+    "s",
+    "ms",
+]
+WORDS = st.sampled_from(NAMES) | st.text(st.characters(categories=["L"]), min_size=1, max_size=12)
+UNKNOWN_WORDS = st.text("bcgjklmnqwжщλ氧", min_size=4, max_size=12)
+
+
+def oxygen_of(recording):
+    return joined(recording, Oximetry)
+
+
+def test_every_case_gives_its_values_or_its_refusal(cases):
+    rows = list(csv.DictReader((cases / "imports/expected.csv").read_text().splitlines()))
+    assert {row["file"] for row in rows if row["signal"] == "refuse"} >= set(REFUSALS)
+    for row in rows:
+        path = cases / "imports" / row["file"]
+        if row["signal"] == "refuse":
+            with pytest.raises(InputError, match=REFUSALS.get(row["file"], ".")):
+                read_night(path)
+            continue
+        summary = summary_of(recording := read_night(path))
+        assert (summary.signal, recording.rows_skipped) == (row["signal"], 0), path
+        assert summary.recorded_s == pytest.approx(float(row["recorded_s"]), abs=1), path
+        assert summary.treated == (row["signal"] == "flow"), path
+        if row["beats"]:
+            assert summary.beats == int(row["beats"]), path
+        if row["mean_percent"]:
+            mean = summary.oxygen["mean_percent"]
+            assert mean == pytest.approx(float(row["mean_percent"]), abs=0.01), path
+            assert recording.start in (START, None), path
+
+
+def test_the_advised_flags_lead_to_the_right_result(cases):
+    ecg = read_recording(cases / "imports/ecg_time_counts_rows.txt", rate_hz=250)
+    assert summary_of(ecg).beats == pytest.approx(37, abs=1)
+    sats = read_recording(cases / "imports/oxygen_named_sats.txt", rate_hz=1)
+    assert (sats.signal, oxygen_of(sats).percent[0], oxygen_of(sats).pulse_bpm[0]) == (
+        "spo2",
+        96,
+        60,
+    )
+    for channel in ("Nivel de oxigen", "2"):
+        low = read_recording(cases / "imports/vihealth_romanian_low.csv", channel=channel)
+        assert oxygen_of(low).percent.mean() == pytest.approx(87.74, abs=0.01)
+    assert read_recording(cases / "imports/garmin_labfront_bbi.csv", rate_hz=1).signal == "rr"
+
+
+def shuffled(folder, names, order, values, step_s):
+    rows = [names, *ring_rows(*values, step_s=step_s)]
+    return read(folder, [",".join(row[n] for n in order) for row in rows])
+
+
+def assert_same_night(recording, values, step_s):
+    assert (recording.signal, recording.start) == ("spo2", START)
+    found = oxygen_of(recording)
+    assert np.array_equal(found.times_s, np.arange(len(values[0])) * step_s)
+    assert np.array_equal(found.percent, values[0])
+    assert np.array_equal(found.pulse_bpm, values[1])
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(WORDS, min_size=6, max_size=6),
+    st.permutations(range(6)),
+    st.tuples(st.integers(0, 99), st.integers(72, 99), st.integers(40, 110), st.integers(0, 14)),
+    st.sampled_from([1, 2, 4]),
+)
+def test_any_header_and_order_gives_the_same_night_or_a_refusal(
+    tmp_path_factory, names, order, night, step_s
+):
+    values = ring_values(*night)
+    try:
+        recording = shuffled(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
+    except InputError:
+        return
+    assert_same_night(recording, values, step_s)
+
+
+@settings(max_examples=80)
+@given(
+    st.lists(UNKNOWN_WORDS, min_size=6, max_size=6),
+    st.permutations(range(6)),
+    st.tuples(st.integers(0, 99), st.integers(93, 99), st.integers(40, 80), st.integers(0, 10)),
+    st.sampled_from([1, 2, 4]),
+)
+def test_ordinary_values_give_the_same_night_under_any_unknown_header(
+    tmp_path_factory, names, order, night, step_s
+):
+    values = ring_values(*night)
+    recording = shuffled(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
+    assert_same_night(recording, values, step_s)
+
+
+@pytest.mark.slow
+def test_real_ring_nights_need_no_header_even_with_low_oxygen_and_a_fast_pulse(data, tmp_path):
+    files = sorted(data.glob("strap-and-ring/*-ring.csv.gz"))
+    assert len(files) > 30
+    for file in files:
+        night = oxygen_of(read_recording(file))
+        valid = np.isfinite(night.percent) & np.isfinite(night.pulse_bpm)
+        percent, pulse = (each[valid][::4].astype(int) for each in (night.percent, night.pulse_bpm))
+        fast = (pulse + 88 - int(np.median(pulse))).clip(max=100)
+        for values in ((percent, pulse), (percent - 10, pulse), (percent - 14, fast)):
+            try:
+                recording = shuffled(tmp_path, list("abcdef"), (2, 0, 3, 1, 4, 5), values, 4)
+            except InputError:
+                assert values[1] is fast, file
+                continue
+            assert_same_night(recording, values, 4)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "month"),
+    [
+        ("23:50:{:02} févr. 13 2024", 2),
+        ("23:50:{:02} 13 февр. 2024", 2),
+        ("23:50:{:02} Mär 13 2024", 3),
+        ("23:50:{:02} marrask. 13 2024", 11),
+        ("23:50:{:02} ian. 13 2024", 1),
+        ("23:50:{:02} Şub 13 2024", 2),
+        ("23:50:{:02} 2月 13 2024", 2),
+        ("23:50:{:02} thg 2 13 2024", 2),
+        ("11:50:{:02} p. m. dic. 13 2024", 12),
+        ("13 de octubre de 2024 23:50:{:02}", 10),
+        ("2024年2月13日 23:50:{:02}", 2),
+        ("Tue Feb 13 2024 23:50:{:02}", 2),
+        ("23:50:{:02} listopada 13 2024", None),  # October in Croatian, November in Polish
+    ],
+)
+def test_months_are_read_in_other_languages(tmp_path, spelling, month):
+    recording = read(tmp_path, ["a;SpO2", *(f"{spelling.format(n)};96" for n in range(60))])
+    assert recording.start == (month and datetime(2024, month, 13, 23, 50))
+    assert recording.duration_s == 60
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "start"),
+    [
+        ("a,b,c,d,e,f", "%d,%m,%Y,%H,%M,%S", START),
+        ("hour,minute,second,month,day,year", "%H,%M,%S,%m,%d,%Y", START),
+        ("ore,minute,secunde", "%H,%M,%S", None),
+        ("Fecha,Hora", "%d/%m/%Y,%H:%M:%S", START),
+    ],
+)
+def test_a_stamp_may_be_split_over_columns(tmp_path, header, spelling, start):
+    values = list(zip(*ring_values(), strict=True))
+    stamps = [(START + timedelta(seconds=4 * n)).strftime(spelling) for n in range(len(values))]
+    rows = [f"{stamp},{a},{b}" for stamp, (a, b) in zip(stamps, values, strict=True)]
+    recording = read(tmp_path, [f"{header},g,h", *rows])
+    assert (recording.start, recording.duration_s) == (start, 4 * len(values))
+
+
+def test_the_seconds_alone_are_no_clock(tmp_path):
+    with pytest.raises(InputError, match="start again every minute"):
+        read(tmp_path, ["seconds,spo2", *(f"{4 * n % 60},96" for n in range(300))])
+
+
+def test_oxygen_with_counted_rows_says_what_was_assumed(tmp_path):
+    lines = ["time,spo2", *(f"{n},96" for n in range(300))]
+    assert "taken for seconds" in read(tmp_path, lines).remarks[0]
+    assert (found := read(tmp_path, lines, rate_hz=0.25)).duration_s == 1200
+    assert not found.remarks
+
+
+def test_named_columns_of_further_intervals_are_all_read(tmp_path):
+    ms, rows = MS.tolist(), []
+    while ms:
+        count = (1, 2, 0, 1, 3)[len(rows) % 5]
+        rows.append(",".join(map(str, [*ms[:count], "", "", ""][:3])))
+        ms = ms[count:]
+    recording = read(tmp_path, ["RR1,RR2,RR3,note", *(f"{row},ok" for row in rows if row != ",,")])
+    assert summary_of(recording).beats == len(MS)
+
+
+def test_a_heart_rate_beside_another_measure_is_not_taken_for_oxygen(tmp_path):
+    _, pulse = ring_values(pulse=76)
+    _, spiky = ring_values(1, pulse=40)
+    with pytest.raises(InputError, match=r"heart rate|no intervals") as refusal:
+        shuffled(tmp_path, list("abcdef"), range(3), (pulse, spiky), 1)
+    assert "--signal spo2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["<?xml version='1.0'?>", "<!DOCTYPE HealthData [", "]>"],
+        ["start,duration,value", *["2024-02-13T23:50:00+01:00,[60],[96]"] * 9],
+        ["timestamp,value", *(f"2024-02-13T23:{n:02}:00Z,95.{n % 7}" for n in range(60))],
+        ["Zeit,SpO2", *(f"2024-02-{n:02} 07:00,96" for n in range(28, 0, -1))],
+        ['{"spO2HourlyAverages": [[1707868200000, 95]]}'],
+    ],
+    ids=["Apple", "Withings", "Fitbit", "newest first", "Garmin"],
+)
+def test_sparse_readings_are_refused_for_that_and_advise_no_flag(tmp_path, lines):
+    with pytest.raises(InputError, match=r"A reading a minute.*\nWhat would do") as refusal:
+        read(tmp_path, lines)
+    assert " --" not in str(refusal.value)
