@@ -40,7 +40,7 @@ class Routes:
         self._store = Store(settings.data_dir)
         self.uploads = uploads.Uploads(settings)
         self._keeping = threading.Lock()
-        self._kept: dict[str, str] = {}
+        self._kept: dict[str, list[str]] = {}
         self.form_key = secrets.token_urlsafe(16)
         """The CSRF token in each of our forms. Another site can't read it, and so can't send it."""
         shown: dict[str, Callable[[Request], Response]] = {
@@ -52,6 +52,7 @@ class Routes:
             "/refresh.js": _script,
             "/touch.js": _script,
             "/night": self._night,
+            "/uploaded": self._uploaded,
             "/report": self._report,
             "/export": self._export,
         }
@@ -92,7 +93,21 @@ class Routes:
         with self.uploads.receiving(size) as folder:
             fields, files = forms.files_of(request, folder)
             key = self.uploads.score(files, fields)
+        if self.uploads.refusals(key) or len(self.uploads.store(key).nights()) > 1:
+            if fields.get("keep"):
+                self._copy(key)
+            return see_other(f"/uploaded?{urlencode({'upload': key})}")
         return self._keep(key) if fields.get("keep") else _to_night(upload=key)
+
+    def _uploaded(self, request: Request) -> Response:
+        key = _query_of(request).get("upload", "")
+        return self.page(
+            "uploaded.html",
+            weeks=Weeks.of(self.uploads.store(key)),
+            upload=key,
+            refusals=self.uploads.refusals(key),
+            is_kept=key in self._kept,
+        )
 
     def _tag(self, request: Request) -> Response:
         night = self._store.get((fields := forms.fields_of(request)).get("id", "")).id
@@ -104,12 +119,18 @@ class Routes:
         return self._keep(forms.fields_of(request).get("upload", ""))
 
     def _keep(self, key: str) -> Response:
+        first, *others = self._copy(key)
+        self.uploads.discard(key)
+        return see_other("/nights") if others else _to_night(id=first)
+
+    def _copy(self, key: str) -> list[str]:
+        """Copy an upload's nights into the store, once. Returns their ids there."""
         with self._keeping:  # a double tap sends two
-            if not (night := self._kept.get(key)):
+            if key not in self._kept:
                 source = self.uploads.store(key)
-                night = self._kept[key] = copy_night(source.get("last"), source, self._store)
-                self.uploads.discard(key)
-        return _to_night(id=night)
+                rows = [row for row in source.nights() if row.finished]
+                self._kept[key] = [copy_night(row, source, self._store) for row in rows]
+            return self._kept[key]
 
     def _find(self, query: Query) -> tuple[Store, NightRow]:
         store = self.uploads.store(query["upload"]) if "upload" in query else self._store
@@ -122,9 +143,15 @@ class Routes:
         longest_s = max(int(night.length_s), _SHORTEST_SPAN_S)
         span = min(max(_whole(query, "span", 180), _SHORTEST_SPAN_S), longest_s)
         at = min(_whole(query, "at", 0), longest_s - span) if "at" in query else None
-        which = {"upload": query["upload"]} if "upload" in query else {"id": night.id}
+        which = {name: query[name] for name in ("upload",) if name in query} | {"id": night.id}
         return self.page(
-            "night.html", night=night, which=which, at=at, span=span, **self._tagging()
+            "night.html",
+            several="upload" in query and len(self.uploads.store(query["upload"]).nights()) > 1,
+            night=night,
+            which=which,
+            at=at,
+            span=span,
+            **self._tagging(),
         )
 
     def _tagging(self) -> dict[str, Any]:

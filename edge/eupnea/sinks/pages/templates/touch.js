@@ -57,8 +57,10 @@ document.addEventListener("submit", (event) => {
   if (!largest) return;
   const files = [...event.target.querySelectorAll("[type=file]")].flatMap((each) => [...each.files]);
   const size = files.reduce((sum, file) => sum + file.size, 0);
-  if (size > largest) event.preventDefault();
-  document.getElementById("progress").textContent = size > largest
-    ? `That is ${Math.round(size / 1e6)} MB; an upload may have at most ${largest / 1e6} MB.`
-    : "Scoring. That can take a minute.";
+  const most = Number(event.target.dataset.most);
+  const refusal = !files.length ? "Choose a file or a folder first."
+    : size > largest ? `That is ${Math.round(size / 1e6)} MB; an upload may have at most ${largest / 1e6} MB.`
+    : files.length > most ? `That is ${files.length} files; a folder may have at most ${most}.` : "";
+  if (refusal) event.preventDefault();
+  document.getElementById("progress").textContent = refusal || "Scoring. That can take a minute.";
 });
