@@ -181,6 +181,7 @@ def test_months_are_read_in_other_languages(tmp_path, spelling, month):
     [
         ("a,b,c,d,e,f", "%d,%m,%Y,%H,%M,%S", START),
         ("hour,minute,second,month,day,year", "%H,%M,%S,%m,%d,%Y", START),
+        ("second,year,hour,day,minute,month", "%S.0,%Y,%H.0,%d,%M,%m", START),
         ("ore,minute,secunde", "%H,%M,%S", None),
         ("Fecha,Hora", "%d/%m/%Y,%H:%M:%S", START),
     ],
@@ -191,6 +192,13 @@ def test_a_stamp_may_be_split_over_columns(tmp_path, header, spelling, start):
     rows = [f"{stamp},{a},{b}" for stamp, (a, b) in zip(stamps, values, strict=True)]
     recording = read(tmp_path, [f"{header},g,h", *rows])
     assert (recording.start, recording.duration_s) == (start, 4 * len(values))
+
+
+def test_a_row_of_totals_changes_nothing(tmp_path):
+    values = ring_values(oxygen=88)
+    rows = [",".join(row[:3]) for row in ring_rows(*values)]
+    recording = read(tmp_path, ["a,b,c", *rows, "Total,35000,24000", "Mean,87.5,61.2"])
+    assert_same_night(recording, values, 4)
 
 
 def test_the_seconds_alone_are_no_clock(tmp_path):

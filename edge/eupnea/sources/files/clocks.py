@@ -7,7 +7,7 @@ import numpy as np
 
 from eupnea.samples import Floats
 from eupnea.sources.files import series
-from eupnea.sources.files.cells import is_number, is_value, to_numbers
+from eupnea.sources.files.cells import is_number, is_value, to_number, to_numbers
 from eupnea.sources.files.table import Row, Table
 from eupnea.sources.files.timestamps import DAY_S, TimeColumn, is_date, middle_of, unix_scale
 
@@ -91,30 +91,35 @@ def with_whole_stamps(table: Table) -> Table:
         return table
     columns = [to_numbers(table.sampled(n)) for n in range(table.width)]
     # From the right, since day, hour and minute behave much as hour, minute and second do.
-    firsts = reversed(range(table.width - 2))
-    found = (n for n in firsts if _are_clock_parts(*columns[n : n + 3]))
-    if (hour := next(found, None)) is None:
+    runs = [[n, n + 1, n + 2] for n in reversed(range(table.width - 2))]
+    candidates = [_named(table, "hour", "min", "sec"), *runs, *(run[::-1] for run in runs)]
+    found = (each for each in candidates if each and _are_clock_parts([columns[n] for n in each]))
+    if not (clock := next(found, None)):
         return table
-    day = _day_parts(table, columns, hour)
+    day = _day_parts(table, clock)
 
     def rewrite(row: Row) -> Row:
-        cells = [cell.strip() for cell in row] + [""] * (table.width - len(row))
-        hours, minutes, seconds = cells[hour : hour + 3]
-        whole, *fraction = re.split("[.,]", seconds)
-        clock = ".".join([f"{hours}:{minutes:0>2}:{whole:0>2}", *fraction])
-        stamp = f"{'/'.join(cells[n] for n in day)} {clock}".strip()
-        parts = {*day, hour + 1, hour + 2}
-        return [stamp if n == hour else "" if n in parts else cell for n, cell in enumerate(cells)]
+        cells = row + [""] * (table.width - len(row))
+        hours, minutes, seconds = (to_number(cells[n]) for n in clock)
+        stamp = f"{_spelt_day(cells, day)} {hours:.0f}:{minutes:02.0f}:{seconds:09.6f}".strip()
+        parts = dict.fromkeys([*day, *clock], "") | {clock[0]: stamp}
+        return [parts.get(n, cell) for n, cell in enumerate(cells)]
 
-    header = ["time" if n == hour else name for n, name in enumerate(table.header)]
+    header = ["time" if n == clock[0] else name for n, name in enumerate(table.header)]
     return replace(table, header=header, sample=list(map(rewrite, table.sample)), rewrite=rewrite)
 
 
-def _are_clock_parts(hours: Floats, minutes: Floats, seconds: Floats) -> bool:
+def _named(table: Table, *beginnings: str) -> list[int]:
+    """The columns whose names begin so, if all are there."""
+    found = [n for each in beginnings if (n := table.find(f"^{each}")) is not None]
+    return found if len(found) == len(beginnings) else []
+
+
+def _are_clock_parts(columns: list[Floats]) -> bool:
     """Whether three columns are a clock: the minute moves on just as the seconds start again."""
-    parts = np.column_stack([hours, minutes, seconds])
-    parts = parts[np.isfinite(parts).all(axis=1)]
-    if len(parts) < 3 or (parts < 0).any() or (parts > (24, 59, 60)).any():
+    parts = np.column_stack(columns)
+    parts = parts[((parts >= 0) & (parts <= (24, 59, 60))).all(axis=1)]
+    if len(parts) < max(3, 0.9 * len(columns[0])):
         return False
     steps = np.diff(parts @ (3600, 60, 1)) % (DAY_S / 2)
     is_whole = not (parts[:, :2] % 1).any()
@@ -122,17 +127,15 @@ def _are_clock_parts(hours: Floats, minutes: Floats, seconds: Floats) -> bool:
     return bool(is_whole and ticks)
 
 
-def _day_parts(table: Table, columns: list[Floats], hour: int) -> list[int]:
-    """The three columns beside the clock's that hold its date, year first if their names tell."""
-    for first in (hour - 3, hour + 3):
-        if not 0 <= first <= len(columns) - 3:
-            continue
-        parts = [first, first + 1, first + 2]
-        if not is_date("/".join(table.sample[0][first : first + 3])):
-            continue
-        named = [table.find(rf"^{name}\b") for name in ("year", "month", "day")]
-        if set(named) == set(parts):
-            return [n for n in named if n is not None]
-        if any(1970 < columns[n][0] < 2200 for n in parts):
+def _spelt_day(row: Row, parts: list[int]) -> str:
+    return "/".join(f"{to_number(row[n]):.0f}" for n in parts)
+
+
+def _day_parts(table: Table, clock: list[int]) -> list[int]:
+    """The three columns that hold the date: by their names, or else beside the clock's."""
+    row = [table.sampled(n)[len(table.sample) // 2] for n in range(table.width)]
+    firsts = (n for n in (min(clock) - 3, max(clock) + 1) if 0 <= n <= table.width - 3)
+    for parts in (_named(table, "year", "month", "day"), *([n, n + 1, n + 2] for n in firsts)):
+        if any(1970 < to_number(row[n]) < 2200 for n in parts) and is_date(_spelt_day(row, parts)):
             return parts
     return []

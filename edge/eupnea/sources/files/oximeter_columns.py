@@ -11,7 +11,7 @@ from eupnea.sources.files import clocks, oximetry
 from eupnea.sources.files.channels import signal_of
 from eupnea.sources.files.table import Table
 
-_NO_READING = (127, 255, 500, 511, 999, 65535)
+_NO_READING, _HIGHEST = 127, 254  # makers mark a missing reading with 127, 255, 500 and the like
 _NO_OXYGEN = r"temp(?!s)|qual|conf|batt|score|stress|humid|hrv|cadence|sys|dia\b|speed|alarm|remind"
 _HEART = r"\b(hr|pr|pulse?)\b|bpm|heart"
 _FEWEST, _WIDEST, _SHORTEST_STEP_S = 20, 40, 0.4
@@ -45,12 +45,12 @@ class _Behaviour(NamedTuple):
 def _behaviour(table: Table, column: int) -> _Behaviour | None:
     """None for a column with too few readings, or one that only rises, falls or stays."""
     values = table.numbers(column)
-    values = values[(values > 0) & ~np.isin(values, _NO_READING)]
+    values = values[(values > 0) & (values <= _HIGHEST) & (values != _NO_READING)]
     steps = np.diff(values)
     if len(values) < _FEWEST or not ((steps > 0).any() and (steps < 0).any()):
         return None
     low, median, high = np.percentile(values, (2, 50, 98))
-    is_percent = bool((values > 100).mean() < 0.001)
+    is_percent = bool((values > 100).sum() <= max(1, len(values) / 1000))
     return _Behaviour(median, high - median, median - low, float(np.abs(steps).mean()), is_percent)
 
 
@@ -75,13 +75,19 @@ def _is_oxygen_beside(one: _Behaviour, other: _Behaviour) -> bool:
 
 
 def _behaviours(table: Table) -> dict[int, _Behaviour]:
-    """Those of all columns but the times. An oximeter's table is narrow, and its rows are slow."""
+    """Those of the columns that vary. An oximeter's table is narrow, and its rows are slow."""
     times = clocks.time_columns(table)
     steps_s = [step_s for time in times if (step_s := clocks.step_of(table, time)) is not None]
     if table.width > _WIDEST or (steps_s and 0 < max(steps_s) < _SHORTEST_STEP_S):
         return {}
     found = {n: _behaviour(table, n) for n in range(table.width)}
-    return {n: each for n, each in found.items() if each and not (n in times and each.median > 255)}
+    return {n: each for n, each in found.items() if each and not _is_mostly_high(table, n)}
+
+
+def _is_mostly_high(table: Table, column: int) -> bool:
+    """Whether a column's values go on past a pulse's, as a count or a wave does."""
+    values = table.numbers(column)
+    return len(np.unique(values[values > _HIGHEST])) > _FEWEST
 
 
 def find_oximeter(table: Table) -> OximeterColumns | None:
@@ -109,7 +115,7 @@ def oximeter_like(table: Table) -> list[int]:
 
 
 def _is_whole(table: Table, column: int) -> bool:
-    return not (table.numbers(column) % 1 > 0).any()
+    return bool((table.numbers(column) % 1 > 0).mean() < 0.01)
 
 
 def _pulse_among(table: Table, columns: dict[int, _Behaviour], oxygen: int) -> int | None:
