@@ -88,8 +88,7 @@ class Adapter(Chip):
         """The accept list is left to the kernel, which ignores what it did not ask for."""
         address, wanted = advert.advertiser_address, self.pending_le_connection
         if wanted and wanted.peer_address == address and address not in self.le_connections:
-            if faults := self._devices(address).connect_faults:
-                assert faults.pop(0) == "abort"
+            if (faults := self._devices(address).connect_faults) and faults.pop(0) == "abort":
                 self._failing.add(address)
             self.create_le_connection(address)
         elif self.le_scan_enable and not (self.filter_duplicates and address in self._heard):

@@ -76,10 +76,22 @@ def stall(room):
 
 
 def take_two_tries(room):
-    for device in (room.strap, room.ring):
-        device.connect_faults = ["abort"]
+    """Every link does, so none would last if a retried one were thrown away."""
+    sensors = (room.strap, room.ring)
+    for device in sensors:
+        device.connect_faults = ["abort", None] * 20
         room.air.call(room.air.drop, device)
-    wait_for(lambda: not (room.strap.connect_faults or room.ring.connect_faults))
+
+    def links_last():
+        before = [(each.connections, each.is_ready) for each in sensors]
+        time.sleep(8)
+        return before == [(each.connections, True) for each in sensors if each.is_ready]
+
+    wait_for(lambda: all(len(each.connect_faults) <= 38 for each in sensors))
+    wait_for(links_last, 90)
+    for device in sensors:
+        assert device.connect_faults
+        device.connect_faults = []
 
 
 def unplug(room):
@@ -126,8 +138,6 @@ def test_the_night_goes_on_after_a_fault(room, night, fault):
     assert room.await_recording() == night
     said = json.dumps([state["sensors"] for state in room.published("state")[known:]])
     assert not [raw for raw in RAW_ERRORS if raw in said]
-    if fault == "links take two tries":
-        assert [each.connections - 1 for each in sensors] == links
     assert room.pi.run("systemctl show --value --property NRestarts eupnea").strip() == "0"
 
 
