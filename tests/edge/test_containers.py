@@ -243,3 +243,23 @@ def test_a_loewenstein_channel_of_single_bytes_is_unsigned(cases, tmp_path):
     with zipfile.ZipFile(tmp_path / "card.zip", "w") as packed:
         packed.write(path, "mnt/flash/signal_1.wmedf")
     assert summary_of(read_night(tmp_path / "card.zip")) == summary_of(night)
+
+
+@pytest.mark.parametrize(
+    ("share", "treated", "is_mixed"), [(0.01, False, False), (0.4, False, True), (0.6, True, True)]
+)
+def test_a_night_that_is_treated_in_part_says_so(tmp_path, share, treated, is_mixed):
+    flow = imports.flow(20)[0]
+    is_on = (np.arange(len(flow)) > (1 - share) * len(flow)) & (np.arange(len(flow)) % 25 == 0)
+    rows = (f"{n / 25},{flow[n]:.3f},{'8' * int(is_on[n])}\n" for n in range(len(flow)))
+    (tmp_path / "a.csv").write_text(f"time (s),Flow,CPAP\n{''.join(rows)}")
+    recording = read_recording(tmp_path / "a.csv")
+    assert (recording.treated, "mixes" in " ".join(recording.remarks)) == (treated, is_mixed)
+
+
+def test_a_ring_export_is_not_lost_beside_a_watchs_file_or_among_a_cards(tmp_path):
+    files = {"ring.csv": ring_export(), "Minute SpO2 - 2024.csv": "timestamp,value"}
+    assert len(list_nights([write_zip(tmp_path / "n.zip", files)])) == 2
+    card = imports.write_card(tmp_path / "card")
+    (card / "DATALOG/ring.csv").write_text(ring_export())
+    assert names_in(card)[-1] == "ring"

@@ -1,6 +1,7 @@
 """Tables are read by what their values do, in any language, and watches are refused."""
 
 import csv
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -246,3 +247,61 @@ def test_sparse_readings_are_refused_for_that_and_advise_no_flag(tmp_path, lines
     with pytest.raises(InputError, match=r"A reading a minute.*\nWhat would do") as refusal:
         read(tmp_path, lines)
     assert " --" not in str(refusal.value)
+
+
+def ring_table(header, *columns, spelling="%H:%M:%S %b %d %Y"):
+    stamps = [(START + timedelta(seconds=4 * n)).strftime(spelling) for n in range(len(columns[0]))]
+    return [header, *(";".join(map(str, row)) for row in zip(stamps, *columns, strict=True))]
+
+
+@pytest.mark.parametrize("lingers", [False, True])
+def test_a_signals_quality_is_never_taken_for_a_sick_sleepers_oxygen(tmp_path, lingers):
+    percent, bpm = ring_values(oxygen=90)
+    noise = np.random.default_rng(0).integers(97, 100, len(bpm))
+    quality = ring_values(5, oxygen=98, dip=0)[0] if lingers else noise
+    with suppress(InputError):
+        assert read(tmp_path, ring_table("a;b;c;d", percent, bpm, quality)).channel == "b"
+    with pytest.raises(InputError):
+        read(tmp_path, ring_table("a;b;c", bpm, noise))
+
+
+def test_a_named_column_of_very_low_oxygen_gives_way_to_no_calmer_one(tmp_path):
+    columns = (*ring_values(oxygen=72), ring_values(1, dip=0)[0])
+    assert read(tmp_path, ring_table("Time;SpO2;Pulse;SpO2 baseline", *columns)).channel == "SpO2"
+
+
+def test_each_minutes_reading_repeated_on_faster_rows_is_refused(tmp_path):
+    percent, bpm = (each.repeat(15) for each in ring_values(count=200))
+    with pytest.raises(InputError, match="60 s apart"):
+        read(tmp_path, ring_table("Time;SpO2;Pulse", percent, bpm))
+    with pytest.raises(InputError, match="60 s apart"):
+        read(tmp_path, ["Minute,SpO2", *map("{},{}".format, range(200), percent[::15])])
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ["%d.%m.%Y %H.%M.%S", "%d.%m.%Y;%H:%M:%S", "%d.%m.%Y;%H.%M.%S", "%Y. %m. %d. %p %I:%M:%S"],
+)
+def test_other_countries_stamps_and_cells_with_units(tmp_path, spelling):
+    percent, bpm = values = ring_values()
+    header = "a;" * spelling.count(";") + "b;c;d"
+    lines = ring_table(header, [f"{each}%" for each in percent], bpm, spelling=spelling)
+    lines = [line.replace("PM", "오후").replace("AM", "오전") for line in lines]
+    assert_same_night(read(tmp_path, lines), values, 4)
+
+
+def test_rows_from_newest_to_oldest_are_refused_whatever_the_flags(tmp_path):
+    header, *rows = ring_table("Time;SpO2;Pulse", *ring_values())
+    with pytest.raises(InputError, match="newest to oldest"):
+        read(tmp_path, [header, *rows[::-1]], rate_hz=0.25)
+
+
+def test_a_long_start_without_readings_is_a_gap(tmp_path):
+    columns = ([""] * 1100 + each.tolist() for each in ring_values(count=2000))
+    recording = read(tmp_path, ring_table("Time;SpO2;Pulse", *columns))
+    assert (recording.start, recording.duration_s) == (START, 4 * 3100)
+
+
+def test_a_corrected_interval_is_no_further_beat(tmp_path):
+    rows = (f"{ms},{ms + 9 if n % 10 == 0 else ''}" for n, ms in enumerate(MS))
+    assert summary_of(read(tmp_path, ["RR,RR corrected", *rows])).beats == len(MS)

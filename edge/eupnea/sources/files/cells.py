@@ -7,7 +7,9 @@ import numpy as np
 
 from eupnea.samples import Floats
 
-_NUMBER = re.compile(r"[-+]?(\d[\d.,' \u2019]*|[.,]\d+)(e[-+]?\d+)?( ?(ms|s))?", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[-+]?(\d[\d.,' \u2019]*|[.,]\d+)(e[-+]?\d+)?( ?(ms|s|%|bpm))?", re.IGNORECASE
+)
 _TIME = re.compile(r"[^:;=()\[\]\t]{0,32}\d:\d\d.{0,32}")
 _WORDS = frozenset(("true", "false", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
 _DATE = re.compile(r"\d{1,4}([-/])\d\d?\1\d{1,4}")
@@ -29,7 +31,7 @@ def to_number(cell: str) -> float:
         cell = cell.strip(" \t=\"'")
     if not _NUMBER.fullmatch(cell):
         return np.nan
-    cell = re.sub(r"[' \u2019]|m?s$", "", cell.lower())
+    cell = re.sub(r"[' \u2019]|(m?s|%|bpm)$", "", cell.lower())
     for mark, other in (",.", ".,"):
         if cell.count(mark) > 1 or 0 <= cell.find(mark) < cell.find(other):
             cell = cell.replace(mark, "")  # it groups thousands

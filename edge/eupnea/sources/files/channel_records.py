@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from eupnea.errors import InputError
 from eupnea.samples import Chunk, Tick, Wave
 from eupnea.sources.files import oximetry
 from eupnea.sources.files.channels import Channel, choose_channel, joiners_among
-from eupnea.sources.files.mask_pressure import holds_therapy, names_mask_pressure
+from eupnea.sources.files.mask_pressure import marked, names_mask_pressure, share_of_therapy
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, split
 
@@ -31,15 +31,15 @@ class ChannelRecord:
     """Whether only such a machine writes this format."""
 
     def read(self, request: Request) -> Recording:
-        return replace(self._read(request), treated=self.is_from_cpap or self._shows_pressure())
+        return marked(self._read(request), 1 if self.is_from_cpap else self._share_of_therapy())
 
-    def _shows_pressure(self) -> bool:
+    def _share_of_therapy(self) -> float:
+        shares = [0.0]
         for channel in self.channels:
             if names_mask_pressure(channel.name, channel.unit):
                 with suppress(InputError):  # a fault in it mustn't cost the night
-                    if holds_therapy(wave.values for wave in self.waves(channel)):
-                        return True
-        return False
+                    shares.append(share_of_therapy(wave.values for wave in self.waves(channel)))
+        return max(shares)
 
     def _read(self, request: Request) -> Recording:
         choice = choose_channel(self.path, self.channels, request)

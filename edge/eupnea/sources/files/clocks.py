@@ -1,17 +1,20 @@
 """Finds a table's time: its columns of stamps or dates, and stamps that are split over columns."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from eupnea.samples import Floats
 from eupnea.sources.files import series
-from eupnea.sources.files.cells import is_number, is_value, to_number, to_numbers
+from eupnea.sources.files.cells import is_value, to_number, to_numbers
 from eupnea.sources.files.table import Row, Table
 from eupnea.sources.files.timestamps import DAY_S, TimeColumn, is_date, middle_of, unix_scale
 
 _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
+_POINTED = re.compile(r"(?<![\d.])([012]?\d)\.([0-5]\d)\.([0-5]\d)(?![\d.])")
 
 
 def is_named_as_time(table: Table, column: int) -> bool:
@@ -72,7 +75,7 @@ def date_column(table: Table) -> int | None:
     for column in range(table.width):
         cell = table.sampled(column)[len(table.sample) // 2]
         is_named = table.key_of(column) in ("date", "datum") and not _moves(table, column)
-        if ":" not in cell and (is_named or (not is_number(cell) and is_date(cell))):
+        if ":" not in cell and (is_named or (not cell.isdigit() and is_date(cell))):
             return column
     return None
 
@@ -86,7 +89,12 @@ def step_of(table: Table, time: int) -> float | None:
 
 
 def with_whole_stamps(table: Table) -> Table:
-    """The table with a stamp's parts joined, if its hour, minute and second have a column each."""
+    """The table with its stamps as usual, if they are split over columns or spelt with points."""
+    for column in range(table.width):
+        cells = table.sampled(column)
+        seconds = [match[3] for match in map(_POINTED.search, cells) if match]
+        if len(seconds) > 0.9 * len(cells) and len(set(seconds)) > 4:  # the year of a date stays
+            return _rewritten(table, partial(_with_colons, column))
     if table.width < 4 or any(_is_absolute(table, n) for n in range(table.width)):
         return table
     columns = [to_numbers(table.sampled(n)) for n in range(table.width)]
@@ -106,7 +114,15 @@ def with_whole_stamps(table: Table) -> Table:
         return [parts.get(n, cell) for n, cell in enumerate(cells)]
 
     header = ["time" if n == clock[0] else name for n, name in enumerate(table.header)]
-    return replace(table, header=header, sample=list(map(rewrite, table.sample)), rewrite=rewrite)
+    return _rewritten(replace(table, header=header), rewrite)
+
+
+def _rewritten(table: Table, rewrite: Callable[[Row], Row]) -> Table:
+    return replace(table, sample=list(map(rewrite, table.sample)), rewrite=rewrite)
+
+
+def _with_colons(column: int, row: Row) -> Row:
+    return [_POINTED.sub(r"\1:\2:\3", c) if n == column else c for n, c in enumerate(row)]
 
 
 def _named(table: Table, *beginnings: str) -> list[int]:

@@ -22,7 +22,7 @@ _SESSION = re.compile(r"(_BRP\.edf|\.wmedf)(\.gz)?$", re.IGNORECASE)
 _OXIMETER = re.compile(r"_SA[D2]\.edf(\.gz)?$", re.IGNORECASE)
 _BOOKKEEPING = re.compile(
     r"(^|/)(STR\.edf|STR[-_][^/]*\.edf|Identification\.\w+|Journal\.\w+|\d{8}_\d{6}_\w{3}\.edf)"
-    r"(\.gz)?$|(^|/)(SETTINGS|DATALOG)/|\.(crc|tgt|log|tc|pscfg|psstat|pdat|pcfg|bin|jnl)$",
+    r"(\.gz)?$|(^|/)SETTINGS/|\.(crc|tgt|log|tc|pscfg|psstat|pdat|pcfg|bin|jnl)$",
     re.IGNORECASE,
 )
 _LONGEST_BREAK, _OVERLAP = timedelta(hours=4), timedelta(seconds=60)

@@ -28,6 +28,10 @@ def spill_columns(table: Table, column: int) -> range:
 
 
 def _follows(table: Table, column: int, first: int) -> bool:
+    if table.header:  # RR1 and RR2 are a packet's, but RR and RR corrected are one beat
+        names = {re.sub(r"\W|\d", "", table.key_of(n)) for n in (first, column)}
+        if len(names - {""}) > 1:
+            return False
     firsts, before, values = (table.numbers(n) for n in (first, column - 1, column))
     is_filled = values > 0
     if not is_filled.any():  # an empty column shows that a 0 stands for no beat

@@ -13,6 +13,7 @@ from eupnea.sources.files.table import Table
 
 _NO_READING, _HIGHEST = 127, 254  # makers mark a missing reading with 127, 255, 500 and the like
 _NO_OXYGEN = r"temp(?!s)|qual|conf|batt|score|stress|humid|hrv|cadence|sys|dia\b|speed|alarm|remind"
+_NO_OXYGEN += "|signal|sqi"
 _HEART = r"\b(hr|pr|pulse?)\b|bpm|heart"
 _FEWEST, _WIDEST, _SHORTEST_STEP_S = 20, 40, 0.4
 
@@ -30,12 +31,15 @@ class _Behaviour(NamedTuple):
     step: float
     """The mean change from row to row."""
     is_percent: bool
+    lingers: bool
+    """Whether a value is much like the one before, as noise around a level is not."""
 
     @property
     def fits_oxygen(self) -> bool:
         """Oxygen falls from a ceiling and returns, where a pulse surges from a floor."""
         has_ceiling = self.median >= 93 or self.above <= self.below + 3
-        return self.is_percent and self.median >= 65 and self.step <= 4 and has_ceiling
+        is_steady = self.lingers and self.step <= 4
+        return self.is_percent and self.median >= 65 and is_steady and has_ceiling
 
     @property
     def fits_pulse(self) -> bool:
@@ -50,8 +54,12 @@ def _behaviour(table: Table, column: int) -> _Behaviour | None:
     if len(values) < _FEWEST or not ((steps > 0).any() and (steps < 0).any()):
         return None
     low, median, high = np.percentile(values, (2, 50, 98))
+    tamed = values.clip(low - 5, high + 5)
+    lingers = bool(np.diff(tamed).var() < 1.3 * tamed.var())
     is_percent = bool((values > 100).sum() <= max(1, len(values) / 1000))
-    return _Behaviour(median, high - median, median - low, float(np.abs(steps).mean()), is_percent)
+    return _Behaviour(
+        median, high - median, median - low, float(np.abs(steps).mean()), is_percent, lingers
+    )
 
 
 def _is_oxygen_beside(one: _Behaviour, other: _Behaviour) -> bool:
@@ -99,6 +107,9 @@ def find_oximeter(table: Table) -> OximeterColumns | None:
         if each.fits_oxygen and not re.search(f"{_NO_OXYGEN}|{_HEART}", table.key_of(n))
         if _is_whole(table, n)
     ]
+    # Beside a pulse, a second such column may be the signal's quality, and nothing tells which.
+    if len(oxygens) > 1 and sum(each.fits_pulse for each in columns.values()) > 2:
+        return None
     for oxygen in oxygens:
         rivals = [each for n, each in columns.items() if n != oxygen and each.fits_pulse]
         if rivals and all(_is_oxygen_beside(columns[oxygen], each) for each in rivals):
@@ -107,9 +118,13 @@ def find_oximeter(table: Table) -> OximeterColumns | None:
     return None
 
 
-def oximeter_like(table: Table) -> list[int]:
+def oximeter_like(table: Table, *, in_whole_numbers: bool = True) -> list[int]:
     """The columns that could be an oximeter's two, whichever is which; none without such a pair."""
-    columns = {n: b for n, b in _behaviours(table).items() if b.fits_pulse and _is_whole(table, n)}
+    columns = {
+        n: b
+        for n, b in _behaviours(table).items()
+        if b.fits_pulse and (_is_whole(table, n) or not in_whole_numbers)
+    }
     has_oxygen = any(each.is_percent and each.median >= 60 for each in columns.values())
     return list(columns) if has_oxygen and len(columns) > 1 else []
 
@@ -146,13 +161,13 @@ def pulse_beside(table: Table, oxygen: int) -> int | None:
 
 def oxygen_among(table: Table, named: Sequence[int]) -> int:
     """The column to read as oxygen, of those named so; or another, if theirs are no such values."""
-    behaviours = [_behaviour(table, n) for n in named]
-    for column, each in zip(named, behaviours, strict=True):
-        if each and each.fits_oxygen and each.median >= 75:
-            return column
-    first, found = behaviours[0], find_oximeter(table)
-    if found and not (first and first.fits_oxygen):
+    behaviours = {n: _behaviour(table, n) for n in named}
+    column = next((n for n, b in behaviours.items() if b and b.is_percent and b.median >= 50), None)
+    if column is None and (found := find_oximeter(table)):
         return found.oxygen
+    first = behaviours[column := named[0] if column is None else column]
+    if first and first.fits_oxygen and first.median >= 75:
+        return column
     others = {n: b for n, b in _behaviours(table).items() if b.fits_oxygen and n not in named}
     rivals = [n for n, each in others.items() if each.median >= 88]
     if first and not first.fits_oxygen:
@@ -163,11 +178,11 @@ def oxygen_among(table: Table, named: Sequence[int]) -> int:
         ]
     if first and rivals:
         raise InputError(
-            f"{table.path}: {table.names[named[0]]!r} is named as oxygen, but "
+            f"{table.path}: {table.names[column]!r} is named as oxygen, but "
             f"{table.names[rivals[0]]!r} behaves more like it. Name the one that holds oxygen "
             "with --channel, and give --signal spo2."
         )
-    return named[0]
+    return column
 
 
 def could_be_oxygen(table: Table, column: int) -> bool:
@@ -176,7 +191,7 @@ def could_be_oxygen(table: Table, column: int) -> bool:
 
 def refuse_if_in_doubt(table: Table) -> None:
     """Refuse a table in which the oxygen can't be told from the pulse, rather than guess."""
-    columns = oximeter_like(table)
+    columns = oximeter_like(table, in_whole_numbers=False)
     unnamed = [n for n in columns if not re.search(_HEART, table.key_of(n))]
     if any(could_be_oxygen(table, n) for n in unnamed):
         names = " and ".join(

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.samples import Floats, Wave
+from eupnea.samples import Floats, Wave, concatenate
 from eupnea.sources.files import clocks, oximetry, watches
 from eupnea.sources.files.cells import to_numbers
 from eupnea.sources.files.channels import check_rate, rate_fits
@@ -38,6 +38,16 @@ def _filled_every(values: Floats) -> float | None:
     """
     apart = np.diff(np.flatnonzero(np.isfinite(values)))
     return float(np.median(apart)) if len(apart) > 5 and (apart > 1).mean() > 0.9 else None
+
+
+def _held_for_s(percent: Wave) -> float | None:
+    """How far apart the true readings are, if each minute's is only repeated on faster rows."""
+    percent = percent[np.isfinite(percent.values)]
+    apart_s = np.diff(percent.times_s[1:][np.diff(percent.values) != 0])
+    if len(apart_s) < 30 or (least_s := float(np.percentile(apart_s, 5))) < 55:
+        return None
+    is_on_grid = np.abs(apart_s / least_s - (apart_s / least_s).round()) < 0.1
+    return least_s if is_on_grid.mean() > 0.9 else None
 
 
 def _as_date(cell: str) -> str:
@@ -88,8 +98,7 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
         times_s = times_s[good]
         last_s = float(times_s.max(initial=last_s))
         for found, spelt in ((percents, cells), (pulses, beats)):
-            values = to_numbers([re.sub(r"%|bpm", "", cell) for cell in spelt])
-            found.append(Wave(times_s, values[good]))
+            found.append(Wave(times_s, to_numbers(spelt)[good]))
     if skipped > rows / 2:
         raise InputError(f"{table.path}: {skipped} of {rows} rows have no time")
     dated = Pass(start=table.start)
@@ -98,6 +107,8 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
     if step_rows := _filled_every(table.numbers(column)):
         percents, pulses = ([w[np.isfinite(w.values)] for w in each] for each in (percents, pulses))
         _check_rate(table, rate_hz := rate_hz / step_rows)
+    if percents and (held_s := _held_for_s(concatenate(percents))):
+        raise InputError(f"{table.path}: {watches.refusal_for_step(held_s)}")
     is_guessed = time is not None and stamped and counts_rows(table, time)
     keys, step_s = ",".join(table.keys), 1 / rate_hz
     return oximetry.oxygen_recording(

@@ -21,7 +21,7 @@ _COMMENTS = ("#", "//", "%", '"#')
 # Any run of spaces but the one between a date and its time.
 _SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
 _UNITS = r"m?s|sec|[muμ]?v|n|m?g|bpm|%|1?/min|l/(s|min)|a\.?u\.?|(hh:mm:ss)[.\w]*|-"
-_SAMPLE_LINES = 600
+_SAMPLE_LINES, _DEEP_SAMPLE_LINES = 600, 20_000
 _TELLING_ROWS = 12_000
 _NO_DELIMITER = "\n"
 _PADDING = '"\t;,'
@@ -169,7 +169,7 @@ def _is_data(row: Row) -> bool:
 
 
 def _choose_delimiter(lines: list[str]) -> str:
-    body = lines[len(lines) // 2 :][:40]
+    body = lines[len(lines) // 2 :][:40] if len(lines) <= _SAMPLE_LINES else lines[-80:-40]
     for delimiter in "\t;|, ":
         rows = [row for row in _split(body, delimiter) if len(row) > 1 and _is_data(row)]
         blank = sum(
@@ -246,7 +246,14 @@ def content_lines(path: Path, encoding: str, count: int) -> list[str]:
 
 def open_table(path: Path, head: bytes) -> Table:
     encoding = detect_encoding(path, head)
-    if not (lines := content_lines(path, encoding, _SAMPLE_LINES)):
+    table = _from_first_lines(path, encoding, _SAMPLE_LINES)
+    # An oximeter may write nothing but the time until it is put on.
+    is_blank = all(row[-1].endswith((",,", ";;")) for row in table.sample)
+    return _from_first_lines(path, encoding, _DEEP_SAMPLE_LINES) if is_blank else table
+
+
+def _from_first_lines(path: Path, encoding: str, count: int) -> Table:
+    if not (lines := content_lines(path, encoding, count)):
         raise InputError(f"{path}: the file is empty")
     commented = [line for line in next(iter(Lines(path, encoding))) if line.startswith("#")][-1:]
     delimiter = _choose_delimiter(lines)

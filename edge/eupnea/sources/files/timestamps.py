@@ -30,8 +30,8 @@ _UNIT_WORDS = {
     "ms": "ms|msec|millis(econds)?",
     "us": "[uµμ]s",
     "ns": "ns",
-    "min": "min|minutes",
-    "h": "h|hours",
+    "min": "min|minute[sn]?|minutos?|minuti",
+    "h": "h|hours?",
 }
 _STAMP = re.compile(
     r"(.*?)(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?"
@@ -40,6 +40,7 @@ _STAMP = re.compile(
 )
 # "11:59:30 PM Feb 03 2024"
 _DATE_LAST = re.compile(r"(\d\d?:\d\d:\d\d(?: ?[ap]\.? ?m\b\.?)?),? +([^:]*\d[^:]*\d\d\D*)", re.I)
+_HALF_OF_DAY = re.compile(" ?((?P<before_noon>오전|上午|午前|凌晨|早上)|오후|下午|午後|晚上|中午)")
 # With a month of an unknown name, the date is unknown but the clock still counts.
 _FOREIGN_DATE = re.compile(r"(\d\d?\W+\D{3,16}|\D{3,16}\W\d\d?\W+)\d{4}\W*")
 _UNIX_RANGE_S = (9e8, 4.1e9)
@@ -123,6 +124,9 @@ class TimeColumn:
         return (numbers - (self._first or 0)) * self._scale
 
     def _from_text(self, cell: str) -> float:
+        if not cell.isascii() and (word := _HALF_OF_DAY.search(cell)):
+            suffix = r"\g<0> am" if word["before_noon"] else r"\g<0> pm"
+            cell = re.sub(r"\d+:\d\d(:\d\d)?", suffix, cell.replace(word[0], "")).strip()
         if turned := _DATE_LAST.fullmatch(cell):
             cell = f"{turned[2]} {turned[1]}" if turned[2][0] not in "+-" else cell
         if not (match := _STAMP.fullmatch(cell)):

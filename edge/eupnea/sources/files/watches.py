@@ -1,7 +1,7 @@
 """Tells exports of watches and sleep apps, whose readings are too far apart to show apnea."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from eupnea.sources.files import clocks
 from eupnea.sources.files.table import Table
@@ -27,10 +27,13 @@ _MAKERS = {
         r"^DI_CONNECT/",
     ),
     "Withings": (r"^\W*start\W+duration\W+value\W*\n.*\[", r"(^|/)raw_spo2_\w+\.csv$"),
-    "Whoop": (r"^\W*Cycle start time\W", r"(^|/)physiological_cycles\.csv$"),
+    "Whoop": (
+        r"^\W*Cycle start time\W",
+        r"(^|/)(physiological_cycles|journal_entries|sleeps)\.csv$",
+    ),
     "Sleep as Android": (r"^\W*Id\W+Tz\W+From\W+To\W+Sched\W", r"(^|/)sleep-export\.csv$"),
 }
-_SPARSE_S = 20
+_SPARSE_S, _FEW_FILES = 20, 20
 
 
 def refusal_of(maker: str) -> str:
@@ -44,11 +47,13 @@ def refusal_for_text(beginning: str) -> str | None:
     return next(map(refusal_of, found), None)
 
 
-def refusal_for_archive(names: Iterable[str]) -> str | None:
-    """Why an archive can't be scored, if its files are named as a watch's are."""
-    listing = "\n".join(names)
-    found = (maker for maker, (_, mark) in _MAKERS.items() if re.search(mark, listing, re.M))
-    return next(map(refusal_of, found), None)
+def refusal_for_archive(names: Sequence[str]) -> str | None:
+    """Why an archive can't be scored, if it is a watch's. Among a few others, its files aren't."""
+    for maker, (_, mark) in _MAKERS.items():
+        count = sum(bool(re.search(mark, name)) for name in names)
+        if count and (2 * count > len(names) or len(names) > _FEW_FILES):
+            return f"{refusal_of(maker)} If the archive holds such recordings too, unpack it."
+    return None
 
 
 def refusal_for_step(step_s: float) -> str:

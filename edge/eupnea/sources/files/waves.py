@@ -137,6 +137,8 @@ def find_timing(
     column = TimeColumn(cells)
     stamps = column.seconds(cells)
     steps = np.diff(stamps[np.isfinite(stamps)])
+    if (steps < 0).sum() > 0.9 * len(steps) > 2:
+        raise InputError(f"{table.path}: its rows run from newest to oldest; sort them by time")
     if not len(moves := steps[steps > 0]) or (steps < 0).mean() > 0.3:
         if request.rate_hz:
             return 1, request.rate_hz, False

@@ -22,7 +22,7 @@ from eupnea.sources.files.interval_cells import one_each
 from eupnea.sources.files.interval_timing import PER_SECOND, unit_of
 from eupnea.sources.files.intervals import read_intervals
 from eupnea.sources.files.liveness import shows_breathing
-from eupnea.sources.files.mask_pressure import table_shows_treatment
+from eupnea.sources.files.mask_pressure import marked, share_in_table
 from eupnea.sources.files.oximeter_columns import find_oximeter, oximeter_like, oxygen_among
 from eupnea.sources.files.oxygen_table import read_oxygen
 from eupnea.sources.files.request import Request
@@ -49,9 +49,7 @@ def names_a_signal(table: Table) -> bool:
 def read(table: Table, request: Request) -> Recording | None:
     if not table.header or not (recording := _read_best(table, request)):
         return None
-    return replace(
-        recording, also_holds=joiners_among(table.header), treated=table_shows_treatment(table)
-    )
+    return marked(replace(recording, also_holds=joiners_among(table.header)), share_in_table(table))
 
 
 def _read_best(table: Table, request: Request) -> Recording | None:
