@@ -52,8 +52,10 @@ class Found:
 def _heard_among(devices: list[BLEDevice]) -> Heard:
     heard = {}
     for device in devices:
-        services = device.details["props"].get("UUIDs", [])
-        sensor = recognise(device.address, device.name or "", services, None)
+        properties = device.details["props"]
+        services = properties.get("UUIDs", [])
+        rssi_dbm = None if properties.get("Connected") else properties.get("RSSI")
+        sensor = recognise(device.address, device.name or "", services, rssi_dbm)
         heard[sensor.address] = (sensor, device)
     return heard
 
@@ -80,7 +82,7 @@ class Scanner:
 
         try:
             if not is_enough():
-                await self._listen(adapter, seconds, heard, is_enough)
+                await self._listen(adapter, seconds, heard, is_enough, lists_all=not wishes)
                 self._refusals = 0
         except BleakDBusError as error:
             if not (adapter and "InProgress" in str(error)):
@@ -89,7 +91,13 @@ class Scanner:
         return Found(heard, is_whole=not is_enough())
 
     async def _listen(
-        self, adapter: str | None, seconds: float, heard: Heard, is_enough: Callable[[], bool]
+        self,
+        adapter: str | None,
+        seconds: float,
+        heard: Heard,
+        is_enough: Callable[[], bool],
+        *,
+        lists_all: bool,
     ) -> None:
         enough = asyncio.Event()
 
@@ -111,6 +119,11 @@ class Scanner:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await enough.wait()
+            if lists_all:
+                # Of a device that another program's scan has found, BlueZ reports only changes.
+                listed = (await self._daemon.known()).devices
+                in_range = [each for each in listed if "RSSI" in each.details["props"]]
+                heard |= _heard_among(in_range) | heard
         finally:
             async with asyncio.timeout(self._limits.call_s):
                 await scanner.stop()

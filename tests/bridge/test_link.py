@@ -149,6 +149,14 @@ def test_a_sensor_that_has_gone_quiet_is_not_taken_to_be_in_range(bluez):
     assert scan(seconds=0.3).sensors == []
 
 
+def test_a_sensor_that_another_scan_has_found_is_listed_though_nothing_changes(bluez):
+    strap = bluez.add(Strap())
+    bluez.found_by_others.add(strap.address)
+    assert [(each.name, each.rssi_dbm) for each in scan(seconds=0.3).sensors] == [
+        (strap.name, strap.rssi)
+    ]
+
+
 def test_a_sensor_new_to_bluez_is_listed_by_the_name_that_follows_its_advert(bluez):
     strap = bluez.add(Strap(), known=False)
     assert [each.name for each in scan(seconds=0.5).sensors] == [strap.name]

@@ -37,6 +37,8 @@ class BlueZ:
         self.stuck, self.refused_scans, self.power_cycles = False, 0, 0
         self.refusals: dict[str, list[Refusal]] = {}
         """By D-Bus method: an error for each of its next calls."""
+        self.found_by_others: set[str] = set()
+        """The addresses that another program's scan has found, and whose signal stays the same."""
         self.clashes = 0
         """Scans and connection attempts begun during another, which some adapters refuse."""
         self._connecting: set[str] = set()
@@ -162,6 +164,8 @@ class BlueZ:
                 if device.in_range and path not in self._known:
                     self._known.add(path)  # its name follows, in the scan response
                     self._added(*objects.unnamed(device))
+                elif device.address in self.found_by_others:
+                    continue
                 elif device.in_range and not device.connected:
                     self._changed(path, DEVICE, objects.advert(device))
 
@@ -185,7 +189,9 @@ class BlueZ:
     def _listing(self) -> dict[str, dict[str, dict[str, Any]]]:
         listed = [objects.adapter(*each, powered=self.powered) for each in self.adapters.items()]
         for device in (each for path, each in self.devices.items() if path in self._known):
-            listed += [objects.device(device), *(objects.gatt(device) if device.connected else [])]
+            is_heard = device.address in self.found_by_others
+            listed.append(objects.device(device, is_heard=is_heard))
+            listed += objects.gatt(device) if device.connected else []
         return {path: {interface: objects.variants(values)} for path, interface, values in listed}
 
     def _on_message(self, message: Message) -> Message | bool | None:
@@ -220,7 +226,8 @@ class BlueZ:
                 self.clashes += bool(self._connecting)
                 self._scanning.add(message.sender)
                 self.scanned_on.append(message.path)
-                for path in self._known:  # bleak passes any change on as an advert, this too
+                # bleak passes any change on as an advert, this too.
+                for path in () if self.found_by_others else self._known:
                     self._changed(path, DEVICE, {}, invalid=["RSSI"])
             case "StopDiscovery" if message.sender not in self._scanning:
                 raise Refusal("org.bluez.Error.Failed", "No discovery started")

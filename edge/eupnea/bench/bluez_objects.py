@@ -48,10 +48,14 @@ def unnamed(device: Device) -> Object:
     return path_of(device), DEVICE, properties
 
 
-def device(device: Device) -> Object:
-    """As it is listed between scans."""
+def device(device: Device, *, is_heard: bool = False) -> Object:
+    """As it is listed. It has a signal strength only while a scan that heard it goes on."""
     path, interface, properties = unnamed(device)
-    return path, interface, {k: v for k, v in (properties | advert(device)).items() if k != "RSSI"}
+    return (
+        path,
+        interface,
+        {k: v for k, v in (properties | advert(device)).items() if k != "RSSI" or is_heard},
+    )
 
 
 def gatt(device: Device) -> list[Object]:
