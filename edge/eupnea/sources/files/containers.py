@@ -46,11 +46,10 @@ def list_nights(paths: Sequence[Path]) -> list[Night]:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    found = {each: each.relative_to(folder) for each in sorted(folder.rglob("*")) if each.is_file()}
-    wanted = set(_wanted(PurePosixPath(each.as_posix()) for each in found.values()))
-    if not wanted:
+    files = (each for each in sorted(folder.rglob("*")) if each.is_file())
+    if not (wanted := _wanted(PurePosixPath(each.relative_to(folder)) for each in files)):
         raise InputError(f"{folder}: no recordings in this folder")
-    return [path for path, place in found.items() if PurePosixPath(place.as_posix()) in wanted]
+    return [folder / place for place in wanted]
 
 
 def _wanted(places: Iterable[PurePosixPath]) -> list[PurePosixPath]:

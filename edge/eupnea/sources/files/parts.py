@@ -11,12 +11,8 @@ from zipfile import ZipFile
 from eupnea.errors import InputError
 from eupnea.sources.files import archive, spreadsheet
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.single import read_copy, read_file
+from eupnea.sources.files.single import read_copy, read_file, stem_of
 from eupnea.sources.recording import Recording
-
-
-def stem_of(name: str) -> str:
-    return PurePosixPath(name.removesuffix(".gz")).stem
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,10 @@ _BRIEF_S = 100
 _CLEARLY_LIVELIER = 0.6
 
 
+def stem_of(name: str) -> str:
+    return Path(name.removesuffix(".gz")).stem
+
+
 def is_container(path: Path) -> bool:
     """Whether it is a folder or a zip archive, as spreadsheets are too."""
     if not path.is_file():
@@ -132,7 +136,7 @@ def _read_table(table: Table, request: Request) -> Recording:
     # A column named by the user overrules whatever a format would pick.
     for module in GENERAL if request.channel else FORMATS:
         if table.sample and (found := module.read(table, request)):
-            return replace(cast(Recording, found), name=Path(path.name.removesuffix(".gz")).stem)
+            return replace(cast(Recording, found), name=stem_of(path.name))
     if not table.sample:
         raise InputError(f"{path}: no rows of numbers in it")
     columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
