@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from eupnea import Oximetry, read_recording, wording
 from eupnea.errors import InputError
 from eupnea.sinks import advice
-from eupnea.sources.files import archive
-from eupnea.sources.files.containers import check_unpacked_size, list_nights
+from eupnea.sources.files.containers import archive
+from eupnea.sources.files.containers.listing import check_unpacked_size, list_nights
+from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import joined
-from eupnea.sources.several import read_night
 from tests.support import imports
 from tests.support.imports import START, ring_export, ring_values, summary_of, write_zip
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from eupnea import Beats, Detector, EupneaError, Wave, read_recording
 from eupnea.frontend.ecg import PeakDetector
-from eupnea.sources.files import series
-from eupnea.sources.several import read_night
+from eupnea.sources.files.guessing import from_values
+from eupnea.sources.multi_file import read_night
 from eupnea.sources.simulate import simulate_belt
 from tests.edge.test_ecg import ecg
 from tests.support.streams import joined, simulated
@@ -243,7 +243,7 @@ def test_oxygen_among_columns_that_mislead(tmp_path, header, row):
 def test_bare_oxygen_with_times_is_oxygen(tmp_path):
     lines = map("{},{}".format, range(0, 1200, 4), 96 - (np.arange(300) % 20 > 14) * 4)
     assert read(tmp_path, lines).signal == "spo2"
-    assert not series.is_oxygen(95 + 3 * np.sin(np.arange(3000) / 30))
+    assert not from_values.is_oxygen(95 + 3 * np.sin(np.arange(3000) / 30))
 
 
 @pytest.mark.parametrize("dead", ["noise", "flat later"])

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea import EupneaError, read_recording
-from eupnea.sources.files.channels import signal_of
+from eupnea.sources.files.guessing.from_names import signal_of
 from tests.support.exports import INTERVAL_WRITERS, START, WAVE_WRITERS, wave_file
 from tests.support.streams import detect, joined, simulated
 

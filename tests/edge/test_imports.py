@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from eupnea import Oximetry, read_recording
 from eupnea.errors import InputError
+from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import joined
-from eupnea.sources.several import read_night
 from tests.edge.test_file_cases import MS, read
 from tests.support.imports import START, ring_rows, ring_values, summary_of
 

@@ -19,7 +19,7 @@ from eupnea.sinks import advice
 from eupnea.sinks.night import view_stored
 from eupnea.sinks.pages import excerpts, render_report, scales
 from eupnea.sinks.pages.evidence import Rate
-from eupnea.sources.several import read_night
+from eupnea.sources.multi_file import read_night
 from eupnea.store.reader import Store
 
 

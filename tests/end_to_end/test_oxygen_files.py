@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eupnea import Detector, EupneaError, read_recording
-from eupnea.sources.several import read_night
+from eupnea.sources.multi_file import read_night
 from eupnea.sources.simulate import simulate_belt, simulate_oxygen
 from tests.support.command import messages, of_type, refusal, run
 from tests.support.streams import joined, simulated

@@ -9,8 +9,8 @@ from eupnea.running.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sinks.edf_export import to_edf
 from eupnea.sinks.night import view_stored
+from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import Recording
-from eupnea.sources.several import read_night
 from eupnea.sources.simulate import simulate_beats, simulate_belt, simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.streams import joined

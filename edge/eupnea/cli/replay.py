@@ -10,17 +10,17 @@ from eupnea.errors import UsageError
 from eupnea.settings import load_settings
 
 if TYPE_CHECKING:
-    from eupnea.sources.files.containers import Night
+    from eupnea.sources.files.containers.listing import Night
 
 
 def _batch_in(files: list[Path], *, needs_one: bool) -> "list[Night]":
     """The nights to list in a table; none where a single night is to be shown in full."""
-    from eupnea.sources.files.single import is_container
+    from eupnea.sources.files.detect import is_container
 
     if len(files) == 1 and not is_container(files[0]):
         return []
-    from eupnea.sources.files.containers import list_nights
-    from eupnea.sources.files.parts import File
+    from eupnea.sources.files.containers.entries import File
+    from eupnea.sources.files.containers.listing import list_nights
 
     nights = list_nights(files)
     is_listed = isinstance(nights[0], File) and not needs_one
@@ -68,7 +68,7 @@ def replay(
     """Score a recording as a stream."""
     from eupnea.running.playback import open_recording, play
     from eupnea.sources.files.request import Request
-    from eupnea.sources.files.text import is_capture
+    from eupnea.sources.files.text.lines import is_capture
 
     settings = load_settings(
         config, mqtt=mqtt, name=name, model=model, data_dir=data_dir, pacemaker=pacemaker or None
@@ -81,7 +81,7 @@ def replay(
     if more and (len(files) > 1 or is_capture(files[0])):
         raise UsageError("--with adds to one recording; give it once for each further file")
     if most_bytes:
-        from eupnea.sources.files.containers import check_unpacked_size
+        from eupnea.sources.files.containers.listing import check_unpacked_size
 
         check_unpacked_size([*files, *(more or ())], most_bytes)
     needs_one = bool(speed is not None or report or alerts or more)

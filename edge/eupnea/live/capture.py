@@ -14,7 +14,7 @@ from eupnea.live.feed import Arrival
 from eupnea.live.roles import ROLES, Role
 from eupnea.settings import Settings
 from eupnea.signals import FAMILIES
-from eupnea.sources.files.text import is_capture
+from eupnea.sources.files.text.lines import is_capture
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading
 from eupnea_bridge.sensors import KINDS, Sensor

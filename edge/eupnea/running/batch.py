@@ -22,9 +22,9 @@ from eupnea.running.stopping import stop_requests
 from eupnea.settings import Settings
 from eupnea.sinks.jsonl import JsonLines
 from eupnea.sinks.tables import print_nights
-from eupnea.sources.files.containers import Night
-from eupnea.sources.files.parts import File
-from eupnea.sources.files.single import stem_of
+from eupnea.sources.files.containers.entries import File
+from eupnea.sources.files.containers.listing import Night
+from eupnea.sources.files.detect import stem_of
 from eupnea.store.reader import Store
 from eupnea.wording import DISCLAIMER
 

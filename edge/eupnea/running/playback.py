@@ -20,14 +20,14 @@ from eupnea.running.stopping import stop_requests
 from eupnea.samples import Chunk
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
+from eupnea.sources.multi_file import read_night
 from eupnea.sources.pacing import paced
 from eupnea.sources.recording import Recording
-from eupnea.sources.several import read_night
 
 if TYPE_CHECKING:  # the store is loaded only when needed: a plain replay starts sooner
     from eupnea.sinks.mqtt.publisher import Publisher
     from eupnea.sinks.night import NightView
-    from eupnea.sources.files.containers import Night
+    from eupnea.sources.files.containers.listing import Night
     from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)

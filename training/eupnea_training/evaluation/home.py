@@ -15,7 +15,7 @@ from eupnea.judgement.pooling import NIGHTS, pool
 from eupnea.messages import Summary
 from eupnea.running.playback import detector_for
 from eupnea.settings import Settings
-from eupnea.sources.several import read_night
+from eupnea.sources.multi_file import read_night
 from eupnea.wording import kind_of_night
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eupnea.errors import InputError
+from eupnea.sources.files.detect import read_copy, read_file
 from eupnea.sources.files.request import Request, check_length
-from eupnea.sources.files.single import read_copy, read_file
 from eupnea.sources.recording import Recording
 
 if TYPE_CHECKING:  # loaded only when needed: a plain replay starts sooner
-    from eupnea.sources.files.containers import Night
+    from eupnea.sources.files.containers.listing import Night
 
 
 def read_recording(

@@ -1,10 +1,10 @@
 """Any table with x, y and z of a chest accelerometer."""
 
-from eupnea.sources.files.clocks import times_for
+from eupnea.sources.files.columns.waves import read_wave
 from eupnea.sources.files.formats.named_columns import names_a_signal
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.waves import read_wave
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times.time_columns import times_for
 from eupnea.sources.recording import Recording
 
 

@@ -1,9 +1,9 @@
 """ECGLogger: `time,ecg,hr,rr`, with the strap's own intervals on a few of the rows."""
 
-from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.columns.intervals import read_intervals
+from eupnea.sources.files.columns.waves import read_wave
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.waves import read_wave
+from eupnea.sources.files.text.table import Table
 from eupnea.sources.recording import Recording
 
 _TWO_MINUTES = 16_000

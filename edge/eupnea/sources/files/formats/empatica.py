@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table, content_lines
+from eupnea.sources.files.text.table import Table, content_lines
 from eupnea.sources.recording import Recording
 
 

@@ -1,8 +1,8 @@
 """The Movesense app's ECG: `Timestamp,Count`, in device milliseconds and raw counts."""
 
+from eupnea.sources.files.columns.waves import read_wave
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.waves import read_wave
+from eupnea.sources.files.text.table import Table
 from eupnea.sources.recording import Recording
 
 

@@ -7,10 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from eupnea.sources.files import clocks, oximetry
-from eupnea.sources.files.beat_times import are_beat_times, read_beat_times
-from eupnea.sources.files.cells import to_numbers
-from eupnea.sources.files.channels import (
+from eupnea.sources.files import oxygen_readings
+from eupnea.sources.files.columns.beat_times import are_beat_times, read_beat_times
+from eupnea.sources.files.columns.interval_cells import one_each
+from eupnea.sources.files.columns.interval_units import PER_SECOND, unit_of
+from eupnea.sources.files.columns.intervals import read_intervals
+from eupnea.sources.files.columns.oximeter_columns import find_oximeter, oximeter_like, oxygen_among
+from eupnea.sources.files.columns.oxygen import read_oxygen
+from eupnea.sources.files.columns.waves import read_wave
+from eupnea.sources.files.guessing.from_names import (
     Channel,
     choose_channel,
     find_named,
@@ -18,16 +23,12 @@ from eupnea.sources.files.channels import (
     rate_fits,
     signal_of,
 )
-from eupnea.sources.files.interval_cells import one_each
-from eupnea.sources.files.interval_timing import PER_SECOND, unit_of
-from eupnea.sources.files.intervals import read_intervals
-from eupnea.sources.files.liveness import shows_breathing
-from eupnea.sources.files.mask_pressure import marked, share_in_table
-from eupnea.sources.files.oximeter_columns import find_oximeter, oximeter_like, oxygen_among
-from eupnea.sources.files.oxygen_table import read_oxygen
+from eupnea.sources.files.guessing.mask_pressure import marked, share_in_table
+from eupnea.sources.files.guessing.signal_quality import shows_breathing
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.waves import read_wave
+from eupnea.sources.files.text.cells import to_numbers
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times import time_columns
 from eupnea.sources.recording import Recording
 
 _INTERVALS = (
@@ -66,13 +67,15 @@ def _read_best(table: Table, request: Request) -> Recording | None:
     # Where every row is a beat, though, a column about breathing is a rate and no wave.
     has_belt = "belt" in waves and (intervals is None or _repeats(table.sampled(intervals)))
     if intervals is not None and (request.signal == "rr" or not (request.signal or has_belt)):
-        times = [n for n in clocks.time_columns(table) if n != intervals]
+        times = [n for n in time_columns.time_columns(table) if n != intervals]
         if are_beat_times(table.numbers(intervals)):
             return read_beat_times(table, request, intervals)
         return read_intervals(
             table, request, format="interval table", column=intervals, times=times
         )
-    if request.signal == oximetry.SIGNAL and not (request.channel or oximetry.SIGNAL in waves):
+    if request.signal == oxygen_readings.SIGNAL and not (
+        request.channel or oxygen_readings.SIGNAL in waves
+    ):
         is_elsewhere = find_oximeter(table) is not None
         return None if is_elsewhere or not any(waves) else _read_sampled(table, request)
     if request.signal != "rr" and (any(waves) or (request.channel and request.signal)):
@@ -86,7 +89,7 @@ def _intervals_among(table: Table, columns: range, *, has_other: bool) -> int | 
     If none does and there is nothing else to read, it is the first so named, whose fault is told.
     """
     named = [n for n in columns if _names_intervals(table.keys[n])]
-    named = [n for n in named if not clocks.is_named_as_time(table, n)] or named
+    named = [n for n in named if not time_columns.is_named_as_time(table, n)] or named
     holding = [n for n in named if _holds_beats(table, n)]
     if not holding and (not named or has_other or oximeter_like(table)):
         return None
@@ -109,14 +112,14 @@ def _read_sampled(table: Table, request: Request) -> Recording | None:
     channels = [Channel(n, name) for n, name in enumerate(table.header)]
     choice = choose_channel(table.path, channels, request)
     column = choice.channel.index
-    if choice.signal == oximetry.SIGNAL:
+    if choice.signal == oxygen_readings.SIGNAL:
         if not request.channel:
             others = [each.index for each in channels if each.name in choice.others]
             column = oxygen_among(table, [column, *others])
-        time = clocks.likeliest_time(table, column) if not request.rate_hz else None
-        times = clocks.times_for(table, column) or ([] if time is None else [time])
+        time = time_columns.likeliest_time(table, column) if not request.rate_hz else None
+        times = time_columns.times_for(table, column) or ([] if time is None else [time])
         return read_oxygen(table, request, column=column, times=times)
-    times = clocks.times_for(table, column)
+    times = time_columns.times_for(table, column)
 
     def read_it() -> Recording:
         wave = read_wave(
@@ -130,7 +133,7 @@ def _read_sampled(table: Table, request: Request) -> Recording | None:
         )
         return replace(wave, other_channels=choice.others)
 
-    step_s = next(filter(None, (clocks.step_of(table, time) for time in times)), None)
+    step_s = next(filter(None, (time_columns.step_of(table, time) for time in times)), None)
     if request.channel or request.signal or not step_s or not (slow := oximeter_like(table)):
         return read_it()
     # In an oximeter's export, a name that promises a wave may stand over anything.
@@ -141,8 +144,12 @@ def _read_sampled(table: Table, request: Request) -> Recording | None:
         and shows_breathing(wave := read_it())
     ):
         return wave
-    has_oxygen = oximetry.SIGNAL in map(signal_of, table.header)
-    return _read_sampled(table, replace(request, signal=oximetry.SIGNAL)) if has_oxygen else None
+    has_oxygen = oxygen_readings.SIGNAL in map(signal_of, table.header)
+    return (
+        _read_sampled(table, replace(request, signal=oxygen_readings.SIGNAL))
+        if has_oxygen
+        else None
+    )
 
 
 def _repeats_one(cells: list[str]) -> bool:

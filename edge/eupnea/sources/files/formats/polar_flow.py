@@ -1,8 +1,8 @@
 """Polar Flow's RR export: `duration,offline`."""
 
-from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
+from eupnea.sources.files.text.table import Table
 from eupnea.sources.recording import Recording
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 from datetime import datetime
 
 from eupnea.errors import InputError
-from eupnea.sources.files.interval_timing import ONLY_HEART_RATE
-from eupnea.sources.files.intervals import read_intervals
+from eupnea.sources.files.columns.interval_units import ONLY_HEART_RATE
+from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table, content_lines
+from eupnea.sources.files.text.table import Table, content_lines
 from eupnea.sources.recording import Recording
 
 _INTERVALS = "238"

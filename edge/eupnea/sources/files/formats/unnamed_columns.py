@@ -6,14 +6,16 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.sources.files import beat_times, clocks, interval_timing, intervals, series
-from eupnea.sources.files.channels import find_named
-from eupnea.sources.files.liveness import shows_breathing
-from eupnea.sources.files.oximeter_columns import could_be_oxygen, refuse_if_in_doubt
-from eupnea.sources.files.oxygen_table import read_oxygen
+from eupnea.sources.files.columns import beat_times, interval_units, intervals
+from eupnea.sources.files.columns.oximeter_columns import could_be_oxygen, refuse_if_in_doubt
+from eupnea.sources.files.columns.oxygen import read_oxygen
+from eupnea.sources.files.columns.waves import find_timing, read_wave
+from eupnea.sources.files.guessing import from_values
+from eupnea.sources.files.guessing.from_names import find_named
+from eupnea.sources.files.guessing.signal_quality import shows_breathing
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.waves import find_timing, read_wave
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times import time_columns
 from eupnea.sources.recording import Recording
 
 _OTHER_SIGNALS = (
@@ -28,9 +30,9 @@ _WITH_RATE = "--signal belt, flow, ecg or spo2, and --rate HZ"
 def read(table: Table, request: Request) -> Recording | None:
     if not request.channel and table.find(_HEART_RATE) is not None:
         refuse_if_in_doubt(table)
-        raise InputError(f"{table.path}: {interval_timing.ONLY_HEART_RATE}")
+        raise InputError(f"{table.path}: {interval_units.ONLY_HEART_RATE}")
     named = find_named(table.path, table.names, request.channel) if request.channel else None
-    time = clocks.likeliest_time(table, named)
+    time = time_columns.likeliest_time(table, named)
     if time is None and table.width == 2 and named != 0:
         time = 0
     columns = [n for n in range(table.width) if n != time] if named is None else [named]
@@ -83,11 +85,11 @@ def _likeliest(table: Table, columns: list[int], time: int | None, request: Requ
     """
     values = {n: table.numbers(n) for n in columns}
     columns = [n for n in columns if len(np.unique(values[n])) > _FEW_VALUES]
-    columns = [n for n in columns if not series.rises(values[n])]
+    columns = [n for n in columns if not from_values.rises(values[n])]
     if time is not None and request.signal in (None, "rr"):
-        paced = [n for n in columns if interval_timing.keeps_pace(table, n, time)]
+        paced = [n for n in columns if interval_units.keeps_pace(table, n, time)]
         if paced or request.signal:
-            return paced[:1] or [n for n in columns if interval_timing.unit_of(values[n])]
+            return paced[:1] or [n for n in columns if interval_units.unit_of(values[n])]
     return [n for n in columns if table.key_of(n) in ("value", "signal", "data")] or columns
 
 
@@ -95,25 +97,25 @@ def _signal_of(table: Table, column: int, time: int | None, request: Request) ->
     values, rate_hz = table.numbers(column), request.rate_hz or table.rate_hz
     if time is None and beat_times.are_beat_times(values):
         return "rr"
-    if time is not None and not request.rate_hz and interval_timing.keeps_pace(table, column, time):
+    if time is not None and not request.rate_hz and interval_units.keeps_pace(table, column, time):
         return "rr"
-    is_counted = time is not None and interval_timing.only_counts(table, time)
+    is_counted = time is not None and interval_units.only_counts(table, time)
     if not rate_hz and (
-        time is None or (is_counted and not series.is_oxygen(values, is_slow=True))
+        time is None or (is_counted and not from_values.is_oxygen(values, is_slow=True))
     ):
         return _without_rate(table, column)
     is_slow = find_timing(table, request, "spo2", time)[1] <= _FASTEST_SUMMARY_HZ
-    if series.is_oxygen(values, is_slow=is_slow):
+    if from_values.is_oxygen(values, is_slow=is_slow):
         return "spo2"
     rate_hz = find_timing(table, request, "belt", time)[1]
-    if series.is_ecg(values):
+    if from_values.is_ecg(values):
         return "ecg"
     is_low_oxygen = request.rate_hz and could_be_oxygen(table, column)
-    if is_slow and series.is_heart_rate(values) and (is_low_oxygen or not request.rate_hz):
+    if is_slow and from_values.is_heart_rate(values) and (is_low_oxygen or not request.rate_hz):
         # A pulse that is read as oxygen gives a false result, so the hint is for the doubtful.
         hint = " If it is oxygen, give --signal spo2." * could_be_oxygen(table, column)
-        raise InputError(f"{table.path}: {interval_timing.ONLY_HEART_RATE}{hint}")
-    if series.beats_like_a_pulse(values, rate_hz):
+        raise InputError(f"{table.path}: {interval_units.ONLY_HEART_RATE}{hint}")
+    if from_values.beats_like_a_pulse(values, rate_hz):
         raise InputError(
             f"{table.path}: its wave is too fast for breathing, as a pulse wave is. "
             "If it is breathing or ECG all the same, say so with --signal."
@@ -123,13 +125,15 @@ def _signal_of(table: Table, column: int, time: int | None, request: Request) ->
 
 def _without_rate(table: Table, column: int) -> str:
     values = table.numbers(column)
-    if series.is_ecg(values):
+    if from_values.is_ecg(values):
         cause = "it looks like an ECG: give --signal ecg and its sampling rate with --rate HZ"
-    elif series.is_oxygen(values):
+    elif from_values.is_oxygen(values):
         cause = "it looks like oxygen: give its sampling rate with --rate HZ"
-    elif series.is_heart_rate(values) and not interval_timing.unit_of(values) and _creeps(values):
-        cause = f"{interval_timing.ONLY_HEART_RATE} If it is a waveform, give {_WITH_RATE}."
-    elif series.is_waveform(values) or series.rises(values) or (values < 0).mean() > 0.05:
+    elif (
+        from_values.is_heart_rate(values) and not interval_units.unit_of(values) and _creeps(values)
+    ):
+        cause = f"{interval_units.ONLY_HEART_RATE} If it is a waveform, give {_WITH_RATE}."
+    elif from_values.is_waveform(values) or from_values.rises(values) or (values < 0).mean() > 0.05:
         cause = (
             f"it looks like a waveform, not R-R intervals: give {_WITH_RATE}. "
             "If they are intervals, give --signal rr."

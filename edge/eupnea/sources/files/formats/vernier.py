@@ -1,9 +1,9 @@
 """Vernier Graphical Analysis: `Data Set 1:Time(s)` and `Data Set 1:Force(N)`."""
 
-from eupnea.sources.files.clocks import times_for
+from eupnea.sources.files.columns.waves import read_wave
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.waves import read_wave
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times.time_columns import times_for
 from eupnea.sources.recording import Recording
 
 

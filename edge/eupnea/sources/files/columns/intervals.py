@@ -7,17 +7,15 @@ from datetime import datetime
 import numpy as np
 
 from eupnea.samples import Beats, Floats, Samples
-from eupnea.sources.files.cells import to_numbers
-from eupnea.sources.files.clock_steps import ClockSteps
-from eupnea.sources.files.clocks import date_column
-from eupnea.sources.files.interval_cells import one_each, spill_columns, with_spilt
-from eupnea.sources.files.interval_timing import PER_SECOND, find_timing, sums_by_row
+from eupnea.sources.files.columns.interval_cells import one_each, spill_columns, with_spilt
+from eupnea.sources.files.columns.interval_units import PER_SECOND, find_timing, sums_by_row
+from eupnea.sources.files.columns.scanning import Pass, record
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.streaming import Pass, record
-from eupnea.sources.files.table import Block, Table
-from eupnea.sources.files.timestamps import (
-    TimeColumn,
-)
+from eupnea.sources.files.text.cells import to_numbers
+from eupnea.sources.files.text.table import Block, Table
+from eupnea.sources.files.times.clock_changes import ClockSteps
+from eupnea.sources.files.times.time_columns import date_column
+from eupnea.sources.files.times.timestamps import TimeColumn
 from eupnea.sources.recording import Recording
 from eupnea_bridge.timing import Timeline
 

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from eupnea.samples import Floats
-from eupnea.sources.files.cells import is_number, to_numbers, ungrouper
-from eupnea.sources.files.months import months_in
+from eupnea.sources.files.text.cells import is_number, to_numbers, ungrouper
+from eupnea.sources.files.times.months import months_in
 
 DAY_S = 86400
 _YEAR_S = 365.25 * DAY_S

@@ -5,8 +5,8 @@ from datetime import datetime
 from pathlib import Path
 
 from eupnea.errors import InputError
-from eupnea.sources.files.interval_timing import ONLY_HEART_RATE
-from eupnea.sources.files.text import detect_encoding, open_bytes
+from eupnea.sources.files.columns.interval_units import ONLY_HEART_RATE
+from eupnea.sources.files.text.lines import detect_encoding, open_bytes
 
 _LARGEST_BYTES = 200 * 10**6
 _ONE_LINE = re.compile(r"\[?\s*(?:-?[\d.]+[ \t,;]+){12}[-\d. \t,;]*\]?\s*")

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from eupnea.sources.files import clocks
-from eupnea.sources.files.table import Table
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times import time_columns
 from eupnea.wording import format_duration
 
 _WHY = (
@@ -64,6 +64,6 @@ def refusal_for_step(step_s: float) -> str:
 
 def refusal_for_table(table: Table) -> str | None:
     """Why a table can't be scored, whatever it holds, if its rows are far apart."""
-    steps_s = [clocks.step_of(table, time) for time in clocks.time_columns(table)]
+    steps_s = [time_columns.step_of(table, time) for time in time_columns.time_columns(table)]
     step_s = min((each for each in steps_s if each is not None), default=0)
     return refusal_for_step(step_s) if step_s >= _SPARSE_S else None

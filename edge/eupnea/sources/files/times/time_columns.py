@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from eupnea.samples import Floats
-from eupnea.sources.files import series
-from eupnea.sources.files.cells import is_value, to_number, to_numbers
-from eupnea.sources.files.table import Row, Table
-from eupnea.sources.files.timestamps import DAY_S, TimeColumn, is_date, middle_of, unix_scale
+from eupnea.sources.files.guessing import from_values
+from eupnea.sources.files.text.cells import is_value, to_number, to_numbers
+from eupnea.sources.files.text.table import Row, Table
+from eupnea.sources.files.times.timestamps import DAY_S, TimeColumn, is_date, middle_of, unix_scale
 
 _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
 _POINTED = re.compile(r"(?<![\d.])([012]?\d)\.([0-5]\d)\.([0-5]\d)(?![\d.])")
@@ -37,7 +37,7 @@ def _moves(table: Table, column: int) -> bool:
     stamps = _stamps(table, column)
     if _is_absolute(table, column):
         return len(np.unique(stamps)) > 1
-    return series.rises(stamps) or series.rises(-stamps)
+    return from_values.rises(stamps) or from_values.rises(-stamps)
 
 
 def time_columns(table: Table) -> list[int]:
@@ -66,7 +66,7 @@ def likeliest_time(table: Table, besides: int | None = None) -> int | None:
     if times := [n for n in time_columns(table) if n in others and n != date_column(table)]:
         return times[0]
     stamps = {n: _stamps(table, n) for n in others}
-    rising = [n for n in others if series.rises(stamps[n])]
+    rising = [n for n in others if from_values.rises(stamps[n])]
     return min(rising, key=lambda n: bool((np.diff(stamps[n]) == 1).all()), default=None)
 
 

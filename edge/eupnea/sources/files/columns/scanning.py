@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 
 from eupnea.errors import InputError
 from eupnea.samples import Chunk, Samples, Tick, end_of
-from eupnea.sources.files.clock_steps import ClockSteps
 from eupnea.sources.files.request import check_length
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import TimeColumn
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times.clock_changes import ClockSteps
+from eupnea.sources.files.times.timestamps import TimeColumn
 from eupnea.sources.recording import Recording, split
 
 # A night of beats is kept from the first pass; anything longer is read again.

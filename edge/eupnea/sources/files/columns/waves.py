@@ -9,14 +9,14 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.samples import SAMPLE_TYPES, Motion, Samples, Wave
 from eupnea.signals import SIGNALS
-from eupnea.sources.files import oximetry
-from eupnea.sources.files.cells import to_numbers, ungrouper
-from eupnea.sources.files.channels import check_rate, rate_fits
-from eupnea.sources.files.clock_steps import ClockSteps
+from eupnea.sources.files import oxygen_readings
+from eupnea.sources.files.columns.scanning import Pass, record
+from eupnea.sources.files.guessing.from_names import check_rate, rate_fits
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.streaming import Pass, record
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import (
+from eupnea.sources.files.text.cells import to_numbers, ungrouper
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times.clock_changes import ClockSteps
+from eupnea.sources.files.times.timestamps import (
     SCALES,
     TimeColumn,
     is_serial_day,
@@ -132,7 +132,7 @@ def find_timing(
     if counts_rows(table, time):
         if request.rate_hz:
             return 1, request.rate_hz, False
-        if signal != oximetry.SIGNAL:  # which alone is mostly logged once a second
+        if signal != oxygen_readings.SIGNAL:  # which alone is mostly logged once a second
             raise InputError(f"{table.path}: its times only count its rows; {needs_rate}")
     cells = table.sampled(time)
     column = TimeColumn(cells)

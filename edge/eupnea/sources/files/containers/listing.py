@@ -7,12 +7,13 @@ from typing import TypeAlias, TypeVar
 from zipfile import ZipFile
 
 from eupnea.errors import InputError
-from eupnea.sources.files import archive, cpap_card, spreadsheet, watches
-from eupnea.sources.files.cpap_card import CpapNight
-from eupnea.sources.files.parts import File, Member, Sheet
-from eupnea.sources.files.single import is_container
-from eupnea.sources.files.text import gunzipped_bytes, is_gzip
-from eupnea.sources.files.wfdb_record import RECORD_FILES
+from eupnea.sources.files import watch_exports
+from eupnea.sources.files.binary.wfdb_record import RECORD_FILES
+from eupnea.sources.files.containers import archive, cpap_card, spreadsheet
+from eupnea.sources.files.containers.cpap_card import CpapNight
+from eupnea.sources.files.containers.entries import File, Member, Sheet
+from eupnea.sources.files.detect import is_container
+from eupnea.sources.files.text.lines import gunzipped_bytes, is_gzip
 from eupnea_bridge.text import printable
 
 Night: TypeAlias = File | Member | Sheet | CpapNight
@@ -104,7 +105,7 @@ def _unpack(path: Path) -> list[Night]:
 
 def _members_of(path: Path, opened: ZipFile) -> list[Night]:
     infos = opened.infolist()
-    if refusal := watches.refusal_for_archive(opened.namelist()):
+    if refusal := watch_exports.refusal_for_archive(opened.namelist()):
         raise InputError(f"{path}: {refusal}")
     members = [
         Member(path, n, PurePosixPath(printable(info.filename.replace("\\", "/"))), info.file_size)

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from eupnea.samples import Oximetry
-from eupnea.sources.files.oximetry import oxygen_recording
+from eupnea.sources.files.oxygen_readings import oxygen_recording
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.timestamps import stamp_in_name
+from eupnea.sources.files.times.timestamps import stamp_in_name
 from eupnea.sources.recording import Recording
 
 _HEADER = struct.Struct("<BBH5BIH25x")

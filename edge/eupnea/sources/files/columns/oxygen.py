@@ -7,16 +7,17 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
-from eupnea.sources.files import clocks, oximetry, watches
-from eupnea.sources.files.cells import to_numbers
-from eupnea.sources.files.channels import check_rate, rate_fits
-from eupnea.sources.files.clock_steps import ClockSteps
-from eupnea.sources.files.oximeter_columns import pulse_beside
+from eupnea.sources.files import oxygen_readings, watch_exports
+from eupnea.sources.files.columns.oximeter_columns import pulse_beside
+from eupnea.sources.files.columns.scanning import Pass, remark_on_skipped
+from eupnea.sources.files.columns.waves import counts_rows, find_timing
+from eupnea.sources.files.guessing.from_names import check_rate, rate_fits
 from eupnea.sources.files.request import Request, check_length
-from eupnea.sources.files.streaming import Pass, remark_on_skipped
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import TimeColumn, stamp_in_name
-from eupnea.sources.files.waves import counts_rows, find_timing
+from eupnea.sources.files.text.cells import to_numbers
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times import time_columns
+from eupnea.sources.files.times.clock_changes import ClockSteps
+from eupnea.sources.files.times.timestamps import TimeColumn, stamp_in_name
 from eupnea.sources.recording import Recording
 
 _APPS = {
@@ -60,16 +61,16 @@ def _as_date(cell: str) -> str:
 
 
 def _check_rate(table: Table, rate_hz: float) -> None:
-    if rate_hz < 1 and not rate_fits(oximetry.SIGNAL, rate_hz):
-        raise InputError(f"{table.path}: {watches.refusal_for_step(1 / rate_hz)}")
-    check_rate(table.path, oximetry.SIGNAL, rate_hz)
+    if rate_hz < 1 and not rate_fits(oxygen_readings.SIGNAL, rate_hz):
+        raise InputError(f"{table.path}: {watch_exports.refusal_for_step(1 / rate_hz)}")
+    check_rate(table.path, oxygen_readings.SIGNAL, rate_hz)
 
 
 def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
     spelt_out = [n for n in times if any(":" in cell for cell in table.sampled(n))]
     time = next(iter(spelt_out or times), None)
-    dates = clocks.date_column(table) if spelt_out else None
-    scale, rate_hz, stamped = find_timing(table, request, oximetry.SIGNAL, time)
+    dates = time_columns.date_column(table) if spelt_out else None
+    scale, rate_hz, stamped = find_timing(table, request, oxygen_readings.SIGNAL, time)
     _check_rate(table, rate_hz)
     table.check_rows(rate_hz)
     pulse = pulse_beside(table, column)
@@ -82,7 +83,10 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
     # Beside a faster signal the readings come more seldom than the rows.
     step_rows = _filled_every(table.numbers(column))
     _check_rate(table, readings_hz := rate_hz / (step_rows or 1))
-    percents, pulses = oximetry.EachSecond(readings_hz), oximetry.EachSecond(readings_hz)
+    percents, pulses = (
+        oxygen_readings.EachSecond(readings_hz),
+        oxygen_readings.EachSecond(readings_hz),
+    )
     steps, rows, skipped, last_s = ClockSteps(), 0, 0, 0.0
     for block in table.blocks([column, pulse or 0, time or 0, dates or 0]):
         cells, beats, stamps, days = block.columns
@@ -110,12 +114,12 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
     if time is not None:
         dated.take_clock(clock, steps)
     if held_s := _held_for_s(percents.whole()):
-        raise InputError(f"{table.path}: {watches.refusal_for_step(held_s)}")
+        raise InputError(f"{table.path}: {watch_exports.refusal_for_step(held_s)}")
     is_guessed = time is not None and stamped and counts_rows(table, time)
     keys, step_s = ",".join(table.keys), 1 / readings_hz
-    return oximetry.oxygen_recording(
+    return oxygen_readings.oxygen_recording(
         table.path,
-        oximetry.with_pulse(percents.whole(), None if pulse is None else pulses.whole()),
+        oxygen_readings.with_pulse(percents.whole(), None if pulse is None else pulses.whole()),
         format=next((app for head, app in _APPS.items() if keys.startswith(head)), "table"),
         duration_s=round(last_s + step_s / (step_rows or 1), 3),
         start=dated.start,

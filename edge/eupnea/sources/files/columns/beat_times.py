@@ -6,12 +6,12 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Beats, Floats, Samples
-from eupnea.sources.files import series
-from eupnea.sources.files.clock_steps import ClockSteps
+from eupnea.sources.files.columns.scanning import Pass, record
+from eupnea.sources.files.guessing import from_values
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.streaming import Pass, record
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import TimeColumn, unit_in
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times.clock_changes import ClockSteps
+from eupnea.sources.files.times.timestamps import TimeColumn, unit_in
 from eupnea.sources.recording import Recording
 
 _LONGEST_INTERVAL_S = 3
@@ -22,7 +22,7 @@ _LEAST_WHOLE_MS = 450
 def are_beat_times(values: Floats) -> bool:
     """Whether values could be beat times: they rise, and unlike a counter or clock, unevenly."""
     steps = np.diff(values[np.isfinite(values)])
-    if len(steps) < 10 or not series.rises(values) or (steps == 0).mean() > 0.05:
+    if len(steps) < 10 or not from_values.rises(values) or (steps == 0).mean() > 0.05:
         return False
     return len(np.unique((steps / np.median(steps)).round(3))) > 4
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eupnea.sources.files.table import Table
+from eupnea.sources.files.text.table import Table
 
 # Two or more intervals, or a list in brackets. 952,989 is two; 1,023 and 952,5 are one.
 _SEVERAL = re.compile(

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from eupnea.samples import Floats
-from eupnea.sources.files.cells import to_numbers
-from eupnea.sources.files.table import Table
+from eupnea.sources.files.text.cells import to_numbers
+from eupnea.sources.files.text.table import Table
 from eupnea.sources.recording import Recording
 
 _OF_A_MASK = r"mask.?(pres|druck)|\b(c|bi|a|i|e)pap\b|cpress|therap\w* pres"

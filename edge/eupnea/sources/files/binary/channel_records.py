@@ -8,9 +8,13 @@ from pathlib import Path
 
 from eupnea.errors import InputError
 from eupnea.samples import Chunk, Tick, Wave
-from eupnea.sources.files import oximetry
-from eupnea.sources.files.channels import Channel, choose_channel, joiners_among
-from eupnea.sources.files.mask_pressure import marked, names_mask_pressure, share_of_therapy
+from eupnea.sources.files import oxygen_readings
+from eupnea.sources.files.guessing.from_names import Channel, choose_channel, joiners_among
+from eupnea.sources.files.guessing.mask_pressure import (
+    marked,
+    names_mask_pressure,
+    share_of_therapy,
+)
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, split
 
@@ -45,7 +49,7 @@ class ChannelRecord:
         choice = choose_channel(self.path, self.channels, request)
         channel = choice.channel
         duration_s, notes = self.duration_s(channel), (*choice.notes, *self.notes(channel))
-        if choice.signal == oximetry.SIGNAL:
+        if choice.signal == oxygen_readings.SIGNAL:
             for other in choice.others if not request.channel else ():
                 try:
                     return self._read_oxygen(channel, duration_s, notes)
@@ -76,13 +80,13 @@ class ChannelRecord:
         self, channel: Channel, duration_s: float, notes: tuple[str, ...]
     ) -> Recording:
         def thinned(each: Channel) -> Wave:
-            return oximetry.each_second(self.waves(each), each.rate_hz)
+            return oxygen_readings.each_second(self.waves(each), each.rate_hz)
 
-        pulse = oximetry.find_pulse([c.name * (c.unit[-1:] != "V") for c in self.channels])
-        samples = oximetry.with_pulse(
+        pulse = oxygen_readings.find_pulse([c.name * (c.unit[-1:] != "V") for c in self.channels])
+        samples = oxygen_readings.with_pulse(
             thinned(channel), None if pulse is None else thinned(self.channels[pulse])
         )
-        return oximetry.oxygen_recording(
+        return oxygen_readings.oxygen_recording(
             self.path,
             samples,
             name=self.name,

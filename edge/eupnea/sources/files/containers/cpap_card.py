@@ -13,8 +13,9 @@ from typing import BinaryIO, NamedTuple, cast
 from zipfile import ZipFile
 
 from eupnea.errors import InputError
-from eupnea.sources.files import edf_header, oximetry
-from eupnea.sources.files.parts import File, Member
+from eupnea.sources.files import oxygen_readings
+from eupnea.sources.files.binary import edf_header
+from eupnea.sources.files.containers.entries import File, Member
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording
 
@@ -53,7 +54,7 @@ class CpapNight:
     def read(self, request: Request) -> Recording:
         from eupnea.sources.joining import begun_at, join
 
-        if request.signal == oximetry.SIGNAL:
+        if request.signal == oxygen_readings.SIGNAL:
             if not (oxygen := self._oxygen()):
                 raise InputError(f"{self}: this night holds no oxygen reading")
             return replace(join(oxygen), name=self.place.name, treated=True)
@@ -66,7 +67,7 @@ class CpapNight:
             format="a CPAP's card",
             notes=(count, *(note for note in night.notes if "warning" in note)),
             treated=True,
-            also_holds=(oximetry.SIGNAL,) * bool(parts),
+            also_holds=(oxygen_readings.SIGNAL,) * bool(parts),
             read_also=lambda _: begun_at(join(parts), self.start),
         )
 
@@ -75,7 +76,7 @@ class CpapNight:
         parts = []
         for file in self.oximeter or self.sessions:
             with suppress(InputError):
-                parts.append(file.read(Request(signal=oximetry.SIGNAL)))
+                parts.append(file.read(Request(signal=oxygen_readings.SIGNAL)))
         return parts
 
 

@@ -13,9 +13,9 @@ from typing import TypeAlias
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
-from eupnea.sources.files.cells import is_number, is_value, to_number, to_numbers, ungrouper
 from eupnea.sources.files.request import LONGEST_S, check_length
-from eupnea.sources.files.text import Lines, detect_encoding, gunzipped_bytes, is_gzip
+from eupnea.sources.files.text.cells import is_number, is_value, to_number, to_numbers, ungrouper
+from eupnea.sources.files.text.lines import Lines, detect_encoding, gunzipped_bytes, is_gzip
 
 Row: TypeAlias = list[str]
 _COMMENTS = ("#", "//", "%", '"#')

@@ -9,16 +9,16 @@ from typing import BinaryIO, cast
 
 from eupnea.errors import InputError
 from eupnea.signals import SIGNALS
-from eupnea.sources.files import contec, edf, fit, interval_lists, viatom, watches, wfdb_record
-from eupnea.sources.files.channels import listed
-from eupnea.sources.files.clocks import with_whole_stamps
+from eupnea.sources.files import watch_exports
+from eupnea.sources.files.binary import contec, edf, fit, viatom, wfdb_record
+from eupnea.sources.files.columns import interval_lists
+from eupnea.sources.files.columns.preamble import with_preamble
 from eupnea.sources.files.formats import FORMATS, GENERAL
-from eupnea.sources.files.liveness import MOSTLY_LIVE, live_share
-from eupnea.sources.files.preamble import with_preamble
+from eupnea.sources.files.guessing.from_names import listed
+from eupnea.sources.files.guessing.signal_quality import MOSTLY_LIVE, live_share
 from eupnea.sources.files.request import LARGEST_BYTES, Request
-from eupnea.sources.files.scratch import Scratch
-from eupnea.sources.files.table import Table, open_table
-from eupnea.sources.files.text import (
+from eupnea.sources.files.temporary_folder import Scratch
+from eupnea.sources.files.text.lines import (
     CAPTURE_MARK,
     check_gzip,
     detect_encoding,
@@ -26,6 +26,8 @@ from eupnea.sources.files.text import (
     open_bytes,
     read_head,
 )
+from eupnea.sources.files.text.table import Table, open_table
+from eupnea.sources.files.times.time_columns import with_whole_stamps
 from eupnea.sources.recording import Recording
 
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
@@ -60,8 +62,8 @@ def read_file(path: Path, request: Request) -> Recording:
 
 
 def _read_only_night(path: Path, request: Request) -> Recording:
-    from eupnea.sources.files.containers import list_nights
-    from eupnea.sources.files.parts import Member
+    from eupnea.sources.files.containers.entries import Member
+    from eupnea.sources.files.containers.listing import list_nights
 
     night, *others = list_nights([path])
     if request.packed_as and isinstance(night, Member):
@@ -120,7 +122,9 @@ def _read_format(path: Path, request: Request) -> Recording:
                 return read_copy(unpacked, _shown(path, request).removesuffix(".gz"), request)
     if wfdb_record.is_annotation(path, head):
         return wfdb_record.read(path, request)
-    if refusal := watches.refusal_for_text(head.decode(detect_encoding(path, head), "ignore")):
+    if refusal := watch_exports.refusal_for_text(
+        head.decode(detect_encoding(path, head), "ignore")
+    ):
         raise InputError(f"{path}: {refusal}")
     if row := interval_lists.as_column(path, head):
         column = read_copy(BytesIO(row[0]), _shown(path, request), request)
@@ -130,7 +134,7 @@ def _read_format(path: Path, request: Request) -> Recording:
         return _read_table(table, request)
     except InputError as error:
         # No flag helps rows that are far apart, whatever else is wrong with them.
-        if refusal := watches.refusal_for_table(table):
+        if refusal := watch_exports.refusal_for_table(table):
             raise InputError(f"{path}: {refusal}") from error
         raise
 

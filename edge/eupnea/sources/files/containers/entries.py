@@ -9,9 +9,9 @@ from typing import BinaryIO, cast
 from zipfile import ZipFile
 
 from eupnea.errors import InputError
-from eupnea.sources.files import archive, spreadsheet
+from eupnea.sources.files.containers import archive, spreadsheet
+from eupnea.sources.files.detect import read_copy, read_file, stem_of
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.single import read_copy, read_file, stem_of
 from eupnea.sources.recording import Recording
 
 

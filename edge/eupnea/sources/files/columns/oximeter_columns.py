@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.sources.files import clocks, oximetry
-from eupnea.sources.files.channels import signal_of
-from eupnea.sources.files.table import Table
+from eupnea.sources.files import oxygen_readings
+from eupnea.sources.files.guessing.from_names import signal_of
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times import time_columns
 
 _NO_READING, _HIGHEST = 127, 254  # makers mark a missing reading with 127, 255, 500 and the like
 _NO_OXYGEN = r"temp(?!s)|qual|conf|batt|score|stress|humid|hrv|cadence|sys|dia\b|speed|alarm|remind"
@@ -84,8 +85,10 @@ def _is_oxygen_beside(one: _Behaviour, other: _Behaviour) -> bool:
 
 def _behaviours(table: Table) -> dict[int, _Behaviour]:
     """Those of the columns that vary. An oximeter's table is narrow, and its rows are slow."""
-    times = clocks.time_columns(table)
-    steps_s = [step_s for time in times if (step_s := clocks.step_of(table, time)) is not None]
+    times = time_columns.time_columns(table)
+    steps_s = [
+        step_s for time in times if (step_s := time_columns.step_of(table, time)) is not None
+    ]
     if table.width > _WIDEST or (steps_s and 0 < max(steps_s) < _SHORTEST_STEP_S):
         return {}
     found = {n: _behaviour(table, n) for n in range(table.width)}
@@ -135,16 +138,16 @@ def _is_whole(table: Table, column: int) -> bool:
 
 def _pulse_among(table: Table, columns: dict[int, _Behaviour], oxygen: int) -> int | None:
     pulses = [n for n, each in columns.items() if n != oxygen and each.fits_pulse]
-    if (named := oximetry.find_pulse(table.header)) in pulses:
+    if (named := oxygen_readings.find_pulse(table.header)) in pulses:
         return named
-    pulses = [n for n in pulses if signal_of(table.names[n]) != oximetry.SIGNAL] or pulses
+    pulses = [n for n in pulses if signal_of(table.names[n]) != oxygen_readings.SIGNAL] or pulses
     pulses = [n for n in pulses if not re.search(_NO_OXYGEN, table.key_of(n))] or pulses
     return min(pulses, key=lambda n: abs(n - oxygen), default=None)
 
 
 def pulse_beside(table: Table, oxygen: int) -> int | None:
     """The pulse that goes with a column of oxygen: the one named so, unless it holds none."""
-    named = oximetry.find_pulse(table.header)
+    named = oxygen_readings.find_pulse(table.header)
     if named is not None and named != oxygen:
         behaviour = _behaviour(table, named)
         if behaviour and behaviour.fits_pulse:

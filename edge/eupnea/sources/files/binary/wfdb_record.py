@@ -11,10 +11,10 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.samples import Beats, Wave, end_of
 from eupnea.signals import BREATHING, SIGNALS
-from eupnea.sources.files.channel_records import ChannelRecord
-from eupnea.sources.files.channels import Channel, joiners_among, signal_of
+from eupnea.sources.files.binary.channel_records import ChannelRecord
+from eupnea.sources.files.guessing.from_names import Channel, joiners_among, signal_of
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.scratch import Scratch
+from eupnea.sources.files.temporary_folder import Scratch
 from eupnea.sources.recording import Recording, in_pieces
 
 _BEAT_FILES = (".qrs", ".ecg", ".atr", ".qrsc", ".wqrs", ".sqrs", ".gqrs", ".xqrs", ".ari")

@@ -12,7 +12,7 @@ from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
 
 if TYPE_CHECKING:
-    from eupnea.sources.files.containers import Night
+    from eupnea.sources.files.containers.listing import Night
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ import re
 from dataclasses import replace
 from datetime import datetime
 
-from eupnea.sources.files import series
-from eupnea.sources.files.cells import to_number
-from eupnea.sources.files.interval_timing import unit_of
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.text import Lines
+from eupnea.sources.files.columns.interval_units import unit_of
+from eupnea.sources.files.guessing import from_values
+from eupnea.sources.files.text.cells import to_number
+from eupnea.sources.files.text.lines import Lines
+from eupnea.sources.files.text.table import Table
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _RATE_WORDS = r"sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs"
@@ -50,7 +50,7 @@ def _is_about_their_source(table: Table, text: str, *, is_labelled: bool) -> boo
     if table.width != 1 or not (table.rate_hz or is_labelled) or (table.rate_hz or 100) < 100:
         return False
     values = table.numbers(0)
-    if not unit_of(values) or series.rises(values) or series.is_waveform(values):
+    if not unit_of(values) or from_values.rises(values) or from_values.is_waveform(values):
         return False
     says_so = re.search(r"\br-?ri?\b|\bibi\b|intervals", text, re.IGNORECASE)
     return bool(says_so or not (table.rate_hz and is_labelled))

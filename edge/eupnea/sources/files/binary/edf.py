@@ -14,10 +14,10 @@ import numpy as np
 from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
 from eupnea.signals import GAP_MARK
-from eupnea.sources.files.channel_records import ChannelRecord
-from eupnea.sources.files.channels import Channel
-from eupnea.sources.files.edf_header import SCALE_FIELDS, Header, number_in, read_header
-from eupnea.sources.files.edf_header import recognises as recognises
+from eupnea.sources.files.binary.channel_records import ChannelRecord
+from eupnea.sources.files.binary.edf_header import SCALE_FIELDS, Header, number_in, read_header
+from eupnea.sources.files.binary.edf_header import recognises as recognises
+from eupnea.sources.files.guessing.from_names import Channel
 from eupnea.sources.files.request import LONGEST_S, Request
 from eupnea.sources.recording import Recording
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eupnea.samples import Oximetry
-from eupnea.sources.files.oximetry import oxygen_recording
+from eupnea.sources.files.oxygen_readings import oxygen_recording
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Beats, end_of
-from eupnea.sources.files import watches
+from eupnea.sources.files import watch_exports
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, in_pieces
 from eupnea.wording import format_duration
@@ -71,7 +71,7 @@ def read(path: Path, request: Request) -> Recording:
     beats, start = _from_intervals(found) if found.intervals_s else _from_stored(found.stored)
     if not len(beats.times_s):
         if found.has_oxygen:
-            raise InputError(f"{path}: {watches.refusal_of('a Garmin watch')}")
+            raise InputError(f"{path}: {watch_exports.refusal_of('a Garmin watch')}")
         raise InputError(
             f"{path}: it has no R-R intervals, at most heart rate.\n"
             "Wear a chest strap, and switch on 'Log HRV' in the watch's data recording settings."

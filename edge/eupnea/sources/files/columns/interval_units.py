@@ -6,12 +6,12 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
-from eupnea.sources.files import series
-from eupnea.sources.files.cells import to_numbers, ungrouper
-from eupnea.sources.files.interval_cells import one_each, spill_columns, with_spilt
+from eupnea.sources.files.columns.interval_cells import one_each, spill_columns, with_spilt
+from eupnea.sources.files.guessing import from_values
 from eupnea.sources.files.request import Request
-from eupnea.sources.files.table import Table
-from eupnea.sources.files.timestamps import (
+from eupnea.sources.files.text.cells import to_numbers, ungrouper
+from eupnea.sources.files.text.table import Table
+from eupnea.sources.files.times.timestamps import (
     SCALES,
     TimeColumn,
     is_serial_day,
@@ -55,7 +55,7 @@ def _find_unit(table: Table, column: int) -> str:
             return unit
     if found := unit_of(values):
         return found
-    if series.is_heart_rate(values) or not (values > 0).any():
+    if from_values.is_heart_rate(values) or not (values > 0).any():
         raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
     raise InputError(
         f"{table.path}: values around {np.nanmedian(values):g} are no R-R intervals in s or ms. "
@@ -97,7 +97,7 @@ def keeps_pace(table: Table, column: int, time: int) -> bool:
     steps = np.diff(TimeColumn(table.sampled(time)).seconds(table.sampled(time)))
     steps = steps[np.isfinite(steps)]
     is_steady = len(steps) > 3 and np.ptp(np.percentile(steps, (2, 98))) < 0.01 * np.median(steps)
-    return not (is_steady and series.is_waveform(values))
+    return not (is_steady and from_values.is_waveform(values))
 
 
 def only_counts(table: Table, time: int) -> bool:

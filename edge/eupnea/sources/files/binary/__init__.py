@@ -1,0 +1,1 @@
+"""Binary formats: EDF, WFDB, FIT, and the files of oximeters."""

@@ -1,0 +1,1 @@
+"""Folders, zip archives, spreadsheets and CPAPs' cards, which can hold several nights."""

@@ -1,0 +1,1 @@
+"""Tells what a column or a channel holds, from its name or from its values."""

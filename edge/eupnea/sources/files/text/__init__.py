@@ -1,0 +1,1 @@
+"""Reads a text file as lines, a table and numbers, without asking what they mean."""

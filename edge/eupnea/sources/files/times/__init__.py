@@ -1,0 +1,1 @@
+"""Finds and reads the dates and times in a table."""
