@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 from eupnea import Detector, EupneaError, Motion, Tick, Wave, load_model, read_recording
-from eupnea.frontend.breath_filter import PASS_BAND_HZ, BreathFilter
+from eupnea.frontend.breathing.band_pass import PASS_BAND_HZ, BreathFilter
 from eupnea.frontend.resampling import Resampler
 from eupnea.sources.simulate import simulate_belt
 from tests.support.command import of_type

@@ -2,7 +2,7 @@ from math import exp
 
 import pytest
 
-from eupnea.frontend.cleaning import BeatCleaner
+from eupnea.frontend.beats.cleaning import BeatCleaner
 
 
 def cleaned(*intervals):

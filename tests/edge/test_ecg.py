@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea import Wave
-from eupnea.frontend.ecg import PeakDetector
+from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea_training.evaluation.peaks import compare
 from tests.support.command import of_type
 from tests.support.streams import detect, simulated

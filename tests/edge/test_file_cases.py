@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from eupnea import Beats, Detector, EupneaError, Wave, read_recording
-from eupnea.frontend.ecg import PeakDetector
+from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.sources.files.guessing import from_values
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.simulate import simulate_belt

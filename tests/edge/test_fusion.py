@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from eupnea import Beats, EupneaError, Oximetry, Tick, Wave
 from eupnea.messages import Event
 from eupnea.scoring.alerts import Alerts
-from eupnea.scoring.confirming import Confirming, PossibleEvent
+from eupnea.scoring.fusion.event_confirmation import EventConfirmer, PossibleEvent
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt, simulate_oxygen
 from tests.support.command import of_type
@@ -120,7 +120,7 @@ def test_possible_events_that_desaturate_are_counted_and_sent():
 
 def test_one_desaturation_proves_one_event():
     counted = []
-    confirming = Confirming(lambda: counted.append(1))
+    confirming = EventConfirmer(lambda: counted.append(1))
     shared = {"phase": "end", "id": 1, "kind": "reduction", "duration_s": 10, "confidence": 0.5}
     for kind, onset_s in ((Event, 100), (PossibleEvent, 114)):
         list(confirming.breathing(kind(at_s=onset_s + 30, onset_s=onset_s, **shared), gap_at_s=0))

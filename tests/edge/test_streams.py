@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea import Beats, Detector, EupneaError, Motion, Tick
-from eupnea.frontend.breathing import BreathFrontEnd
+from eupnea.frontend.breathing.frames import BreathFrontEnd
 from eupnea.live.phases import Phase, Step
 from eupnea.live.roles import Role
 from eupnea.sinks.night import view_stored

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea import load_model, wording
-from eupnea.frontend.breathing import BreathFrame
+from eupnea.frontend.breathing.frames import BreathFrame
 from eupnea.judgement.beats import interval_around, verdict_on
-from eupnea.scoring.breath_events import BreathEvents
-from eupnea.scoring.possible_events import PossibleEvents
+from eupnea.scoring.breathing.events import BreathEvents
+from eupnea.scoring.breathing.possible_events import PossibleEvents
 from tests.support.command import messages, run
 from tests.support.evidence import beats, breathing, judged, kind_of, oxygen, tally_of
 from tests.support.streams import simulated

@@ -22,7 +22,8 @@ import numpy as np
 from eupnea.bench import heavy, long_ecg, radio, year
 from eupnea.bench.processes import FLOOR, Cost, cost_of, in_turn, peak_megabytes
 from eupnea.errors import EupneaError, UsageError
-from eupnea.frontend import beats, breathing
+from eupnea.frontend.beats import frames
+from eupnea.frontend.breathing import frames as breathing
 from eupnea.inference.model import SHIPPED
 from eupnea.samples import Beats, Wave
 from eupnea.sinks.export import TABLES
@@ -84,7 +85,7 @@ def _beats(folder: Path, hours: float, runs: int) -> Iterator[Measure]:
     np.savetxt(night := folder / "night.txt", milliseconds, "%.0f")
     np.savetxt(days := folder / "days.txt", np.tile(milliseconds, 10), "%.0f")
     ours, ratio, detail = _over_floor(
-        night, "rr", milliseconds.sum() / 1000 / beats.STEP_S, 4 * runs
+        night, "rr", milliseconds.sum() / 1000 / frames.STEP_S, 4 * runs
     )
     yield Measure("8 h of beats, over the floor", ratio, "x", 2, detail)
     long = cost_of("-m", "eupnea", "replay", days, "--json", runs=min(runs, 2))

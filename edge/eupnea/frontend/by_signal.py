@@ -31,31 +31,31 @@ class Converter(Protocol):
 
 
 def _beats() -> FrontEnd:
-    from eupnea.frontend import beats
+    from eupnea.frontend.beats import frames
 
-    return beats
+    return frames
 
 
 def _breathing() -> FrontEnd:
-    from eupnea.frontend import breathing
+    from eupnea.frontend.breathing import frames as breathing
 
     return breathing
 
 
 def _oxygen() -> FrontEnd:
-    from eupnea.frontend import oxygen
+    from eupnea.frontend.oxygen import frames as oxygen
 
     return oxygen
 
 
 def _peak_detector() -> Converter:
-    from eupnea.frontend.ecg import PeakDetector
+    from eupnea.frontend.beats.r_peaks import PeakDetector
 
     return PeakDetector()
 
 
 def _chest_tilt() -> Converter:
-    from eupnea.frontend.chest_tilt import ChestTilt
+    from eupnea.frontend.breathing.chest_tilt import ChestTilt
 
     return ChestTilt()
 

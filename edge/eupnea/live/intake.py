@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from eupnea.frontend.breathing import BreathFrontEnd
+from eupnea.frontend.breathing.frames import BreathFrontEnd
 from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave, concatenate, end_of, shifted
-from eupnea.scoring.breathing import BreathScorer
+from eupnea.scoring.breathing.scorer import BreathScorer
 from eupnea.scoring.scorer import Scorer
 from eupnea.signals import ACC, BELT, RR, SPO2
 from eupnea_bridge.plausibility import IntervalCheck, Repeats, is_filler

@@ -2,29 +2,31 @@
 
 from collections.abc import Callable
 
-from eupnea.scoring.fusion import WithOxygen
+from eupnea.scoring.fusion.scorer import OxygenFusionScorer
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN, SPO2, Signal
 
 
 def _beats(config: ScorerConfig) -> Scorer:
-    from eupnea.scoring.beats import BeatScorer
+    from eupnea.scoring.beats.scorer import BeatScorer
 
     return BeatScorer(config)
 
 
 def _breathing(config: ScorerConfig) -> Scorer:
-    from eupnea.scoring.breathing import BreathScorer
+    from eupnea.scoring.breathing.scorer import BreathScorer
 
     return BreathScorer(config)
 
 
 def _oxygen(config: ScorerConfig) -> Scorer:
-    from eupnea.scoring.oxygen import OxygenScorer
+    from eupnea.scoring.oxygen.scorer import OxygenScorer
 
     return OxygenScorer(config)
 
 
 SCORERS = {HEARTBEATS.model: _beats, BREATHING.model: _breathing, OXYGEN.model: _oxygen}
-FUSIONS: dict[str, Callable[[Scorer, ScorerConfig, Signal], Scorer]] = {SPO2.name: WithOxygen}
+FUSIONS: dict[str, Callable[[Scorer, ScorerConfig, Signal], Scorer]] = {
+    SPO2.name: OxygenFusionScorer
+}
 """For each signal that `is_fused`, what wraps the main scorer to merge it in."""

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from eupnea.errors import InputError
-from eupnea.frontend.oxygen_cleaning import HELD_S
+from eupnea.frontend.oxygen.cleaning import HELD_S
 from eupnea.samples import Alike, Floats, Oximetry, Wave, concatenate, end_of
 from eupnea.signals import EQUIPMENT, GAP_MARK, OXYGEN
 from eupnea.sinks.edf_file import BLOCK_S, FULL_RANGE, Annotation, Channel, write_edf

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eupnea.frontend import beats as frontend
+from eupnea.frontend.beats import frames as frontend
 from eupnea.samples import Beats
 from eupnea_training import labels
 from eupnea_training.datasets.nights import EPOCH_S, Night

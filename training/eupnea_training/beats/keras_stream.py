@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from eupnea.frontend.beats import BeatFrontEnd
+from eupnea.frontend.beats.frames import BeatFrontEnd
 from eupnea.inference.card import read_card
 from eupnea.inference.model import SHIPPED
 from eupnea.samples import Beats

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from eupnea.frontend import beats as frontend
+from eupnea.frontend.beats import frames as frontend
 from eupnea_training import network
 from eupnea_training.beats import examples
 

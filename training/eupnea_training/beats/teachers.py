@@ -15,7 +15,7 @@ from scipy import fft, signal
 from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from eupnea.frontend.beats import CHANNELS, RATE_HZ, SAMPLES
+from eupnea.frontend.beats.frames import CHANNELS, RATE_HZ, SAMPLES
 from eupnea_training import network
 from eupnea_training.lanes import Array, Example
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from eupnea.samples import Floats
-from eupnea.scoring.breath_events import SHORTEST_S
+from eupnea.scoring.breathing.events import SHORTEST_S
 from eupnea.sources.simulate import wander
 from eupnea_training.belt.material import RATE_HZ
 from eupnea_training.datasets.events import ScoredEvent

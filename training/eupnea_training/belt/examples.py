@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
+from eupnea.frontend.breathing.frames import HOLD_S, BreathFrame, BreathFrontEnd
 from eupnea.samples import Floats, Wave, end_of
-from eupnea.scoring.breath_events import SHORTEST_S
-from eupnea.scoring.breathing import APNEA_NEEDED_S, MINUTE_WAIT_S
+from eupnea.scoring.breathing.events import SHORTEST_S
+from eupnea.scoring.breathing.scorer import APNEA_NEEDED_S, MINUTE_WAIT_S
 from eupnea_training.datasets.events import ScoredEvent, counted, per_second
 from eupnea_training.lanes import Array, Example
 

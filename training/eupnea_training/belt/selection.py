@@ -9,9 +9,9 @@ import numpy as np
 from eupnea.inference.model import Model
 from eupnea.judgement.opinion import SHORTEST_TO_RULE_IN_S
 from eupnea.samples import Floats
-from eupnea.scoring.breath_events import BreathEvents
-from eupnea.scoring.breathing import MINUTE_WAIT_S
-from eupnea.scoring.possible_events import PossibleEvents
+from eupnea.scoring.breathing.events import BreathEvents
+from eupnea.scoring.breathing.possible_events import PossibleEvents
+from eupnea.scoring.breathing.scorer import MINUTE_WAIT_S
 from eupnea.wording import ELEVATED_AHI, SEVERE_AHI
 from eupnea_training import packaging
 from eupnea_training.belt.examples import DELAY_S, Framed

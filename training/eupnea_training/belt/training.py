@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from eupnea.frontend import breathing as frontend
+from eupnea.frontend.breathing import frames as frontend
 from eupnea.inference.model import Model
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording

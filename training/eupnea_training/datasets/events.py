@@ -11,8 +11,8 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
-from eupnea.scoring.breath_events import SHORTEST_S
-from eupnea.scoring.breathing import APNEA_NEEDED_S
+from eupnea.scoring.breathing.events import SHORTEST_S
+from eupnea.scoring.breathing.scorer import APNEA_NEEDED_S
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import sleepecg
 
 from eupnea.errors import InputError
-from eupnea.frontend.ecg import PeakDetector
+from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.samples import Beats, Floats, Wave
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined

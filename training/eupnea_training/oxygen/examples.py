@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eupnea.frontend import oxygen as frontend
-from eupnea.frontend.oxygen_cleaning import OxygenCleaner
+from eupnea.frontend.oxygen import frames as frontend
+from eupnea.frontend.oxygen.cleaning import OxygenCleaner
 from eupnea.samples import Floats, Oximetry
 from eupnea_training.labels import window_mean
 from eupnea_training.lanes import Array, Example

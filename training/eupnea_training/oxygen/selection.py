@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from eupnea.judgement.opinion import SHORTEST_SCORED_S
-from eupnea.scoring import fusion
+from eupnea.scoring.fusion import scorer
 from eupnea.wording import ELEVATED_AHI
 from eupnea_training.beats import night_selection
 from eupnea_training.datasets.cohorts import UNRATED_BOUNDS
@@ -59,6 +59,6 @@ def fusion_weights(model: str, pairs: Sequence[tuple[Outcome, Outcome]]) -> dict
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(np.unique(rows[:, 2])) < 2:
         return {}
-    fit = LogisticRegression().fit(np.vectorize(fusion.logit)(rows[:, :2]), rows[:, 2])
+    fit = LogisticRegression().fit(np.vectorize(scorer.logit)(rows[:, :2]), rows[:, 2])
     values = (round(float(each), 3) for each in (*fit.coef_[0], fit.intercept_[0]))
-    return dict(zip(fusion.weight_names(model), values, strict=True))
+    return dict(zip(scorer.weight_names(model), values, strict=True))

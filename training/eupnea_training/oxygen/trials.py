@@ -13,7 +13,7 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.messages import Minute
 from eupnea.samples import Beats, Floats, Oximetry
-from eupnea.scoring.same_person import SamePerson
+from eupnea.scoring.fusion.same_person import SamePerson
 from eupnea.sources.pulse_match import find_offset
 from eupnea_training.datasets.nights import beats_of, load_nights
 

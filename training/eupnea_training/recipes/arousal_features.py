@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import ndimage, signal
 
-from eupnea.frontend.ecg import PeakDetector
+from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.samples import Floats, Wave, concatenate
 from eupnea.sources.recording import split
 from eupnea_training.datasets.polysomnography import EEG, Channel

@@ -12,7 +12,7 @@ from scipy import ndimage, signal, stats
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 
-from eupnea.frontend.breathing import RATE_HZ
+from eupnea.frontend.breathing.frames import RATE_HZ
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording

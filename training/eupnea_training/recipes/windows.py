@@ -11,7 +11,7 @@ import tensorflow as tf
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from eupnea.frontend.breathing import RATE_HZ
+from eupnea.frontend.breathing.frames import RATE_HZ
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined

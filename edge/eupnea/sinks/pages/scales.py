@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eupnea import wording
-from eupnea.frontend.oxygen_cleaning import LOOKAHEAD_S, OxygenCleaner, Second
+from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, OxygenCleaner, Second
 from eupnea.messages import Summary
 from eupnea.samples import end_of
 from eupnea.sinks.night import NightView

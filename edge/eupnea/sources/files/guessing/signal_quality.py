@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.frontend.breathing import BreathFrontEnd
+from eupnea.frontend.breathing.frames import BreathFrontEnd
 from eupnea.frontend.by_signal import CONVERTERS
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Beats, Floats, Wave, end_of

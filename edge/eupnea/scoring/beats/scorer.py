@@ -6,16 +6,16 @@ from math import ceil
 
 import numpy as np
 
-from eupnea.frontend.beats import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
+from eupnea.frontend.beats.frames import HOLD_S, STEP_S, BeatFrame, BeatFrontEnd
+from eupnea.frontend.body_position import MotionTracker, Posture
 from eupnea.frontend.by_signal import converter_for
-from eupnea.frontend.motion import MotionTracker, Posture
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
 from eupnea.samples import Beats, Chunk, end_of
+from eupnea.scoring.beats.rhythm_checks import intervals_in, plausible_among, unscored_reason
+from eupnea.scoring.beats.surges import count_surges
 from eupnea.scoring.evidence import BeatEvidence, NightEvidence
-from eupnea.scoring.guards import intervals_in, plausible_among, unscored_reason
 from eupnea.scoring.scorer import Scorer, ScorerConfig
-from eupnea.scoring.surges import count_surges
 from eupnea.scoring.tally import Tally, median_of
 from eupnea.signals import ACC
 

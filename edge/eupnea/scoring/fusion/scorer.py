@@ -10,15 +10,15 @@ from eupnea.errors import InputError
 from eupnea.inference.model import load_model
 from eupnea.messages import Body, Event, Minute, State
 from eupnea.samples import Chunk, Oximetry, Tick, end_of
-from eupnea.scoring.confirming import Confirming, PossibleEvent
 from eupnea.scoring.evidence import NightEvidence
-from eupnea.scoring.same_person import SamePerson
+from eupnea.scoring.fusion.event_confirmation import EventConfirmer, PossibleEvent
+from eupnea.scoring.fusion.same_person import SamePerson
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 from eupnea.signals import Signal
 
 if TYPE_CHECKING:
-    from eupnea.scoring.oxygen import OxygenScorer
+    from eupnea.scoring.oxygen.scorer import OxygenScorer
 
 SURE = 0.9
 """From this probability on, the main signal's minute is apnea whatever the oxygen says."""
@@ -43,7 +43,7 @@ def weight_names(model: str) -> list[str]:
     return [f"fusion_{model}_{part}" for part in ("weight", "oxygen_weight", "bias")]
 
 
-class WithOxygen(Scorer):
+class OxygenFusionScorer(Scorer):
     """Wraps the main scorer to fuse oxygen in. Until the first reading it changes nothing.
 
     The main scorer is read one body at a time, and the oxygen brought up to each, so that the two
@@ -57,7 +57,7 @@ class WithOxygen(Scorer):
         self._thresholds: Mapping[str, float] = {}
         self._minutes: dict[int, Minute] = {}
         self._tally, self._same_person = Tally(), SamePerson()
-        self._confirming = Confirming(main.confirm_event)
+        self._confirming = EventConfirmer(main.confirm_event)
         self._taken_s = 0.0
         self._has_main = self._shows_fall = False
 
@@ -67,7 +67,7 @@ class WithOxygen(Scorer):
             raise InputError(f"oxygen after {self._taken_s:.3f} s is not in time order")
         self._taken_s = max(self._taken_s, end_of(samples))
         if not self._oxygen:
-            from eupnea.scoring.oxygen import OxygenScorer
+            from eupnea.scoring.oxygen.scorer import OxygenScorer
 
             name = self._signal.name
             model = self._config.beside_models.get(name) or load_model(signal=name)

@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from eupnea.frontend.breath_filter import RATE_HZ, SMOOTH_RANGE
-from eupnea.frontend.gasping import GaspListener
-from eupnea.frontend.rhythm_of_breath import Rhythm, RhythmListener
+from eupnea.frontend.breathing.band_pass import RATE_HZ, SMOOTH_RANGE
+from eupnea.frontend.breathing.gasping import GaspListener
+from eupnea.frontend.breathing.rhythm import Rhythm, RhythmListener
 
 LONGEST_PAUSE_S = 120
 """Stillness for longer than this is a belt that has come off."""

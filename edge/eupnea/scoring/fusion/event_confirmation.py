@@ -28,7 +28,7 @@ class _Waiting:
         return self.event.onset_s + (self.event.duration_s or 0) + AFTER_END_S
 
 
-class Confirming:
+class EventConfirmer:
     """Confirms breathing events by desaturations, each of which goes to one event at most.
 
     `count` is called for each possible event that is confirmed.

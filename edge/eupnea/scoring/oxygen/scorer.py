@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil, inf
 
-from eupnea.frontend.oxygen import STEP_S, OxygenFrontEnd
-from eupnea.frontend.oxygen_cleaning import LOOKAHEAD_S, OxygenCleaner, Second
+from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, OxygenCleaner, Second
+from eupnea.frontend.oxygen.frames import STEP_S, OxygenFrontEnd
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Oximetry, end_of
-from eupnea.scoring.desaturations import Desaturations
 from eupnea.scoring.evidence import NightEvidence, OxygenEvidence
+from eupnea.scoring.oxygen.desaturations import Desaturations
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log
 
-from eupnea.frontend.breath_baseline import BASELINE_S, Baseline
-from eupnea.frontend.breath_clipping import Clipping
-from eupnea.frontend.breath_filter import RATE_HZ as RATE_HZ
-from eupnea.frontend.breath_filter import BreathFilter
-from eupnea.frontend.breath_wear import LISTEN_EVERY_S, Wear
+from eupnea.frontend.breathing.band_pass import RATE_HZ as RATE_HZ
+from eupnea.frontend.breathing.band_pass import BreathFilter
+from eupnea.frontend.breathing.baseline import BASELINE_S, Baseline
+from eupnea.frontend.breathing.clipping import Clipping
+from eupnea.frontend.breathing.wear import LISTEN_EVERY_S, Wear
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Wave
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eupnea.frontend.beats import RATE_HZ, SAMPLES, BeatFrame
+from eupnea.frontend.beats.frames import RATE_HZ, SAMPLES, BeatFrame
 from eupnea.samples import Floats
 
 _CELL_S = 2

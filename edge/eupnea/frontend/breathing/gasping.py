@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.frontend.breath_filter import SMOOTH_RANGE
+from eupnea.frontend.breathing.band_pass import SMOOTH_RANGE
 from eupnea.samples import Floats
 
 _WINDOW_S = 480

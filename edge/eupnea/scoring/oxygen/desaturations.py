@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, replace
 
-from eupnea.frontend.oxygen_cleaning import STEADY_S, Second
+from eupnea.frontend.oxygen.cleaning import STEADY_S, Second
 from eupnea.messages import Event
 
 BASELINE_S = 60

@@ -3,10 +3,10 @@
 from collections import deque
 from math import inf
 
-from eupnea.frontend.breathing import BreathFrame
+from eupnea.frontend.breathing.frames import BreathFrame
 from eupnea.messages import Event
-from eupnea.scoring.breath_events import BreathEvents
-from eupnea.scoring.confirming import PossibleEvent
+from eupnea.scoring.breathing.events import BreathEvents
+from eupnea.scoring.fusion.event_confirmation import PossibleEvent
 
 _REMEMBERED = 32  # more than fit into the longest event
 

@@ -8,8 +8,8 @@ answer for the present agrees.
 from collections import deque
 from dataclasses import dataclass, replace
 
-from eupnea.frontend.breath_wear import LONGEST_PAUSE_S
-from eupnea.frontend.breathing import BreathFrame
+from eupnea.frontend.breathing.frames import BreathFrame
+from eupnea.frontend.breathing.wear import LONGEST_PAUSE_S
 from eupnea.messages import Event
 
 SHORTEST_S = 10

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import asinh, log
 
-from eupnea.frontend.oxygen_cleaning import HELD_S, LOOKAHEAD_S, SPIKE_POINTS, STEADY_S, Second
+from eupnea.frontend.oxygen.cleaning import HELD_S, LOOKAHEAD_S, SPIKE_POINTS, STEADY_S, Second
 
 VERSION = 1
 STEP_S = 10

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from eupnea.frontend.breathing import HOLD_S, RATE_HZ
+from eupnea.frontend.breathing.frames import HOLD_S, RATE_HZ
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Chunk, Motion, Tick, Wave, end_of
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from eupnea.frontend.breath_filter import RATE_HZ
+from eupnea.frontend.breathing.band_pass import RATE_HZ
 
 _WINDOW_S = 32
 _RANGE_EVERY_S = 4

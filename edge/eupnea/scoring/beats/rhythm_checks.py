@@ -5,8 +5,8 @@ from itertools import islice, pairwise
 from math import log
 from operator import sub
 
-from eupnea.frontend.beats import STEP_S, BeatFrame
-from eupnea.frontend.cleaning import LONGEST_S, SHORTEST_S
+from eupnea.frontend.beats.cleaning import LONGEST_S, SHORTEST_S
+from eupnea.frontend.beats.frames import STEP_S, BeatFrame
 
 _USABLE_NEEDED_S = 30
 _RECEIVED_NEEDED_S = 36

@@ -7,7 +7,7 @@ from math import exp, inf, log
 
 import numpy as np
 
-from eupnea.frontend.cleaning import SHORTEST_S, BeatCleaner
+from eupnea.frontend.beats.cleaning import SHORTEST_S, BeatCleaner
 from eupnea.samples import Beats, Floats
 
 VERSION = 1

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from math import ceil
 from statistics import median
 
-from eupnea.frontend.breathing import HOLD_S, BreathFrame, BreathFrontEnd
+from eupnea.frontend.breathing.frames import HOLD_S, BreathFrame, BreathFrontEnd
 from eupnea.frontend.by_signal import converter_for
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Wave, end_of
-from eupnea.scoring.breath_events import BreathEvents
+from eupnea.scoring.breathing.events import BreathEvents
+from eupnea.scoring.breathing.possible_events import PossibleEvents
 from eupnea.scoring.evidence import BreathEvidence, NightEvidence
-from eupnea.scoring.possible_events import PossibleEvents
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 

@@ -1,0 +1,1 @@
+"""Scores oxygen together with heartbeats or breathing."""
