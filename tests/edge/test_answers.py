@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.checklist import QUESTIONS, SYMPTOMS, Checklist
 from eupnea.errors import StoreError, UsageError
+from eupnea.person.checklist import QUESTIONS, SYMPTOMS, Checklist
 from eupnea.store.answers import changing_answers
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from eupnea import Oximetry, read_recording, wording
 from eupnea.errors import InputError
-from eupnea.sinks import advice
+from eupnea.presentation.sentences import advice
 from eupnea.sources.files.containers import archive
 from eupnea.sources.files.containers.listing import check_unpacked_size, list_nights
 from eupnea.sources.multi_file import read_night

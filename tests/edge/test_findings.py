@@ -8,8 +8,8 @@ import pytest
 
 from eupnea import Beats, read_recording, wording
 from eupnea.messages import Envelope, State
+from eupnea.mqtt.home_assistant import discovery_for
 from eupnea.settings import Settings
-from eupnea.sinks.mqtt.home_assistant import discovery_for
 from tests.support.clocks import SetClock
 from tests.support.command import messages, of_type, run
 from tests.support.evidence import beats, judged, oxygen, tally_of

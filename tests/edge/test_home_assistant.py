@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 from eupnea.messages import Alert, Envelope, Event, State
+from eupnea.mqtt.home_assistant import discovery_for
 from eupnea.settings import Settings
-from eupnea.sinks.mqtt.home_assistant import discovery_for
 from tests.support.command import ROOT
 
 

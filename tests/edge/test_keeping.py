@@ -9,16 +9,16 @@ import pytest
 
 from eupnea.errors import StoreError
 from eupnea.live.roles import OXYGEN
+from eupnea.ring_sync.dating import date
+from eupnea.ring_sync.during_run import SyncDuringRun
+from eupnea.ring_sync.importer import import_pending
+from eupnea.ring_sync.spool import Spool
 from eupnea.samples import Beats, shifted
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from eupnea.store.tagging import change_tags
 from eupnea.store.writer import StoreWriter
-from eupnea.syncing.dating import date
-from eupnea.syncing.errands import Errands
-from eupnea.syncing.keeping import keep_waiting
-from eupnea.syncing.spool import Spool
 from eupnea_bridge.download import Fetched
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from eupnea_bridge.readings import Saturation
@@ -44,7 +44,7 @@ def spool(folder, start_s, from_s=0, to_s=HOUR_S, *, error_s=0, set_since_s=0, d
 
 
 def keep(folder, clock, **settings):
-    return keep_waiting(Settings(data_dir=folder, **settings), clock)
+    return import_pending(Settings(data_dir=folder, **settings), clock)
 
 
 def live_night(folder, clock, from_s, to_s, ring_until_s=0, sensor=STRAP):
@@ -224,7 +224,7 @@ def test_no_night_is_dated_in_the_future(tmp_path, clock):
 
 def test_a_recording_that_could_not_be_saved_is_fetched_again(tmp_path, clock):
     (tmp_path / "fetched").touch()
-    errands = Errands(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
+    errands = SyncDuringRun(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
     (download := errands.download_from(RING, print))._had.add("20260301230000")
     errands.take(RING, Fetched("20260301230000", b"x", datetime.now(), None, 0, True))
     assert not download._had

@@ -10,7 +10,7 @@ from eupnea import Beats, Detector, Wave, read_recording
 from eupnea.bench.devices import heart_rate_packet
 from eupnea.errors import InputError, StoreError
 from eupnea.live.roles import MAIN
-from eupnea.running.playback import decisions
+from eupnea.replay.playback import decisions
 from eupnea.store.reader import Store
 from eupnea_bridge.readings import BeltSamples
 from eupnea_bridge.sensors import Sensor

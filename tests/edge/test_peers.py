@@ -6,7 +6,7 @@ import pytest
 from eupnea.live.choosing import Chooser
 from eupnea.live.feed import Arrival
 from eupnea.live.roles import MAIN, OXYGEN
-from eupnea.running.monitoring import monitor_live
+from eupnea.live_run.main_loop import monitor_live
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.judgement.pooling import pool
+from eupnea.history.night_history import NightHistory
+from eupnea.history.pooling import pool
+from eupnea.history.stored_recording import StoredRecording
 from eupnea.judgement.summary import summarise
 from eupnea.scoring.evidence import NightEvidence
-from eupnea.sinks.listed import Listed
-from eupnea.sinks.weeks import Weeks
 from eupnea.store.records import NightRow
 from tests.support.command import messages, run
 from tests.support.evidence import beats, breathing, judged, oxygen, tally_of
@@ -42,11 +42,11 @@ def listed(day, summary, sensor="AA", hour=23, tags=(), origin="live"):
         sensor_address=sensor if origin == "live" else None,
         reached_s=summary.recorded_s,
     )
-    return Listed(row, summary, tags)
+    return StoredRecording(row, summary, tags)
 
 
 def together(*nights):
-    return Weeks(None, nights).together
+    return NightHistory(None, nights).together
 
 
 @pytest.mark.parametrize("stored", [lambda summary: summary, as_released], ids=["new", "released"])
@@ -179,12 +179,12 @@ def test_calm_nights_do_not_average_away_plain_signs(night):
 
 def test_a_calm_last_part_does_not_speak_for_the_night():
     bad = listed(0, judged(oxygen(60, 0.9, at_most_88_s=900)), hour=19)
-    weeks = Weeks(None, [bad, listed(0, RING, hour=26)])
+    weeks = NightHistory(None, [bad, listed(0, RING, hour=26)])
     assert weeks.last_night[0] is bad
     assert (weeks.over_all.elevated, len(weeks.over_all.findings)) == (1, 1)
 
 
 def test_a_span_keeps_a_finding_from_before_its_last_week():
     slow = judged(beats(tally_of(400), pulse_bpm=[30] * 60))
-    weeks = Weeks(None, [listed(day, STRAP["n"] if day else slow) for day in range(9)])
+    weeks = NightHistory(None, [listed(day, STRAP["n"] if day else slow) for day in range(9)])
     assert (weeks.together.findings, len(weeks.over_all.findings)) == ([], 1)

@@ -9,18 +9,18 @@ import pytest
 from scipy import stats
 
 from eupnea import Beats, Oximetry, wording
-from eupnea.checklist import CONDITIONS, SYMPTOMS, Checklist
 from eupnea.errors import InputError
-from eupnea.private_files import write_private
-from eupnea.running.playback import decisions, detector_for
-from eupnea.running.showcase import simulated_night
+from eupnea.live_run.web_demo import simulated_night
+from eupnea.night_view.view import view_stored
+from eupnea.person.checklist import CONDITIONS, SYMPTOMS, Checklist
+from eupnea.presentation.html import excerpts, render_report, scales
+from eupnea.presentation.html.error_rates import Rate
+from eupnea.presentation.sentences import advice
+from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
-from eupnea.sinks import advice
-from eupnea.sinks.night import view_stored
-from eupnea.sinks.pages import excerpts, render_report, scales
-from eupnea.sinks.pages.evidence import Rate
 from eupnea.sources.multi_file import read_night
 from eupnea.store.reader import Store
+from eupnea.system.private_files import write_private
 
 
 def viewed(recording, folder):

@@ -11,7 +11,7 @@ from eupnea import Beats, Detector, EupneaError, Motion, Tick
 from eupnea.frontend.breathing.frames import BreathFrontEnd
 from eupnea.live.phases import Phase, Step
 from eupnea.live.roles import Role
-from eupnea.sinks.night import view_stored
+from eupnea.night_view.view import view_stored
 from eupnea.store.reader import Store
 from eupnea.streams import Stream
 from eupnea_bridge.readings import Acceleration, Battery, BeltSamples, Heartbeats, Link, LinkChange

@@ -11,11 +11,11 @@ from eupnea import Detector, Tick
 from eupnea.frontend.by_signal import CONVERTERS, FRONT_ENDS
 from eupnea.live.intake import INTAKES
 from eupnea.live.roles import ROLES
+from eupnea.night_view.traces import FITS, STEADINESS, TRACES
 from eupnea.samples import SAMPLE_TYPES
 from eupnea.scoring.by_signal import FUSIONS, SCORERS
 from eupnea.settings import Settings
 from eupnea.signals import FAMILIES, SIGNALS
-from eupnea.sinks.traces import FITS, STEADINESS, TRACES
 from eupnea.sources.simulate import SIMULATORS
 from eupnea.store import records
 from eupnea_bridge.driver import Driver
@@ -37,7 +37,7 @@ def test_every_signal_has_its_code(signal):
     assert SAMPLE_TYPES[name] in records.KINDS
     assert (name in CONVERTERS) == (SAMPLE_TYPES[name] is not SAMPLE_TYPES[family.model])
     assert (name in FUSIONS, name in INTAKES) == (signal.is_fused, signal.is_live)
-    assert (RUNTIME / "sinks/pages/templates" / family.look.method_template).exists()
+    assert (RUNTIME / "presentation/html/templates" / family.look.method_template).exists()
     types = [SAMPLE_TYPES[each] for each in (name, *family.beside)]
     assert len(set(types)) == len(types)
     detector = Detector(signal=name)
@@ -68,5 +68,5 @@ def test_no_code_is_named_in_a_string():
 
 
 def test_only_the_table_of_roles_names_the_oximeter():
-    paths = [*(RUNTIME / "live").rglob("*.py"), *(RUNTIME / "running").rglob("*.py")]
+    paths = [*(RUNTIME / "live").rglob("*.py"), *(RUNTIME / "live_run").rglob("*.py")]
     assert [path.name for path in paths if "oximeter" in path.read_text().lower()] == ["roles.py"]

@@ -9,12 +9,12 @@ from scipy import stats
 
 from eupnea import Detector, wording
 from eupnea.errors import UsageError
-from eupnea.scoring.comparing import compare
-from eupnea.sinks import dates
-from eupnea.sinks.listed import Listed
-from eupnea.sinks.weeks import Weeks
+from eupnea.history.comparisons import compare
+from eupnea.history.night_history import NightHistory
+from eupnea.history.stored_recording import StoredRecording
+from eupnea.person.tags import tidied, treatments
+from eupnea.presentation.sentences import dates
 from eupnea.store.records import NightRow
-from eupnea.tags import tidied, treatments
 from tests.support.streams import simulated
 
 SUMMARY = list(Detector().stream([simulated(hours=0.05)]))[-1].body
@@ -26,7 +26,7 @@ def summary(ratio):
 
 
 def weeks(*nights):
-    return Weeks(None, [night(day, *each) for day, each in enumerate(nights)])
+    return NightHistory(None, [night(day, *each) for day, each in enumerate(nights)])
 
 
 def night(day, ratio, tags=(), sensor="AA", origin="live"):
@@ -34,7 +34,7 @@ def night(day, ratio, tags=(), sensor="AA", origin="live"):
     row = NightRow(
         id=str(day), signal="rr", origin=origin, started=start.isoformat(), sensor_address=sensor
     )
-    return Listed(row, summary(ratio), tags)
+    return StoredRecording(row, summary(ratio), tags)
 
 
 @pytest.mark.parametrize("counts", [(3, 3), (3, 20), (8, 5), (60, 200)])
@@ -93,7 +93,7 @@ def test_what_the_person_says_of_a_tag_overrules_the_guess():
     said = {"mouthguard": False, "tennis ball": True}
     assert treatments(["Mouthguard", "Tennis ball", "CPAP"], said) == ["Tennis ball", "CPAP"]
     nights = [replace(night(day, 0.01, ["Tennis ball"]), said=said) for day in range(2)]
-    assert Weeks(None, nights).together.treated
+    assert NightHistory(None, nights).together.treated
 
 
 def test_the_worse_of_treated_and_untreated_nights_leads():
@@ -119,17 +119,20 @@ def test_a_finding_leads_even_from_the_nights_that_are_not_pooled():
     calm = night(0, 0.01)
     found = replace(calm.summary, findings=[{"kind": "slow_pulse", "text": ""}])
     nights = [replace(calm, summary=found), *(night(day, 0.5, ["CPAP"]) for day in (1, 2))]
-    (finding,) = Weeks(None, nights).together.findings
+    (finding,) = NightHistory(None, nights).together.findings
     assert finding["text"].startswith("A slow pulse in 1 of the nights without treatment.")
 
 
 def test_files_go_by_date_and_an_old_one_displaces_no_sensor():
     files = [night(day, 0.01, (), None, "replay") for day in (-3, -5, -4)]
-    assert [each.row.id for each in Weeks(None, files).between("-5", "-4").own] == ["-5", "-4"]
+    assert [each.row.id for each in NightHistory(None, files).between("-5", "-4").own] == [
+        "-5",
+        "-4",
+    ]
     live = [night(day, 0.5) for day in range(3)]
-    assert Weeks(None, live + files).own == live
+    assert NightHistory(None, live + files).own == live
     later = night(9, 0.01, (), None, "replay")
-    assert Weeks(None, [*live, later]).own == [later]
+    assert NightHistory(None, [*live, later]).own == [later]
 
 
 def test_a_tag_is_tidied_and_has_no_control_characters():

@@ -8,8 +8,8 @@ import pytest
 
 from eupnea.bench.devices import Strap
 from eupnea.messages import Alert, Envelope
-from eupnea.sinks.mqtt.broker import Broker
-from eupnea.sinks.mqtt.publisher import Publisher
+from eupnea.mqtt.broker import Broker
+from eupnea.mqtt.publisher import Publisher
 from eupnea.store.reader import Store
 from tests.support.clocks import SharedClock
 from tests.support.command import Running, messages, of_type, refusal, run, wait_for

@@ -12,8 +12,8 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 import pytest
 
 from eupnea import wording
-from eupnea.running.playback import decisions, detector_for
-from eupnea.running.showcase import simulated_night
+from eupnea.live_run.web_demo import simulated_night
+from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 from eupnea.store.locks import hold_sensor

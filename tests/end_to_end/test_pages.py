@@ -11,7 +11,7 @@ import pyedflib
 import pytest
 
 from eupnea.bench.devices import Strap, heart_rate_packet
-from eupnea.running.playback import decisions, detector_for
+from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store

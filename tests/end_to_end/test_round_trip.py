@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from eupnea import EupneaError, Tick, Wave, read_recording
-from eupnea.running.playback import decisions, detector_for
+from eupnea.exports.edf import to_edf
+from eupnea.night_view.view import view_stored
+from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
-from eupnea.sinks.edf_export import to_edf
-from eupnea.sinks.night import view_stored
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import Recording
 from eupnea.sources.simulate import simulate_beats, simulate_belt, simulate_oxygen

@@ -10,7 +10,7 @@ import pytest
 
 from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
 from eupnea.errors import UsageError
-from eupnea.running.setting_up import settings_file
+from eupnea.setup import settings_file
 from tests.support.command import ROOT, run
 
 

@@ -25,7 +25,7 @@ import numpy as np
 from eupnea import Beats, Detector
 from eupnea.live.feed import QUIET_AFTER_PACKET_S, QUIET_S, Arrival
 from eupnea.live.roles import MAIN, OXYGEN
-from eupnea.running.monitoring import monitor_live
+from eupnea.live_run.main_loop import monitor_live
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_oxygen

@@ -21,9 +21,9 @@ from paho.mqtt.client import Client
 from eupnea.bench.processes import folder_on_disk, peak_megabytes, written_megabytes
 from eupnea.live.feed import Arrival
 from eupnea.live.roles import OXYGEN
-from eupnea.running.monitoring import monitor_live
+from eupnea.live_run.main_loop import monitor_live
+from eupnea.mqtt.broker import Broker, connect
 from eupnea.settings import Settings
-from eupnea.sinks.mqtt.broker import Broker, connect
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.drivers import heart_rate, open_belt
 from eupnea_bridge.readings import Saturation

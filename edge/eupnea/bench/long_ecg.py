@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from eupnea.exports.edf_writer import BLOCK_S, Channel, write_edf
 from eupnea.samples import Beats, Floats, Oximetry
-from eupnea.sinks.edf_file import BLOCK_S, Channel, write_edf
 from eupnea.sources.recording import joined
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 

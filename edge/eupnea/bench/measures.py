@@ -22,11 +22,11 @@ import numpy as np
 from eupnea.bench import heavy, long_ecg, radio, year
 from eupnea.bench.processes import FLOOR, Cost, cost_of, in_turn, peak_megabytes
 from eupnea.errors import EupneaError, UsageError
+from eupnea.exports.csv_tables import TABLES
 from eupnea.frontend.beats import frames
 from eupnea.frontend.breathing import frames as breathing
 from eupnea.inference.model import SHIPPED
 from eupnea.samples import Beats, Wave
-from eupnea.sinks.export import TABLES
 from eupnea.sources.recording import joined
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 

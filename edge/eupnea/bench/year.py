@@ -14,8 +14,8 @@ from pathlib import Path
 from eupnea.bench.heavy import fetch
 from eupnea.bench.processes import own_environment
 from eupnea.errors import EupneaError
-from eupnea.running.playback import decisions, detector_for
-from eupnea.running.showcase import simulated_night
+from eupnea.live_run.web_demo import simulated_night
+from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.store.locks import hold_sensor
 from eupnea.store.reader import Store
@@ -34,7 +34,7 @@ def fill(folder: Path, nights: int, hours: float) -> None:
     """With copies of one simulated night of a strap and a ring. The first is unfinished."""
     store, start = Store(folder), datetime.now().astimezone() - timedelta(days=nights + 1)
     night = simulated_night(start, hours=hours, severity=0.6)
-    logging.getLogger("eupnea.store.saving").setLevel(logging.WARNING)
+    logging.getLogger("eupnea.replay.saving").setLevel(logging.WARNING)
     for _ in decisions(detector_for(night, Settings(), night.name), night.chunks(), store):
         pass
     first = replace(store.get("last"), sensor_address=_SENSOR)

@@ -33,7 +33,7 @@ def demo(
     """Score a simulated night, with no sensor needed."""
     import tempfile
 
-    from eupnea.running.playback import play
+    from eupnea.replay.playback import play
     from eupnea.sources.simulate import SIMULATORS
 
     if signal not in SIMULATORS:
@@ -41,7 +41,7 @@ def demo(
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
     if web:
-        from eupnea.running.showcase import show
+        from eupnea.live_run.web_demo import show
 
         show(settings, seed=seed, json=json)
         return

@@ -19,7 +19,7 @@ def doctor(
     ] = False,
 ) -> None:
     """Check Bluetooth, broker, model, disk, store, service and clock."""
-    from eupnea.running import checks, service
+    from eupnea.doctor import checks, service
 
     settings = load_settings(config, mqtt=mqtt, model=model, data_dir=data_dir)
     if repair:

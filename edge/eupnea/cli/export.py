@@ -7,8 +7,8 @@ from typer import Option
 from eupnea.cli.shared import options
 from eupnea.cli.shared.stored_night import Night, Out, view_of, write_out
 from eupnea.errors import UsageError
-from eupnea.private_files import check_not_pdf
 from eupnea.settings import load_settings
+from eupnea.system.private_files import check_not_pdf
 
 
 def export(
@@ -24,8 +24,8 @@ def export(
     config: options.Config = None,
 ) -> None:
     """Write a night as CSV, or as EDF+ with its events."""
-    from eupnea.sinks.edf_export import to_edf
-    from eupnea.sinks.export import TABLES, to_csv
+    from eupnea.exports.csv_tables import TABLES, to_csv
+    from eupnea.exports.edf import to_edf
 
     check_not_pdf(out)
     format = format or ("edf" if out and out.suffix.lower() == ".edf" else "csv")

@@ -50,10 +50,10 @@ def _compare(store: "Store", *, json: bool) -> None:
     from dataclasses import asdict
 
     from eupnea import wording
-    from eupnea.sinks.tables import print_comparisons
-    from eupnea.sinks.weeks import Weeks
+    from eupnea.history.night_history import NightHistory
+    from eupnea.presentation.terminal.tables import print_comparisons
 
-    weeks = Weeks.of(store)
+    weeks = NightHistory.of(store)
     if json:
         lines = [{"type": "comparison", **asdict(each)} for each in weeks.comparisons]
         names = ("type", "position", "minutes", "as_ratio")
@@ -69,12 +69,12 @@ def _compare(store: "Store", *, json: bool) -> None:
 
 def _list(store: "Store", *, json: bool) -> None:
     from eupnea import wording
-    from eupnea.judgement.pooling import RULE
-    from eupnea.sinks.advice import on_checklist
-    from eupnea.sinks.tables import print_nights
-    from eupnea.sinks.weeks import Weeks
+    from eupnea.history.night_history import NightHistory
+    from eupnea.history.pooling import RULE
+    from eupnea.presentation.sentences.advice import on_checklist
+    from eupnea.presentation.terminal.tables import print_nights
 
-    weeks = Weeks.of(store)
+    weeks = NightHistory.of(store)
     rows, combined = [each.row for each in weeks.listed], weeks.together
     summaries = {each.row.id: each.summary for each in weeks.listed if each.summary}
     tags = {each.row.id: each.tags for each in weeks.listed}

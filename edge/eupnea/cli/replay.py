@@ -66,7 +66,7 @@ def replay(
     most_bytes: Annotated[int | None, Option(hidden=True)] = None,
 ) -> None:
     """Score a recording as a stream."""
-    from eupnea.running.playback import open_recording, play
+    from eupnea.replay.playback import open_recording, play
     from eupnea.sources.files.request import Request
     from eupnea.sources.files.text.lines import is_capture
 
@@ -86,7 +86,7 @@ def replay(
         check_unpacked_size([*files, *(more or ())], most_bytes)
     needs_one = bool(speed is not None or report or alerts or more)
     if nights := _batch_in(files, needs_one=needs_one):
-        from eupnea.running.batch import replay_all
+        from eupnea.replay.batch import replay_all
 
         if needs_one or Path("-") in files:
             raise UsageError(
@@ -98,7 +98,7 @@ def replay(
             )
         replay_all(nights, settings, request, json=json, save=save, jobs=jobs)
     elif is_capture(files[0]):
-        from eupnea.running.captured import play_capture
+        from eupnea.replay.capture_replay import play_capture
 
         if any(request.values()):
             raise UsageError("a capture says itself what it holds; leave out the flags that tell")

@@ -7,8 +7,8 @@ from typer import Option
 
 from eupnea.cli.shared import options
 from eupnea.cli.shared.stored_night import Night, Out, view_of, write_out
-from eupnea.private_files import check_not_pdf, write_private
 from eupnea.settings import load_settings
+from eupnea.system.private_files import check_not_pdf, write_private
 
 
 def report(
@@ -25,8 +25,8 @@ def report(
     config: options.Config = None,
 ) -> None:
     """Write a report for a doctor, on a night or a span of them, as one HTML file."""
-    from eupnea.sinks.pages import render_report, render_span
-    from eupnea.sinks.weeks import Weeks
+    from eupnea.history.night_history import NightHistory
+    from eupnea.presentation.html import render_report, render_span
     from eupnea.store.reader import Store
 
     check_not_pdf(out)
@@ -36,6 +36,6 @@ def report(
         write_out(out, view, ".html", [render_report(view)])
         return
     last = last or (None if night == "last" else night)
-    weeks = Weeks.of(Store(settings.data_dir)).between(first, last, nights)
+    weeks = NightHistory.of(Store(settings.data_dir)).between(first, last, nights)
     write_private(out := out or Path("eupnea-nights.html"), [render_span(weeks)])
     print(out)

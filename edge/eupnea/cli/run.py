@@ -38,7 +38,7 @@ def run(
     ] = None,
 ) -> None:
     """Monitor live, night after night, and store everything."""
-    from eupnea.running.monitoring import monitor_live
+    from eupnea.live_run.main_loop import monitor_live
 
     settings = load_settings(
         config,

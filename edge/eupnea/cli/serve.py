@@ -17,7 +17,7 @@ def serve(
     config: options.Config = None,
 ) -> None:
     """Serve the bedside page."""
-    from eupnea.running.stopping import stop_requests
+    from eupnea.system.stop_signals import stop_requests
     from eupnea.web.server import serving
 
     settings = load_settings(config, web_host=host, web_port=port, data_dir=data_dir)

@@ -40,8 +40,8 @@ def setup(
 ) -> None:
     """Find your sensors, and write the settings."""
     from eupnea.live.roles import MAIN, OXYGEN
-    from eupnea.running.setting_up.interview import Given
-    from eupnea.running.setting_up.steps import set_up
+    from eupnea.setup.interview import Given
+    from eupnea.setup.steps import set_up
 
     flags = (device, oximeter, oximeter_sync, pacemaker, mqtt, web)
     is_scripted = any(flag is not None for flag in flags)

@@ -31,14 +31,14 @@ def sync(
     """Fetch a ring's own recordings, and keep and score them."""
     from contextlib import closing
 
-    from eupnea.running.outputs import open_publisher, open_view
-    from eupnea.syncing import once
+    from eupnea.outputs import open_publisher, open_view
+    from eupnea.ring_sync import command
     from eupnea_bridge.clock import Clock
 
     settings = load_settings(
         config, oximeter=oximeter, adapter=adapter, mqtt=mqtt, name=name, data_dir=data_dir
     )
-    kept, problems = once.sync(settings, context.obj or Clock(), wait)
+    kept, problems = command.sync(settings, context.obj or Clock(), wait)
     with closing(open_view(json=json)) as view:
         for each in kept:
             log.info("Saved as the night %s", each.summary.night)

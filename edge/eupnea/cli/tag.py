@@ -26,8 +26,8 @@ def tag(
     config: options.Config = None,
 ) -> None:
     """Tag a night, and compare such nights with the rest."""
-    from eupnea.sinks.tables import print_comparisons
-    from eupnea.sinks.weeks import Weeks
+    from eupnea.history.night_history import NightHistory
+    from eupnea.presentation.terminal.tables import print_comparisons
     from eupnea.store.reader import Store
     from eupnea.store.tagging import change_tags, mark_treatments
     from eupnea_bridge.text import printable
@@ -40,11 +40,11 @@ def tag(
         change_tags(store, row.id, add=[] if remove else tags, remove=tags if remove else [])
         if treatment is not None:
             mark_treatments(store, tags, is_treatment=treatment)
-    listed = Weeks.of(store).listed
+    listed = NightHistory.of(store).listed
     own = (tagged := next(each for each in listed if each.row.id == row.id)).tags
     print(f"{printable(row.id)}: {', '.join(own) or 'no tags'}")
     if tagged.treatments:
         names = ", ".join(tagged.treatments)
         print(f"Taken for a treatment of apnea: {names}. --no-treatment says otherwise.")
     alike = [each for each in listed if each.shares_sensor(tagged)]
-    print_comparisons([each for each in Weeks(store, alike).comparisons if each.tag in own])
+    print_comparisons([each for each in NightHistory(store, alike).comparisons if each.tag in own])

@@ -12,10 +12,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from eupnea.checklist import Checklist
 from eupnea.errors import StoreError
-from eupnea.private_files import write_whole
+from eupnea.person.checklist import Checklist
 from eupnea.store.records import NightRow
+from eupnea.system.private_files import write_whole
 from eupnea_bridge.identity import is_same
 
 FORMAT_VERSION = 1

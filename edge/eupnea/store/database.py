@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eupnea.errors import StoreError
-from eupnea.private_files import adopt
 from eupnea.store.faults import is_full, is_unwritable
+from eupnea.system.private_files import adopt
 
 FORMAT_VERSION = 3
 FILE_NAME = "nights.sqlite"

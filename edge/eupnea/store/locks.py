@@ -9,8 +9,8 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from eupnea.errors import UsageError
-from eupnea.private_files import adopt
 from eupnea.store.records import NightRow
+from eupnea.system.private_files import adopt
 
 
 def already_running(sensor: str, data_dir: Path) -> UsageError:

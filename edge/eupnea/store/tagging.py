@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from eupnea.errors import StoreError
+from eupnea.person.tags import tidied
 from eupnea.store.answers import changing_answers
 from eupnea.store.database import open_database
 from eupnea.store.faults import hint_at
 from eupnea.store.reader import Store
-from eupnea.tags import tidied
 
 
 def change_tags(

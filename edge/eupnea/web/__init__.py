@@ -1,1 +1,1 @@
-"""The bedside page's server. What it shows is drawn by `sinks.pages`."""
+"""The bedside page's server. What it shows is drawn by `presentation.html`."""

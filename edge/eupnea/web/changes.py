@@ -4,8 +4,8 @@ from urllib.parse import parse_qsl, urlencode
 
 from werkzeug import Request, Response
 
-from eupnea.checklist import Checklist
 from eupnea.errors import InputError
+from eupnea.person.checklist import Checklist
 from eupnea.store.answers import save_checklist
 from eupnea.store.locks import check_not_recording
 from eupnea.store.tagging import change_tags, mark_treatments

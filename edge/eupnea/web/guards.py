@@ -14,7 +14,7 @@ from werkzeug import Request, Response
 from werkzeug.exceptions import HTTPException
 
 from eupnea.errors import UsageError
-from eupnea.sinks.pages import render
+from eupnea.presentation.html import render
 from eupnea.web.forms import fields_of
 
 SHORTEST_TOKEN = 12

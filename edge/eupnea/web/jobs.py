@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from eupnea.exports.csv_tables import to_csv
+from eupnea.exports.edf import to_edf
+from eupnea.night_view.view import view_concluded, view_stored
+from eupnea.presentation.html import render, render_report
 from eupnea.settings import Settings
-from eupnea.sinks.edf_export import to_edf
-from eupnea.sinks.export import to_csv
-from eupnea.sinks.night import view_concluded, view_stored
-from eupnea.sinks.pages import render, render_report
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 

@@ -8,8 +8,8 @@ from urllib.parse import quote
 from werkzeug import Request, Response
 
 from eupnea.errors import InputError
+from eupnea.presentation.html import render
 from eupnea.settings import Settings
-from eupnea.sinks.pages import render
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.web.children import Children

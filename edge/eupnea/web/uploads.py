@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from eupnea.checklist import Checklist
 from eupnea.errors import InputError, UsageError
+from eupnea.person.checklist import Checklist
 from eupnea.settings import Settings
 from eupnea.store.answers import save_checklist
 from eupnea.store.copying import copy_night

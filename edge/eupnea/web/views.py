@@ -10,15 +10,15 @@ import numpy as np
 from werkzeug import Request, Response
 
 from eupnea.errors import EupneaError, InputError, UsageError
+from eupnea.exports.csv_tables import TABLES, file_name_for
+from eupnea.history.night_history import NightHistory
 from eupnea.messages import State
-from eupnea.sinks.export import TABLES, file_name_for
-from eupnea.sinks.night import NightView, view_stored
-from eupnea.sinks.pages import render, render_span
-from eupnea.sinks.traces import FITS, whole_wave
-from eupnea.sinks.weeks import Weeks
+from eupnea.night_view.traces import FITS, whole_wave
+from eupnea.night_view.view import NightView, view_stored
+from eupnea.person.tags import SUGGESTED
+from eupnea.presentation.html import render, render_span
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.records import NightRow
-from eupnea.tags import SUGGESTED
 from eupnea.web import jobs, uploads
 from eupnea.web.site import Query, Site, content, naming, query_of
 from eupnea.wording import UNSCORED
@@ -32,17 +32,17 @@ class Views:
         self._site, self._store, self._latest_state = site, site.store, latest_state
 
     def home(self, _: Request) -> Response:
-        weeks = Weeks.of(self._store)
+        weeks = NightHistory.of(self._store)
         return self._site.page("home.html", weeks=weeks, **self._tagging(), **self._tonight())
 
     def live(self, _: Request) -> Response:
         return self._site.page("live.html", **self._tonight())
 
     def nights(self, _: Request) -> Response:
-        return self._site.page("nights.html", weeks=Weeks.of(self._store))
+        return self._site.page("nights.html", weeks=NightHistory.of(self._store))
 
     def helps(self, _: Request) -> Response:
-        return self._site.page("helps.html", weeks=Weeks.of(self._store))
+        return self._site.page("helps.html", weeks=NightHistory.of(self._store))
 
     def add(self, _: Request) -> Response:
         return self._site.page("add.html", uploads=uploads)
@@ -71,7 +71,7 @@ class Views:
         key, held = query_of(request).get("upload", ""), self._site.uploads
         return self._site.page(
             "uploaded.html",
-            weeks=Weeks.of(held.store(key)),
+            weeks=NightHistory.of(held.store(key)),
             upload=key,
             refusals=held.refusals(key),
             is_kept=key in held.kept,
@@ -79,14 +79,14 @@ class Views:
 
     def deleting(self, request: Request) -> Response:
         _, row = self._site.find({"id": query_of(request).get("id", "")})
-        night = next(each for each in Weeks.of(self._store).listed if each.row.id == row.id)
+        night = next(each for each in NightHistory.of(self._store).listed if each.row.id == row.id)
         return self._site.page("delete.html", night=night)
 
     def report(self, request: Request) -> Response:
         site, query = self._site, query_of(request)
         if {"nights", "from", "to"} & query.keys():
             count = _whole(query, "nights", 0) or None
-            weeks = Weeks.of(self._store).between(query.get("from"), query.get("to"), count)
+            weeks = NightHistory.of(self._store).between(query.get("from"), query.get("to"), count)
             served = self._served(query, (weeks.latest or weeks.own[-1]).row, "/nights")
             report, name = render_span(weeks, served), "eupnea-nights.html"
         else:

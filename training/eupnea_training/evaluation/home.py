@@ -11,9 +11,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from eupnea.judgement.pooling import NIGHTS, pool
+from eupnea.history.pooling import NIGHTS, pool
 from eupnea.messages import Summary
-from eupnea.running.playback import detector_for
+from eupnea.replay.playback import detector_for
 from eupnea.settings import Settings
 from eupnea.sources.multi_file import read_night
 from eupnea.wording import kind_of_night

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from eupnea.about import installed_version
+from eupnea.version import installed_version
 
 COMMANDS = (
     *("setup", "demo", "replay", "scan", "run", "sync", "nights", "tag", "report", "export"),

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from eupnea.private_files import write_private
 from eupnea.settings import Settings
+from eupnea.system.private_files import write_private
 
 if TYPE_CHECKING:
-    from eupnea.sinks.night import NightView
+    from eupnea.night_view.view import NightView
 
 log = logging.getLogger(__name__)
 Night = Annotated[str, Argument(metavar="[NIGHT]", help="A stored night's id. Default: the last.")]
@@ -21,7 +21,7 @@ Out = Annotated[
 
 
 def view_of(night: str, settings: Settings) -> "NightView":
-    from eupnea.sinks.night import view_concluded
+    from eupnea.night_view.view import view_concluded
     from eupnea.store.reader import Store
 
     store = Store(settings.data_dir)
@@ -31,7 +31,7 @@ def view_of(night: str, settings: Settings) -> "NightView":
 
 
 def write_out(out: Path | None, night: "NightView", suffix: str, content: Iterable[bytes]) -> None:
-    from eupnea.sinks.export import file_name_for
+    from eupnea.exports.csv_tables import file_name_for
 
     out = out or Path(file_name_for(night.id, suffix))
     write_private(out, content)

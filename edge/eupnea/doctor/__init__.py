@@ -1,0 +1,1 @@
+"""`eupnea doctor`: checks an installation, and says how to mend it."""

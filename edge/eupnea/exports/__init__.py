@@ -1,0 +1,1 @@
+"""Writes a night as CSV or EDF, for spreadsheets and sleep laboratories."""

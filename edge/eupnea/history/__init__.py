@@ -1,0 +1,1 @@
+"""Many nights together: whose they are, their pooled result, and comparisons by tag."""

@@ -1,0 +1,1 @@
+"""`eupnea run`: connects the sensors, the monitor, the store and the outputs."""

@@ -1,0 +1,1 @@
+"""One night, read back in the form that charts, reports and exports need."""

@@ -1,0 +1,54 @@
+"""Opens the sinks that a command's flags ask for."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Protocol
+
+from eupnea.messages import Message
+from eupnea.settings import Settings
+
+if TYPE_CHECKING:
+    from eupnea.mqtt.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+
+class View(Protocol):
+    def begin(self, earlier: Sequence[Message]) -> None: ...
+    def show(self, messages: Sequence[Message], now_s: float) -> None: ...
+    def close(self) -> None: ...
+
+
+def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = False) -> View:
+    if json:
+        from eupnea.presentation.json_lines import JsonLines
+
+        return JsonLines()
+    from eupnea.presentation.terminal.night import Terminal
+
+    return Terminal(duration_s, simulated=simulated)
+
+
+@contextmanager
+def open_publisher(settings: Settings, *, live: bool = False) -> Iterator["Publisher | None"]:
+    if not settings.mqtt:
+        yield None
+        return
+    from eupnea.mqtt.broker import broker_from
+    from eupnea.mqtt.home_assistant import discovery_for
+    from eupnea.mqtt.publisher import Publisher
+
+    with ExitStack() as stack:
+        if settings.mqtt == "embedded":
+            from eupnea.mqtt.embedded import embedded_broker
+
+            broker = stack.enter_context(embedded_broker())
+            log.info("Embedded %s, topics %s/#", broker, settings.topic_root)
+        else:
+            broker = broker_from(settings)
+        discovery = discovery_for(settings) if live and settings.home_assistant else None
+        publisher = Publisher(broker, settings.topic_root, live=live, discovery=discovery)
+        publisher.start()
+        stack.callback(publisher.close)
+        yield publisher

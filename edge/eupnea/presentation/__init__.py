@@ -1,0 +1,1 @@
+"""Everything that a person reads: the sentences, the terminal and the HTML pages."""

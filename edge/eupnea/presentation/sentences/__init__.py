@@ -1,0 +1,1 @@
+"""Turns facts into words. Nothing reads these words back to learn what happened."""

@@ -1,0 +1,1 @@
+"""`eupnea replay`: plays recordings and captures through the detector."""

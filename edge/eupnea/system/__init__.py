@@ -1,0 +1,1 @@
+"""What Eupnea needs from the operating system: private files and stop signals."""
