@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from eupnea.bench.bluez import BlueZ
+from eupnea.bench.stand_ins.bluez import BlueZ
 from tests.support.mosquitto import Mosquitto
 
 settings.register_profile(

@@ -12,9 +12,9 @@ from bleak.exc import BleakDBusError
 from dbus_fast import BusType, Message, MessageType, Variant, unpack_variants
 from dbus_fast.aio import MessageBus
 
-from eupnea_bridge.advice import SWITCH_ON
 from eupnea_bridge.errors import AdapterError, NoBluetoothError
 from eupnea_bridge.session import FAILURES
+from eupnea_bridge.troubleshooting import SWITCH_ON
 
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _AGENT = "/org/eupnea/agent"

@@ -11,14 +11,14 @@ from time import monotonic
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
 
-from eupnea_bridge import advice, bluez
+from eupnea_bridge import bluez, troubleshooting
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.download import Download, Memory
 from eupnea_bridge.drivers.polar import Accelerometer
 from eupnea_bridge.errors import BridgeError, UnansweredError, UnusableError
-from eupnea_bridge.identity import is_same
 from eupnea_bridge.radio import Client
 from eupnea_bridge.readings import Link, LinkChange, Notice, Reading
+from eupnea_bridge.same_sensor import is_same
 from eupnea_bridge.scanning import Found
 from eupnea_bridge.sensors import KINDS, Sensor, driver_for
 from eupnea_bridge.session import FAILURES, Limits, Session, uuids_of
@@ -73,7 +73,9 @@ class SensorLink(Client):
     async def offer(self, found: Found, daemon: bluez.Daemon) -> None:
         if not (ours := next(filter(self._is_ours, found.devices), None)):
             moved = filter(self._is_namesake, found.sensors)
-            self._emit(LinkChange(Link.SEARCHING, next(map(advice.on_new_address, moved), None)))
+            self._emit(
+                LinkChange(Link.SEARCHING, next(map(troubleshooting.on_new_address, moved), None))
+            )
             self._backoff_s = self._limits.first_backoff_s
             # It has gone to sleep, so whoever wakes it has put it on.
             self._rest_s, self._rests_until_s, self._silent_links = 0.0, -inf, 0
@@ -90,7 +92,7 @@ class SensorLink(Client):
             await settled.wait()
 
     def fail(self, error: Exception) -> None:
-        self._emit(advice.link_after(error))
+        self._emit(troubleshooting.link_after(error))
 
     def _is_ours(self, sensor: Sensor) -> bool:
         if self._kind.changes_address:
@@ -116,8 +118,10 @@ class SensorLink(Client):
 
     def _report(self, error: BaseException) -> None:
         # Every other try goes without, in case the sensor was only slow.
-        self._pairs = self._may_pair and not self._pairs and advice.needs_pairing(error)
-        change = LinkChange(Link.LOST, PAIRING_NOW) if self._pairs else advice.link_after(error)
+        self._pairs = self._may_pair and not self._pairs and troubleshooting.needs_pairing(error)
+        change = (
+            LinkChange(Link.LOST, PAIRING_NOW) if self._pairs else troubleshooting.link_after(error)
+        )
         is_useless = isinstance(error, UnusableError) or self._silent_links >= _MOST_SILENT_LINKS
         if self._fetches and self._download:
             self._emit(change)

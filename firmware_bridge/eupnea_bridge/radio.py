@@ -12,7 +12,7 @@ from time import monotonic
 from weakref import WeakSet
 
 from eupnea_bridge import bluez
-from eupnea_bridge.identifying import identify
+from eupnea_bridge.probe_services import identify
 from eupnea_bridge.scanning import Found, Scanner
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import FAILURES, Limits

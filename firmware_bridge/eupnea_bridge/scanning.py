@@ -11,9 +11,9 @@ from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakDBusError
 
-from eupnea_bridge import advice, bluez
+from eupnea_bridge import bluez, troubleshooting
 from eupnea_bridge.errors import AdapterError, BridgeError
-from eupnea_bridge.identifying import identify, unsupported
+from eupnea_bridge.probe_services import identify, unsupported
 from eupnea_bridge.sensors import Sensor, recognise
 from eupnea_bridge.session import FAILURES, Limits
 
@@ -172,4 +172,4 @@ def scan(
     try:
         return asyncio.run(discover())
     except FAILURES as error:
-        raise BridgeError(advice.explain(error)) from error
+        raise BridgeError(troubleshooting.explain(error)) from error

@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from eupnea.bench.devices import Strap
+from eupnea.bench.stand_ins.devices import Strap
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.download import Download, Ended, Fetched

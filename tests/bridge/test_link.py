@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from bleak.exc import BleakDBusError
 
-from eupnea.bench.bluez import BlueZ
-from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
-from eupnea_bridge import advice
+from eupnea.bench.stand_ins.bluez import BlueZ
+from eupnea.bench.stand_ins.devices import Refusal, Strap, heart_rate_packet
+from eupnea_bridge import troubleshooting
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Radio
@@ -132,7 +132,7 @@ def test_a_sensor_that_needs_pairing_is_named_so_and_paired_only_where_that_is_a
     ],
 )
 def test_a_raw_error_is_not_the_sensors_status(error):
-    assert advice.explain(error).startswith("Bluetooth was interrupted")
+    assert troubleshooting.explain(error).startswith("Bluetooth was interrupted")
 
 
 def test_a_strap_with_a_new_address_is_named_and_not_taken(bluez):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.bench.devices import O2Ring, crc8, sig
+from eupnea.bench.stand_ins.devices import O2Ring, crc8, sig
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.drivers import viatom_frames
 from eupnea_bridge.errors import PacketError

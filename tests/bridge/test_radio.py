@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from eupnea.bench.devices import O2Ring, Strap
+from eupnea.bench.stand_ins.devices import O2Ring, Strap
 from eupnea_bridge import radio as module
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from eupnea import Beats
 from eupnea_bridge.drivers.heart_rate import parse_measurement
-from eupnea_bridge.plausibility import IntervalCheck
+from eupnea_bridge.interval_checks import IntervalCheck
 from eupnea_bridge.readings import Heartbeats
 from eupnea_bridge.timing import Timeline
 from tests.support.live import strap_packets

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eupnea import Beats, read_recording
-from eupnea.bench.devices import heart_rate_packet
+from eupnea.bench.stand_ins.devices import heart_rate_packet
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from tests.support.clocks import SetClock
 from tests.support.live import Bedside, strap_packets

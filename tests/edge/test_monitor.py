@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eupnea import Beats, Detector, Wave, read_recording
-from eupnea.bench.devices import heart_rate_packet
+from eupnea.bench.stand_ins.devices import heart_rate_packet
 from eupnea.errors import InputError, StoreError
 from eupnea.live.roles import MAIN
 from eupnea.replay.playback import decisions

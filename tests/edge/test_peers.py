@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from eupnea.live.choosing import Chooser
 from eupnea.live.feed import Arrival
 from eupnea.live.roles import MAIN, OXYGEN
+from eupnea.live.sensor_choice import SensorChooser
 from eupnea.live_run.main_loop import monitor_live
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_oxygen
@@ -97,7 +97,7 @@ def test_the_last_verdict_of_the_ring_alone_outlives_a_restart(tmp_path):
 
 
 def chooser(tmp_path, role, **settings):
-    return Chooser(role, Settings(**settings), Store(tmp_path), SetClock())
+    return SensorChooser(role, Settings(**settings), Store(tmp_path), SetClock())
 
 
 def test_a_partners_ring_is_passed_over_aloud_once_yours_is_in_the_store(tmp_path):

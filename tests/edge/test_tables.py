@@ -9,7 +9,7 @@ import pytest
 
 from eupnea import Detector, Tick
 from eupnea.frontend.by_signal import CONVERTERS, FRONT_ENDS
-from eupnea.live.intake import INTAKES
+from eupnea.live.packet_adapters import PACKET_ADAPTERS
 from eupnea.live.roles import ROLES
 from eupnea.night_view.traces import FITS, STEADINESS, TRACES
 from eupnea.samples import SAMPLE_TYPES
@@ -36,7 +36,7 @@ def test_every_signal_has_its_code(signal):
     name, family = signal.name, signal.family
     assert SAMPLE_TYPES[name] in records.KINDS
     assert (name in CONVERTERS) == (SAMPLE_TYPES[name] is not SAMPLE_TYPES[family.model])
-    assert (name in FUSIONS, name in INTAKES) == (signal.is_fused, signal.is_live)
+    assert (name in FUSIONS, name in PACKET_ADAPTERS) == (signal.is_fused, signal.is_live)
     assert (RUNTIME / "presentation/html/templates" / family.look.method_template).exists()
     types = [SAMPLE_TYPES[each] for each in (name, *family.beside)]
     assert len(set(types)) == len(types)
@@ -49,7 +49,7 @@ def test_every_packet_has_an_intake_and_every_driver_an_entry():
     def descendants(kind):
         return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
 
-    assert {each.signal for each in get_args(Packet)} == INTAKES.keys()
+    assert {each.signal for each in get_args(Packet)} == PACKET_ADAPTERS.keys()
     assert descendants(Driver) == set(DRIVERS) == set(KINDS.values())
     assert {driver.signal for driver in DRIVERS} <= FAMILIES.keys()
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eupnea.errors import InputError
-from eupnea.live.capture import read_capture
+from eupnea.live.capture_file import read_capture
 from eupnea.store.reader import Store
 from tests.support.command import messages, of_type, refusal, run, wait_for
 from tests.support.devices import HomeMadeBelt, PolarH10, VernierBelt

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from eupnea import Beats
-from eupnea.bench.devices import Refusal, Strap, heart_rate_packet
+from eupnea.bench.stand_ins.devices import Refusal, Strap, heart_rate_packet
 from eupnea.store.reader import Store
-from eupnea_bridge.identity import is_same
+from eupnea_bridge.same_sensor import is_same
 from tests.support.command import of_type, run, wait_for
 from tests.support.devices import PolarH10, VernierBelt
 from tests.support.live import send_in_step, strap_packets

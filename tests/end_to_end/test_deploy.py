@@ -9,7 +9,7 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 
-from eupnea.bench.devices import Strap
+from eupnea.bench.stand_ins.devices import Strap
 from eupnea.settings import load_settings
 from tests.support.command import ROOT, run
 from tests.support.mosquitto import free_port

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from eupnea import read_recording
-from eupnea.bench.devices import Strap, heart_rate_packet
+from eupnea.bench.stand_ins.devices import Strap, heart_rate_packet
 from eupnea.samples import Beats, Motion, Wave
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from tests.support.command import EUPNEA, Running, messages, of_type, refusal, run, wait_for

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eupnea.bench.devices import Strap
+from eupnea.bench.stand_ins.devices import Strap
 from eupnea.messages import Alert, Envelope
 from eupnea.mqtt.broker import Broker
 from eupnea.mqtt.publisher import Publisher

@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 
-from eupnea.bench.devices import Device, O2Ring, Strap, sig
+from eupnea.bench.stand_ins.devices import Device, O2Ring, Strap, sig
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.command import messages, of_type, run, wait_for

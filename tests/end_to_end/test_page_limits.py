@@ -23,11 +23,11 @@ from eupnea.store.copying import copy_night
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
-from eupnea.web import intake
-from eupnea.web.children import Children
+from eupnea.web import request_limits
+from eupnea.web.errors import TooLargeError
 from eupnea.web.forms import files_of
-from eupnea.web.refusals import TooLargeError
-from eupnea.web.workers import Workers
+from eupnea.web.workers.launcher import ProcessLauncher
+from eupnea.web.workers.pool import WorkerPool
 from tests.support.browsing import ask, form_key, port_of, upload
 from tests.support.command import Running, wait_for
 
@@ -88,8 +88,8 @@ def test_neither_scorer_nor_upload_outlasts_the_server(server, uploads, tmp_path
 
 
 def test_a_job_past_the_limit_on_memory_is_refused_and_the_next_one_works():
-    with closing(Children()) as children:
-        workers = Workers(children, 1, "")
+    with closing(ProcessLauncher()) as children:
+        workers = WorkerPool(children, 1, "")
         with pytest.raises(TooLargeError, match="300 MB"):
             list(workers.run(bytearray, 300 * 10**6))
         assert list(workers.run(bytes.split, b"a b")) == [b"a", b"b"]
@@ -127,9 +127,9 @@ def test_a_request_is_read_only_so_far_and_so_slowly(monkeypatch):
     ours, theirs = socket.socketpair()
     with ours, theirs:
         theirs.sendall(b"x" * 70_000)
-        assert len(intake.Intake(ours).readline()) == 65_536
-        monkeypatch.setattr(intake.time, "monotonic", iter(range(0, 1000, 31)).__next__)
-        reader = intake.Intake(ours)
+        assert len(request_limits.RequestLimiter(ours).readline()) == 65_536
+        monkeypatch.setattr(request_limits.time, "monotonic", iter(range(0, 1000, 31)).__next__)
+        reader = request_limits.RequestLimiter(ours)
         assert len(reader.read1()) == 70_000 - 65_536
         theirs.sendall(b"x")
         assert reader.read1() == b""

@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
+from eupnea.bench.stand_ins.devices import O2Ring, Strap, heart_rate_packet
 from eupnea.errors import UsageError
 from eupnea.setup import settings_file
 from tests.support.command import ROOT, run

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from eupnea import Beats
-from eupnea.bench.devices import Strap
+from eupnea.bench.stand_ins.devices import Strap
 from eupnea.store.database import EARLIER_PAGE_BYTES, PAGE_BYTES, schema
 from eupnea.store.reader import Store
-from eupnea.store.rescue import Rescue, identity_of
+from eupnea.store.recovery.set_aside import Rescue, identity_of
 from tests.support.clocks import SetClock
 from tests.support.command import EUPNEA, ROOT, messages, of_type, refusal, run, wait_for
 from tests.support.live import Bedside, results, send_in_step, stored, strap_packets

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from eupnea.bench.devices import Strap
+from eupnea.bench.stand_ins.devices import Strap
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.command import messages, of_type, run, wait_for

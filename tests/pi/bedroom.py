@@ -8,7 +8,7 @@ from urllib.request import Request, urlopen
 
 import numpy as np
 
-from eupnea.bench.devices import Strap, heart_rate_packet
+from eupnea.bench.stand_ins.devices import Strap, heart_rate_packet
 from eupnea.samples import Beats, Oximetry
 from eupnea.sources.recording import joined
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen

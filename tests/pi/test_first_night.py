@@ -11,8 +11,8 @@ import edfio
 import numpy as np
 import pytest
 
-from eupnea.bench.devices import Strap
 from eupnea.bench.long_ecg import write_ecg
+from eupnea.bench.stand_ins.devices import Strap
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.wording import DISCLAIMER
 from tests.support.command import messages, of_type, wait_for

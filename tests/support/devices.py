@@ -2,7 +2,7 @@
 
 import struct
 
-from eupnea.bench.devices import Device, Refusal, Strap, pieces, sig
+from eupnea.bench.stand_ins.devices import Device, Refusal, Strap, pieces, sig
 
 
 class PolarH10(Strap):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from eupnea.bench.devices import heart_rate_packet
-from eupnea.live.choosing import unfinished_nights
+from eupnea.bench.stand_ins.devices import heart_rate_packet
 from eupnea.live.monitor import Monitor
 from eupnea.live.roles import MAIN
+from eupnea.live.sensor_choice import unfinished_nights
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter

@@ -8,8 +8,8 @@ from datetime import datetime, timedelta
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from eupnea.bench import devices
-from eupnea.bench.devices import crc8, pieces
+from eupnea.bench.stand_ins import devices
+from eupnea.bench.stand_ins.devices import crc8, pieces
 
 _MASK = hashlib.md5(b"lepucloud").digest() * 2
 

@@ -19,7 +19,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from eupnea.bench import heavy, long_ecg, radio, year
+from eupnea.bench import long_ecg, page_load, radio, year
 from eupnea.bench.processes import FLOOR, Cost, cost_of, in_turn, peak_megabytes
 from eupnea.errors import EupneaError, UsageError
 from eupnea.exports.csv_tables import TABLES
@@ -148,15 +148,15 @@ def _exports(folder: Path, hours: float) -> Iterator[Measure]:
     long_ecg.write_ecg(night := folder / "ecg.edf", hours)
     queries = {f"{table} as CSV": f"table={table}" for table in TABLES} | {"EDF": "format=edf"}
     with year.served(store) as (port, server):
-        heavy.fetch(port, "/")
+        page_load.fetch(port, "/")
         before = peak_megabytes(server)
-        with heavy.peaks_of_children(server) as scorers:
-            heavy.fetch(port, "/upload", night)
-        with heavy.peaks_of_children(server) as workers:
+        with page_load.peaks_of_children(server) as scorers:
+            page_load.fetch(port, "/upload", night)
+        with page_load.peaks_of_children(server) as workers:
             for path in ("/night", "/night?at=0&span=3600", "/report"):
-                heavy.fetch(port, path)
+                page_load.fetch(port, path)
             for query in queries.values():
-                heavy.fetch(port, f"/export?{query}")
+                page_load.fetch(port, f"/export?{query}")
         growth = peak_megabytes(server) - before
     yield Measure("14 h of ECG: upload's scorer", max(scorers.values()), "MB", 300)
     yield Measure("the page's views and exports", max(workers.values()), "MB", 150)

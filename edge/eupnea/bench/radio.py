@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eupnea.bench.bluez import BlueZ
-from eupnea.bench.devices import O2Ring, Strap, heart_rate_packet
 from eupnea.bench.processes import folder_on_disk, own_environment, peak_megabytes
+from eupnea.bench.stand_ins.bluez import BlueZ
+from eupnea.bench.stand_ins.devices import O2Ring, Strap, heart_rate_packet
 
 # The least that any program must do to take the same packets, and with a file, to keep them.
 _BARE = """

@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from eupnea.bench.heavy import fetch
+from eupnea.bench.page_load import fetch
 from eupnea.bench.processes import own_environment
 from eupnea.errors import EupneaError
 from eupnea.live_run.web_demo import simulated_night

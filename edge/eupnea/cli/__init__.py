@@ -7,7 +7,7 @@ import os
 import sys
 from contextlib import suppress
 
-from eupnea.cli.shared import secrets
+from eupnea.cli.shared import hide_password
 from eupnea.errors import EupneaError
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.text import printable
@@ -32,7 +32,7 @@ class _Stderr(logging.Handler):
 
 def main(clock: Clock | None = None) -> None:
     """`clock` replaces the machine's clocks in `run`."""
-    secrets.restart_without_password()
+    hide_password.restart_without_password()
     # Our arrays are tiny, and starting a pool of threads for them costs more than it gives.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up and scoring make many objects but few cycles, and exit needs no collection.

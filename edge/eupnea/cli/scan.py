@@ -18,7 +18,7 @@ def scan(
     config: options.Config = None,
 ) -> None:
     """List the straps, belts and oximeters in range."""
-    from eupnea.live.asking import describe_sensor
+    from eupnea.live.sensor_prompt import describe_sensor
     from eupnea_bridge import scanning
     from eupnea_bridge.errors import BridgeError
 

@@ -29,10 +29,10 @@ def models(settings: Settings) -> str:
 
 
 def bluetooth(settings: Settings) -> str:
-    from eupnea.live.choosing import Chooser
     from eupnea.live.roles import is_piped, roles_in
+    from eupnea.live.sensor_choice import SensorChooser
     from eupnea.store.reader import Store
-    from eupnea_bridge import advice, scanning
+    from eupnea_bridge import scanning, troubleshooting
     from eupnea_bridge.clock import Clock
     from eupnea_bridge.errors import BridgeError
 
@@ -44,9 +44,9 @@ def bluetooth(settings: Settings) -> str:
         raise EupneaError(str(error)) from error
     in_range = f"in range: {', '.join(map(str, sensors)) or 'no sensor (put it on to wake it)'}"
     if moved := _moved_in_the_night(settings, sensors):
-        raise EupneaError(advice.on_new_address(moved))
+        raise EupneaError(troubleshooting.on_new_address(moved))
     for role in roles:
-        chooser = Chooser(role, settings, Store(settings.data_dir), Clock())
+        chooser = SensorChooser(role, settings, Store(settings.data_dir), Clock())
         if role.wanted(settings) and not any(map(chooser.fits, sensors)):
             raise EupneaError(
                 f"{chooser.sought} in the settings is absent: put it on, and close its phone app; "
@@ -59,7 +59,7 @@ def _moved_in_the_night(settings: Settings, sensors: Sequence["Sensor"]) -> "Sen
     """A sensor that is being recorded, but is now in range under another address only."""
     from eupnea.store.locks import sensors_in_use
     from eupnea.store.reader import Store
-    from eupnea_bridge.identity import is_same
+    from eupnea_bridge.same_sensor import is_same
     from eupnea_bridge.sensors import KINDS
 
     absent = sensors_in_use(settings.data_dir).keys() - {each.address for each in sensors}
@@ -122,7 +122,7 @@ def store(settings: Settings) -> str:
 
 def repair(settings: Settings) -> None:
     from eupnea.store.reader import Store
-    from eupnea.store.rescue import identity_of
+    from eupnea.store.recovery.set_aside import identity_of
     from eupnea.store.writer import StoreWriter
 
     writer, identity = StoreWriter(settings.data_dir), identity_of(settings.data_dir)

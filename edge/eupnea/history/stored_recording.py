@@ -10,7 +10,7 @@ from eupnea.person.tags import treatments
 from eupnea.presentation.sentences import dates
 from eupnea.signals import SIGNALS
 from eupnea.store.records import NightRow
-from eupnea_bridge.identity import is_same
+from eupnea_bridge.same_sensor import is_same
 
 _LONGEST_BREAK_S = 4 * 3600
 _SAME_LENGTH_S = 90

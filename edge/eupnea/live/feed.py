@@ -15,11 +15,11 @@ from eupnea.live.sensor_state import STDIN
 from eupnea.settings import Settings
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.download import Download, News
-from eupnea_bridge.lines import follow_lines
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Client, Radio, Search, Sighting
 from eupnea_bridge.readings import Packet, RawPacket, Reading
 from eupnea_bridge.sensors import Sensor
+from eupnea_bridge.text_belt import follow_lines
 
 # A strap sends every second, and waking between its packets would cost as much as they do.
 QUIET_S, QUIET_AFTER_PACKET_S = 0.5, 1.1

@@ -9,7 +9,7 @@ from math import inf
 
 from eupnea.errors import ModelError, StoreError
 from eupnea.inference.model import load_model
-from eupnea.live.night import LiveNight, Setup, is_resumable, local_time
+from eupnea.live.night import LiveNight, RunContext, is_resumable, local_time
 from eupnea.live.phases import Phase, Step
 from eupnea.live.roles import MAIN, ROLES, Role
 from eupnea.live.sensor_state import SensorState, stream_of
@@ -50,7 +50,7 @@ class Monitor:
         self.sensors = {MAIN: SensorState(MAIN)}
         self._clock, self._writer, self._deliver, self._outbox = clock, writer, deliver, outbox
         model_for = cache(lambda signal: load_model(settings.model, signal=signal))
-        self._setup, self._expected = Setup(settings, writer, clock, model_for), DEFAULT
+        self._setup, self._expected = RunContext(settings, writer, clock, model_for), DEFAULT
         self._over: set[str] = set()
         self._state_due_s = self._commit_due_s = self._ticked_s = -inf
         self._quick_since_s = inf
@@ -69,7 +69,7 @@ class Monitor:
             if main.signal != night.row.signal and not self._changed_signal(night, main.signal):
                 self._step(Step.OTHER_SIGNAL)
                 return sent
-            night.stand_under(main)
+            night.set_primary_sensor(main)
             night.worn_at_s.pop(main.signal, None)
             self._tell_main_intake(night)
         return sent
@@ -106,7 +106,7 @@ class Monitor:
             night.worn_at_s.pop(sensor.signal or "", None)
             others = (each.sensor for each in self.sensors.values() if each.sensor)
             if heir := next((each for each in others if each.signal in night.worn_at_s), None):
-                night.stand_under(heir)
+                night.set_primary_sensor(heir)
             else:
                 self._step(Step.DISOWNED)
                 state.intakes.clear()

@@ -58,7 +58,7 @@ def is_resumable(row: NightRow, clock: Clock) -> bool:
 
 
 @dataclass(frozen=True)
-class Setup:
+class RunContext:
     """What every night of one run shares."""
 
     settings: Settings
@@ -68,7 +68,7 @@ class Setup:
 
 
 class LiveNight:
-    def __init__(self, row: NightRow, setup: Setup, start_s: float) -> None:
+    def __init__(self, row: NightRow, setup: RunContext, start_s: float) -> None:
         self.row, self._setup, self.start_s = row, setup, start_s
         self._writer, self._clock = setup.writer, setup.clock
         self.detector, self.alerts = self._detector_for(row.signal)
@@ -97,18 +97,18 @@ class LiveNight:
         return detector, alerts
 
     @classmethod
-    def begin(cls, setup: Setup, sensor: Sensor, signal: str, start_s: float) -> "LiveNight":
+    def begin(cls, setup: RunContext, sensor: Sensor, signal: str, start_s: float) -> "LiveNight":
         start = local_time(setup.clock.wall_s() - (setup.clock.steady_s() - start_s))
         name = night_id(start, sensor)
         with suppress(StoreError):  # a full disk must not keep a night from starting
             name = Store(setup.settings.data_dir).unused_id(name)
         origin = "demo" if sensor == SIMULATED else "live"
         row = NightRow(id=name, signal=signal, origin=origin, started=start.isoformat())
-        (night := cls(row, setup, start_s)).stand_under(sensor)
+        (night := cls(row, setup, start_s)).set_primary_sensor(sensor)
         return night
 
     @classmethod
-    def resume(cls, row: NightRow, setup: Setup) -> tuple["LiveNight", list[Message]]:
+    def resume(cls, row: NightRow, setup: RunContext) -> tuple["LiveNight", list[Message]]:
         """The night rebuilt by replaying its samples, and the messages already sent."""
         clock, store = setup.clock, Store(setup.settings.data_dir)
         night = cls(row, setup, clock.steady_s() - seconds_since_saved(row, clock) - row.reached_s)
@@ -200,7 +200,7 @@ class LiveNight:
     def _note_reach(self, signal: str, samples: Samples) -> None:
         self._reached_s[signal] = max(end_of(samples), self._reached_s.get(signal, 0))
 
-    def stand_under(self, sensor: Sensor) -> None:
+    def set_primary_sensor(self, sensor: Sensor) -> None:
         """Names the night's own sensor: the main one, or while there is none, another."""
         self.row.sensor_address, self.row.sensor_name, self.row.sensor_kind = astuple(sensor)[:3]
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from eupnea.live.intake import INTAKES, Intake
+from eupnea.live.packet_adapters import PACKET_ADAPTERS, PacketAdapter
 from eupnea.live.roles import Role
 from eupnea.streams import Stream
 from eupnea_bridge.readings import Link, LinkChange
@@ -22,7 +22,7 @@ class SensorState:
         self.sensor: Sensor | None = None
         self.change = LinkChange(Link.SEARCHING)
         self.battery_percent: int | None = None
-        self.intakes: dict[Stream, Intake[Any]] = {}
+        self.intakes: dict[Stream, PacketAdapter[Any]] = {}
         self._has_old_level = False
 
     def attach(self, sensor: Sensor, now_s: float) -> None:
@@ -34,13 +34,15 @@ class SensorState:
         self.note_link(LinkChange(Link.SEARCHING))
         self.sensor = self.battery_percent = None
 
-    def intake(self, stream: Stream) -> Intake[Any]:
+    def intake(self, stream: Stream) -> PacketAdapter[Any]:
         if stream not in self.intakes:
-            self.intakes[stream] = INTAKES[stream.signal](may_run_ahead=self.sensor == STDIN)
+            self.intakes[stream] = PACKET_ADAPTERS[stream.signal](
+                may_run_ahead=self.sensor == STDIN
+            )
         return self.intakes[stream]
 
     @property
-    def own_intake(self) -> Intake[Any] | None:
+    def own_intake(self) -> PacketAdapter[Any] | None:
         """That of the sensor's own signal, and not of an accelerometer in it."""
         sensor = self.sensor
         return self.intake(stream_of(sensor.signal, sensor)) if sensor and sensor.signal else None

@@ -9,25 +9,25 @@ from pathlib import Path
 
 from eupnea.errors import EupneaError, StoreError, UsageError
 from eupnea.inference.model import load_model
-from eupnea.live.asking import ask_at_terminal
-from eupnea.live.capture import CaptureWriter
-from eupnea.live.choosing import Chooser, live_nights, sensor_of, unfinished_nights
+from eupnea.live.capture_file import CaptureWriter
 from eupnea.live.feed import Arrival, Feed
 from eupnea.live.monitor import Monitor
 from eupnea.live.night import is_resumable
 from eupnea.live.roles import MAIN, Role, is_piped, roles_in
+from eupnea.live.sensor_choice import SensorChooser, live_nights, sensor_of, unfinished_nights
+from eupnea.live.sensor_prompt import ask_at_terminal
 from eupnea.live.sensor_state import STDIN
 from eupnea.live_run import systemd_watchdog
 from eupnea.live_run.outputs import LiveOutputs
 from eupnea.ring_sync.during_run import SyncDuringRun
 from eupnea.settings import Settings
-from eupnea.store import upkeep
+from eupnea.store import maintenance
 from eupnea.store.locks import hold_sensor
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea.system.stop_signals import stop_requests
 from eupnea.wording import DISCLAIMER
-from eupnea_bridge import advice
+from eupnea_bridge import troubleshooting
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import NoBluetoothError
 from eupnea_bridge.radio import Sighting
@@ -72,14 +72,14 @@ class _Run:
         self._settings, self._clock, self._store = settings, clock, Store(settings.data_dir)
         self._stop, self._stack = stack.enter_context(stop_requests()), stack
         self.writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
-        upkeep.inspect(self._store, self.writer, settings.topic_root)
+        maintenance.inspect(self._store, self.writer, settings.topic_root)
         self._capture = capture and stack.enter_context(
             closing(CaptureWriter(capture, settings, clock))
         )
         self._outputs = out = LiveOutputs(stack, settings, self.writer, json=json)
         self._monitor = Monitor(settings, clock, self.writer, out.deliver, out.outbox, out.problem)
         self._feed = stack.enter_context(closing(Feed(settings, clock, raw=bool(capture))))
-        self._choosers: dict[Role, Chooser] = {}
+        self._choosers: dict[Role, SensorChooser] = {}
         self._locks: dict[Role, ExitStack] = {}
         self._latest: dict[Role, Sensor] = {}
         self._errands, self._is_tidy = SyncDuringRun(settings, clock), False
@@ -105,7 +105,7 @@ class _Run:
     def _look_for_sensors(self) -> None:
         settings, roles = self._settings, roles_in(self._settings)
         for role in (each for each in roles if not is_piped(each, settings)):
-            self._choosers[role] = Chooser(role, settings, self._store, self._clock)
+            self._choosers[role] = SensorChooser(role, settings, self._store, self._clock)
         self._take_stock()
         for role in roles:
             chooser = self._choosers.get(role)
@@ -134,7 +134,7 @@ class _Run:
             return MAIN not in self._choosers
         return any(chooser.fits(sensor) for chooser in self._choosers.values())
 
-    def _search(self, chooser: Chooser) -> None:
+    def _search(self, chooser: SensorChooser) -> None:
         log.info("Looking for %s. Put it on to wake it.", chooser.sought)
         if chooser.role is MAIN and (expected := chooser.expected()) and expected.signal:
             self._monitor.expect(expected.signal)
@@ -143,12 +143,14 @@ class _Run:
         self._pass_on(LinkChange(Link.SEARCHING), chooser.role)
         self._feed.search(chooser.role, chooser.is_certain)
 
-    def _choose(self, chooser: Chooser, sighting: Sighting) -> None:
+    def _choose(self, chooser: SensorChooser, sighting: Sighting) -> None:
         asks = self._may_ask and chooser.role is MAIN
         if error := sighting.error:
             if asks and isinstance(error, NoBluetoothError):
                 raise EupneaError(str(error)) from error
-            choice: Sensor | LinkChange = LinkChange(Link.UNAVAILABLE, advice.explain(error))
+            choice: Sensor | LinkChange = LinkChange(
+                Link.UNAVAILABLE, troubleshooting.explain(error)
+            )
         else:
             choice = chooser.choose(sighting.sensors, ask_at_terminal if asks else None)
         if isinstance(choice, Sensor):
@@ -214,5 +216,5 @@ class _Run:
         for summary in self._errands.import_pending():
             self._monitor.announce(summary)
         sensors = list(self._latest.values())
-        upkeep.apply_retention(self._store, self.writer, self._settings.keep_nights, sensors)
+        maintenance.apply_retention(self._store, self.writer, self._settings.keep_nights, sensors)
         gc.collect()  # the night's interpreters hang in cycles, and would pile up for days

@@ -9,11 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from eupnea.errors import InputError
-from eupnea.live.capture import Awaited, Record, Started, Stopped, read_capture
-from eupnea.live.choosing import unfinished_nights
+from eupnea.live.capture_file import Awaited, Record, Started, Stopped, read_capture
 from eupnea.live.feed import Arrival
 from eupnea.live.monitor import Monitor
 from eupnea.live.roles import Role
+from eupnea.live.sensor_choice import unfinished_nights
 from eupnea.live.sensor_state import STDIN
 from eupnea.messages import Alert, Message, State
 from eupnea.night_view.view import view_concluded

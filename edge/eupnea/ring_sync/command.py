@@ -11,9 +11,9 @@ from rich.progress import Progress as Bars
 from rich.progress import TaskID
 
 from eupnea.errors import EupneaError
-from eupnea.live.asking import ask_at_terminal
-from eupnea.live.choosing import Chooser
 from eupnea.live.roles import MAIN, OXYGEN, has_own_role
+from eupnea.live.sensor_choice import SensorChooser
+from eupnea.live.sensor_prompt import ask_at_terminal
 from eupnea.ring_sync.importer import ImportedNight, import_pending
 from eupnea.ring_sync.spool import Spool
 from eupnea.settings import Settings
@@ -46,7 +46,7 @@ def sync(settings: Settings, clock: Clock, wait_s: float) -> tuple[list[Imported
 def _find(settings: Settings, clock: Clock, wait_s: float) -> Sensor:
     store, until_s = Store(settings.data_dir), time.monotonic() + wait_s
     named = [each for each in (settings.oximeter, settings.device) if each]
-    main = Chooser(MAIN, settings, store, clock)
+    main = SensorChooser(MAIN, settings, store, clock)
     log.info("Looking for the ring. %s", _WAKE_IT)
     while True:
         seen = scanning.scan(settings.adapter, named=named).sensors
@@ -54,7 +54,7 @@ def _find(settings: Settings, clock: Clock, wait_s: float) -> Sensor:
         known = [*filter(None, [main.expected()]), *filter(main.fits, seen)]
         is_other = any(not has_own_role(each) for each in known)
         wanted = settings.oximeter or (None if is_other else settings.device)
-        chooser = Chooser(OXYGEN, replace(settings, oximeter=wanted), store, clock)
+        chooser = SensorChooser(OXYGEN, replace(settings, oximeter=wanted), store, clock)
         for sensor in filter(chooser.fits, seen):
             if sensor.address in sensors_in_use(settings.data_dir):
                 raise BridgeError(

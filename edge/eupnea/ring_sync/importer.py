@@ -7,9 +7,9 @@ from dataclasses import astuple, dataclass, replace
 from eupnea.detector import Detector
 from eupnea.errors import ModelError, StoreError, UsageError
 from eupnea.inference.model import load_model
-from eupnea.live.choosing import Chooser, live_nights
 from eupnea.live.night import SEQ_SKIPPED, is_resumable, local_time, night_id
 from eupnea.live.roles import MAIN, OXYGEN, has_own_role, is_piped
+from eupnea.live.sensor_choice import SensorChooser, live_nights
 from eupnea.live.sensor_state import STDIN, stream_of
 from eupnea.messages import Alert, Message, Minute
 from eupnea.ring_sync.dating import spoken
@@ -78,9 +78,9 @@ def _read(entry: Entry) -> tuple[RingRecording, tuple[str, ...]]:
 class _Keeper:
     def __init__(self, settings: Settings, clock: Clock) -> None:
         self._settings, self._clock, self._store = settings, clock, Store(settings.data_dir)
-        self._main = Chooser(MAIN, settings, self._store, clock)
+        self._main = SensorChooser(MAIN, settings, self._store, clock)
         has_ring = (last := self._main.expected()) and has_own_role(last)
-        own = Chooser(OXYGEN, settings, self._store, clock) if settings.oximeter else None
+        own = SensorChooser(OXYGEN, settings, self._store, clock) if settings.oximeter else None
         self._rings = own or (self._main if has_ring else None)
 
     def may_keep(self, entry: Entry) -> bool:

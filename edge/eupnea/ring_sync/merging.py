@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from eupnea.live.choosing import live_nights, sensor_of
+from eupnea.live.sensor_choice import live_nights, sensor_of
 from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Oximetry, Samples, concatenate, shifted
 from eupnea.signals import SPO2
 from eupnea.sources.pulse_match import find_offset
@@ -14,7 +14,7 @@ from eupnea.sources.recording import split
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import interleaved
-from eupnea_bridge.identity import is_same
+from eupnea_bridge.same_sensor import is_same
 from eupnea_bridge.sensors import Sensor
 
 _LONGEST_BREAK_S, _LONGEST_NIGHT_S = 2 * 3600, 24 * 3600

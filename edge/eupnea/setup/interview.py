@@ -11,12 +11,12 @@ from urllib.parse import unquote, urlsplit
 
 from eupnea.doctor import checks
 from eupnea.errors import EupneaError, UsageError
-from eupnea.live.asking import describe_sensor
 from eupnea.live.roles import FETCH_SETTING, MAIN, ROLES, Role, has_own_role
+from eupnea.live.sensor_prompt import describe_sensor
 from eupnea.mqtt.broker import broker_from
 from eupnea.settings import Settings
 from eupnea.setup import preview
-from eupnea.web.guards import SHORTEST_TOKEN
+from eupnea.web.access import SHORTEST_TOKEN
 from eupnea_bridge import scanning
 from eupnea_bridge.errors import BridgeError
 from eupnea_bridge.sensors import KINDS, Sensor

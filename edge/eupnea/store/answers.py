@@ -16,7 +16,7 @@ from eupnea.errors import StoreError
 from eupnea.person.checklist import Checklist
 from eupnea.store.records import NightRow
 from eupnea.system.private_files import write_whole
-from eupnea_bridge.identity import is_same
+from eupnea_bridge.same_sensor import is_same
 
 FORMAT_VERSION = 1
 FILE_NAME = "answers.json"

@@ -13,7 +13,7 @@ from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database, reserve_log
 from eupnea.store.faults import hint_at, is_damage
 from eupnea.store.records import COLUMNS, NightRow, encode, kind_of
-from eupnea.store.rescue import Rescue, identity_of
+from eupnea.store.recovery.set_aside import Rescue, identity_of
 from eupnea.streams import Stream
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from werkzeug.exceptions import ClientDisconnected, HTTPException, MethodNotAllo
 
 from eupnea.errors import EupneaError, InputError, UsageError
 from eupnea.settings import Settings
-from eupnea.web import guards
-from eupnea.web.refusals import BusyError, TooLargeError
+from eupnea.web import access
+from eupnea.web.errors import BusyError, TooLargeError
 from eupnea.web.routes import Routes
 
 _HEADERS = {
@@ -39,7 +39,7 @@ class Application:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         request = Request(environ)
-        response = guards.at_the_door(request, self._host, self._token) or self._answer(request)
+        response = access.at_the_door(request, self._host, self._token) or self._answer(request)
         for name, value in _HEADERS.items():
             response.headers.setdefault(name, value)
         response.call_on_close(lambda: _drain(request))
@@ -49,7 +49,7 @@ class Application:
         routes = self._routes
         try:
             view, _ = routes.map.bind("").match(request.path, request.method)
-            if request.method == "POST" and not guards.may_change(
+            if request.method == "POST" and not access.may_change(
                 request, self._token, routes.site.form_key
             ):
                 return self._refusal(request, HTTPStatus.FORBIDDEN, _NOT_OURS)

@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.sansio.multipart import Data, Epilogue, Event, Field, File, MultipartDecoder, NeedData
 
 from eupnea.errors import UsageError
-from eupnea.web.refusals import TooLargeError
+from eupnea.web.errors import TooLargeError
 from eupnea.web.uploads import MOST_IN_FOLDER, file_name
 
 LARGEST_FORM_BYTES = 10_000

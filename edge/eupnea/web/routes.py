@@ -6,7 +6,7 @@ from werkzeug.routing import Map, Rule
 
 from eupnea.messages import State
 from eupnea.settings import Settings
-from eupnea.web.changes import Changes
+from eupnea.web.form_actions import FormActions
 from eupnea.web.site import Site
 from eupnea.web.views import Views
 
@@ -16,7 +16,7 @@ class Routes:
 
     def __init__(self, settings: Settings, latest_state: Callable[[], State | None]) -> None:
         self.site = site = Site(settings)
-        views, changes = Views(site, latest_state), Changes(site)
+        views, changes = Views(site, latest_state), FormActions(site)
         shown = {
             "/": views.home,
             "/live": views.live,

@@ -11,9 +11,9 @@ from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 from eupnea.errors import EupneaError, UsageError
 from eupnea.messages import State
 from eupnea.settings import Settings
+from eupnea.web.access import SHORTEST_TOKEN, is_loopback
 from eupnea.web.application import Application
-from eupnea.web.guards import SHORTEST_TOKEN, is_loopback
-from eupnea.web.intake import Intake
+from eupnea.web.request_limits import RequestLimiter
 from eupnea.web.routes import Routes
 from eupnea.web.upload_folder import remove_abandoned
 
@@ -27,7 +27,7 @@ class _Handler(WSGIRequestHandler):
     def setup(self) -> None:
         super().setup()
         self.rfile.close()
-        self.rfile = self._intake = Intake(self.connection)
+        self.rfile = self._intake = RequestLimiter(self.connection)
 
     def parse_request(self) -> bool:
         if is_sound := super().parse_request():

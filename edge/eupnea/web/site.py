@@ -12,9 +12,9 @@ from eupnea.presentation.html import render
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
-from eupnea.web.children import Children
 from eupnea.web.uploads import Uploads
-from eupnea.web.workers import Workers
+from eupnea.web.workers.launcher import ProcessLauncher
+from eupnea.web.workers.pool import WorkerPool
 
 Query = Mapping[str, str]
 
@@ -22,11 +22,13 @@ Query = Mapping[str, str]
 class Site:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.store = settings, Store(settings.data_dir)
-        self._children = children = Children()
+        self._children = children = ProcessLauncher()
         self.uploads = Uploads(settings, children)
         # Apart, so that no slow download holds up a page.
-        self.viewers = Workers(children, 1, "Another night is being drawn. Try again.")
-        self.exporters = Workers(children, 2, "Other downloads are running. Try again after them.")
+        self.viewers = WorkerPool(children, 1, "Another night is being drawn. Try again.")
+        self.exporters = WorkerPool(
+            children, 2, "Other downloads are running. Try again after them."
+        )
         self.form_key = secrets.token_urlsafe(16)
         """The CSRF token in each of our forms. Another site can't read it, and so can't send it."""
 

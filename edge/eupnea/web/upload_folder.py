@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import gettempdir, mkdtemp
 
-from eupnea.web.refusals import BusyError
+from eupnea.web.errors import BusyError
 
 _PREFIX = "eupnea-upload-"
 _ROOM_FOR_TONIGHT_BYTES = 200 * 10**6

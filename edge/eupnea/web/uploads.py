@@ -17,9 +17,9 @@ from eupnea.settings import Settings
 from eupnea.store.answers import save_checklist
 from eupnea.store.copying import copy_night
 from eupnea.store.reader import Store
-from eupnea.web.children import LARGEST_FILE_BYTES, Children
-from eupnea.web.refusals import BusyError
+from eupnea.web.errors import BusyError
 from eupnea.web.upload_folder import UploadFolder
+from eupnea.web.workers.launcher import LARGEST_FILE_BYTES, ProcessLauncher
 from eupnea_bridge.text import printable
 
 LARGEST_BYTES = 200 * 10**6
@@ -57,7 +57,7 @@ class _Upload(NamedTuple):
 class Uploads:
     """Scores uploaded nights, and keeps each in a temporary store for a while."""
 
-    def __init__(self, settings: Settings, children: Children) -> None:
+    def __init__(self, settings: Settings, children: ProcessLauncher) -> None:
         self._settings, self._children, self._scoring = settings, children, threading.Lock()
         self._arriving: set[UploadFolder] = set()
         self._folders: dict[str, _Upload] = {}

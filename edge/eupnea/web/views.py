@@ -19,8 +19,9 @@ from eupnea.person.tags import SUGGESTED
 from eupnea.presentation.html import render, render_span
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.records import NightRow
-from eupnea.web import jobs, uploads
+from eupnea.web import uploads
 from eupnea.web.site import Query, Site, content, naming, query_of
+from eupnea.web.workers import tasks
 from eupnea.wording import UNSCORED
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class Views:
         longest_s = max(int(row.reached_s), _SHORTEST_SPAN_S)
         span = min(max(_whole(query, "span", 180), _SHORTEST_SPAN_S), longest_s)
         page = self._site.viewers.run(
-            jobs.night_page,
+            tasks.night_page,
             store,
             row,
             form_key=self._site.form_key,
@@ -92,7 +93,7 @@ class Views:
         else:
             store, row = site.find(query)
             served = self._served(query, row, f"/night?{urlencode(naming(query, row))}")
-            report = b"".join(site.viewers.run(jobs.report, store, row, site.settings, served))
+            report = b"".join(site.viewers.run(tasks.report, store, row, site.settings, served))
             name = file_name_for(row.id, ".html")
         return content(report, saved_as=None if served else name)
 
@@ -107,7 +108,7 @@ class Views:
         table = None if query.get("format") == "edf" else query.get("table", TABLES[0])
         if table and table not in TABLES:
             raise UsageError(f"no table {table!r}; choose from {', '.join(TABLES)}")
-        blocks = self._site.exporters.run(jobs.export, store, row, self._site.settings, table)
+        blocks = self._site.exporters.run(tasks.export, store, row, self._site.settings, table)
         response = content(
             chain([next(blocks)], _broken_off_on_failure(blocks)),  # a refusal comes first
             "text/csv" if table else "application/octet-stream",

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
-from eupnea_bridge import advice
+from eupnea_bridge import troubleshooting
 from eupnea_bridge.errors import BridgeError, PacketError
 from eupnea_bridge.readings import Notice
 from eupnea_bridge.session import FAILURES, Session
@@ -105,7 +105,9 @@ class Accelerometer:
         self._command, self._due_s = None, inf
         self._failures += self._awaits_frame
         if self._awaits_frame and self._failures == _ASKED_AT_ONCE:
-            session.emit(Notice(f"The accelerometer sends nothing. {_GOING_ON} {advice.PAIRING}"))
+            session.emit(
+                Notice(f"The accelerometer sends nothing. {_GOING_ON} {troubleshooting.PAIRING}")
+            )
         self._awaits_frame = False
         if session.has(CONTROL):
             doublings = min(self._failures - _ASKED_AT_ONCE, _MOST_DOUBLINGS)
@@ -124,8 +126,12 @@ class Accelerometer:
             try:
                 await self._request(session)
             except FAILURES as error:
-                cause = "No answer." if isinstance(error, TimeoutError) else advice.explain(error)
-                hint = "" if advice.PAIRING in cause else f" {advice.PAIRING}"
+                cause = (
+                    "No answer."
+                    if isinstance(error, TimeoutError)
+                    else troubleshooting.explain(error)
+                )
+                hint = "" if troubleshooting.PAIRING in cause else f" {troubleshooting.PAIRING}"
                 session.emit(Notice(f"The accelerometer was refused. {cause}{hint} {_GOING_ON}"))
             return
         worn = session.clock.steady_s() - session.worn_s < _OFF_AFTER_S

@@ -6,7 +6,7 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Beats, Floats, Samples
-from eupnea.sources.files.columns.scanning import Pass, record
+from eupnea.sources.files.columns.scanning import ScanResult, record
 from eupnea.sources.files.guessing import from_values
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.text.table import Table
@@ -40,7 +40,7 @@ def read_beat_times(table: Table, request: Request, column: int) -> Recording:
             "ms. If they are the beats' sample numbers, give --signal rr and --rate HZ."
         )
 
-    def read(found: Pass) -> Iterator[Samples]:
+    def read(found: ScanResult) -> Iterator[Samples]:
         clock, steps, last_s = TimeColumn(table.sampled(column), scale=scale), ClockSteps(), np.nan
         for block in table.blocks([column]):
             times_s = steps.steady(clock.seconds(block.columns[0]), usual * scale)

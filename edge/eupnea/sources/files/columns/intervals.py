@@ -9,7 +9,7 @@ import numpy as np
 from eupnea.samples import Beats, Floats, Samples
 from eupnea.sources.files.columns.interval_cells import one_each, spill_columns, with_spilt
 from eupnea.sources.files.columns.interval_units import PER_SECOND, find_timing, sums_by_row
-from eupnea.sources.files.columns.scanning import Pass, record
+from eupnea.sources.files.columns.scanning import ScanResult, record
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.text.cells import to_numbers
 from eupnea.sources.files.text.table import Block, Table
@@ -47,7 +47,7 @@ def read_intervals(
     dates = date_column(table)
     fixed_decimals = {len(re.sub(r"^\d*", "", cell)) for cell in table.sampled(column)[:-1] if cell}
 
-    def read(found: Pass) -> Iterator[Samples]:
+    def read(found: ScanResult) -> Iterator[Samples]:
         clock = None
         if time is not None and scale:
             day = table.sampled(dates)[0] if dates is not None else ""

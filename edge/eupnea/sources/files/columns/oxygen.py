@@ -9,7 +9,7 @@ from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import oxygen_readings, watch_exports
 from eupnea.sources.files.columns.oximeter_columns import pulse_beside
-from eupnea.sources.files.columns.scanning import Pass, remark_on_skipped
+from eupnea.sources.files.columns.scanning import ScanResult, remark_on_skipped
 from eupnea.sources.files.columns.waves import counts_rows, find_timing
 from eupnea.sources.files.guessing.from_names import check_rate, rate_fits
 from eupnea.sources.files.request import Request, check_length
@@ -110,7 +110,7 @@ def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]
             found.add(wave[np.isfinite(wave.values)] if step_rows else wave)
     if skipped > rows / 2:
         raise InputError(f"{table.path}: {skipped} of {rows} rows have no time")
-    dated = Pass(start=table.start)
+    dated = ScanResult(start=table.start)
     if time is not None:
         dated.take_clock(clock, steps)
     if held_s := _held_for_s(percents.whole()):

@@ -18,7 +18,7 @@ _LARGE_SHARE = 0.02
 
 
 @dataclass
-class Pass:
+class ScanResult:
     """What one pass over a table learns besides the samples."""
 
     rows: int = 0
@@ -45,14 +45,14 @@ def remark_on_skipped(skipped: int, rows: int) -> tuple[str, ...]:
 
 def record(
     table: Table,
-    read: Callable[[Pass], Iterator[Samples]],
+    read: Callable[[ScanResult], Iterator[Samples]],
     *,
     format: str,
     signal: str,
     unit: str,
     channel: str | None = None,
 ) -> Recording:
-    found, kept, count = Pass(), [], 0
+    found, kept, count = ScanResult(), [], 0
     for samples in read(found):
         count += len(samples.times_s)
         found.end_s = max(found.end_s, end_of(samples))
@@ -67,7 +67,7 @@ def record(
         kept.clear()
 
     def chunks() -> Iterator[Chunk]:
-        for samples in kept or read(Pass()):
+        for samples in kept or read(ScanResult()):
             yield from split(samples)
         yield Tick(found.end_s)
 

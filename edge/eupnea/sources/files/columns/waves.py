@@ -10,7 +10,7 @@ from eupnea.errors import InputError
 from eupnea.samples import SAMPLE_TYPES, Motion, Samples, Wave
 from eupnea.signals import SIGNALS
 from eupnea.sources.files import oxygen_readings
-from eupnea.sources.files.columns.scanning import Pass, record
+from eupnea.sources.files.columns.scanning import ScanResult, record
 from eupnea.sources.files.guessing.from_names import check_rate, rate_fits
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.text.cells import to_numbers, ungrouper
@@ -55,7 +55,7 @@ def read_wave(
     has_axes = SAMPLE_TYPES[signal] is Motion
     gain = _to_milli_g(table, values) if has_axes else 1
 
-    def read(found: Pass) -> Iterator[Samples]:
+    def read(found: ScanResult) -> Iterator[Samples]:
         clock = (
             None
             if time is None

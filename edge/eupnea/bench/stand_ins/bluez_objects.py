@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from dbus_fast import Variant
 
-from eupnea.bench.devices import Device
+from eupnea.bench.stand_ins.devices import Device
 
 HCI0 = "/org/bluez/hci0"
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from dbus_fast import Message, MessageType
 from dbus_fast.aio import MessageBus
 
-from eupnea.bench import bluez_objects as objects
-from eupnea.bench.bluez_objects import ADAPTER, CHARACTERISTIC, DEVICE, HCI0, path_of
-from eupnea.bench.devices import Device, Refusal
+from eupnea.bench.stand_ins import bluez_objects as objects
+from eupnea.bench.stand_ins.bluez_objects import ADAPTER, CHARACTERISTIC, DEVICE, HCI0, path_of
+from eupnea.bench.stand_ins.devices import Device, Refusal
 
 _BUS_CONFIG = """<busconfig><listen>unix:abstract=eupnea-test-{}</listen><policy context="default">
 <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""

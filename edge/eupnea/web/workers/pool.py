@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import IO, ParamSpec, cast
 
 from eupnea.errors import EupneaError
-from eupnea.web.children import Child, Children
-from eupnea.web.refusals import BusyError
+from eupnea.web.errors import BusyError
+from eupnea.web.workers.launcher import Child, ProcessLauncher
 
 Arguments = ParamSpec("Arguments")
 # Long enough for the next tap on a chart, as a Pi takes seconds to start one.
@@ -20,10 +20,10 @@ _PATIENCE_S = 30
 _NICENESS = 10  # behind the night, and ahead of a scorer
 
 
-class Workers:
+class WorkerPool:
     """At most `count` workers, each started when it is needed."""
 
-    def __init__(self, children: Children, count: int, busy: str) -> None:
+    def __init__(self, children: ProcessLauncher, count: int, busy: str) -> None:
         self._children, self._busy = children, busy
         self._places, self._lock = threading.Semaphore(count), threading.Lock()
         self._idle: list[tuple[Child, float]] = []

@@ -10,8 +10,8 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from eupnea.store import salvage
 from eupnea.store.database import FILE_NAME, open_database
+from eupnea.store.recovery import salvage
 
 log = logging.getLogger(__name__)
 _UNFINISHED = ".salvaging"

@@ -34,7 +34,7 @@ class _Paced(io.RawIOBase):
         return count
 
 
-class Intake(io.BufferedReader):
+class RequestLimiter(io.BufferedReader):
     """One request, as the HTTP server reads it."""
 
     def __init__(self, connection: socket.socket) -> None:

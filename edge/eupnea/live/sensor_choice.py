@@ -14,9 +14,9 @@ from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.identifying import unsupported
-from eupnea_bridge.identity import is_same
+from eupnea_bridge.probe_services import unsupported
 from eupnea_bridge.readings import Link, LinkChange
+from eupnea_bridge.same_sensor import is_same
 from eupnea_bridge.sensors import KINDS, Sensor, recognise
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class Hold(Enum):
     KEPT = auto()
 
 
-class Chooser:
+class SensorChooser:
     def __init__(self, role: Role, settings: Settings, store: Store, clock: Clock) -> None:
         self.role, self._store, self._clock = role, store, clock
         self._wanted, self._hold = role.wanted(settings) or "", Hold.SEEKING

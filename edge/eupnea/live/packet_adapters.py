@@ -12,7 +12,7 @@ from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave, concatenate, 
 from eupnea.scoring.breathing.scorer import BreathScorer
 from eupnea.scoring.scorer import Scorer
 from eupnea.signals import ACC, BELT, RR, SPO2
-from eupnea_bridge.plausibility import IntervalCheck, Repeats, is_filler
+from eupnea_bridge.interval_checks import IntervalCheck, Repeats, is_filler
 from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats, Packet, Saturation
 from eupnea_bridge.timing import Timeline
 
@@ -32,7 +32,7 @@ class Taken:
     """When a night would begin, if these samples are reason to begin one."""
 
 
-class Intake(Generic[Taking]):
+class PacketAdapter(Generic[Taking]):
     """Takes one stream's packets. The defaults suit a signal that can't tell whether it is worn."""
 
     def __init__(self, *, may_run_ahead: bool = False) -> None:
@@ -54,13 +54,13 @@ class Intake(Generic[Taking]):
         pass
 
 
-class MotionIntake(Intake[Acceleration]):
+class MotionAdapter(PacketAdapter[Acceleration]):
     def take(self, packet: Acceleration) -> Taken:
         times = self._timeline.place(packet.arrival_s, [1 / packet.rate_hz] * len(packet.milli_g))
         return Taken([Motion(np.array(times), np.array(packet.milli_g, float))])
 
 
-class OxygenIntake(Intake[Saturation]):
+class OxygenAdapter(PacketAdapter[Saturation]):
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
         self._has_reading = False
@@ -75,7 +75,7 @@ class OxygenIntake(Intake[Saturation]):
         return self._has_reading
 
 
-class BeatIntake(Intake[Heartbeats]):
+class BeatAdapter(PacketAdapter[Heartbeats]):
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
         self._check, self._repeats, self._worn = IntervalCheck(), Repeats(), False
@@ -102,7 +102,7 @@ class BeatIntake(Intake[Heartbeats]):
         return self._worn
 
 
-class BeltIntake(Intake[BeltSamples]):
+class BeltAdapter(PacketAdapter[BeltSamples]):
     """A belt on the bedside table goes on sending, so only a front end can tell if it is worn.
 
     During a night that is the scorer's. Between nights the intake runs one itself.
@@ -172,9 +172,9 @@ class BeltIntake(Intake[BeltSamples]):
         return self._known_worn_s > known_s
 
 
-INTAKES: dict[str, type[Intake[Any]]] = {
-    RR.name: BeatIntake,
-    BELT.name: BeltIntake,
-    ACC.name: MotionIntake,
-    SPO2.name: OxygenIntake,
+PACKET_ADAPTERS: dict[str, type[PacketAdapter[Any]]] = {
+    RR.name: BeatAdapter,
+    BELT.name: BeltAdapter,
+    ACC.name: MotionAdapter,
+    SPO2.name: OxygenAdapter,
 }

@@ -1,6 +1,7 @@
 """Runs a module behind the live night: for the processor, for memory, and for the disk.
 
-`python -m eupnea.web.meek PARENT NICENESS MEMORY_BYTES FILE_BYTES MODULE [ARGUMENT]...`
+    python -m eupnea.web.workers.limited_process \\
+        PARENT NICENESS MEMORY_BYTES FILE_BYTES MODULE [ARGUMENT]...
 """
 
 import os

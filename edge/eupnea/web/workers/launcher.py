@@ -7,8 +7,8 @@ import sys
 import threading
 from typing import Any, TypeAlias
 
-from eupnea.web import meek
-from eupnea.web.refusals import BusyError, TooLargeError
+from eupnea.web.errors import BusyError, TooLargeError
+from eupnea.web.workers import limited_process
 
 Child: TypeAlias = subprocess.Popen[bytes]
 MOST_MEMORY_BYTES = 300 * 10**6
@@ -16,10 +16,10 @@ LARGEST_FILE_BYTES = 10**9
 # The limit leaves out the libraries' code, which is resident too.
 _CODE_BYTES = 20 * 10**6
 # The kernel kills for want of memory, and a library that is refused some may abort or crash.
-_STARVED = (meek.OUT_OF_MEMORY, -signal.SIGKILL, -signal.SIGABRT, -signal.SIGSEGV)
+_STARVED = (limited_process.OUT_OF_MEMORY, -signal.SIGKILL, -signal.SIGABRT, -signal.SIGSEGV)
 
 
-class Children:
+class ProcessLauncher:
     def __init__(self) -> None:
         self._running: list[Child] = []
         self._lock, self._is_closed = threading.Lock(), False
@@ -41,7 +41,7 @@ class Children:
         with self._lock:
             self._check_open()
             child = subprocess.Popen(
-                [sys.executable, "-P", "-m", meek.__name__, *limits, *command],
+                [sys.executable, "-P", "-m", limited_process.__name__, *limits, *command],
                 env=environment,
                 process_group=0,  # after Ctrl-C a scorer would pass part of a night for the whole
                 **options,

@@ -10,11 +10,11 @@ from eupnea.store.answers import save_checklist
 from eupnea.store.locks import check_not_recording
 from eupnea.store.tagging import change_tags, mark_treatments
 from eupnea.web import forms, uploads
-from eupnea.web.guards import see_other
+from eupnea.web.access import see_other
 from eupnea.web.site import Site, naming
 
 
-class Changes:
+class FormActions:
     def __init__(self, site: Site) -> None:
         self._site, self._store, self._uploads = site, site.store, site.uploads
 

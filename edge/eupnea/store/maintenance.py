@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from eupnea.errors import DamagedStoreError, StoreError
 from eupnea.store.reader import Store
-from eupnea.store.rescue import identity_of
+from eupnea.store.recovery.set_aside import identity_of
 from eupnea.store.writer import StoreWriter
-from eupnea_bridge.identity import is_same
+from eupnea_bridge.same_sensor import is_same
 from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
