@@ -8,7 +8,6 @@ import numpy as np
 
 from eupnea.errors import InputError, ModelError, UsageError
 from eupnea.inference.model import Model, load_model
-from eupnea.judgement.summary import summarise
 from eupnea.messages import Body, Envelope, Event, Message, Minute, State
 from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
@@ -17,6 +16,7 @@ from eupnea.scoring.episodes import Episodes
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.signals import DEFAULT, signal_named
 from eupnea.streams import StreamAligner
+from eupnea.summary import summarise
 
 LONGEST_STREAM_S = 62 * 86400
 

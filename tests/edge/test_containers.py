@@ -11,9 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea import Oximetry, read_recording, wording
+from eupnea import Oximetry, read_recording
 from eupnea.errors import InputError
 from eupnea.presentation.sentences import advice
+from eupnea.presentation.sentences.results import explanation, headline, result_of
 from eupnea.sources.files.containers import archive
 from eupnea.sources.files.containers.listing import check_unpacked_size, list_nights
 from eupnea.sources.multi_file import read_night
@@ -225,12 +226,12 @@ def test_a_treated_night_is_worded_so(tmp_path):
     calm = summary_of(read_night(tmp_path))
     short = summary_of(read_night(imports.write_card(tmp_path / "card") / "DATALOG/20240213"))
     assert calm.verdict == "not_elevated"
-    assert wording.headline(calm).startswith("Under treatment: no signs")
+    assert headline(calm).startswith("Under treatment: no signs")
     assert advice.next_steps(calm).startswith("Go on with the treatment")
-    assert wording.result_of(calm) == "not elevated, treated"
-    assert "The machine was off" in wording.explanation(short)
+    assert result_of(calm) == "not elevated, treated"
+    assert "The machine was off" in explanation(short)
     for summary in (calm, short):
-        assert "says nothing of sleep without" in (said := wording.explanation(summary))
+        assert "says nothing of sleep without" in (said := explanation(summary))
         assert not {"belt", "battery", "receiver"} & set(said.replace(",", "").split())
 
 

@@ -6,9 +6,11 @@ import jinja2
 import numpy as np
 import pytest
 
-from eupnea import Beats, read_recording, wording
+from eupnea import Beats, read_recording
 from eupnea.messages import Envelope, State
 from eupnea.mqtt.home_assistant import discovery_for
+from eupnea.presentation.sentences.findings import FINDINGS
+from eupnea.presentation.sentences.results import HEADLINES
 from eupnea.settings import Settings
 from tests.support.clocks import SetClock
 from tests.support.command import messages, of_type, run
@@ -83,7 +85,7 @@ def test_a_finding_stands_first_on_every_screen(cases, tmp_path):
     night = cases / "nights/slow_pulse.csv.gz"
     shown = run("replay", night, "--save", "--report", report, *store).stdout
     for text in (shown, report.read_text()):
-        assert text.index("A slow pulse") < text.index(wording.HEADLINES["not_elevated"])
+        assert text.index("A slow pulse") < text.index(HEADLINES["not_elevated"])
         assert text.count("heart block") == 1
     assert "! slow pulse, not elevated" in run("nights", *store).stdout
     assert kinds(messages("nights", *store)[0]["findings"]) == ["slow_pulse"]
@@ -106,7 +108,7 @@ def test_home_assistant_has_a_sensor_for_each_finding_with_its_advice():
     def render(kind, template):
         return jinja2.Template(entities[f"finding_{kind}"][template]).render(value_json=sent)
 
-    states = {kind: render(kind, "value_template") for kind in wording.FINDINGS}
-    assert states == dict.fromkeys(wording.FINDINGS, "OFF") | {"slow_pulse": "ON"}
+    states = {kind: render(kind, "value_template") for kind in FINDINGS}
+    assert states == dict.fromkeys(FINDINGS, "OFF") | {"slow_pulse": "ON"}
     attributes = json.loads(render("slow_pulse", "json_attributes_template"))
     assert attributes == {"text": 'See a "doctor".'}

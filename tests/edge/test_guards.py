@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eupnea import Beats, Motion, load_model, read_recording
-from eupnea.judgement.beats import interval_around
+from eupnea.judgement.opinions.beats import interval_around
 from eupnea.scoring.tally import Tally
 from eupnea_training.beats import augment
 from tests.support.command import of_type

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from eupnea.history.night_history import NightHistory
 from eupnea.history.pooling import pool
 from eupnea.history.stored_recording import StoredRecording
-from eupnea.judgement.summary import summarise
 from eupnea.scoring.evidence import NightEvidence
 from eupnea.store.records import NightRow
+from eupnea.summary import summarise
 from tests.support.command import messages, run
 from tests.support.evidence import beats, breathing, judged, oxygen, tally_of
 

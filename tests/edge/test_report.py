@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eupnea import Beats, Oximetry, wording
+from eupnea import Beats, Oximetry
 from eupnea.errors import InputError
 from eupnea.live_run.web_demo import simulated_night
 from eupnea.night_view.view import view_stored
@@ -16,6 +16,8 @@ from eupnea.person.checklist import CONDITIONS, SYMPTOMS, Checklist
 from eupnea.presentation.html import excerpts, render_report, scales
 from eupnea.presentation.html.error_rates import Rate
 from eupnea.presentation.sentences import advice
+from eupnea.presentation.sentences.notices import STRETCH, UNFINISHED
+from eupnea.presentation.sentences.results import explanation, headline
 from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sources.multi_file import read_night
@@ -53,9 +55,9 @@ def test_it_reads_in_the_order_of_a_sleep_tests_report(sick):
 def test_two_signals_give_one_as_ratio_and_no_stretch_reads_as_a_pause(sick):
     text = text_of(sick)
     assert re.findall(r"(\d+%) of (?:sleep|the time)", text) == [f"{sick.summary.as_ratio:.0%}"]
-    assert "stretches with signs of apnea" in text and wording.STRETCH in text
+    assert "stretches with signs of apnea" in text and STRETCH in text
     stored = replace(sick.summary, reasons=["Oxygen: 9% looked like apnea (the AS ratio)."])
-    assert "AS ratio" not in wording.explanation(stored)
+    assert "AS ratio" not in explanation(stored)
 
 
 @pytest.mark.parametrize(
@@ -139,13 +141,13 @@ def test_a_night_that_is_likely_moderate_always_warns_of_driving(sick, treated, 
     summary = summary if is_low else replace(summary, findings=[], oxygen=None)
     steps = advice.next_steps(summary, treated=treated)
     assert "Don't drive" in steps and ("at once" in steps) == is_low
-    assert "neither shown nor ruled out" in wording.headline(summary)
+    assert "neither shown nor ruled out" in headline(summary)
 
 
 def test_a_night_without_a_result_or_an_end_says_so_beside_its_figures(sick):
     summary = replace(sick.summary, verdict="inconclusive", ahi_estimate=None, ahi_interval=None)
     text = text_of(replace(sick, results=replace(sick.results, summary=summary), is_finished=False))
-    assert re.search(r"AS ratio \d+% not to be relied on", text) and wording.UNFINISHED in text
+    assert re.search(r"AS ratio \d+% not to be relied on", text) and UNFINISHED in text
 
 
 @pytest.mark.parametrize(("blocks", "left"), [([], [b"older"]), ([b"part"], [])])

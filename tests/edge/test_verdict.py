@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea import load_model, wording
+from eupnea import load_model
 from eupnea.frontend.breathing.frames import BreathFrame
-from eupnea.judgement.beats import interval_around, verdict_on
+from eupnea.judgement.ahi_classes import severity_of
+from eupnea.judgement.opinions.beats import interval_around, verdict_on
+from eupnea.presentation.sentences.results import HEADLINES, headline
 from eupnea.scoring.breathing.events import BreathEvents
 from eupnea.scoring.breathing.possible_events import PossibleEvents
 from tests.support.command import messages, run
@@ -112,8 +114,8 @@ def test_the_verdict_and_the_class_follow_from_the_estimate(signals):
     expected = "elevated" if low >= 15 else "not_elevated" if high < 15 else "borderline"
     assert kind_of(summary) == expected
     if not summary.borderline:
-        assert summary.severity == wording.severity_of(summary.ahi_estimate)
-        assert summary.severity in wording.headline(summary)
+        assert summary.severity == severity_of(summary.ahi_estimate)
+        assert summary.severity in headline(summary)
     if any(judged(each).verdict == "elevated" for each in signals):
         assert summary.verdict != "not_elevated"
 
@@ -146,14 +148,14 @@ def test_alone_each_signal_rules_out_no_more_readily_than_its_limits(rate, perce
 def test_nights_by_the_shipped_cards(signals, kind, words):
     summary = judged(*signals)
     assert kind_of(summary) == kind
-    assert words in wording.headline(summary)
+    assert words in headline(summary)
 
 
 def test_softened_beats_stay_within_the_range_and_are_not_called_mild():
     strap = beats(tally_of(400, 300))
     summary = judged(strap, oxygen(5, 0))
     assert summary.ahi_interval[1] >= judged(strap).ahi_estimate
-    assert "mild" not in wording.headline(summary) + " ".join(summary.reasons)
+    assert "mild" not in headline(summary) + " ".join(summary.reasons)
 
 
 def test_a_second_signal_that_agrees_narrows_the_range():
@@ -198,7 +200,7 @@ def test_a_pacemaker_withholds_the_verdict_from_beats(tmp_path, monkeypatch, sev
     assert (paced[-1]["verdict"], paced[-1]["borderline"]) == ("inconclusive", False)
     monkeypatch.setenv("EUPNEA_PACEMAKER", "true")
     shown = run("replay", night).stdout
-    assert "pacemaker" in shown and wording.HEADLINES["inconclusive"] in shown
+    assert "pacemaker" in shown and HEADLINES["inconclusive"] in shown
 
 
 def test_a_pacemaker_does_not_withhold_a_belts_verdict(monkeypatch):

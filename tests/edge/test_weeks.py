@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eupnea import Detector, wording
+from eupnea import Detector
 from eupnea.errors import UsageError
 from eupnea.history.comparisons import compare
 from eupnea.history.night_history import NightHistory
 from eupnea.history.stored_recording import StoredRecording
 from eupnea.person.tags import tidied, treatments
 from eupnea.presentation.sentences import dates
+from eupnea.presentation.sentences.notices import TREATED_NIGHTS
 from eupnea.store.records import NightRow
 from tests.support.streams import simulated
 
@@ -101,7 +102,7 @@ def test_the_worse_of_treated_and_untreated_nights_leads():
     assert (failing.verdict, failing.treated) == ("elevated", True)
     assert "without treatment: 2 not elevated" in failing.advice
     assert weeks(*[(0.01, ["CPAP"])] * 2, (0.5,)).together.elevated == 1
-    assert wording.TREATED_NIGHTS in weeks(*[(0.01, ["CPAP"])] * 2).together.advice
+    assert TREATED_NIGHTS in weeks(*[(0.01, ["CPAP"])] * 2).together.advice
 
 
 @pytest.mark.parametrize("ratios", [[0.5] * 14 + [0.01] * 5, [0.01] * 14 + [0.5] * 5])

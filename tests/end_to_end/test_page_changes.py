@@ -11,8 +11,9 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 
-from eupnea import wording
 from eupnea.live_run.web_demo import simulated_night
+from eupnea.presentation.sentences.notices import UNREVIEWED
+from eupnea.presentation.sentences.results import HEADLINES, RESULTS
 from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
@@ -80,14 +81,14 @@ def test_from_an_upload_to_its_report(page, port, store, tmp_path):
     look(page, tmp_path / "add")
     page.tap("text=Score it")
     page.wait_for_selector("text=It is not kept yet")
-    assert wording.HEADLINES["elevated"] in page.inner_text("body")
+    assert HEADLINES["elevated"] in page.inner_text("body")
     assert (MARKUP in page.inner_text("body"), page.locator("img").count()) == (True, 0)
     look(page, tmp_path / "uploaded")
 
     page.tap("text=Report for a doctor")
     page.wait_for_selector("text=Name")
     pages, text = printed(page, tmp_path / "report.pdf")
-    assert pages <= 2 and wording.UNREVIEWED in text and "ODI3" in text
+    assert pages <= 2 and UNREVIEWED in text and "ODI3" in text
     assert not re.search(r"not_elevated|\brr\b(?!-)|model-labelled", text)
     assert len(store.nights()) == 6
 
@@ -155,7 +156,7 @@ def test_the_checklist_changes_the_advice_after_a_calm_night(page, port, store, 
     list(decisions(detector_for(calm, Settings(), calm.name), calm.chunks(), store))
     run("report", "--data-dir", store.data_dir, "--out", blank := tmp_path / "blank.html")
     page.goto(blank.as_uri())
-    assert wording.HEADLINES["not_elevated"] in (before := page.inner_text(".verdict"))
+    assert HEADLINES["not_elevated"] in (before := page.inner_text(".verdict"))
     page.check("[name=pauses][value=yes]")
     assert "does not rule out" not in before and "does not rule out" in page.inner_text(".verdict")
 
@@ -228,8 +229,8 @@ def test_the_count_of_nights_is_that_of_the_bars_under_it(page, port, store):
     change_tags(store, store.nights()[1].id, add=["CPAP"])
     page.goto(f"http://127.0.0.1:{port}/")
     said = re.search(r"Pooled from 5 nights.*?: (.*?)\.", page.inner_text("main"))[1]
-    counts = {k: page.locator(f".bar.{k}:not(.pale)").count() for k in wording.RESULTS}
-    assert said == ", ".join(f"{n} {wording.RESULTS[k]}" for k, n in counts.items() if n)
+    counts = {k: page.locator(f".bar.{k}:not(.pale)").count() for k in RESULTS}
+    assert said == ", ".join(f"{n} {RESULTS[k]}" for k, n in counts.items() if n)
     assert page.locator(".bar.pale").count() == 1
 
 

@@ -11,12 +11,12 @@ import pyedflib
 import pytest
 
 from eupnea.bench.stand_ins.devices import Strap, heart_rate_packet
+from eupnea.presentation.sentences.results import HEADLINES
 from eupnea.replay.playback import decisions, detector_for
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store
 from eupnea.web.access import answers_to
-from eupnea.wording import HEADLINES
 from eupnea_training.belt.shallow import shallow_night
 from tests.support.browsing import MARKUP, look, port_of, printed, serious_faults
 from tests.support.command import Running, refusal, run, wait_for

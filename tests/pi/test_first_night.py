@@ -13,8 +13,8 @@ import pytest
 
 from eupnea.bench.long_ecg import write_ecg
 from eupnea.bench.stand_ins.devices import Strap
+from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.sources.simulate import simulate_oxygen
-from eupnea.wording import DISCLAIMER
 from tests.support.command import messages, of_type, wait_for
 from tests.support.live import results
 from tests.support.streams import joined

@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import cache
 
 from eupnea import load_model
-from eupnea.judgement.summary import summarise
 from eupnea.scoring.evidence import BeatEvidence, BreathEvidence, NightEvidence, OxygenEvidence
 from eupnea.scoring.tally import Tally
 from eupnea.signals import SIGNALS
+from eupnea.summary import summarise
 
 
 @cache

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from eupnea.judgement.beats import interval_around, verdict_on
+from eupnea.judgement.opinions.beats import interval_around, verdict_on
 from eupnea_training.beats import night_selection
 
 

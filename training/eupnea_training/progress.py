@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress
 
-from eupnea.wording import format_duration
+from eupnea.presentation.sentences.numbers import format_duration
 
 log = logging.getLogger("eupnea.training")
 _LINE_EVERY_S = 60

@@ -49,8 +49,10 @@ def _delete(store: "Store", names: list[str]) -> None:
 def _compare(store: "Store", *, json: bool) -> None:
     from dataclasses import asdict
 
-    from eupnea import wording
     from eupnea.history.night_history import NightHistory
+    from eupnea.presentation.sentences.labels import LEGEND
+    from eupnea.presentation.sentences.notices import AS_RATIO
+    from eupnea.presentation.sentences.numbers import format_duration
     from eupnea.presentation.terminal.tables import print_comparisons
 
     weeks = NightHistory.of(store)
@@ -60,18 +62,20 @@ def _compare(store: "Store", *, json: bool) -> None:
         lines += [dict(zip(names, ("position", *each), strict=True)) for each in weeks.positions]
         print("".join(f"{json_module.dumps(line)}\n" for line in lines), end="")
         return
-    print(wording.AS_RATIO if weeks.comparisons else "No tags yet: `eupnea tag last alcohol`.")
+    print(AS_RATIO if weeks.comparisons else "No tags yet: `eupnea tag last alcohol`.")
     print_comparisons(weeks.comparisons)
     for position, minutes, share in weeks.positions:
-        length = wording.format_duration(60 * minutes)
-        print(f"{wording.LEGEND[position].capitalize()}: signs of apnea in {share:.0%} of {length}")
+        length = format_duration(60 * minutes)
+        print(f"{LEGEND[position].capitalize()}: signs of apnea in {share:.0%} of {length}")
 
 
 def _list(store: "Store", *, json: bool) -> None:
-    from eupnea import wording
     from eupnea.history.night_history import NightHistory
     from eupnea.history.pooling import RULE
     from eupnea.presentation.sentences.advice import on_checklist
+    from eupnea.presentation.sentences.findings import FINDING_MARK
+    from eupnea.presentation.sentences.labels import without_summary
+    from eupnea.presentation.sentences.notices import DISCLAIMER
     from eupnea.presentation.terminal.tables import print_nights
 
     weeks = NightHistory.of(store)
@@ -94,18 +98,13 @@ def _list(store: "Store", *, json: bool) -> None:
             print(json_module.dumps({"type": "combined", **vars(combined), "rule": RULE}))
     elif rows:
         print_nights(
-            [
-                (row.id, summaries.get(row.id, wording.without_summary(row.finished)))
-                for row in rows
-            ],
+            [(row.id, summaries.get(row.id, without_summary(row.finished))) for row in rows],
             tags,
         )
         if combined:
-            print(
-                "".join(f"{wording.FINDING_MARK} {f['text']}\n" for f in combined.findings), end=""
-            )
+            print("".join(f"{FINDING_MARK} {f['text']}\n" for f in combined.findings), end="")
             reported = on_checklist(weeks.checklist, combined.verdict, treated=combined.treated)
             print(f"Together: {combined} {reported}".rstrip(), RULE, sep="\n")
-        print(wording.DISCLAIMER)
+        print(DISCLAIMER)
     else:
         print(f"No nights in {store.data_dir} yet. `eupnea run` records one.")

@@ -7,13 +7,14 @@ from datetime import date
 from functools import cached_property
 from operator import attrgetter
 
-from eupnea import wording
 from eupnea.errors import InputError, UsageError
 from eupnea.history.comparisons import Comparison, compare
 from eupnea.history.pooling import DAYS, NIGHTS, Pooled, pool, speaker_of
 from eupnea.history.stored_recording import StoredRecording, by_night
+from eupnea.judgement.result_kinds import kind_of_night
 from eupnea.messages import Summary
 from eupnea.person.checklist import Checklist
+from eupnea.presentation.sentences.notices import TREATED_NIGHTS
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
@@ -158,7 +159,7 @@ class NightHistory:
         is_worrying = any(each.elevated or each.findings for each in (worse, *notes.values()))
         if worse.nights < 2 and not (len(self._so_far) > 1 and (is_worrying or earlier)):
             return None
-        advice = [worse.advice, wording.TREATED_NIGHTS * worse.treated]
+        advice = [worse.advice, TREATED_NIGHTS * worse.treated]
         findings = list(worse.findings)
         for why, other in notes.items():
             advice.append(f"Left out are the nights {why}: {other.counts}.")
@@ -177,7 +178,7 @@ class NightHistory:
         judged = [
             replace(night[0], summary=summary, tags=[tag for each in night for tag in each.tags])
             for night in by_night(alike)
-            if wording.kind_of_night(summary := speaker_of(_summaries(night))) != "inconclusive"
+            if kind_of_night(summary := speaker_of(_summaries(night))) != "inconclusive"
         ]
         tags = sorted({tag for each in alike for tag in each.tags}, key=str.casefold)
         return [_compare(tag, judged) for tag in tags]

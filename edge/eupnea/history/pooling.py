@@ -5,9 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from eupnea import wording
+from eupnea.judgement.ahi_classes import AHI_PER_AS_RATIO, ELEVATED_AHI, SEVERE_AHI
 from eupnea.judgement.estimate import Estimate, of_nights, rough
+from eupnea.judgement.result_kinds import BORDERLINE_NIGHTS, has_result, kind_of_night
 from eupnea.messages import Summary, Verdict
+from eupnea.presentation.sentences.findings import FINDINGS, findings_of, warns_of_stranger
+from eupnea.presentation.sentences.numbers import format_estimate
+from eupnea.presentation.sentences.results import RESULTS, class_of
 
 NIGHTS = 7
 DAYS = 90
@@ -17,7 +21,7 @@ RULE = (
 )
 _LEAST_NIGHTS = 2
 # Calm nights would average away what one signal, or one part of a night, showed plainly.
-_SUSPECT_ONCE, _SUSPECT_TWICE = wording.SEVERE_AHI, 22
+_SUSPECT_ONCE, _SUSPECT_TWICE = SEVERE_AHI, 22
 _SHORTEST_PART_S = 1800
 
 
@@ -54,7 +58,7 @@ class Pooled:
 
     @property
     def counts(self) -> str:
-        names = wording.RESULTS | {
+        names = RESULTS | {
             "low_oxygen": "unclear with low oxygen",
             "inconclusive": "with no result",
         }
@@ -65,8 +69,8 @@ class Pooled:
         """The estimate as a sentence, if there is one."""
         if self.ahi_estimate is None or not self.ahi_interval:
             return ""
-        words = wording.format_estimate(self.ahi_estimate, self.ahi_interval).capitalize()
-        name = wording.class_of(self.verdict, self.ahi_estimate, self.ahi_interval)
+        words = format_estimate(self.ahi_estimate, self.ahi_interval).capitalize()
+        name = class_of(self.verdict, self.ahi_estimate, self.ahi_interval)
         return f"{words}, {name}." if name else f"{words}."
 
     def __str__(self) -> str:
@@ -78,13 +82,13 @@ def estimate_of(summary: Summary) -> Estimate | None:
     """A night's estimate. One stored without it gets a rough one that agrees with its verdict."""
     if summary.ahi_estimate is not None and summary.ahi_interval:
         return Estimate(summary.ahi_interval[0], summary.ahi_estimate, summary.ahi_interval[1])
-    if not wording.has_result(summary):
+    if not has_result(summary):
         return None
     return rough(_plain_rate(summary), summary.verdict)
 
 
 def _plain_rate(summary: Summary) -> float:
-    from_ratio = wording.AHI_PER_AS_RATIO * (summary.as_ratio or 0)
+    from_ratio = AHI_PER_AS_RATIO * (summary.as_ratio or 0)
     counted = [summary.events_per_hour, (summary.oxygen or {}).get("odi3")]
     rates = [rate for rate in counted if rate is not None]
     return fmean(rates + [from_ratio] * (summary.beats is not None or not rates))
@@ -123,7 +127,7 @@ def pool(nights: Sequence[Sequence[Summary]], among: str = "") -> Pooled:
     among = among or (f"these {len(nights)} nights" if len(nights) > 1 else "these nights")
     findings = [
         {"kind": kind, "text": f"{title} in {found[kind]} of {among}. Show it to a doctor."}
-        for kind, title in wording.FINDINGS.items()
+        for kind, title in FINDINGS.items()
         if found[kind]
     ]
     worst = [max(map(_worst_case, night)) for night in nights]
@@ -135,7 +139,7 @@ def pool(nights: Sequence[Sequence[Summary]], among: str = "") -> Pooled:
         if elevated >= max(_LEAST_NIGHTS, 2 * (calm + borderline)):
             estimate = estimate.held_to("elevated")
         elif elevated or is_suspect or calm < _LEAST_NIGHTS:
-            estimate = estimate.reaching(wording.ELEVATED_AHI)
+            estimate = estimate.reaching(ELEVATED_AHI)
     verdict = estimate.verdict if estimate else "inconclusive"
     if verdict == "not_elevated" and found["low_oxygen"]:
         verdict = "inconclusive"
@@ -147,9 +151,9 @@ def pool(nights: Sequence[Sequence[Summary]], among: str = "") -> Pooled:
         advice.append(
             f"{suspect} nights may have been moderate or worse: a reason to see a doctor."
         )
-    elif verdict == "inconclusive" and borderline >= wording.BORDERLINE_NIGHTS:
+    elif verdict == "inconclusive" and borderline >= BORDERLINE_NIGHTS:
         advice.append(f"{borderline} borderline nights are a reason to see a doctor.")
-    if theirs := sum(any(map(wording.warns_of_stranger, night)) for night in nights):
+    if theirs := sum(any(map(warns_of_stranger, night)) for night in nights):
         advice.append(
             f"In {theirs} of these nights the oxygen was left out as perhaps someone else's. It "
             "was elevated or had a finding: whoever wore the oximeter should see a doctor."
@@ -164,9 +168,9 @@ def pool(nights: Sequence[Sequence[Summary]], among: str = "") -> Pooled:
         ahi_estimate=estimate.ahi if estimate else None,
         ahi_interval=[estimate.low, estimate.high] if estimate else None,
         findings=findings,
-        results=dict(Counter(map(wording.kind_of_night, summaries))),
+        results=dict(Counter(map(kind_of_night, summaries))),
     )
 
 
 def _findings_of(recordings: Sequence[Summary]) -> set[str]:
-    return {each["kind"] for summary in recordings for each in wording.findings_of(summary)}
+    return {each["kind"] for summary in recordings for each in findings_of(summary)}

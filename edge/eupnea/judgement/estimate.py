@@ -9,8 +9,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from eupnea.inference.card import Calibration
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
 from eupnea.messages import Verdict
-from eupnea.wording import ELEVATED_AHI, SEVERE_AHI
 
 _JUST_UNDER = ELEVATED_AHI - 0.1
 # A few people from one laboratory can make a fit surer than two sleep studies are of each other.

@@ -5,8 +5,9 @@ from itertools import zip_longest
 
 import numpy as np
 
+from eupnea.presentation.sentences.findings import advice_on_low_oxygen
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.scoring.evidence import BeatEvidence, Evidence, OxygenEvidence
-from eupnea.wording import advice_on_low_oxygen, format_duration
 
 SLOW_BPM, FAST_BPM = 40, 110
 # So many minutes within so many. The slack bridges minutes that could not be measured.

@@ -7,11 +7,12 @@ the line, however the others lean.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, is_probably_mild, severity_of
 from eupnea.judgement.estimate import Estimate, of_signals
-from eupnea.judgement.opinion import Opinion, shortfall
+from eupnea.judgement.opinions.opinion import Opinion, shortfall
 from eupnea.messages import Verdict
+from eupnea.presentation.sentences.numbers import format_estimate
 from eupnea.scoring.tally import Tally
-from eupnea.wording import ELEVATED_AHI, format_estimate, is_probably_mild, severity_of
 
 _RULED_IN_EARLY = "Only a few hours could be judged, but signs this strong need no full night."
 _NO_OVERRULING = "One calm signal doesn't overrule the other: each misses people."

@@ -14,12 +14,12 @@ from eupnea.live.phases import Phase, Step
 from eupnea.live.roles import MAIN, ROLES, Role
 from eupnea.live.sensor_state import SensorState, stream_of
 from eupnea.messages import Alert, Body, Envelope, Message, State, Summary
+from eupnea.presentation.sentences.findings import findings_of
 from eupnea.settings import Settings
 from eupnea.signals import DEFAULT
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
-from eupnea.wording import findings_of
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Packet, RawPacket, Reading
 from eupnea_bridge.sensors import Sensor

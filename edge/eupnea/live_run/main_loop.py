@@ -19,6 +19,7 @@ from eupnea.live.sensor_prompt import ask_at_terminal
 from eupnea.live.sensor_state import STDIN
 from eupnea.live_run import systemd_watchdog
 from eupnea.live_run.outputs import LiveOutputs
+from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.ring_sync.during_run import SyncDuringRun
 from eupnea.settings import Settings
 from eupnea.store import maintenance
@@ -26,7 +27,6 @@ from eupnea.store.locks import hold_sensor
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
 from eupnea.system.stop_signals import stop_requests
-from eupnea.wording import DISCLAIMER
 from eupnea_bridge import troubleshooting
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.errors import NoBluetoothError

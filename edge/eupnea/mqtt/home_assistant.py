@@ -7,9 +7,9 @@ import unicodedata
 from dataclasses import dataclass
 
 from eupnea.messages import ALERT_RULES
+from eupnea.presentation.sentences.findings import FINDINGS
 from eupnea.settings import Settings
 from eupnea.version import installed_version
-from eupnea.wording import FINDINGS
 
 _LIVE = "value_json.origin == 'live'"
 _ON_TIME = "not value_json.get('late')"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from sys import intern
 from typing import NamedTuple
 
+from eupnea.judgement.result_kinds import kind_of_minute
 from eupnea.messages import Event, Message, Minute, Summary
-from eupnea.wording import kind_of_minute
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,7 +15,7 @@ class MinuteMark:
 
     index: int
     kind: str
-    """As `wording.kind_of_minute` gives it."""
+    """As `kind_of_minute` gives it."""
     apnea_probability: float | None
     unscored_reason: str | None
     heart_rate_bpm: float | None

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from eupnea.night_view.marks import MinuteMark
+from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.samples import Beats, Floats, Oximetry, Wave, concatenate
 from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN
-from eupnea.wording import UNSCORED
 
 
 def heart_rate(beats: Beats) -> Wave:

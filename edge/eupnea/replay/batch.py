@@ -18,6 +18,7 @@ from eupnea.errors import EupneaError, InputError
 from eupnea.messages import Message, Summary
 from eupnea.outputs import open_publisher
 from eupnea.presentation.json_lines import JsonLines
+from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.presentation.terminal.tables import print_nights
 from eupnea.replay.playback import decisions, detector_for, open_recording
 from eupnea.settings import Settings
@@ -26,7 +27,6 @@ from eupnea.sources.files.containers.listing import Night
 from eupnea.sources.files.detect import stem_of
 from eupnea.store.reader import Store
 from eupnea.system.stop_signals import stop_requests
-from eupnea.wording import DISCLAIMER
 
 log = logging.getLogger(__name__)
 

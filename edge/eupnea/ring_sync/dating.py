@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from eupnea.wording import format_duration
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea_bridge.download import Fetched
 
 _READING_ERROR_S, _WORTH_SAYING_S = 2, 30

@@ -11,11 +11,11 @@ import segno
 
 from eupnea.doctor.service import ask_systemd
 from eupnea.mqtt.home_assistant import entity_ids
+from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.settings import Settings, load_settings
 from eupnea.setup import settings_file
 from eupnea.setup.interview import Given, Interview
 from eupnea.web.server import address_of_page
-from eupnea.wording import DISCLAIMER
 
 
 def set_up(config: Path | None, given: Given, *, restart: bool) -> None:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from eupnea.errors import InputError
 from eupnea.frontend.by_signal import converter_for
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Oximetry, Samples, Tick, concatenate, shifted
 from eupnea.signals import HEARTBEATS, SIGNALS
 from eupnea.sources.pulse_match import find_offset
 from eupnea.sources.recording import Recording, joined
 from eupnea.streams import Stream, interleaved
-from eupnea.wording import format_duration
 
 # An oximeter averages its pulse, which trails the heart by 3 to 12 s on a real ring.
 _PULSE_LAGS_S = (-6, 16)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from eupnea.errors import InputError
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Alike, Chunk, Samples, Tick, concatenate
 from eupnea.streams import Stream
-from eupnea.wording import format_duration
 
 
 @dataclass(frozen=True, kw_only=True)

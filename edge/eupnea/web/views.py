@@ -17,12 +17,12 @@ from eupnea.night_view.traces import FITS, whole_wave
 from eupnea.night_view.view import NightView, view_stored
 from eupnea.person.tags import SUGGESTED
 from eupnea.presentation.html import render, render_span
+from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.records import NightRow
 from eupnea.web import uploads
 from eupnea.web.site import Query, Site, content, naming, query_of
 from eupnea.web.workers import tasks
-from eupnea.wording import UNSCORED
 
 log = logging.getLogger(__name__)
 _SHORTEST_SPAN_S = 30

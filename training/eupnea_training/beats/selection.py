@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import cohen_kappa_score
 
-from eupnea.judgement.opinion import SHORTEST_SCORED_S, SHORTEST_SLEEP_S
+from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S, SHORTEST_SLEEP_S
 from eupnea.samples import Floats
 from eupnea_training.evaluation import metrics
 from eupnea_training.evaluation.outcomes import Outcome

@@ -7,12 +7,12 @@ from math import ceil
 import numpy as np
 
 from eupnea.inference.model import Model
-from eupnea.judgement.opinion import SHORTEST_TO_RULE_IN_S
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
+from eupnea.judgement.opinions.opinion import SHORTEST_TO_RULE_IN_S
 from eupnea.samples import Floats
 from eupnea.scoring.breathing.events import BreathEvents
 from eupnea.scoring.breathing.possible_events import PossibleEvents
 from eupnea.scoring.breathing.scorer import MINUTE_WAIT_S
-from eupnea.wording import ELEVATED_AHI, SEVERE_AHI
 from eupnea_training import packaging
 from eupnea_training.belt.examples import DELAY_S, Framed
 from eupnea_training.datasets.nights import Night

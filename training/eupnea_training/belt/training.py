@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from eupnea.frontend.breathing import frames as frontend
 from eupnea.inference.model import Model
+from eupnea.presentation.sentences.notices import BELT_MISSES
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea.wording import BELT_MISSES
 from eupnea_training import export, fitting, network, packaging, progress
 from eupnea_training.belt import examples, selection, validation
 from eupnea_training.belt.examples import Framed

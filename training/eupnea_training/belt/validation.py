@@ -8,12 +8,13 @@ import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.inference.model import Model
-from eupnea.judgement.opinion import SHORTEST_SCORED_S
+from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S
+from eupnea.judgement.result_kinds import kind_of_night
 from eupnea.messages import Summary
+from eupnea.presentation.sentences.numbers import format_rates
 from eupnea.samples import end_of
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
-from eupnea.wording import format_rates, kind_of_night
 from eupnea_training import packaging, progress
 from eupnea_training.belt import baseline as rules
 from eupnea_training.belt.examples import Framed

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import linprog
 
 from eupnea.inference.card import Calibration
-from eupnea.judgement.summary import opinion_of
+from eupnea.judgement.ahi_classes import MILD_AHI
+from eupnea.judgement.opinions.by_signal import opinion_of
 from eupnea.samples import Floats
-from eupnea.wording import MILD_AHI
 from eupnea_training.calibration.trials import Trial
 
 FEWEST_PEOPLE = 6

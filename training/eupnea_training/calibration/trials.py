@@ -7,10 +7,10 @@ import numpy as np
 
 from eupnea.detector import Detector
 from eupnea.inference.model import Model
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea.samples import Tick, end_of
 from eupnea.scoring.evidence import NightEvidence
 from eupnea.signals import SIGNALS
-from eupnea.wording import ELEVATED_AHI
 from eupnea_training import progress
 from eupnea_training.belt.shallow import shallow_night
 from eupnea_training.calibration.sleeps import Channel, Sleep, as_pressure

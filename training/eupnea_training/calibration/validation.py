@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 from eupnea.inference.card import Calibration
-from eupnea.judgement.summary import summarise
 from eupnea.messages import Summary
+from eupnea.summary import summarise
 from eupnea_training import packaging
 from eupnea_training.calibration.fitting import fit
 from eupnea_training.calibration.trials import Trial

@@ -10,11 +10,11 @@ import numpy as np
 import wfdb
 
 from eupnea.errors import InputError
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea.samples import Beats, Floats
 from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea.wording import ELEVATED_AHI
 from eupnea_training.datasets import challenge, cohorts, events
 from eupnea_training.datasets.events import ScoredEvent
 

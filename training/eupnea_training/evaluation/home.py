@@ -12,11 +12,11 @@ from statistics import median
 from typing import Any
 
 from eupnea.history.pooling import NIGHTS, pool
+from eupnea.judgement.result_kinds import kind_of_night
 from eupnea.messages import Summary
 from eupnea.replay.playback import detector_for
 from eupnea.settings import Settings
 from eupnea.sources.multi_file import read_night
-from eupnea.wording import kind_of_night
 
 
 def summary_of(first: Path, *more: Path) -> Summary:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve, roc_curve
 
-from eupnea.wording import ELEVATED_AHI
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea_training.evaluation.figures import night_score
 from eupnea_training.evaluation.outcomes import Outcome
 

@@ -6,9 +6,9 @@ from math import floor
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from eupnea.judgement.opinion import SHORTEST_SCORED_S
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
+from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S
 from eupnea.scoring.fusion import scorer
-from eupnea.wording import ELEVATED_AHI
 from eupnea_training.beats import night_selection
 from eupnea_training.datasets.cohorts import UNRATED_BOUNDS
 from eupnea_training.evaluation.outcomes import Outcome

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal
 from sklearn.ensemble import RandomForestClassifier
 
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea.samples import Beats, Floats
-from eupnea.wording import ELEVATED_AHI
 from eupnea_training.datasets.nights import Night, beats_of
 from eupnea_training.recipes.method import (
     Budget,

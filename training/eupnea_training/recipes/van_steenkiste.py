@@ -14,10 +14,10 @@ from sklearn.linear_model import LogisticRegression
 
 from eupnea.frontend.breathing.frames import RATE_HZ
 from eupnea.frontend.resampling import Resampler
+from eupnea.judgement.ahi_classes import severity_of
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea.wording import severity_of
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.metrics import auprc
 from eupnea_training.lanes import Array

@@ -6,13 +6,24 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from eupnea import wording
 from eupnea.history import comparisons, pooling
 from eupnea.history.night_history import NightHistory
+from eupnea.judgement import result_kinds
 from eupnea.night_view.view import NightView
 from eupnea.person import checklist
 from eupnea.presentation.html import charts, error_rates, excerpts, scales, trend
-from eupnea.presentation.sentences import advice, dates, figures
+from eupnea.presentation.sentences import (
+    advice,
+    dates,
+    figures,
+    findings,
+    labels,
+    notices,
+    numbers,
+    results,
+    unscored,
+)
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.signals import SIGNALS
 from eupnea.version import installed_version
 
@@ -26,12 +37,15 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(wording=wording, charts=charts, pooling=pooling, signals=SIGNALS)
+    environment.globals.update(charts=charts, pooling=pooling, signals=SIGNALS)
+    environment.globals.update(results=results, result_kinds=result_kinds, labels=labels)
+    environment.globals.update(notices=notices, unscored=unscored)
+    environment.globals.update(number_text=numbers, finding_text=findings)
     environment.globals.update(dates=dates, trend_of=trend.trend)
     environment.globals.update(caution=comparisons.CAUTION, error_rates=error_rates.error_rates)
     environment.globals.update(version=installed_version, advice=advice, figures=figures)
     environment.globals.update(scales=scales, excerpts=excerpts, questions=checklist)
-    environment.filters.update(duration=wording.format_duration, percent="{:.0%}".format)
+    environment.filters.update(duration=format_duration, percent="{:.0%}".format)
     return environment
 
 

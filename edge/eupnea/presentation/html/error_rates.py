@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from eupnea.inference.card import read_card
 from eupnea.inference.model import SHIPPED, Model
+from eupnea.judgement.result_kinds import has_result
 from eupnea.messages import Summary
 from eupnea.signals import OXYGEN, SIGNALS
-from eupnea.wording import has_result
 
 _Z = 1.96  # for 95%
 

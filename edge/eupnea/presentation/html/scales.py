@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eupnea import wording
 from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, OxygenCleaner, Second
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, MILD_AHI, SEVERE_AHI, severity_of
 from eupnea.messages import Summary
 from eupnea.night_view.view import NightView
 from eupnea.samples import end_of
 
-_CLASS_STARTS = (0, wording.MILD_AHI, wording.ELEVATED_AHI, wording.SEVERE_AHI)
+_CLASS_STARTS = (0, MILD_AHI, ELEVATED_AHI, SEVERE_AHI)
 _LEAST_TOP = 60
 # By each band's lowest whole percent. 89 stands alone, so that they add up to both reported times.
 _BANDS = {0: "under 80", 80: "80 to 84", 85: "85 to 88", 89: "89", 90: "90 to 94", 95: "95 to 100"}
@@ -40,7 +40,7 @@ def ahi_scale(summary: Summary) -> AhiScale | None:
     top = max(_LEAST_TOP, 10 * ceil(high / 10))
     ends = np.linspace(0, 100, len(_CLASS_STARTS) + 1)
     places = np.interp((low, summary.ahi_estimate, high), (*_CLASS_STARTS, top), ends)
-    classes = [(wording.severity_of(start), start) for start in _CLASS_STARTS]
+    classes = [(severity_of(start), start) for start in _CLASS_STARTS]
     return AhiScale(classes, top, *places.round(1).tolist())
 
 

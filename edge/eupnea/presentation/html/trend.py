@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
-from eupnea import wording
 from eupnea.history.pooling import estimate_of
 from eupnea.history.stored_recording import StoredRecording
+from eupnea.judgement.result_kinds import kind_of_night
+from eupnea.presentation.sentences.results import RESULTS
 
 _LABELS = 5
 
@@ -30,12 +31,12 @@ class Trend:
 
     @property
     def kinds(self) -> list[str]:
-        return [kind for kind in wording.RESULTS if any(bar.kind == kind for bar in self.bars)]
+        return [kind for kind in RESULTS if any(bar.kind == kind for bar in self.bars)]
 
 
 def trend(nights: Sequence[StoredRecording]) -> Trend:
     shown = [(each, each.summary) for each in nights if each.summary]
-    kinds = [wording.kind_of_night(summary) for _, summary in shown]
+    kinds = [kind_of_night(summary) for _, summary in shown]
     sizes = [found.ahi if (found := estimate_of(summary)) else 0 for _, summary in shown]
     top, every = 10 * ceil(max([30, *sizes]) / 10), ceil(len(shown) / _LABELS)
     bars = []

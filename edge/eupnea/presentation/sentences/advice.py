@@ -1,8 +1,10 @@
 """What to do after a night, given its result, any treatment, and what the person reports."""
 
-from eupnea import wording
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
+from eupnea.judgement.result_kinds import BORDERLINE_NIGHTS, kind_of_night
 from eupnea.messages import Summary
 from eupnea.person.checklist import CONDITIONS, SYMPTOMS, Checklist
+from eupnea.presentation.sentences.findings import findings_of, warns_of_stranger
 
 _NO_DRIVING = "Don't drive when you feel sleepy."
 _IF_SYMPTOMS = "if you snore loudly, wake up gasping or are sleepy by day, see a doctor"
@@ -14,7 +16,7 @@ _UNTREATED = {
     "elevated": f"Talk to a doctor about a sleep study. {_NO_DRIVING}",
     "not_elevated": f"Mild apnea can be missed, and nights vary: {_IF_SYMPTOMS} all the same.",
     "borderline": "The recording was good. More nights may settle it, and a sleep study would. "
-    f"If {wording.BORDERLINE_NIGHTS} nights together are still borderline, or {_IF_SYMPTOMS}.",
+    f"If {BORDERLINE_NIGHTS} nights together are still borderline, or {_IF_SYMPTOMS}.",
     "low_oxygen": _LOW_OXYGEN,
     "inconclusive": "Follow any advice above, and record again. If you have symptoms, see a doctor "
     "without waiting.",
@@ -38,17 +40,17 @@ _STRANGER_FIRST = "Whoever wore the oximeter should see a doctor."
 def next_steps(
     summary: Summary, *, treated: bool = False, checklist: Checklist | None = None
 ) -> str:
-    kind, treated = wording.kind_of_night(summary), treated or summary.treated
+    kind, treated = kind_of_night(summary), treated or summary.treated
     steps = (_TREATED if treated else _UNTREATED)[kind]
-    if summary.borderline and (summary.ahi_estimate or 0) >= wording.ELEVATED_AHI:
+    if summary.borderline and (summary.ahi_estimate or 0) >= ELEVATED_AHI:
         firmer = _TREATED["elevated"] if treated else _LIKELY_RAISED
     else:
         firmer = on_checklist(checklist or Checklist(), kind, treated=treated)
     if firmer:
         steps = _AROUND_FIRMER.get(kind, "{}").format(firmer)
-    if wording.warns_of_stranger(summary):
+    if warns_of_stranger(summary):
         steps = f"{_STRANGER_FIRST} {steps}"
-    has_more = any(each["kind"] != kind for each in wording.findings_of(summary))
+    has_more = any(each["kind"] != kind for each in findings_of(summary))
     return f"{_FINDING_FIRST} {steps}" if has_more else steps
 
 

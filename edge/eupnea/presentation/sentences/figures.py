@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from eupnea.judgement.result_kinds import has_result
 from eupnea.messages import Summary
-from eupnea.wording import format_duration, format_range, format_rates, format_whole, has_result
+from eupnea.presentation.sentences.numbers import (
+    format_duration,
+    format_range,
+    format_rates,
+    format_whole,
+)
 
 
 class Figure(NamedTuple):

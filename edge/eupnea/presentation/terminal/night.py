@@ -8,10 +8,20 @@ from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from eupnea import wording
+from eupnea.judgement.result_kinds import kind_of_minute
 from eupnea.messages import Alert, Message, Minute, State, Summary
 from eupnea.presentation.sentences import advice, figures
-from eupnea.wording import format_duration
+from eupnea.presentation.sentences.findings import FINDING_MARK, FINDINGS, findings_of
+from eupnea.presentation.sentences.labels import describe_link
+from eupnea.presentation.sentences.notices import (
+    APP_ODI,
+    DARK_SKIN,
+    DISCLAIMER,
+    FOR_ADULTS,
+    UNREVIEWED,
+)
+from eupnea.presentation.sentences.numbers import format_duration
+from eupnea.presentation.sentences.results import explanation, headline, result_of
 
 _COLOURS = {"elevated": "red", "not_elevated": "cyan", "inconclusive": "yellow"}
 # Each kind of minute has a shape as well as a colour, and an ASCII stand-in.
@@ -52,7 +62,7 @@ class Terminal:
         for message in messages:
             match message.body:
                 case Minute() as minute:
-                    self._minutes.append(wording.kind_of_minute(minute))
+                    self._minutes.append(kind_of_minute(minute))
                 case Alert() as alert:
                     self._console.print(
                         f"{format_duration(alert.at_s)}: {alert.text}", style="yellow"
@@ -83,7 +93,7 @@ class Terminal:
         if state.spo2_percent is not None:
             parts.append(f"oxygen {state.spo2_percent:.0f}%")
         elif state.sensors[1:]:
-            parts.append(f"oximeter {wording.describe_link(state.sensors[-1])}")
+            parts.append(f"oximeter {describe_link(state.sensors[-1])}")
         if state.as_ratio is not None:
             parts.append(f"apnea in {state.as_ratio:.0%} so far")
         rows: list[RenderableType] = [Text("   ".join(parts))]
@@ -106,21 +116,21 @@ class Terminal:
     def _result(self, summary: Summary) -> Panel:
         colour = _COLOURS[summary.verdict]
         text = Text()
-        for finding in wording.findings_of(summary):
-            text.append(f"{wording.FINDING_MARK} {wording.FINDINGS[finding['kind']]}\n", "bold red")
+        for finding in findings_of(summary):
+            text.append(f"{FINDING_MARK} {FINDINGS[finding['kind']]}\n", "bold red")
             text.append(f"{finding['text']}\n\n")
-        text.append(wording.headline(summary), f"bold {colour}")
-        text.append(f"\n{wording.explanation(summary)}\n\n")
+        text.append(headline(summary), f"bold {colour}")
+        text.append(f"\n{explanation(summary)}\n\n")
         for figure in figures.every(summary):
             text.append(f"{figure.label:<21}", "bold").append(f"{figure}\n")
         text.append(f"\n{advice.next_steps(summary)}\n\n")
         if summary.oxygen:
-            text.append(f"{wording.DARK_SKIN} {wording.APP_ODI}\n", "italic")
-        text.append(f"{wording.FOR_ADULTS} {wording.UNREVIEWED} {wording.DISCLAIMER}", "italic")
+            text.append(f"{DARK_SKIN} {APP_ODI}\n", "italic")
+        text.append(f"{FOR_ADULTS} {UNREVIEWED} {DISCLAIMER}", "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
         return Panel(
             text,
-            title=f"{title}: {wording.result_of(summary)}",
+            title=f"{title}: {result_of(summary)}",
             border_style="red" if summary.findings else colour,
             width=_WIDTH,
         )

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from eupnea import wording
 from eupnea.history.comparisons import CAUTION, Comparison
 from eupnea.messages import Summary
+from eupnea.presentation.sentences.findings import FINDING_MARK
+from eupnea.presentation.sentences.notices import AHI_ESTIMATE, AS_RATIO, ELEVATED
+from eupnea.presentation.sentences.numbers import format_ahi, format_duration, format_rates
+from eupnea.presentation.sentences.results import result_of
 from eupnea.signals import SIGNALS
 from eupnea_bridge.text import printable
 
@@ -23,9 +26,9 @@ def print_nights(
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print(f"\n{wording.AHI_ESTIMATE} {wording.AS_RATIO} {wording.ELEVATED}")
+    print(f"\n{AHI_ESTIMATE} {AS_RATIO} {ELEVATED}")
     if any(not isinstance(each, str) and each.findings for _, each in nights):
-        print(f"{wording.FINDING_MARK} marks what to show a doctor; the night's report says more.")
+        print(f"{FINDING_MARK} marks what to show a doctor; the night's report says more.")
 
 
 def _cells(summary: Summary | str) -> tuple[str, ...]:
@@ -34,12 +37,12 @@ def _cells(summary: Summary | str) -> tuple[str, ...]:
     rate = summary.events_per_hour
     return (
         ", ".join(SIGNALS[name].title for name in summary.signals or [summary.signal]),
-        wording.format_duration(summary.scored_s),
-        wording.format_ahi(summary),
+        format_duration(summary.scored_s),
+        format_ahi(summary),
         "" if summary.as_ratio is None else f"{summary.as_ratio:.0%}",
-        "" if rate is None else wording.format_rates(rate, summary.possible_events_per_hour),
+        "" if rate is None else format_rates(rate, summary.possible_events_per_hour),
         f"{summary.oxygen['odi3']:.1f}" if summary.oxygen else "",
-        wording.result_of(summary),
+        result_of(summary),
     )
 
 

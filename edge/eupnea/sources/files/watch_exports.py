@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.sources.files.text.table import Table
 from eupnea.sources.files.times import time_columns
-from eupnea.wording import format_duration
 
 _WHY = (
     "A reading a minute, or fewer, can't show apnea: its dips last seconds and are averaged away, "

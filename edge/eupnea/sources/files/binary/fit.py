@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from eupnea.errors import InputError
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Beats, end_of
 from eupnea.sources.files import watch_exports
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, in_pieces
-from eupnea.wording import format_duration
 
 _UNUSED_S = 65.535
 _STORED_INTERVALS_S = (0.2, 3)

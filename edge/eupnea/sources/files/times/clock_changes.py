@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Floats
-from eupnea.wording import format_duration
 
 _JITTER_S = 2
 # A smaller step forward can't be told from a gap, and stays one.

@@ -1,9 +1,11 @@
 """The oxygen's opinion of a night."""
 
-from eupnea.judgement.opinion import Opinion, early_ratio, per_hour
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
+from eupnea.judgement.opinions.opinion import Opinion, early_ratio, per_hour
 from eupnea.messages import Verdict
+from eupnea.presentation.sentences.findings import advice_on_low_oxygen
+from eupnea.presentation.sentences.notices import OXYGEN_MISSES
 from eupnea.scoring.evidence import OxygenEvidence
-from eupnea.wording import ELEVATED_AHI, OXYGEN_MISSES, SEVERE_AHI, advice_on_low_oxygen
 
 CLEAR_ODI = 10
 # Within runs of real events some falls look like returns too, so they count while they are few.

@@ -1,9 +1,11 @@
 """A belt's or an airflow's opinion of a night."""
 
-from eupnea.judgement.opinion import UNCALIBRATED, Opinion, per_hour
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
+from eupnea.judgement.opinions.opinion import UNCALIBRATED, Opinion, per_hour
 from eupnea.messages import Verdict
+from eupnea.presentation.sentences.notices import BREATHING_MISSES
+from eupnea.presentation.sentences.numbers import format_rates
 from eupnea.scoring.evidence import BreathEvidence
-from eupnea.wording import BREATHING_MISSES, ELEVATED_AHI, SEVERE_AHI, format_rates
 
 # Possible events an hour. Alone, a belt has shown 9 in a night with 29.
 CLEAR_ALONE, CLEAR_IN_COMPANY = 5, 10

@@ -5,10 +5,10 @@ from math import asin, pi, sin, sqrt
 
 import numpy as np
 
-from eupnea.judgement.opinion import UNCALIBRATED, Opinion, early_ratio, losses, per_hour
+from eupnea.judgement.ahi_classes import AHI_PER_AS_RATIO
+from eupnea.judgement.opinions.opinion import UNCALIBRATED, Opinion, early_ratio, losses, per_hour
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import BeatEvidence
-from eupnea.wording import AHI_PER_AS_RATIO
 
 _RHYTHMS = ("irregular_rhythm", "ectopy", "flat_rhythm")
 # For each end of the interval, the ratios at which a card gives it. The upper end needs more, as it

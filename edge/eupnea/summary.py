@@ -1,41 +1,21 @@
 """Builds a night's summary. Nothing else does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import fmean
-from typing import Any
 
-from eupnea.judgement.beats import opinion_of_beats
-from eupnea.judgement.breathing import opinion_of_breathing
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, severity_of
 from eupnea.judgement.findings import findings_in, pulse_by_minute
-from eupnea.judgement.opinion import Opinion
-from eupnea.judgement.oxygen import opinion_of_oxygen
+from eupnea.judgement.opinions.by_signal import opinion_of
 from eupnea.judgement.verdict import judge
 from eupnea.messages import Summary
+from eupnea.presentation.sentences.findings import FINDINGS, THEIR_NIGHT
+from eupnea.presentation.sentences.notices import UNDER_CPAP
+from eupnea.presentation.sentences.unscored import reworded_for_cpap
 from eupnea.scoring.evidence import (
-    BeatEvidence,
-    BreathEvidence,
     Evidence,
     NightEvidence,
     OxygenEvidence,
 )
-from eupnea.wording import (
-    ELEVATED_AHI,
-    FINDINGS,
-    THEIR_NIGHT,
-    UNDER_CPAP,
-    reworded_for_cpap,
-    severity_of,
-)
-
-_OPINIONS: dict[type[Evidence], Callable[[Any], Opinion]] = {
-    BeatEvidence: opinion_of_beats,
-    BreathEvidence: opinion_of_breathing,
-    OxygenEvidence: opinion_of_oxygen,
-}
-
-
-def opinion_of(evidence: Evidence) -> Opinion:
-    return _OPINIONS[type(evidence)](evidence)
 
 
 def summarise(

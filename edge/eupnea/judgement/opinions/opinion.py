@@ -6,9 +6,10 @@ from typing import Any
 
 from eupnea.judgement.estimate import Estimate, calibrated, rough
 from eupnea.messages import Verdict
+from eupnea.presentation.sentences.numbers import format_duration
+from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.scoring.evidence import Evidence
 from eupnea.scoring.tally import Tally
-from eupnea.wording import UNSCORED, format_duration
 
 SHORTEST_SCORED_S = 4 * 3600
 SHORTEST_TO_RULE_IN_S = 2 * 3600

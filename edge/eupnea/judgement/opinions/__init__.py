@@ -1,0 +1,1 @@
+"""What each signal, taken alone, makes of a night."""
