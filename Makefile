@@ -14,7 +14,7 @@ test: system-packages lint $(LEGACY)/.ready
 	$(PYTEST)
 
 quick: $(VENV)/.development
-	$(PYTEST) -m 'not slow' tests/bridge tests/edge
+	$(PYTEST) -m 'not slow' tests/unit
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -32,14 +32,14 @@ SUITES ?= bookworm trixie
 check-pi: $(VENV)/.development
 	.ci/system-packages debootstrap e2fsprogs openssh-client qemu-system-x86
 	$(BIN)/pip install --quiet --editable '.[pi]'
-	printf '%s\n' $(SUITES) | xargs -P 2 -n 1 $(BIN)/python -m tests.pi.image
+	printf '%s\n' $(SUITES) | xargs -P 2 -n 1 $(BIN)/python -m tests.support.pi.image
 	SUITES='$(SUITES)' $(BIN)/pytest tests/pi -n $(words $(SUITES) $(SUITES)) --dist loadgroup -v -rA \
 		--show-capture=stdout
 
 check-home-assistant: system-packages $(VENV)/.development
 	$(BIN)/uv venv --quiet --allow-existing --python 3.13 .venv-ha
 	$(BIN)/uv pip install --quiet --python .venv-ha homeassistant==2025.4.4 paho-mqtt==2.1.0
-	$(BIN)/pytest tests/edge/test_home_assistant.py tests/end_to_end/test_home_assistant_core.py
+	$(BIN)/pytest tests/unit/mqtt/test_home_assistant.py tests/home_assistant
 
 SEED ?= 0
 soak: system-packages $(VENV)/.development

@@ -5,15 +5,15 @@ import pytest
 from eupnea.store.reader import Store
 from eupnea.web import uploads
 from tests.end_to_end.test_page_changes import ask, form_key
-from tests.support import imports
+from tests.support import device_exports
 from tests.support.browsing import MARKUP, look, port_of
 from tests.support.command import Running, messages, of_type, refusal, run
-from tests.support.imports import ring_export, write_zip
+from tests.support.device_exports import ring_export, write_zip
 
 
 @pytest.fixture
 def card(tmp_path):
-    return imports.write_card(tmp_path / "card")
+    return device_exports.write_card(tmp_path / "card")
 
 
 @pytest.fixture

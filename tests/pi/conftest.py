@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.pi.bedroom import Bedroom
-from tests.pi.image import SUITES, Image
+from tests.support.pi.bedroom import Bedroom
+from tests.support.pi.image import SUITES, Image
 
 
 def pytest_generate_tests(metafunc):

@@ -13,7 +13,7 @@ from bumble.link import LocalLink
 from bumble.pairing import PairingConfig
 from bumble.transport.common import AsyncPipeSink, PacketParser
 
-from tests.pi.controller import Adapter, Chip
+from tests.support.pi.controller import Adapter, Chip
 
 _ADVERT_EVERY_S = 0.25
 _LEAST_MTU = 23

@@ -1,6 +1,6 @@
 """Builds the virtual Pi's disks from Debian's packages, and caches them under build/pi.
 
-Needs root. `python -m tests.pi.image SUITE` builds what is missing or outdated.
+Needs root. `python -m tests.support.pi.image SUITE` builds what is missing or outdated.
 """
 
 import hashlib

@@ -14,8 +14,8 @@ from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.sources.files.guessing import from_values
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.simulate import simulate_belt
-from tests.edge.test_ecg import ecg
 from tests.support.streams import joined, simulated
+from tests.unit.frontend.test_r_peaks import ecg
 
 MS = np.round(simulated(hours=0.5).intervals_s[:300] * 1000).astype(int)
 BELT = joined(simulate_belt(hours=0.6, severity=0.7))

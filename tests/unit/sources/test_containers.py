@@ -19,8 +19,8 @@ from eupnea.sources.files.containers import archive
 from eupnea.sources.files.containers.listing import check_unpacked_size, list_nights
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import joined
-from tests.support import imports
-from tests.support.imports import START, ring_export, ring_values, summary_of, write_zip
+from tests.support import device_exports
+from tests.support.device_exports import START, ring_export, ring_values, summary_of, write_zip
 
 PERCENT, BPM = ring_values()
 STAMPS = [START + timedelta(seconds=4 * n) for n in range(len(PERCENT))]
@@ -170,9 +170,11 @@ def test_the_empty_rows_with_which_an_ods_file_ends_are_no_cells(tmp_path):
 
 @pytest.mark.parametrize("is_zipped", [False, True])
 def test_a_card_is_its_nights_and_nothing_else(tmp_path, is_zipped):
-    card = imports.write_card(tmp_path / "card")
+    card = device_exports.write_card(tmp_path / "card")
     (card / "DATALOG/20240213/20240214_000400_BRP.edf").touch()
-    nights = list_nights([imports.zip_of(card, tmp_path / "card.zip") if is_zipped else card])
+    nights = list_nights(
+        [device_exports.zip_of(card, tmp_path / "card.zip") if is_zipped else card]
+    )
     first, second = recordings = [read_night(each) for each in nights]
     assert [(each.name, each.start, each.duration_s) for each in recordings] == [
         ("cpap-2024-02-13", START, 19 * 60),
@@ -186,7 +188,7 @@ def test_a_card_is_its_nights_and_nothing_else(tmp_path, is_zipped):
 
 
 def test_a_damaged_session_is_named_and_other_files_beside_a_card_stay_nights(tmp_path):
-    card = imports.write_card(tmp_path / "card")
+    card = device_exports.write_card(tmp_path / "card")
     (card / "DATALOG/20240213/20240214_030000_BRP.edf").write_bytes(b"0       cut")
     (card / "ring.csv").write_text(ring_export())
     *_, damaged, ring = list_nights([card])
@@ -196,7 +198,7 @@ def test_a_damaged_session_is_named_and_other_files_beside_a_card_stay_nights(tm
 
 
 def test_a_card_without_breathing_says_so(tmp_path):
-    imports.write_session(tmp_path, START, 1)
+    device_exports.write_session(tmp_path, START, 1)
     next(tmp_path.rglob("*BRP.edf")).write_bytes(b"")
     with pytest.raises(InputError, match="no recorded breathing"):
         list_nights([tmp_path])
@@ -213,18 +215,23 @@ def test_a_card_without_breathing_says_so(tmp_path):
     ],
 )
 def test_only_a_masks_pressure_makes_a_night_treated(tmp_path, label, unit, level, treated):
-    channels = {"Flow": imports.flow(1), label: (np.full(60, float(level)), 1, unit)}
-    assert read_recording(imports.write_edf(tmp_path / "a.edf", START, channels)).treated == treated
+    channels = {"Flow": device_exports.flow(1), label: (np.full(60, float(level)), 1, unit)}
+    assert (
+        read_recording(device_exports.write_edf(tmp_path / "a.edf", START, channels)).treated
+        == treated
+    )
     rows = (f"{n / 25},{value:.3f},{level}\n" for n, value in enumerate(channels["Flow"][0]))
     (tmp_path / "a.csv").write_text(f"time (s),Flow,{label} ({unit})\n{''.join(rows)}")
     assert read_recording(tmp_path / "a.csv").treated == treated
 
 
 def test_a_treated_night_is_worded_so(tmp_path):
-    imports.write_session(tmp_path, START, 125)
-    imports.write_session(tmp_path, START + timedelta(hours=3), 125)
+    device_exports.write_session(tmp_path, START, 125)
+    device_exports.write_session(tmp_path, START + timedelta(hours=3), 125)
     calm = summary_of(read_night(tmp_path))
-    short = summary_of(read_night(imports.write_card(tmp_path / "card") / "DATALOG/20240213"))
+    short = summary_of(
+        read_night(device_exports.write_card(tmp_path / "card") / "DATALOG/20240213")
+    )
     assert calm.verdict == "not_elevated"
     assert headline(calm).startswith("Under treatment: no signs")
     assert advice.next_steps(calm).startswith("Go on with the treatment")
@@ -251,7 +258,7 @@ def test_a_loewenstein_channel_of_single_bytes_is_unsigned(cases, tmp_path):
     ("share", "treated", "is_mixed"), [(0.01, False, False), (0.4, False, True), (0.6, True, True)]
 )
 def test_a_night_that_is_treated_in_part_says_so(tmp_path, share, treated, is_mixed):
-    flow = imports.flow(20)[0]
+    flow = device_exports.flow(20)[0]
     is_on = (np.arange(len(flow)) > (1 - share) * len(flow)) & (np.arange(len(flow)) % 25 == 0)
     rows = (f"{n / 25},{flow[n]:.3f},{'8' * int(is_on[n])}\n" for n in range(len(flow)))
     (tmp_path / "a.csv").write_text(f"time (s),Flow,CPAP\n{''.join(rows)}")
@@ -262,7 +269,7 @@ def test_a_night_that_is_treated_in_part_says_so(tmp_path, share, treated, is_mi
 def test_a_ring_export_is_not_lost_beside_a_watchs_file_or_among_a_cards(tmp_path):
     files = {"ring.csv": ring_export(), "Minute SpO2 - 2024.csv": "timestamp,value"}
     assert len(list_nights([write_zip(tmp_path / "n.zip", files)])) == 2
-    card = imports.write_card(tmp_path / "card")
+    card = device_exports.write_card(tmp_path / "card")
     (card / "DATALOG/ring.csv").write_text(ring_export())
     assert names_in(card)[-1] == "ring"
 

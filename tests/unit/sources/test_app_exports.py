@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from eupnea import EupneaError, read_recording
 from eupnea.sources.files.guessing.from_names import signal_of
-from tests.support.exports import INTERVAL_WRITERS, START, WAVE_WRITERS, wave_file
+from tests.support.app_exports import INTERVAL_WRITERS, START, WAVE_WRITERS, wave_file
 from tests.support.streams import detect, joined, simulated
 
 MS = np.round(simulated(hours=0.5).intervals_s[-300:] * 1100).astype(int).tolist()

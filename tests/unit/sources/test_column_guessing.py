@@ -13,8 +13,8 @@ from eupnea import Oximetry, read_recording
 from eupnea.errors import InputError
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import joined
-from tests.edge.test_file_cases import MS, read
-from tests.support.imports import START, ring_rows, ring_values, summary_of
+from tests.support.device_exports import START, ring_rows, ring_values, summary_of
+from tests.unit.sources.test_awkward_files import MS, read
 
 REFUSALS = {
     "resmed_card/STR.edf": "the card's folder",

@@ -13,10 +13,10 @@ from eupnea.samples import Beats, Oximetry
 from eupnea.sources.recording import joined
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 from eupnea.store.reader import Store
-from tests.pi.air import Air
-from tests.pi.guest import MQTT, PAGE, Guest
 from tests.support.command import SCHEMAS, of_type, wait_for
 from tests.support.mosquitto import Subscriber
+from tests.support.pi.air import Air
+from tests.support.pi.guest import MQTT, PAGE, Guest
 from tests.support.rings import O2Ring
 
 # A severe night from its first events on, since each event is a write.
