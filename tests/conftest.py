@@ -1,3 +1,6 @@
+"""Fixtures for every tier, and the order in which the tiers run."""
+
+import gc
 import os
 from pathlib import Path
 
@@ -17,31 +20,52 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-collect_ignore = ["pi"]  # `make check-pi` runs those
+# These run only when named, as `make check-pi` and `make check-home-assistant` do.
+collect_ignore = ["pi", "home_assistant"]
 
-DATA = Path(os.environ.get("EUPNEA_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+TESTS = Path(__file__).parent
+DATA = Path(os.environ.get("EUPNEA_TEST_DATA", TESTS.parents[1] / "shared/data"))
+COSTLIEST_TIERS = ["training", "end_to_end", "integration"]
+
+
+def pytest_collection_modifyitems(items):
+    """Put the costly tiers first, so that no worker begins a long test as the other runs out."""
+
+    def rank(item):
+        for position, tier in enumerate(COSTLIEST_TIERS):
+            if item.path.is_relative_to(TESTS / tier):
+                return position
+        return len(COSTLIEST_TIERS)
+
+    items.sort(key=rank)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching all that was imported, TensorFlow included."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
 def data():
+    """The folder of real recordings, which no checkout holds. Without it the test is skipped."""
     if not DATA.is_dir():
         pytest.skip(f"no recordings at {DATA}; set EUPNEA_TEST_DATA")
     return DATA.resolve()
 
 
 @pytest.fixture(scope="session")
-def cases(data):
-    if not (folder := data.parent / "cases").is_dir():
-        pytest.skip(f"no small inputs at {folder}, beside the recordings")
-    return folder
+def cases():
+    """The folder of invented recordings, which its README describes."""
+    return TESTS / "cases"
 
 
 @pytest.fixture(autouse=True)
 def private_home(tmp_path_factory, monkeypatch):
-    """Keeps every test away from the settings and nights of whoever runs it."""
+    """Keeps every test away from the settings, nights and Bluetooth of whoever runs it."""
     home = tmp_path_factory.mktemp("home")
-    for name in [name for name in os.environ if name.startswith("EUPNEA_")]:
-        monkeypatch.delenv(name)
+    for name in list(os.environ):
+        if name.startswith("EUPNEA_"):
+            monkeypatch.delenv(name)
     (home / "settings.toml").touch()
     monkeypatch.chdir(home)
     monkeypatch.setenv("EUPNEA_CONFIG", str(home / "settings.toml"))
@@ -51,12 +75,14 @@ def private_home(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def mosquitto(tmp_path):
+    """A running broker that lets anyone in."""
     with Mosquitto(tmp_path / "mosquitto") as broker:
         yield broker
 
 
 @pytest.fixture
 def bluez(tmp_path, monkeypatch):
+    """A stand-in BlueZ on a D-Bus of its own, which bleak finds here and in child processes."""
     stand_in = BlueZ(tmp_path)
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", stand_in.address)
     yield stand_in

@@ -65,7 +65,7 @@ def url(request, guarded):
 def test_an_acl_that_drops_our_topics_is_named_and_loses_nothing(guarded, url, tmp_path):
     house = ["--mqtt", url, "--data-dir", tmp_path]
     (night := tmp_path / "rr.txt").write_text("1000\n990\n" * 100)
-    assert "ACL" in run("replay", night, *house, expect=1).stderr.splitlines()[-1]
+    assert "ACL" in run("replay", night, *house, expect=1, own_process=True).stderr.splitlines()[-1]
     assert "FAILED  broker" in (shown := run("doctor", *house, expect=1).stdout) and "ACL" in shown
     with Running(*TONIGHT, "--json", *house, stdin=subprocess.PIPE) as live:
         live.process.stdin.write(BELT)
@@ -81,13 +81,13 @@ def test_an_acl_that_drops_our_topics_is_named_and_loses_nothing(guarded, url, t
         wait_for(lambda: made <= {message["seq"] for message in subscriber.messages})
     assert Store(tmp_path).undelivered("eupnea/bed") == []
     assert "ok      broker" in run("doctor", *house, expect=1).stdout
-    run("replay", night, *house)
+    run("replay", night, *house, own_process=True)
 
 
 def test_one_refused_topic_holds_up_no_other(guarded, url, tmp_path):
     guarded.allow(*(f"topic readwrite eupnea/bed/{kind}" for kind in ("state", "summary")))
     with Subscriber(guarded.port) as subscriber:
-        run("demo", "--name", "bed", "--mqtt", url, expect=1)
+        run("demo", "--name", "bed", "--mqtt", url, expect=1, own_process=True)
         wait_for(lambda: of_type(subscriber.messages, "summary"))
 
 
@@ -95,12 +95,12 @@ def test_an_old_broker_that_we_may_only_write_to_works_without_the_echo(guarded,
     guarded.allow("topic write eupnea/#")
     monkeypatch.setenv("EUPNEA_MQTT_CHECK_ECHO", "false")
     with only_3_1_1(guarded.port) as older:
-        run("replay", "-", "--mqtt", older, input="1000\n990\n" * 100)
+        run("replay", "-", "--mqtt", older, input="1000\n990\n" * 100, own_process=True)
 
 
 def test_a_frozen_broker_is_not_blamed_on_tls(mosquitto):
     mosquitto.send_signal(signal.SIGSTOP)
-    complaint = refusal("demo", "--mqtt", mosquitto.url, expect=1)
+    complaint = refusal("demo", "--mqtt", mosquitto.url, expect=1, own_process=True)
     assert "frozen" in complaint and "TLS" not in complaint
 
 

@@ -32,7 +32,7 @@ def add_page(page, port):
 
 def test_a_card_is_a_table_of_treated_nights_that_stay_treated(card, tmp_path):
     flags = ("--data-dir", tmp_path / "store")
-    table = run("replay", card, "--save", *flags).stdout
+    table = run("replay", card, "--save", *flags, own_process=True).stdout
     rows = [line for line in table.splitlines() if "cpap-" in line]
     assert [row.split()[0] for row in rows] == ["cpap-2024-02-13", "cpap-2024-02-15"]
     assert all(row.endswith("treated") for row in rows) and "unusable" not in table

@@ -36,7 +36,9 @@ def test_one_strap_needs_no_flag_and_the_real_clock_serves(bluez, tmp_path):
         wait_for(lambda: any(m.get("battery_percent") == 83 for m in running.messages))
         wait_for(lambda: running.messages[-1].get("recording"))
         assert "already recording" in refusal("run", "--data-dir", tmp_path)
-        assert "being recorded" in refusal("nights", "--data-dir", tmp_path, "--delete", "last")
+        assert "being recorded" in refusal(
+            "nights", "--data-dir", tmp_path, "--delete", "last", own_process=True
+        )
         assert running.stop(signal.SIGTERM) == 0
     assert links(running) == ["searching", "connecting", "connected", "closed"]
     assert running.messages[-1]["beats"] == 2

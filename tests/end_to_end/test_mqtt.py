@@ -125,7 +125,7 @@ def test_a_paced_replay_rides_out_an_outage(secure, keys, tmp_path):
 def test_a_wrong_password_or_certificate_is_named(secure, keys, monkeypatch, changes, cause):
     for name, value in changes.items():
         monkeypatch.setenv(f"EUPNEA_MQTT_{name}", str(keys / value) if "." in value else value)
-    complaint = refusal("demo", expect=1)
+    complaint = refusal("demo", expect=1, own_process=True)
     assert cause in complaint
     assert "guess" not in complaint
 
@@ -163,7 +163,16 @@ def test_discovery_and_state_are_sent_again_on_home_assistants_birth_and_on_reco
         wait_for(lambda: configs(house) and of_type(house.messages, "state"))
         house.client.publish("homeassistant/status", "online")
         wait_for(lambda: len(configs(house)) == 2)
-        run("replay", "-", "--mqtt", mosquitto.url, "--name", "bed", input="1000\n" * 9)
+        run(
+            "replay",
+            "-",
+            "--mqtt",
+            mosquitto.url,
+            "--name",
+            "bed",
+            input="1000\n" * 9,
+            own_process=True,
+        )
         wait_for(lambda: house.payloads("availability")[-2:] == ["offline", "online"])
         live.process.send_signal(signal.SIGSTOP)
         mosquitto.kill()

@@ -17,7 +17,13 @@ from tests.support.mosquitto import Subscriber, free_port
 def test_a_subscriber_gets_exactly_the_messages_printed(data, mosquitto):
     with Subscriber(mosquitto.port) as subscriber:
         printed = messages(
-            "replay", data / "apnea-ecg/x07.qrs", "--mqtt", mosquitto.url, "--name", "bed"
+            "replay",
+            data / "apnea-ecg/x07.qrs",
+            "--mqtt",
+            mosquitto.url,
+            "--name",
+            "bed",
+            own_process=True,
         )
         wait_for(lambda: subscriber.payloads("availability") == ["online", "offline"])
     assert subscriber.messages == printed
@@ -60,13 +66,14 @@ def test_ctrl_c_ends_with_a_summary():
 
 
 def test_the_demo_says_what_it_is_in_plain_words(tmp_path):
-    shown = run("demo", cwd=tmp_path).stdout
+    shown = run("demo", cwd=tmp_path, own_process=True).stdout
     for words in ("Simulated night", "Signs of moderate-to-severe", "no diagnosis", "█"):
         assert words in shown
 
 
 def test_the_demo_is_seeded():
-    assert messages("demo", "--seed", 1) == messages("demo", "--seed", 1) != messages("demo")
+    elsewhere = messages("demo", "--seed", 1, own_process=True)
+    assert elsewhere == messages("demo", "--seed", 1) != messages("demo")
 
 
 def test_the_beat_path_imports_nothing_heavy(tmp_path):
@@ -90,18 +97,18 @@ def test_the_beat_path_imports_nothing_heavy(tmp_path):
 def test_an_unusable_file_is_refused_with_its_cause(tmp_path, content, cause):
     if content is not None:
         (tmp_path / "night.txt").write_bytes(content)
-    assert cause in refusal("replay", "night.txt", "--json", cwd=tmp_path)
+    assert cause in refusal("replay", "night.txt", "--json", cwd=tmp_path, own_process=True)
 
 
 def test_an_unreachable_broker_is_named():
     url = f"mqtt://127.0.0.1:{free_port()}"
-    assert "unreachable" in refusal("demo", "--mqtt", url, expect=1)
+    assert "unreachable" in refusal("demo", "--mqtt", url, expect=1, own_process=True)
 
 
 def test_a_server_that_is_no_broker_is_named():
     with socket.create_server(("127.0.0.1", 0)) as server:
         url = f"mqtt://127.0.0.1:{server.getsockname()[1]}"
-        assert "did not answer" in refusal("demo", "--mqtt", url, expect=1)
+        assert "did not answer" in refusal("demo", "--mqtt", url, expect=1, own_process=True)
 
 
 def test_a_damaged_model_is_named(tmp_path):
@@ -116,7 +123,9 @@ def test_a_bad_speed_is_refused(speed):
 
 
 def test_standard_input_and_the_line_that_says_what_was_read():
-    result = run("replay", "-", "--json", input="0.9\n0.95\noops\n" + "1.0\n" * 200)
+    result = run(
+        "replay", "-", "--json", input="0.9\n0.95\noops\n" + "1.0\n" * 200, own_process=True
+    )
     assert result.stderr == "stdin: interval text, rr in s, 3 min, 1 rows skipped\n"
     assert json.loads(result.stdout.splitlines()[-1])["beats"] == 202
 
@@ -130,7 +139,9 @@ def test_a_folder_gives_a_night_each_and_one_bad_file_stops_nothing(tmp_path):
     ]:
         (path := tmp_path / "in" / name).parent.mkdir(exist_ok=True, parents=True)
         path.write_text(text)
-    result = run("replay", tmp_path / "in", "--save", "--data-dir", tmp_path, expect=2)
+    result = run(
+        "replay", tmp_path / "in", "--save", "--data-dir", tmp_path, expect=2, own_process=True
+    )
     assert re.search(r"a-rr .*no result.*\n.*b-rr .*\n.*bad .*unusable", result.stdout)
     assert "1 of 3 recordings" in result.stderr
     *nights, together = messages("nights", "--data-dir", tmp_path)

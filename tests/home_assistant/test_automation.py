@@ -69,7 +69,7 @@ def test_a_replay_under_the_same_name_leaves_the_last_verdict(mosquitto, tmp_pat
     with Running("run", *flags, stdin=subprocess.PIPE):
         with Core(tmp_path, mosquitto.port) as core:
             core.reaches("last_verdict", "inconclusive")
-            assert '"verdict": "elevated"' in run("demo", *house).stdout
+            assert '"verdict": "elevated"' in run("demo", *house, own_process=True).stdout
             core.reaches("last_verdict", "inconclusive")
             assert core.stop(signal.SIGTERM) == 0
         with Core(tmp_path, mosquitto.port) as restarted:

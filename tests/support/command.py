@@ -1,4 +1,4 @@
-"""Runs the real `eupnea` command."""
+"""Runs the `eupnea` command, in this process or in one of its own, and reads what it prints."""
 
 import json
 import subprocess
@@ -10,6 +10,8 @@ from pathlib import Path
 
 from jsonschema import Draft202012Validator
 
+from tests.support.in_process import call_main
+
 ROOT = Path(__file__).parents[2]
 EUPNEA = [sys.executable, "-m", "eupnea"]
 SCHEMAS = {
@@ -17,28 +19,52 @@ SCHEMAS = {
     for path in (ROOT / "docs/schemas").glob("*.json")
 }
 
+# How long a test waits for something that should happen. Only a failing test waits it out, so it
+# is long enough for a machine that is busy with much else.
+DEADLINE_S = 300
+COMMAND_DEADLINE_S = 3600  # for a whole command, which may be a training or the benchmark
+
+# These only read and write files. The others start threads, hold sensors or load TensorFlow,
+# which a later test in the same process would notice.
+IN_PROCESS_COMMANDS = ("demo", "replay", "nights", "tag", "report", "export")
+
 
 def parse(line):
-    """Every message that any test sees the command print is held to its published schema."""
+    """Return the JSON on a line, after holding it to its published schema if it is a message."""
     message = json.loads(line)
     if "seq" in message:
         SCHEMAS[message["type"]].validate(message)
     return message
 
 
-def run(*arguments, expect=0, timeout=300, **options):
-    result = subprocess.run(
-        [*EUPNEA, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
-    )
+def run(*arguments, expect=0, own_process=None, timeout=COMMAND_DEADLINE_S, **options):
+    """Run the command to its end, check its exit code, and return a `CompletedProcess`.
+
+    Those of `IN_PROCESS_COMMANDS` are called in this process, which saves their start-up, and then
+    take the options `input` and `cwd`. Pass `own_process=True` where signals, start-up, memory,
+    streams or the exit are the point; the options are then those of `subprocess.run`.
+    """
+    words = [str(argument) for argument in arguments]
+    if own_process is None:
+        own_process = not words or words[0] not in IN_PROCESS_COMMANDS
+    if own_process:
+        result = subprocess.run(
+            [*EUPNEA, *words], capture_output=True, text=True, timeout=timeout, **options
+        )
+    else:
+        result = call_main(words, **options)
     assert result.returncode == expect, result.stderr
     return result
 
 
 def messages(*arguments, **options):
-    return [parse(line) for line in run(*arguments, "--json", **options).stdout.splitlines()]
+    """Run the command with `--json`, and return the messages that it printed."""
+    printed = run(*arguments, "--json", **options).stdout
+    return [parse(line) for line in printed.splitlines()]
 
 
 def refusal(*arguments, expect=2, **options):
+    """Run a command that must fail with a line or two and no output, and return those lines."""
     result = run(*arguments, expect=expect, **options)
     assert result.stdout == ""
     assert 1 <= len(result.stderr.splitlines()) <= 2, result.stderr
@@ -46,45 +72,44 @@ def refusal(*arguments, expect=2, **options):
 
 
 def of_type(stream, kind):
+    """Return the messages of one type, such as "minute"."""
     return [message for message in stream if message["type"] == kind]
 
 
-def wait_for(condition, timeout=60):
+def wait_for(condition, timeout=DEADLINE_S):
+    """Call `condition` until it returns something true, and return that."""
     deadline = time.monotonic() + timeout
-    while not (result := condition()):
+    while True:
+        result = condition()
+        if result:
+            return result
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
-    return result
 
 
 class Running:
-    """A command in the background, with what it has printed so far."""
+    """A command in the background, with what it has printed so far.
+
+    Leaving its `with` block kills it, and prints its standard error for pytest's report.
+    """
 
     def __init__(self, *arguments, command=EUPNEA, **options):
         options.setdefault("stdin", subprocess.DEVNULL)
+        words = [str(argument) for argument in arguments]
         self.process = subprocess.Popen(
-            [*command, *map(str, arguments)],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-            **options,
+            [*command, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
         )
-        self.lines, self.errors, self._parsed = [], [], []
+        self.lines = []
+        self.errors = []
+        self._parsed = []
         self._readers = [
-            threading.Thread(target=self._collect, args=pair, daemon=True)
-            for pair in ((self.process.stdout, self.lines), (self.process.stderr, self.errors))
+            _collect_in_background(self.process.stdout, self.lines),
+            _collect_in_background(self.process.stderr, self.errors),
         ]
-        for reader in self._readers:
-            reader.start()
-
-    @staticmethod
-    def _collect(pipe, lines):
-        with pipe:
-            for line in pipe:
-                lines.append(line)
 
     @property
     def messages(self):
+        """The messages printed so far, less a last line that a kill cut short."""
         fresh = self.lines[len(self._parsed) :]
         self._parsed += [parse(line) for line in fresh if line.endswith("\n")]
         return list(self._parsed)
@@ -93,13 +118,15 @@ class Running:
     def stderr(self):
         return "".join(self.errors)
 
-    def wait(self, timeout=60):
+    def wait(self, timeout=DEADLINE_S):
+        """Return the exit code, once the command has ended and all its output is read."""
         code = self.process.wait(timeout)
         for reader in self._readers:
             reader.join()
         return code
 
     def stop(self, signal):
+        """Send a signal, and return the exit code."""
         self.process.send_signal(signal)
         return self.wait()
 
@@ -113,3 +140,16 @@ class Running:
             with suppress(BrokenPipeError):
                 self.process.stdin.close()
         print(self.stderr)
+
+
+def _collect_in_background(pipe, lines):
+    """Start and return a thread that appends each line from the pipe to `lines`."""
+
+    def collect():
+        with pipe:
+            for line in pipe:
+                lines.append(line)
+
+    reader = threading.Thread(target=collect, daemon=True)
+    reader.start()
+    return reader
