@@ -1,8 +1,8 @@
-"""The bridge's failures."""
+"""The errors that the bridge raises."""
 
 
 class BridgeError(Exception):
-    """Its text says what went wrong, in words for the user."""
+    """The base of the bridge's errors. Its text says what went wrong, in words for the user."""
 
 
 class PacketError(BridgeError):
@@ -18,7 +18,7 @@ class AdapterError(BridgeError):
 
 
 class UnansweredError(BridgeError):
-    """A connected sensor left BlueZ waiting, as one does that needs a pairing."""
+    """A connected sensor never answered, which usually means that it needs to be paired."""
 
 
 class UnusableError(BridgeError):

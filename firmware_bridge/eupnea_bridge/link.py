@@ -1,43 +1,43 @@
-"""Keeps one sensor connected for as long as it takes."""
+"""Keeps one sensor connected, and connects again whenever its link ends."""
 
 import asyncio
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from functools import partial
-from math import inf
+from contextlib import nullcontext
 from time import monotonic
 
-from bleak import BleakClient
 from bleak.backends.device import BLEDevice
 
 from eupnea_bridge import bluez, troubleshooting
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.download import Download, Memory
-from eupnea_bridge.drivers.polar import Accelerometer
-from eupnea_bridge.errors import BridgeError, UnansweredError, UnusableError
-from eupnea_bridge.radio import Client
-from eupnea_bridge.readings import Link, LinkChange, Notice, Reading
+from eupnea_bridge.connection import Connection, DisconnectedError
+from eupnea_bridge.download import Download
+from eupnea_bridge.driver import Accelerometer, Driver
+from eupnea_bridge.errors import BridgeError, UnusableError
+from eupnea_bridge.radio import RadioClient
+from eupnea_bridge.readings import Link, LinkChange, Notice, Packet, RawPacket, Reading
 from eupnea_bridge.same_sensor import is_same
 from eupnea_bridge.scanning import Found
 from eupnea_bridge.sensors import KINDS, Sensor, driver_for
 from eupnea_bridge.session import FAILURES, Limits, Session, uuids_of
+from eupnea_bridge.sleep_schedule import SleepSchedule
 
 _BATTERY_EVERY_S = 600
-_WATCHES_A_SILENCE = 3
-_ACCELEROMETER_EVERY_S, _SLOWEST_WATCH_S = 1, 4
-_LET_GO = "The oximeter is off the finger, so it is left alone to go to sleep."
-_DISCONNECTED = "The sensor disconnected."
-PAIRING_NOW = "The sensor asks to be paired, which is being done."
-_TO_FETCH = "The ring is off the finger. Its recording is fetched in a moment."
-_WAKING_S = 10
+_CHECKS_PER_SILENCE = 3  # how often a link is checked in the time for which it may be silent
+_LONGEST_CHECK_PERIOD_S = 4
 _MOST_SILENT_LINKS = 2
 
+_LEFT_TO_SLEEP = "The oximeter is off the finger, so it is left alone to go to sleep."
+_PAIRING_NOW = "The sensor asks to be paired, which is being done."
+_ABOUT_TO_FETCH = "The ring is off the finger. Its recording is fetched in a moment."
+_STILL_CLOSING = "The ring is still closing its last recording, which takes 2 minutes."
 
-class SensorLink(Client):
-    """Follows one address and no other, so that it never drifts to a partner's strap.
 
-    A kind that changes its address is known by the serial number in its name.
+class SensorLink(RadioClient):
+    """A client of the radio that keeps one sensor connected, and emits its readings.
+
+    It follows one address and no other, so that it never drifts to a partner's strap. A kind of
+    sensor that changes its address is known by the serial number in its name.
     """
 
     def __init__(
@@ -53,77 +53,107 @@ class SensorLink(Client):
         download: Download | None = None,
         live: bool = True,
     ) -> None:
-        """With `may_pair`, it pairs with a sensor that asks for that. Else it only says so.
+        """Prepare a link, which begins once it is added to a radio.
 
-        A `download` is made once the sensor has been taken off; without `live`, it is all there is.
+        With `accelerometer`, that is streamed too, if this kind of sensor can have one. With `raw`,
+        each packet is also emitted undecoded. With `may_pair`, a sensor that asks to be paired is
+        paired; otherwise that is only reported. A `download` is made once the sensor has been taken
+        off, or, without `live`, at once and in place of streaming.
         """
         super().__init__()
-        self._download, self._is_live, self._fetches = download, live, not live
-        self._silent_links, self._pause_s, self._unworn_since_s = 0, 0.0, inf
-        self._may_pair, self._pairs, self._raw = may_pair, False, raw
-        self._sensor, self._emit, self._clock, self._limits = sensor, emit, clock, limits
-        self._accelerometer = Accelerometer() if accelerometer else None
-        self._backoff_s = limits.first_backoff_s
+        self._sensor = sensor
+        self._emit = emit
+        self._clock = clock
+        self._limits = limits
+        self._raw = raw
+        self._may_pair = may_pair
+        self._download = download
+        self._is_live = live
         self._kind = KINDS[sensor.kind]
-        self._rest_s, self._rests_until_s = 0.0, -inf
+        self._accelerometer: Accelerometer | None = None
+        if accelerometer and self._kind.accelerometer:
+            self._accelerometer = self._kind.accelerometer()
+
+        self._is_fetching = not live
+        """Whether links are for the download, and not for streaming."""
+        self._pairs_on_next_link = False
+        self._silent_links = 0
+        self._backoff_s = limits.first_backoff_s
+        self._pause_s = 0.0
+        """How long the sensor needs to be left before the next link."""
+        self._sleep_schedule = SleepSchedule(clock, limits)
 
     def wants(self, sensor: Sensor) -> bool:
-        return self._is_ours(sensor) and self._clock.steady_s() >= self._rests_until_s
+        return self._is_ours(sensor) and not self._sleep_schedule.is_resting
 
-    async def offer(self, found: Found, daemon: bluez.Daemon) -> None:
-        if not (ours := next(filter(self._is_ours, found.devices), None)):
-            moved = filter(self._is_namesake, found.sensors)
-            self._emit(
-                LinkChange(Link.SEARCHING, next(map(troubleshooting.on_new_address, moved), None))
-            )
-            self._backoff_s = self._limits.first_backoff_s
-            # It has gone to sleep, so whoever wakes it has put it on.
-            self._rest_s, self._rests_until_s, self._silent_links = 0.0, -inf, 0
-            self._unworn_since_s = inf
-            if self._download and self._is_live:
-                if self._fetches:
-                    self._download.end(["The ring went away before all was fetched."])
-                self._download.renew()
-                self._fetches = False
+    async def take_scan(self, scan: Found, daemon: bluez.Daemon) -> None:
+        """Connect if the scan heard our sensor. It returns once that has succeeded or failed."""
+        ours = next((sensor for sensor in scan.devices if self._is_ours(sensor)), None)
+        if ours is None:
+            self._note_absence(scan)
         elif self.wants(ours):
-            settled, (_, device) = asyncio.Event(), found.heard[ours.address]
-            self.task = asyncio.create_task(self._hold(device, daemon, settled))
-            self.task.add_done_callback(lambda task: self._on_end(task, settled))
-            await settled.wait()
+            device = scan.heard[ours.address].device
+            attempt_ended = asyncio.Event()
+            self.task = asyncio.create_task(self._run_link(device, daemon, attempt_ended))
+            self.task.add_done_callback(lambda task: self._on_link_ended(task, attempt_ended))
+            await attempt_ended.wait()
 
-    def fail(self, error: Exception) -> None:
-        self._emit(troubleshooting.link_after(error))
+    def take_scan_failure(self, error: Exception) -> None:
+        self._emit(troubleshooting.link_change_after(error))
 
     def _is_ours(self, sensor: Sensor) -> bool:
         if self._kind.changes_address:
-            return self._is_namesake(sensor)
+            return self._is_ours_at_any_address(sensor)
         return sensor.address == self._sensor.address
 
-    def _is_namesake(self, sensor: Sensor) -> bool:
+    def _is_ours_at_any_address(self, sensor: Sensor) -> bool:
         return is_same((sensor.address, sensor.name), (self._sensor.address, self._sensor.name))
 
-    def _on_end(self, task: asyncio.Task[None], settled: asyncio.Event) -> None:
+    def _note_absence(self, scan: Found) -> None:
+        """Report that a scan didn't hear our sensor, and be ready to take it up when it is back."""
+        moved = [sensor for sensor in scan.sensors if self._is_ours_at_any_address(sensor)]
+        detail = troubleshooting.on_new_address(moved[0]) if moved else None
+        self._emit(LinkChange(Link.SEARCHING, detail))
+        self._backoff_s = self._limits.first_backoff_s
+        # It has gone to sleep, so whoever wakes it has put it on.
+        self._sleep_schedule.reset()
+        self._silent_links = 0
+        if self._download and self._is_live:
+            if self._is_fetching:
+                self._download.end(["The ring went away before all was fetched."])
+            self._download.renew()
+            self._is_fetching = False
+
+    def _on_link_ended(self, task: asyncio.Task[None], attempt_ended: asyncio.Event) -> None:
+        """Report why a link or an attempt at one ended, and set the time of the next attempt."""
+        # Unless this client was removed, its task is cancelled only when BlueZ or the bus has gone.
         error = EOFError() if task.cancelled() else task.exception()
-        if error and not isinstance(error, FAILURES):
+        if error and not isinstance(error, FAILURES):  # a bug, whose traceback should be seen
             sys.excepthook(type(error), error, error.__traceback__)
         if error and not self.is_removed:
-            self._report(error)
-        if self._fetches and self._download and not self._download.is_due:
-            self._fetches = False
-            self._leave_to_sleep(_LET_GO)
-        self.wait_anew(max(self._backoff_s, self._pause_s))
-        self._backoff_s = min(self._backoff_s * 2, self._limits.longest_backoff_s)
-        self.task, self._pause_s = None, 0.0
-        settled.set()
+            self._report_failure(error)
+        if self._is_fetching and self._download and not self._download.is_due:
+            self._is_fetching = False
+            self._leave_to_sleep(_LEFT_TO_SLEEP)
 
-    def _report(self, error: BaseException) -> None:
-        # Every other try goes without, in case the sensor was only slow.
-        self._pairs = self._may_pair and not self._pairs and troubleshooting.needs_pairing(error)
-        change = (
-            LinkChange(Link.LOST, PAIRING_NOW) if self._pairs else troubleshooting.link_after(error)
-        )
+        self.begin_waiting(max(self._backoff_s, self._pause_s))
+        self._backoff_s = min(self._backoff_s * 2, self._limits.longest_backoff_s)
+        self._pause_s = 0.0
+        self.task = None
+        attempt_ended.set()
+
+    def _report_failure(self, error: BaseException) -> None:
+        """Emit why a link failed, and decide whether to pair or to leave the sensor alone."""
+        # Every other try goes without pairing, in case the sensor was only slow.
+        may_pair_next = self._may_pair and not self._pairs_on_next_link
+        self._pairs_on_next_link = may_pair_next and troubleshooting.needs_pairing(error)
+        if self._pairs_on_next_link:
+            change = LinkChange(Link.LOST, _PAIRING_NOW, begins_pairing=True)
+        else:
+            change = troubleshooting.link_change_after(error)
+
         is_useless = isinstance(error, UnusableError) or self._silent_links >= _MOST_SILENT_LINKS
-        if self._fetches and self._download:
+        if self._is_fetching and self._download:
             self._emit(change)
             self._download.note_failure(change.detail or "")
         elif is_useless and self._kind.sleeps_when_left:
@@ -131,169 +161,151 @@ class SensorLink(Client):
         else:
             self._emit(change)
 
-    async def _hold(self, device: BLEDevice, daemon: bluez.Daemon, settled: asyncio.Event) -> None:
-        """Connects, sets `settled`, and records or fetches until the link ends."""
-        limits, dropped, session = self._limits, asyncio.Event(), None
+    async def _run_link(
+        self, device: BLEDevice, daemon: bluez.Daemon, attempt_ended: asyncio.Event
+    ) -> None:
+        """Connect, set `attempt_ended`, and then stream or fetch until the link ends."""
         self._emit(LinkChange(Link.CONNECTING))
-
-        def on_disconnect(_: BleakClient) -> None:
-            # bleak tries again inside `connect`, and reports each try that failed.
-            if settled.is_set():
-                dropped.set()
-
-        client = BleakClient(device, on_disconnect, timeout=limits.connect_s)
-        opened = partial(Session, client, self._emit, self._clock, limits, name=self._sensor.name)
+        connection = Connection(device, daemon, self._limits)
+        pairing_agent = daemon.agreeing_to_pair(device) if self._may_pair else nullcontext()
         try:
-            async with daemon.agreeing_to_pair(device) if self._may_pair else nullcontext():
-                await self._connect(client, device, daemon)
-                settled.set()
-                if self._pairs:
-                    await daemon.pair(device, limits.connect_s)
-                driver = driver_for(self._kind.kind, uuids_of(client))()
-                if self._fetches and self._download:
-                    if not driver.memory:  # its name misled
-                        return self._download.end([f"{self._sensor} keeps no recordings."])
-                    memory = driver.memory()
-                    session = opened(signal=driver.signal, decode=memory.decode)
-                    return await self._fetch(self._download, session, memory, dropped)
-                session = opened(signal=driver.signal, decode=driver.decode, raw=self._raw)
+            async with pairing_agent:
+                await connection.open()
+                attempt_ended.set()
+                if self._pairs_on_next_link:
+                    await daemon.pair(device, self._limits.connect_s)
+                driver_class = driver_for(self._kind.kind, uuids_of(connection.client))
+                driver = driver_class()
+                if self._is_fetching and self._download:
+                    await self._fetch(self._download, connection, driver)
+                    return
+                session = self._begin_session(connection, driver, driver.decode, raw=self._raw)
                 await driver.start(session)
             self._emit(LinkChange(Link.CONNECTED))
             if self._accelerometer:
-                self._accelerometer.new_link(session)
+                self._accelerometer.begin_link(session)
                 await self._accelerometer.tend(session)
-            return await self._watch(session, dropped)
+            await self._stream(session, connection.dropped)
         finally:
-            leaving = asyncio.create_task(self._leave(client, session, device, daemon, dropped))
-            try:
-                await asyncio.shield(leaving)
-            finally:
-                await leaving
+            await connection.close()
 
-    async def _fetch(
-        self, download: Download, session: Session, memory: Memory, dropped: asyncio.Event
-    ) -> None:
+    def _begin_session(
+        self,
+        connection: Connection,
+        driver: Driver,
+        decode: Callable[[RawPacket], Packet | None],
+        *,
+        raw: bool,
+    ) -> Session:
+        connection.session = Session(
+            connection.client,
+            self._emit,
+            self._clock,
+            self._limits,
+            name=self._sensor.name,
+            signal=driver.signal,
+            decode=decode,
+            raw=raw,
+        )
+        return connection.session
+
+    async def _fetch(self, download: Download, connection: Connection, driver: Driver) -> None:
+        """Fetch the sensor's new recordings, until that is done or the link drops."""
+        if not driver.memory:  # its name misled
+            download.end([f"{self._sensor} keeps no recordings."])
+            return
+        memory = driver.memory()
+        session = self._begin_session(connection, driver, memory.decode, raw=False)
         self._emit(LinkChange(Link.CONNECTED))
-        tasks = [
-            asyncio.create_task(each) for each in (download.fetch(session, memory), dropped.wait())
-        ]
+
+        fetching = asyncio.create_task(download.fetch(session, memory))
+        dropping = asyncio.create_task(connection.dropped.wait())
         try:
-            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([fetching, dropping], return_when=asyncio.FIRST_COMPLETED)
         finally:
-            for task in tasks:
-                task.cancel()
+            fetching.cancel()
+            dropping.cancel()
         self._backoff_s = self._limits.first_backoff_s
-        if not tasks[0].done():
-            raise BridgeError(_DISCONNECTED)
+        if not fetching.done():
+            raise DisconnectedError
         try:
-            tasks[0].result()
+            fetching.result()
         except TimeoutError as error:
             raise BridgeError(
                 "The ring stopped answering, as some do while they are worn."
             ) from error
+
         if download.is_due:
-            self._emit(
-                Notice("The ring is still closing its last recording, which takes 2 minutes.")
-            )
+            self._emit(Notice(_STILL_CLOSING))
             self._emit(LinkChange(Link.CLOSED))
             self._pause_s = self._limits.closing_s
 
-    async def _connect(self, client: BleakClient, device: BLEDevice, daemon: bluez.Daemon) -> None:
-        limits = self._limits
+    async def _stream(self, session: Session, dropped: asyncio.Event) -> None:
+        """Look after a streaming link: poll the sensor, read its battery and watch for silence.
 
-        async def is_linked() -> bool:
-            await asyncio.sleep(limits.connect_s * 0.75)
-            with suppress(*FAILURES):
-                return device.address in [each.address for each in (await daemon.known()).connected]
-            return False
-
-        # A link that is made but never gives its services is waiting for a pairing.
-        linked = asyncio.create_task(is_linked())
-        try:
-            # The outer limit ends bleak's own clean-up, should BlueZ hang in that too.
-            async with asyncio.timeout(limits.connect_s + limits.call_s):
-                await client.connect()
-        except TimeoutError as error:
-            if linked.done() and linked.result():
-                raise UnansweredError from error
-            raise
-        finally:
-            linked.cancel()
-        if not client.is_connected:
-            raise BridgeError(_DISCONNECTED)
-
-    async def _watch(self, session: Session, dropped: asyncio.Event) -> None:
-        began_s = battery_due_s = self._clock.steady_s()
-        every_s = min(
-            self._limits.silence_s / _WATCHES_A_SILENCE,
-            session.poll_every_s,
-            _ACCELEROMETER_EVERY_S if self._accelerometer else _SLOWEST_WATCH_S,
-        )
+        The samples themselves come by the session's callbacks. This returns if the sensor is left
+        because it is unworn, and raises if the link ends in any other way.
+        """
+        began_s = self._clock.steady_s()
+        battery_due_s = began_s
+        period_s = self._check_period_s(session)
         dropping = asyncio.create_task(dropped.wait())
         try:
             while not dropped.is_set():
                 now_s = self._clock.steady_s()
-                if now_s - max(session.heard_s, began_s) > self._limits.silence_s:
-                    self._silent_links += session.heard_s <= began_s
-                    raise BridgeError(f"The sensor sent nothing for {self._limits.silence_s:g} s.")
-                if self._kind.sleeps_when_left and self._lets_go(session, began_s):
+                self._raise_if_silent(session, began_s, now_s)
+                if self._leave_if_unworn(session, began_s):
                     return
-                await session.tend()
+                await session.poll_if_due()
                 if now_s >= battery_due_s:
                     battery_due_s = now_s + _BATTERY_EVERY_S
                     await session.report_battery()
                 if self._accelerometer:
                     await self._accelerometer.tend(session)
-                # On a common grid, so that one waking serves every link.
-                await asyncio.wait([dropping], timeout=every_s - monotonic() % every_s)
-            if not (self._kind.sleeps_when_left and self._lets_go(session, began_s)):
-                raise BridgeError(_DISCONNECTED)
+                # Wake at whole multiples of the period, so that one waking serves every link.
+                await asyncio.wait([dropping], timeout=period_s - monotonic() % period_s)
+            if not self._leave_if_unworn(session, began_s):
+                raise DisconnectedError
         finally:
             dropping.cancel()
-            if session.heard_s > began_s:
-                self._backoff_s, self._silent_links = self._limits.first_backoff_s, 0
+            if session.last_heard_s > began_s:
+                self._backoff_s = self._limits.first_backoff_s
+                self._silent_links = 0
 
-    def _lets_go(self, session: Session, began_s: float) -> bool:
-        """Whether it has been unworn long enough to be left to sleep.
+    def _check_period_s(self, session: Session) -> float:
+        """Return how often a streaming link needs looking after."""
+        longest_s: float = _LONGEST_CHECK_PERIOD_S
+        if self._accelerometer:
+            longest_s = self._accelerometer.tend_every_s
+        return min(self._limits.silence_s / _CHECKS_PER_SILENCE, session.poll_every_s, longest_s)
 
-        One that is still off the finger after a rest is soon left again, and for longer.
+    def _raise_if_silent(self, session: Session, began_s: float, now_s: float) -> None:
+        """End a link that has stalled, and count it if it never gave a sample."""
+        silent_for_s = now_s - max(session.last_heard_s, began_s)
+        if silent_for_s > self._limits.silence_s:
+            if session.last_heard_s <= began_s:
+                self._silent_links += 1
+            raise BridgeError(f"The sensor sent nothing for {self._limits.silence_s:g} s.")
+
+    def _leave_if_unworn(self, session: Session, began_s: float) -> bool:
+        """Return whether to end the link because an oximeter has been off the finger for a while.
+
+        If so, this also arranges what follows: fetching its recording, or leaving it to sleep.
         """
-        limits = self._limits
-        # Counted across links, or one that drops every minute would never be let go.
-        self._unworn_since_s = min(self._unworn_since_s, began_s)
-        if session.worn_s > began_s:
-            self._rest_s, self._unworn_since_s = 0, session.worn_s
-            if self._download:
-                self._download.renew()
-        patience_s = min(_WAKING_S, limits.unworn_s) if self._rest_s else limits.unworn_s
-        if session.heard_s <= began_s or session.heard_s - self._unworn_since_s <= patience_s:
+        if not self._kind.sleeps_when_left:
             return False
-        self._unworn_since_s = inf
+        if self._download and session.last_worn_s > began_s:
+            self._download.renew()
+        if not self._sleep_schedule.is_time_to_leave(session, began_s):
+            return False
         if self._download and self._download.is_due:
-            self._fetches, self._pause_s = True, limits.saving_s
-            self._emit(LinkChange(Link.CLOSED, _TO_FETCH))
+            self._is_fetching = True
+            self._pause_s = self._limits.saving_s
+            self._emit(LinkChange(Link.CLOSED, _ABOUT_TO_FETCH))
         else:
-            self._leave_to_sleep(_LET_GO)
+            self._leave_to_sleep(_LEFT_TO_SLEEP)
         return True
 
-    def _leave_to_sleep(self, why: str) -> None:
-        limits = self._limits
-        self._rest_s = min(2 * self._rest_s or limits.first_rest_s, limits.longest_rest_s)
-        self._rests_until_s = self._clock.steady_s() + self._rest_s
-        self._emit(LinkChange(Link.CLOSED, why))
-
-    async def _leave(
-        self,
-        client: BleakClient,
-        session: Session | None,
-        device: BLEDevice,
-        daemon: bluez.Daemon,
-        dropped: asyncio.Event,
-    ) -> None:
-        if session and client.is_connected and not daemon.gone.done():
-            await session.leave()
-        with suppress(*FAILURES):
-            await asyncio.wait_for(client.disconnect(), self._limits.call_s)
-        if not (dropped.is_set() or daemon.gone.done()):
-            with suppress(*FAILURES):
-                await daemon.drop_link(device)
+    def _leave_to_sleep(self, reason: str) -> None:
+        self._sleep_schedule.begin_rest()
+        self._emit(LinkChange(Link.CLOSED, reason))

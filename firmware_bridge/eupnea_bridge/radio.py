@@ -1,4 +1,4 @@
-"""One Bluetooth adapter, shared: one event loop, and one scan or connection attempt at a time."""
+"""Shares one Bluetooth adapter: one event loop, and one scan or connection attempt at a time."""
 
 import asyncio
 import sys
@@ -12,45 +12,50 @@ from time import monotonic
 from weakref import WeakSet
 
 from eupnea_bridge import bluez
-from eupnea_bridge.probe_services import identify
+from eupnea_bridge.probe_services import identify_by_services
 from eupnea_bridge.scanning import Found, Scanner
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import FAILURES, Limits
 
 _REST_SHARE = 1 / 8
 """Of the time waited so far, so that resting lengthens an outage by no more than this."""
-_NO_BUS_S, _AFTER_CRASH_S = 2, 5
-_LEAVING_S = 30
+_RETRY_AFTER_FAILURE_S = 2
+_RETRY_AFTER_CRASH_S = 5
+_LONGEST_CLOSING_S = 30
 
 
-class Client(ABC):
+class RadioClient(ABC):
     """Something that needs scans from the radio. Its methods run on the radio's thread."""
 
     def __init__(self) -> None:
-        self.is_removed = self.is_done = False
+        self.is_removed = False
+        self.is_done = False
+        """Whether it has been removed and its link has ended, so that the radio can forget it."""
         self.task: asyncio.Task[None] | None = None
-        """Holds its connection. Meanwhile it needs no scans."""
-        self.wait_anew()
+        """The task that holds its connection. While there is one, it needs no scans."""
+        self.begin_waiting()
 
-    def wait_anew(self, backoff_s: float = 0) -> None:
+    def begin_waiting(self, backoff_s: float = 0) -> None:
         """Begin to wait for scans, and take part in none for `backoff_s`."""
-        self.waits_since_s = self.scan_due_s = monotonic() + backoff_s
+        self.waits_since_s = monotonic() + backoff_s
+        self.scan_due_s = self.waits_since_s
 
     def rest(self, limits: Limits) -> None:
-        """Put off its next scan, the longer the more it has waited."""
-        rest_s = max((monotonic() - self.waits_since_s) * _REST_SHARE, limits.first_backoff_s)
+        """Put off its next scan. The longer it has waited, the longer the rest."""
+        waited_s = monotonic() - self.waits_since_s
+        rest_s = max(waited_s * _REST_SHARE, limits.first_backoff_s)
         self.scan_due_s = monotonic() + min(rest_s, limits.longest_backoff_s)
 
     @abstractmethod
     def wants(self, sensor: Sensor) -> bool:
-        """Whether it needs no more of a scan that has heard this sensor."""
+        """Return whether this is a sensor that it looks for, so that a scan can end early."""
 
     @abstractmethod
-    async def offer(self, found: Found, daemon: bluez.Daemon) -> None:
+    async def take_scan(self, scan: Found, daemon: bluez.Daemon) -> None:
         """Take a scan's result. The radio does nothing else until this returns."""
 
     @abstractmethod
-    def fail(self, error: Exception) -> None:
+    def take_scan_failure(self, error: Exception) -> None:
         """Take the reason why there could be no scan."""
 
 
@@ -62,152 +67,191 @@ class Sighting:
     error: Exception | None = None
 
 
-class Search(Client):
-    """Reports the sensors in range after each scan, for someone else to choose from.
+class Search(RadioClient):
+    """A client that reports the sensors in range after each scan, for someone else to choose from.
 
-    A device that it wants, and that no driver knows by its advert, is told once by its services.
+    If it wants a device that no driver knows by its advert, it connects once to see its services.
     """
 
     def __init__(
         self, emit: Callable[[Sighting], None], wants: Callable[[Sensor], bool], limits: Limits
     ) -> None:
         super().__init__()
-        self._emit, self._wants, self._limits = emit, wants, limits
-        self._told: dict[str, Sensor] = {}
+        self._emit = emit
+        self._wants = wants
+        self._limits = limits
+        self._probed: dict[str, Sensor] = {}
+        """By address, the devices whose services have been looked at."""
 
     def wants(self, sensor: Sensor) -> bool:
         return self._wants(sensor)
 
-    async def offer(self, found: Found, daemon: bluez.Daemon) -> None:
-        for sensor, device in found.heard.values():
-            if not sensor.kind and sensor.address not in self._told and self._wants(sensor):
-                try:
-                    self._told[sensor.address] = await identify(
-                        sensor, device, daemon, self._limits
-                    )
-                except FAILURES as error:
-                    return self.fail(error)
-        devices = (self._told.get(each.address, each) for each in found.devices)
-        return self._emit(Sighting([each for each in devices if each.kind or self._wants(each)]))
+    async def take_scan(self, scan: Found, daemon: bluez.Daemon) -> None:
+        for sensor, device in scan.heard.values():
+            if sensor.kind or sensor.address in self._probed or not self._wants(sensor):
+                continue
+            try:
+                identified = await identify_by_services(sensor, device, daemon, self._limits)
+            except FAILURES as error:
+                self.take_scan_failure(error)
+                return
+            self._probed[sensor.address] = identified
 
-    def fail(self, error: Exception) -> None:
+        devices = [self._probed.get(sensor.address, sensor) for sensor in scan.devices]
+        self._emit(Sighting([sensor for sensor in devices if sensor.kind or self._wants(sensor)]))
+
+    def take_scan_failure(self, error: Exception) -> None:
         self._emit(Sighting([], error))
 
 
 class Radio:
     """Serves clients on a thread of its own, so that no slow disk skews a packet's time.
 
-    `add`, `remove` and `close` are for one other thread.
+    `add`, `remove` and `close` are to be called from one other thread.
     """
 
     def __init__(self, adapter: str | None = None, limits: Limits | None = None) -> None:
-        self._adapter, self.limits = adapter, limits or Limits()
-        self._clients: tuple[Client, ...] = ()
+        self._adapter = adapter
+        self.limits = limits or Limits()
+        self._clients: tuple[RadioClient, ...] = ()
+        """Replaced and never changed, since both threads read it."""
         self._cancelled: WeakSet[asyncio.Task[None]] = WeakSet()
         self._closing = threading.Event()
-        self._tell: Callable[[], object] = lambda: None
+        self._wake_current_loop: Callable[[], object] = lambda: None
         self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
 
-    def add(self, client: Client) -> None:
-        self._clients = (*(c for c in self._clients if not c.is_done), client)
-        if not self._thread.ident:
+    def add(self, client: RadioClient) -> None:
+        """Begin to serve a client. The first one starts the radio's thread."""
+        remaining = [other for other in self._clients if not other.is_done]
+        self._clients = (*remaining, client)
+        if not self._has_started:
             self._thread.start()
-        self._notify()
+        self._announce_change()
 
-    def remove(self, client: Client) -> None:
-        """Returns at once. Its sensor is left in order before the radio does anything else."""
+    def remove(self, client: RadioClient) -> None:
+        """Stop serving a client.
+
+        This returns at once. The radio disconnects its sensor before it does anything else.
+        """
         client.is_removed = True
-        self._notify()
+        self._announce_change()
 
     def close(self) -> None:
-        """Leaves every sensor in order."""
+        """Disconnect every sensor in good order, and wait for the radio's thread to end."""
         self._closing.set()
         for client in self._clients:
             self.remove(client)
-        if self._thread.ident:
-            self._thread.join(_LEAVING_S)
+        if self._has_started:
+            self._thread.join(_LONGEST_CLOSING_S)
 
-    def _notify(self) -> None:
-        with suppress(RuntimeError):  # between two loops, of which the next looks for itself
-            self._tell()
+    @property
+    def _has_started(self) -> bool:
+        return self._thread.ident is not None
+
+    def _announce_change(self) -> None:
+        """Have the radio's thread look at its clients again."""
+        # The loop may have closed. The next one looks at the clients when it starts.
+        with suppress(RuntimeError):
+            self._wake_current_loop()
 
     def _run(self) -> None:
+        """Serve the clients until the radio is closed, starting afresh after any failure."""
         while not self._closing.is_set():
             try:
                 # BlueZ's restart leaves bleak's view of it stale. Only a new loop gets another.
                 asyncio.run(self._serve_while_bluez_lasts())
             except FAILURES as error:
-                for client in self._waiting():
-                    client.fail(error)
-                self._closing.wait(_NO_BUS_S)
+                for client in self._waiting_clients():
+                    client.take_scan_failure(error)
+                self._closing.wait(_RETRY_AFTER_FAILURE_S)
             except Exception:  # noqa: BLE001 - whatever nobody foresaw, the night goes on
                 sys.excepthook(*sys.exc_info())
-                self._closing.wait(_AFTER_CRASH_S)
+                self._closing.wait(_RETRY_AFTER_CRASH_S)
 
-    def _waiting(self) -> list[Client]:
-        return [each for each in self._clients if not (each.task or each.is_removed)]
+    def _waiting_clients(self) -> list[RadioClient]:
+        return [client for client in self._clients if not (client.task or client.is_removed)]
 
-    def _links(self, *, removed: bool = False) -> list[asyncio.Task[None]]:
-        return [c.task for c in self._clients if c.task and (c.is_removed or not removed)]
+    def _link_tasks(self) -> list[asyncio.Task[None]]:
+        return [client.task for client in self._clients if client.task]
+
+    def _removed_link_tasks(self) -> list[asyncio.Task[None]]:
+        return [client.task for client in self._clients if client.task and client.is_removed]
 
     async def _serve_while_bluez_lasts(self) -> None:
-        loop, changed = asyncio.get_running_loop(), asyncio.Event()
-        async with bluez.connected(self.limits.call_s) as daemon:
-            serving = asyncio.create_task(self._serve(daemon, changed))
+        """Serve the clients until BlueZ ends or the radio is closed, and then end every link."""
+        loop = asyncio.get_running_loop()
+        clients_changed = asyncio.Event()
+        async with bluez.open_daemon(self.limits.call_s) as daemon:
+            serving = asyncio.create_task(self._serve(daemon, clients_changed))
 
             def on_change() -> None:
-                changed.set()
-                self._cancel(self._links(removed=True) + [serving] * self._closing.is_set())
+                clients_changed.set()
+                self._cancel_once(self._removed_link_tasks())
+                if self._closing.is_set():
+                    self._cancel_once([serving])
 
-            self._tell = lambda: loop.call_soon_threadsafe(on_change)
+            self._wake_current_loop = lambda: loop.call_soon_threadsafe(on_change)
             on_change()
             try:
                 await asyncio.wait([serving, daemon.gone], return_when=asyncio.FIRST_COMPLETED)
             finally:
-                self._cancel(tasks := [serving, *self._links()])
+                tasks = [serving, *self._link_tasks()]
+                self._cancel_once(tasks)
                 await asyncio.wait(tasks)
         if not serving.cancelled():
-            serving.result()
+            serving.result()  # raises whatever ended it
 
-    async def _serve(self, daemon: bluez.Daemon, changed: asyncio.Event) -> None:
-        scanner, was_cut_short = Scanner(daemon, self._adapter, self.limits), False
+    async def _serve(self, daemon: bluez.Daemon, clients_changed: asyncio.Event) -> None:
+        """Scan whenever a client is due, until cancelled."""
+        scanner = Scanner(daemon, self._adapter, self.limits)
+        left_someone_out = False
         while True:
-            if leaving := self._links(removed=True):
-                await asyncio.wait(leaving)
-            changed.clear()
+            ending_links = self._removed_link_tasks()
+            if ending_links:
+                await asyncio.wait(ending_links)
+            clients_changed.clear()
             for client in self._clients:
                 client.is_done = client.is_removed and not client.task
-            due_s = min((each.scan_due_s for each in self._waiting()), default=inf)
-            if (rest_s := due_s - monotonic()) > 0:
+
+            due_s = min((client.scan_due_s for client in self._waiting_clients()), default=inf)
+            rest_s = due_s - monotonic()
+            if rest_s > 0:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(None if rest_s == inf else rest_s):
-                        await changed.wait()
-                continue
-            # Every other scan runs on for everyone, so that no client can starve another.
-            was_cut_short = await self._scan(scanner, daemon, for_all=was_cut_short)
+                        await clients_changed.wait()
+            else:
+                # A scan that left a client out is followed by one for all, so that none starves.
+                left_someone_out = await self._scan(scanner, daemon, for_all=left_someone_out)
 
     async def _scan(self, scanner: Scanner, daemon: bluez.Daemon, *, for_all: bool) -> bool:
-        """Scans once for the waiting clients. True if it ended before one of them was served."""
-        clients = [each for each in self._waiting() if each.waits_since_s <= monotonic()]
-        wishes = [each.wants for each in clients]
+        """Scan once for the waiting clients, and return whether it ended too early for any of them.
+
+        A scan ends early when one client has what it wants, or with `for_all`, when all have.
+        """
+        clients = [
+            client for client in self._waiting_clients() if client.waits_since_s <= monotonic()
+        ]
+        wishes = [client.wants for client in clients]
         try:
-            found = await scanner.discover(self.limits.scan_s, wishes, all if for_all else any)
+            scan = await scanner.discover(self.limits.scan_s, wishes, needs_all=for_all)
         except FAILURES as error:
             for client in clients:
                 client.rest(self.limits)
-                client.fail(error)
+                client.take_scan_failure(error)
             return False
-        served = [c for c in clients if found.is_whole or any(map(c.wants, found.devices))]
+
+        served = [client for client in clients if scan.is_whole or scan.meets(client.wants)]
         for client in served:
             client.rest(self.limits)
             if not client.is_removed:
-                await client.offer(found, daemon)
+                await client.take_scan(scan, daemon)
             if client.task:
-                client.task.add_done_callback(lambda _: self._notify())
+                client.task.add_done_callback(lambda _: self._announce_change())
         return served != clients
 
-    def _cancel(self, tasks: list[asyncio.Task[None]]) -> None:
-        """Cancels each once only, since a second time would cut its clean-up short."""
-        for task in (each for each in tasks if each not in self._cancelled):
-            self._cancelled.add(task)
-            task.cancel()
+    def _cancel_once(self, tasks: list[asyncio.Task[None]]) -> None:
+        """Cancel the tasks that aren't cancelled yet. A second time would cut a clean-up short."""
+        for task in tasks:
+            if task not in self._cancelled:
+                self._cancelled.add(task)
+                task.cancel()

@@ -1,4 +1,4 @@
-"""The table of drivers, and the sensors that they recognise."""
+"""The table of drivers, and how the right one is found for a sensor."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -32,14 +32,18 @@ KINDS = {driver.kind: driver for driver in DRIVERS}
 
 @dataclass(frozen=True)
 class Sensor:
+    """A Bluetooth device, as a scan heard it or as a stored night remembers it."""
+
     address: str
     name: str
     kind: str
+    """The `kind` of its driver; empty if no driver knows it."""
     rssi_dbm: int | None = None
+    """The strength of its radio signal, if a scan has just heard it."""
 
     @property
     def signal(self) -> str | None:
-        """None where its kind is unknown."""
+        """The signal that it measures; None where its kind is unknown."""
         return KINDS[self.kind].signal if self.kind in KINDS else None
 
     def __str__(self) -> str:
@@ -47,22 +51,29 @@ class Sensor:
 
 
 def recognise(address: str, name: str, services: Iterable[str], rssi: int | None) -> Sensor:
-    """The device that an advert is from. Its kind is empty if no driver knows it."""
-    advert = Advert(name, frozenset(map(str.lower, services)))
-    kind = next((each.kind for each in DRIVERS if each.matches(advert)), "")
+    """Return the device that an advert is from. Its kind is empty if no driver knows it."""
+    advert = Advert(name, frozenset(uuid.lower() for uuid in services))
+    kind = next((driver.kind for driver in DRIVERS if driver.matches(advert)), "")
     return Sensor(address.upper(), printable(name) or "unnamed", kind, rssi)
 
 
 def driver_serving(uuids: frozenset[str]) -> type[Driver] | None:
-    """The driver of a connected device, by its services and characteristics."""
-    return next((each for each in DRIVERS if uuids.issuperset(each.uuids)), None)
+    """Return the driver for a connected device that has these services and characteristics."""
+    for driver in DRIVERS:
+        if driver.uuids.service in uuids and driver.uuids.samples in uuids:
+            return driver
+    return None
 
 
 def driver_for(kind: str, uuids: frozenset[str]) -> type[Driver]:
-    """The driver of a sensor of this kind, unless its characteristics show that its name misled.
+    """Return the driver for a sensor of this kind, unless its UUIDs show that its name misled.
 
-    An O2Ring-S may have the first generation's too, and ignore them: the table's order decides.
+    An O2Ring-S may also have the first generation's characteristics, and ignore them. The order of
+    `DRIVERS` settles that.
     """
-    named = KINDS[kind]
-    alike = (each for each in DRIVERS if each.signal == named.signal and each.uuids[1] in uuids)
-    return named if (found := next(alike, named)).uuids == named.uuids else found
+    by_name = KINDS[kind]
+    for driver in DRIVERS:
+        if driver.signal == by_name.signal and driver.uuids.samples in uuids:
+            # Where two kinds share their UUIDs, only the name can tell them apart.
+            return by_name if driver.uuids == by_name.uuids else driver
+    return by_name

@@ -1,6 +1,9 @@
-"""Text from outside, made safe to show."""
+"""Makes text from outside safe to show."""
 
 
 def printable(text: str) -> str:
-    """A control character in a name could drive the terminal that shows it."""
-    return "".join(c if c.isprintable() else "?" for c in text)
+    """Return the text with "?" for each unprintable character.
+
+    A control character in a name could drive the terminal that shows it.
+    """
+    return "".join(character if character.isprintable() else "?" for character in text)

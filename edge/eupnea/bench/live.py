@@ -52,7 +52,7 @@ def _belt(from_s: int, rng: random.Random) -> Iterator[Timed]:
         time_s = from_s + n / _BELT_PACKETS
         size = 40 if _is_apnea(time_s) else 900
         values = (size * math.sin((n * each + k) / 21) + rng.gauss(0, 5) for k in range(each))
-        packet = open_belt.Packet(n % 65536, _BELT_HZ, tuple(map(round, values)))
+        packet = open_belt.BeltPacket(n % 65536, _BELT_HZ, tuple(map(round, values)))
         if samples := sequencer.accept(packet, time_s):
             yield time_s, Arrival(samples)
 

@@ -1,1 +1,1 @@
-"""One module a sensor: pure packet parsers, and a `start` that sets its stream going."""
+"""The drivers, by protocol. Each has pure packet parsers, and a class that starts the stream."""
