@@ -1,1 +1,1 @@
-"""Where samples come from: files, the simulator, sensors."""
+"""Where recordings come from: files, the simulator and the store of nights."""

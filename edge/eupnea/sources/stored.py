@@ -1,4 +1,4 @@
-"""A stored night as a recording."""
+"""Reads a stored night as a recording, so that it can be replayed."""
 
 from eupnea.errors import InputError
 from eupnea.sources.recording import Recording
@@ -9,18 +9,21 @@ from eupnea.store.records import NightRow
 def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recording:
     """Read a stored night as a recording. `signal` picks one of its streams, to be scored alone."""
     beside = store.beside(row)
-    if signal not in (None, row.signal, *(each.signal for each in beside)):
+    stored_signals = [row.signal, *(stream.signal for stream in beside)]
+    if signal is not None and signal not in stored_signals:
         raise InputError(f"the night {row.id} holds no {signal}")
-    beside = () if signal else beside
+    if signal:
+        beside = ()
+    main_signal = signal or row.signal
     summary = store.summaries().get(row.id)
     return Recording(
         name=row.id,
         format="a stored night",
-        signal=signal or row.signal,
+        signal=main_signal,
         duration_s=row.reached_s,
         start=row.start,
         simulated=row.origin == "demo",
         treated=bool(summary and summary.treated),
-        chunks=lambda: store.replay(row, signal or row.signal, beside),
+        chunks=lambda: store.replay(row, main_signal, beside),
         beside=beside,
     )
