@@ -1,4 +1,4 @@
-"""The files of one night, as `replay` reads them."""
+"""Reads the files of one night, as `replay FILE --with FILE` names them, into one recording."""
 
 import logging
 from collections.abc import Sequence
@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from eupnea.errors import InputError
 from eupnea.signals import SIGNALS
 from eupnea.sources.files import read_recording
+from eupnea.sources.files.error_texts import cause_of
+from eupnea.sources.joining import join
 from eupnea.sources.recording import Recording
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the module loads zipfile, which a plain replay does without
     from eupnea.sources.files.containers.listing import Night
 
 log = logging.getLogger(__name__)
@@ -20,41 +22,62 @@ log = logging.getLogger(__name__)
 def read_night(path: "Path | Night", more: Sequence[Path] = (), **request: Any) -> Recording:
     """Read a night's files as one recording of all that can be scored together.
 
-    With a `signal`, only that is read.
+    `request` holds the keywords of `read_recording`. They are about `path`, except that
+    `date_order` holds for every file, and with a `signal` only that signal is read from any.
     """
-    signal, order = request.get("signal"), request.get("date_order")
-    others = [read_recording(each, date_order=order) for each in more]
-    for other in (each for each in others if signal and each.signal != signal):
-        log.warning("%s is left out: --signal %s scores that alone.", other.name, signal)
-    others = [each for each in others if signal in (None, each.signal)]
-    try:
-        first = [read_recording(path, **request)]
-    except InputError:
-        if not (signal and others):
-            raise
-        left_out = read_recording(path, date_order=order)  # it must be sound all the same
-        log.warning("%s is left out: --signal %s scores that alone.", left_out.name, signal)
-        first = []
-    recordings = first + others
-    if len(recordings) == 1 and (signal or set(recordings[0].also_holds) <= {recordings[0].signal}):
-        return recordings[0]
-    from eupnea.sources.joining import join
-
-    own, remarks = ([], []) if signal else _own_channels(recordings)
-    night = join([*recordings, *own], one_clock=len(recordings) == 1)
+    files = _read_files(path, more, request)
+    if request.get("signal"):
+        return join(files)
+    further_signals, remarks = _read_further_signals(files)
+    night = join([*files, *further_signals], one_clock=len(files) == 1)
     return replace(night, remarks=(*night.remarks, *remarks))
 
 
-def _own_channels(files: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
+def _read_files(
+    path: "Path | Night", more: Sequence[Path], request: dict[str, Any]
+) -> list[Recording]:
+    """Read one recording from each file. If a signal was asked for, the others are left out."""
+    signal = request.get("signal")
+    date_order = request.get("date_order")
+    added = [read_recording(file, date_order=date_order) for file in more]
+    wanted = []
+    for recording in added:
+        if signal in (None, recording.signal):
+            wanted.append(recording)
+        elif signal:
+            _warn_left_out(recording, signal)
+    try:
+        return [read_recording(path, **request), *wanted]
+    except InputError:
+        if not (signal and wanted):
+            raise
+        # Another file has the signal, so this one needn't. It must be sound all the same.
+        _warn_left_out(read_recording(path, date_order=date_order), signal)
+        return wanted
+
+
+def _warn_left_out(recording: Recording, signal: str) -> None:
+    log.warning("%s is left out: --signal %s scores that alone.", recording.name, signal)
+
+
+def _read_further_signals(files: Sequence[Recording]) -> tuple[list[Recording], list[str]]:
     """Read the files' further signals, such as oxygen, for which no file of its own was given.
 
-    A dead one becomes a remark, so that it doesn't cost the night its main signal.
+    Return them, and a remark on each that can't be read: a dead channel mustn't cost the night
+    its main signal.
     """
-    given, found, remarks = {each.signal for each in files}, [], []
+    given_signals = {file.signal for file in files}
+    recordings = []
+    remarks = []
     for file in files:
-        for name in set(file.also_holds) & set(SIGNALS[file.signal].family.beside) - given:
+        if not file.read_also:
+            continue
+        may_join = SIGNALS[file.signal].family.beside
+        for signal in file.also_holds:
+            if signal in given_signals or signal not in may_join:
+                continue
             try:
-                found += [file.read_also(name)] if file.read_also else []
+                recordings.append(file.read_also(signal))
             except InputError as error:
-                remarks.append(f"Oxygen is left out: {str(error).partition(': ')[2]}")
-    return found, remarks
+                remarks.append(f"Oxygen is left out: {cause_of(error)}")
+    return recordings, remarks

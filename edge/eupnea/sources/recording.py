@@ -1,4 +1,4 @@
-"""A recording ready to stream, whatever it came from."""
+"""A recording that is ready to stream, whatever it came from."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,20 +12,27 @@ from eupnea.streams import Stream
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
+    """A night's samples, as a stream that can be replayed, with what is known about them."""
+
     name: str
     format: str
+    """What it was read from, in words, such as "Garmin FIT"."""
     signal: str
+    """The name of the main signal, as `eupnea.signals` lists it."""
     duration_s: float
     chunks: Callable[[], Iterator[Chunk]]
     """Streams the recording from its start; may be called again."""
     unit: str = ""
     channel: str | None = None
+    """The name of the channel or column that was read."""
     start: datetime | None = None
+    """None if the file has no clock, or its date can't be told."""
     rows_skipped: int = 0
     simulated: bool = False
     treated: bool = False
     """Whether it shows a treatment, as a CPAP's recording does."""
     notes: tuple[str, ...] = ()
+    """Short details of what was read, with which `describe` ends its line."""
     beside: tuple[Stream, ...] = ()
     """The streams that `chunks` gives besides that of `signal`."""
     remarks: tuple[str, ...] = ()
@@ -35,20 +42,31 @@ class Recording:
     other_channels: tuple[str, ...] = ()
     """The channels that would do in place of `channel`, the best first."""
     read_also: Callable[[str], "Recording"] | None = None
+    """Reads the named signal from the same file, as a recording of its own."""
+    warnings: tuple[str, ...] = ()
+    """Those of `notes` that tell of a damaged or cut-off file."""
+    clock_correction_s: float = 0.0
+    """What was added to a joined oximeter's times to match its pulse to the heartbeats.
+
+    It is negative if the oximeter's clock was fast, and 0 if nothing was corrected.
+    """
 
     def describe(self) -> str:
-        """One line that says what was read."""
-        parts = [self.format, f"{self.signal} in {self.unit}" if self.unit else self.signal]
+        """Return one line that says what was read."""
+        facts = [self.format]
+        facts.append(f"{self.signal} in {self.unit}" if self.unit else self.signal)
         if self.channel:
-            parts.append(f"channel {self.channel!r}")
-        parts.append(format_duration(self.duration_s))
-        parts.append(f"{self.rows_skipped} rows skipped")
-        return f"{self.name}: {'; '.join([', '.join(parts), *self.notes])}"
+            facts.append(f"channel {self.channel!r}")
+        facts.append(format_duration(self.duration_s))
+        facts.append(f"{self.rows_skipped} rows skipped")
+        description = "; ".join([", ".join(facts), *self.notes])
+        return f"{self.name}: {description}"
 
 
 def joined(recording: Recording, kind: type[Alike]) -> Alike:
-    """All of a recording's samples of one type at once."""
-    if not (pieces := [chunk for chunk in recording.chunks() if isinstance(chunk, kind)]):
+    """Load all of a recording's samples of one type, such as `Beats`, into a single piece."""
+    pieces = [chunk for chunk in recording.chunks() if isinstance(chunk, kind)]
+    if not pieces:
         raise InputError(f"{recording.name}: holds {recording.signal}, which is not what is needed")
     return concatenate(pieces)
 
@@ -60,6 +78,6 @@ def split(samples: Samples, *, size: int = 4096) -> Iterator[Samples]:
 
 
 def in_pieces(samples: Samples, end_s: float) -> Iterator[Chunk]:
-    """Samples that are already in memory, as a stream that ends at `end_s`."""
+    """Stream samples that are already in memory, and end with a tick at `end_s`."""
     yield from split(samples)
     yield Tick(end_s)

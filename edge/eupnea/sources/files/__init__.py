@@ -1,15 +1,23 @@
-"""Reads recordings, telling the format from the file itself. See docs/formats.md."""
+"""Reads recordings, telling the format from the file itself. See docs/formats.md.
 
+A single file goes to `detect`, which hands it to a reader in `binary` or `formats`. Folders,
+archives, spreadsheets and pipes go to `containers`, which takes single files out of them.
+"""
+
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eupnea.errors import InputError
-from eupnea.sources.files.detect import read_copy, read_file
+from eupnea.sources.files.detect import is_single_file, read_file
 from eupnea.sources.files.request import Request, check_length
+from eupnea.sources.files.temporary_folder import read_via_copy
 from eupnea.sources.recording import Recording
 
-if TYPE_CHECKING:  # loaded only when needed: a plain replay starts sooner
+# `containers` is imported only where it is needed: it loads zipfile and more, and a plain replay
+# starts sooner without those.
+if TYPE_CHECKING:
     from eupnea.sources.files.containers.listing import Night
 
 
@@ -28,15 +36,30 @@ def read_recording(
     """
     request = Request(signal=signal, channel=channel, rate_hz=rate_hz, date_order=date_order)
     try:
-        if hasattr(path, "read"):
-            recording = path.read(request)
+        if not isinstance(path, (str, os.PathLike)):
+            recording = _read_listed_night(path, request)
         elif str(path) == "-":
-            recording = read_copy(sys.stdin.buffer, "stdin", request)
+            recording = read_via_copy(sys.stdin.buffer, "stdin", request, _read_path)
         else:
-            recording = read_file(Path(path), request)
+            recording = _read_path(Path(path), request)
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}") from error
     if signal and recording.signal != signal:
         raise InputError(f"{path}: {recording.format} holds {recording.signal}, not {signal}")
     check_length(path, recording.duration_s)
     return recording
+
+
+def _read_path(path: Path, request: Request) -> Recording:
+    """Read whatever is at a path, without loading `containers` for a single file."""
+    if is_single_file(path):
+        return read_file(path, request)
+    from eupnea.sources.files.containers import reading
+
+    return reading.read_path(path, request)
+
+
+def _read_listed_night(night: "Night", request: Request) -> Recording:
+    from eupnea.sources.files.containers import reading
+
+    return reading.read_listed_night(night, request)

@@ -1,11 +1,9 @@
-"""Reads one file, telling its format from its content."""
+"""Reads a single file, telling its format from its content."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO, cast
 
 from eupnea.errors import InputError
 from eupnea.signals import SIGNALS
@@ -16,8 +14,8 @@ from eupnea.sources.files.columns.preamble import with_preamble
 from eupnea.sources.files.formats import FORMATS, GENERAL
 from eupnea.sources.files.guessing.from_names import listed
 from eupnea.sources.files.guessing.signal_quality import MOSTLY_LIVE, live_share
-from eupnea.sources.files.request import LARGEST_BYTES, Request
-from eupnea.sources.files.temporary_folder import Scratch
+from eupnea.sources.files.request import LARGEST_BYTES, Request, too_large
+from eupnea.sources.files.temporary_folder import read_via_copy
 from eupnea.sources.files.text.lines import (
     CAPTURE_MARK,
     check_gzip,
@@ -30,150 +28,187 @@ from eupnea.sources.files.text.table import Table, open_table
 from eupnea.sources.files.times.time_columns import with_whole_stamps
 from eupnea.sources.recording import Recording
 
+# Each has `recognises(head)` and `read(path, request)`. The first that recognises a file reads it.
+_BINARY_FORMATS = (edf, fit, viatom, contec)
+
+# How a zip archive begins: with its first file or, if it is empty, with its closing record.
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
-_CPAP_SUMMARY = re.compile(r"(STR|\d{8}_\d{6}_(PLD|EVE|CSL|AEV))\.edf(\.gz)?", re.IGNORECASE)
-_BRIEF_S = 100
-_CLEARLY_LIVELIER = 0.6
+_CAPTURE_MARK_WITHIN_BYTES = 1000
+# The names of a ResMed card's files that hold no breathing: STR.edf, or DATE_TIME_KIND.edf.
+_CPAP_SUMMARY_NAME = re.compile(
+    r"(STR|\d{8}_\d{6}_(PLD|EVE|CSL|AEV))\.edf(\.gz)?",
+    re.IGNORECASE,
+)
+
+_TOO_BRIEF_TO_COMPARE_CHANNELS_S = 100
+# A channel gives way to another only if it is usable for under this share of the other's time.
+_CLEARLY_WORSE_RATIO = 0.6
 
 
 def stem_of(name: str) -> str:
+    """Return a file's name without its suffix, and without a `.gz` after that."""
     return Path(name.removesuffix(".gz")).stem
 
 
 def is_container(path: Path) -> bool:
-    """Whether it is a folder or a zip archive, as spreadsheets are too."""
+    """Tell whether a path is a folder or a zip archive, as spreadsheets are too."""
     if not path.is_file():
         return path.is_dir()
     with path.open("rb") as file:
         return file.read(4) in _ZIP_MARKS
 
 
+def is_pipe(path: Path) -> bool:
+    """Tell whether a path is a pipe or a device, which can be read only once."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def is_single_file(path: Path) -> bool:
+    """Tell whether `read_file` can take a path as it is, with nothing to unpack or copy first.
+
+    A WFDB record counts as a single file. So does a missing one, for which reading gives the error.
+    """
+    if is_container(path) or is_pipe(path):
+        return wfdb_record.recognises(path)
+    return True
+
+
 def read_file(path: Path, request: Request) -> Recording:
-    if is_container(path) and not wfdb_record.recognises(path):
-        return _read_only_night(path, request)
+    """Read a single file. Unless a channel was asked for, a dead one gives way to the next."""
 
     def read_also(signal: str) -> Recording:
-        return _read_format(path, replace(request, signal=signal, channel=None))
+        return _read_by_format(path, replace(request, signal=signal, channel=None))
 
-    recording = _read_format(path, request)
-    if recording.other_channels and not request.channel and recording.duration_s > _BRIEF_S:
-        recording = _liveliest(recording, path, request)
-    return recording if recording.read_also else replace(recording, read_also=read_also)
-
-
-def _read_only_night(path: Path, request: Request) -> Recording:
-    from eupnea.sources.files.containers.entries import Member
-    from eupnea.sources.files.containers.listing import list_nights
-
-    night, *others = list_nights([path])
-    if request.packed_as and isinstance(night, Member):
-        raise InputError(f"{path}: an archive inside an archive; unpack the outer one")
-    if others:
-        raise InputError(
-            f"{path}: holds {len(others) + 1} nights, where one is needed. "
-            "`eupnea replay` scores them all, if it is given this alone and as a plain file."
-        )
-    return night.read(request)
+    recording = _read_by_format(path, request)
+    has_choice = recording.other_channels and not request.channel
+    if has_choice and recording.duration_s > _TOO_BRIEF_TO_COMPARE_CHANNELS_S:
+        recording = _replace_dead_channel(recording, path, request)
+    if recording.read_also:  # it was read from a copy, which is quicker to read again
+        return recording
+    return replace(recording, read_also=read_also)
 
 
-def _liveliest(first: Recording, path: Path, request: Request) -> Recording:
-    """The recording of the best channel that isn't dead for much of the night."""
-    best, first_share = first, (best_share := live_share(first))
-    for name in first.other_channels:
+def _replace_dead_channel(preferred: Recording, path: Path, request: Request) -> Recording:
+    """Return the preferred channel's recording, or another's if it is dead for much of the night.
+
+    The others are tried in their order of preference, until one is mostly usable.
+    """
+    preferred_share = live_share(preferred)
+    best = preferred
+    best_share = preferred_share
+    for channel in preferred.other_channels:
         if best_share >= MOSTLY_LIVE:
             break
-        with suppress(InputError):
-            other = _read_format(path, replace(request, channel=name))
+        try:
+            candidate = _read_by_format(path, replace(request, channel=channel))
             # Oxygen joins whatever is scored, so it need never take another's place.
-            share = 0 if SIGNALS[other.signal].is_fused else live_share(other)
-            if share * _CLEARLY_LIVELIER > best_share:
-                best, best_share = other, share
-    if best is first:
-        return first
+            share = 0 if SIGNALS[candidate.signal].is_fused else live_share(candidate)
+        except InputError:
+            continue
+        if share * _CLEARLY_WORSE_RATIO > best_share:
+            best = candidate
+            best_share = share
+    if best is preferred:
+        return preferred
     remark = (
-        f"The channel {first.channel!r} shows a signal in only {first_share:.0%} of the night, "
-        f"so {best.channel!r} was scored."
+        f"The channel {preferred.channel!r} shows a signal in only {preferred_share:.0%} "
+        f"of the night, so {best.channel!r} was scored."
     )
     return replace(best, remarks=(*best.remarks, remark))
 
 
-def _read_format(path: Path, request: Request) -> Recording:
+def _read_by_format(path: Path, request: Request) -> Recording:
+    """Tell a file's format, and read it with that format's reader. Text is the last resort."""
     if wfdb_record.recognises(path):
         return wfdb_record.read(path, request)
-    if path.exists() and not (path.is_file() or path.is_dir()):  # a pipe can be read only once
-        with path.open("rb") as pipe:
-            return read_copy(pipe, path.name, request)
+    head = _read_checked_head(path)
+    _refuse_if_no_recording(path, head, request)
+    for binary_format in _BINARY_FORMATS:
+        if not binary_format.recognises(head):
+            continue
+        if is_gzip(path):
+            return _read_gzipped_binary(path, request)
+        recording: Recording = binary_format.read(path, request)
+        return recording
+    if wfdb_record.is_beat_annotation(path, head):
+        return wfdb_record.read(path, request)
+    return _read_text(path, head, request)
+
+
+def _read_checked_head(path: Path) -> bytes:
+    """Return a file's first bytes, unpacked. A file that is empty or too large is refused."""
     if path.stat().st_size > LARGEST_BYTES:
-        raise InputError(f"{path}: larger than the limit of {LARGEST_BYTES // 10**9} GB")
-    if not (head := read_head(path)):
+        raise too_large(path)
+    head = read_head(path)
+    if not head:
         raise InputError(f"{path}: the file is empty")
     if is_gzip(path):
         check_gzip(path)
-    if CAPTURE_MARK in head[:1000]:
+    return head
+
+
+def _refuse_if_no_recording(path: Path, head: bytes, request: Request) -> None:
+    """Refuse a capture of radio packets or a CPAP's summary, and say what to do instead."""
+    if CAPTURE_MARK in head[:_CAPTURE_MARK_WITHIN_BYTES]:
         raise InputError(f"{path}: a capture; `eupnea replay` plays one alone, from a plain file")
-    if _CPAP_SUMMARY.fullmatch(request.name_of(path)) and not request.channel:
-        raise InputError(f"{path}: {edf.CPAP_SUMMARY}")
-    for binary in (edf, fit, viatom, contec):
-        if binary.recognises(head):
-            if not is_gzip(path):
-                recording: Recording = binary.read(path, request)
-                return recording
-            with open_bytes(path) as unpacked:
-                return read_copy(unpacked, _shown(path, request).removesuffix(".gz"), request)
-    if wfdb_record.is_annotation(path, head):
-        return wfdb_record.read(path, request)
-    if refusal := watch_exports.refusal_for_text(
-        head.decode(detect_encoding(path, head), "ignore")
-    ):
+    if _CPAP_SUMMARY_NAME.fullmatch(request.name_of(path)) and not request.channel:
+        raise InputError(f"{path}: {edf.CPAP_SUMMARY_REFUSAL}")
+
+
+def _read_gzipped_binary(path: Path, request: Request) -> Recording:
+    """Read a gzipped binary file from an unpacked copy, as its reader opens the file itself."""
+    name = _name_for_copy(path, request).removesuffix(".gz")
+    with open_bytes(path) as unpacked:
+        return read_via_copy(unpacked, name, request, read_file)
+
+
+def _name_for_copy(path: Path, request: Request) -> str:
+    """Return what errors should call a temporary copy of a file.
+
+    A file out of an archive is a copy already. Its whole path is kept in the error, so that the
+    caller that made it can put the name in the archive in its place.
+    """
+    return str(path) if request.packed_as else path.name
+
+
+def _read_text(path: Path, head: bytes, request: Request) -> Recording:
+    """Read a text file as a list of intervals or as a table. A watch's export is refused."""
+    beginning = head.decode(detect_encoding(path, head), "ignore")
+    refusal = watch_exports.refusal_for_text(beginning)
+    if refusal:
         raise InputError(f"{path}: {refusal}")
-    if row := interval_lists.as_column(path, head):
-        column = read_copy(BytesIO(row[0]), _shown(path, request), request)
-        return replace(column, format=row[1], start=row[2] or column.start)
+
+    interval_list = interval_lists.as_column(path, head)
+    if interval_list:
+        one_per_line, format_name, start = interval_list
+        name = _name_for_copy(path, request)
+        recording = read_via_copy(BytesIO(one_per_line), name, request, read_file)
+        return replace(recording, format=format_name, start=start or recording.start)
+
     table = with_whole_stamps(with_preamble(open_table(path, head)))
     try:
         return _read_table(table, request)
     except InputError as error:
         # No flag helps rows that are far apart, whatever else is wrong with them.
-        if refusal := watch_exports.refusal_for_table(table):
+        refusal = watch_exports.refusal_for_table(table)
+        if refusal:
             raise InputError(f"{path}: {refusal}") from error
         raise
 
 
-def _shown(path: Path, request: Request) -> str:
-    """What to call a further copy. That of an unpacked file is renamed in errors by its caller."""
-    return str(path) if request.packed_as else path.name
-
-
 def _read_table(table: Table, request: Request) -> Recording:
+    """Offer a table to each text format in turn, and return the first recording that one gives."""
     path = table.path
-    # A column named by the user overrules whatever a format would pick.
-    for module in GENERAL if request.channel else FORMATS:
-        if table.sample and (found := module.read(table, request)):
-            return replace(cast(Recording, found), name=stem_of(path.name))
     if not table.sample:
         raise InputError(f"{path}: no rows of numbers in it")
+    # A column named by the user overrules whatever a device's format would pick.
+    text_formats = GENERAL if request.channel else FORMATS
+    for text_format in text_formats:
+        recording: Recording | None = text_format.read(table, request)
+        if recording:
+            return replace(recording, name=stem_of(path.name))
     columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
     raise InputError(
         f"{path}: no intervals, breathing, ECG or oxygen recognised among {columns}.\n"
         "Name the column with --channel NAME or NUMBER, and what it holds with --signal."
     )
-
-
-def read_copy(source: BinaryIO, name: str, request: Request) -> Recording:
-    """Read a stream through a private temporary file, which lasts as long as the recording.
-
-    `name` stands for the file in errors. One that came out of an archive never reaches the disk.
-    """
-    folder = Scratch()
-    copy = folder.path / ("unpacked" if request.packed_as else name)
-    with copy.open("wb") as file:
-        while block := source.read(1 << 20):
-            if not file.tell() and not block.strip(b"\0"):
-                raise InputError(f"{name}: a binary file of no format that Eupnea reads")
-            if file.tell() + file.write(block) > LARGEST_BYTES:
-                raise InputError(f"{name}: larger than the limit of {LARGEST_BYTES // 10**9} GB")
-    try:
-        recording = read_file(copy, request)
-    except InputError as error:
-        raise InputError(str(error).replace(str(copy), name)) from error
-    return folder.kept_by(recording)

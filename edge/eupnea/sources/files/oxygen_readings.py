@@ -1,4 +1,7 @@
-"""Oxygen readings from any format as a recording. At one a second at most, they fit in memory."""
+"""Turns oxygen readings from any format into a recording.
+
+They are thinned to about one a second, so that even a month of them fits in memory.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,64 +15,99 @@ from eupnea.samples import Floats, Oximetry, Wave
 from eupnea.sources.recording import Recording, in_pieces
 
 SIGNAL = "spo2"
-_PULSE = r"^(pulse?|pouls|pols|nabiz|pr|hr|heart ?rate|herzfrequenz|bpm)\b|pulse ?rate|pulsfrequenz"
-_NO_PULSE = r"reminder|alarm|wave|pleth|transit|amplitude"
+
+# A pulse's name begins with a word for it, in one of several languages, or has "pulse rate" in it.
+_PULSE_NAME = (
+    r"^(pulse?|pouls|pols|nabiz|pr|hr|heart ?rate|herzfrequenz|bpm)\b"
+    r"|pulse ?rate|pulsfrequenz"
+)
+# These words mark something else about the pulse than its rate, as in "PR Reminder".
+_NOT_A_PULSE_RATE = r"reminder|alarm|wave|pleth|transit|amplitude"
+_PUNCTUATION = r"[\W_]+"
+
+_THINNED_ABOVE_HZ = 1.5
+# Allows for times that floating-point arithmetic leaves just short of their true value.
+_TIME_TOLERANCE_S = 1e-6
+
+_LOWEST_PERCENT = 1
+_HIGHEST_PERCENT = 100
+# An oximeter that never reads this high was not on a finger.
+_LOWEST_WORN_PERCENT = 50
+_LOWEST_PULSE_BPM = 20
+_HIGHEST_PULSE_BPM = 254
 
 
 def find_pulse(names: Sequence[str]) -> int | None:
-    keys = (re.sub(r"[\W_]+", " ", name.casefold()).strip() for name in names)
-    found = (n for n, key in enumerate(keys) if re.search(_PULSE, key))
-    return next((n for n in found if not re.search(_NO_PULSE, names[n].casefold())), None)
+    """Return the index of the first name that is a pulse rate's, or None if there is none."""
+    for index, name in enumerate(names):
+        lower_case = name.casefold()
+        words = re.sub(_PUNCTUATION, " ", lower_case).strip()
+        if re.search(_PULSE_NAME, words) and not re.search(_NOT_A_PULSE_RATE, lower_case):
+            return index
+    return None
 
 
 class EachSecond:
-    """Gathers a channel, a fast one as each second's median. A recorder repeats the value."""
+    """Gathers a channel piece by piece, and thins a fast one to the median of each second.
+
+    Little is lost by that: a recorder that samples an oximeter faster only repeats its value.
+    """
 
     def __init__(self, rate_hz: float) -> None:
-        self._is_fast, self._last_s = rate_hz > 1.5, -1.0
-        # These grow in place. Joining pieces would hold a month's readings twice.
-        self._columns = bytearray(), bytearray()
+        self._is_fast = rate_hz > _THINNED_ABOVE_HZ
+        self._last_second = -1.0
+        # These hold float64 values and grow in place. Joining pieces would hold a month's
+        # readings twice.
+        self._times_s = bytearray()
+        self._values = bytearray()
 
     def add(self, piece: Wave) -> None:
+        """Add the next piece. A second that two pieces share keeps its median from the first."""
         if self._is_fast and len(piece.times_s):
-            seconds = _medians(piece)
-            piece = seconds[np.diff(seconds.times_s, prepend=self._last_s) > 0]
-            self._last_s = float(seconds.times_s[-1])
-        for column, values in zip(self._columns, vars(piece).values(), strict=True):
-            column.extend(np.asarray(values, float).tobytes())
+            medians = _median_of_each_second(piece)
+            is_new = np.diff(medians.times_s, prepend=self._last_second) > 0
+            piece = medians[is_new]
+            self._last_second = float(medians.times_s[-1])
+        self._times_s.extend(np.asarray(piece.times_s, float).tobytes())
+        self._values.extend(np.asarray(piece.values, float).tobytes())
 
     def whole(self) -> Wave:
-        return Wave(*(np.frombuffer(column) for column in self._columns))
+        """Return all that was gathered, without copying it."""
+        return Wave(np.frombuffer(self._times_s), np.frombuffer(self._values))
 
 
-def each_second(pieces: Iterable[Wave], rate_hz: float) -> Wave:
-    gathered = EachSecond(rate_hz)
+def gather_readings(pieces: Iterable[Wave], rate_hz: float) -> Wave:
+    """Load a whole channel, and thin a fast one to the median of each second."""
+    readings = EachSecond(rate_hz)
     for piece in pieces:
-        gathered.add(piece)
-    return gathered.whole()
+        readings.add(piece)
+    return readings.whole()
 
 
-def _medians(wave: Wave) -> Wave:
-    seconds = np.floor(wave.times_s + 1e-6)
-    order = np.lexsort((wave.values, seconds))
-    starts, firsts, counts = np.unique(seconds, return_index=True, return_counts=True)
-    return Wave(starts, wave.values[order][firsts + (counts - 1) // 2])
+def _median_of_each_second(wave: Wave) -> Wave:
+    """Return one value for each whole second: its median, or the lower of its two middle values."""
+    second_of_sample = np.floor(wave.times_s + _TIME_TOLERANCE_S)
+    by_second_then_value = np.lexsort((wave.values, second_of_sample))
+    seconds, first_indices, counts = np.unique(
+        second_of_sample, return_index=True, return_counts=True
+    )
+    middle_indices = first_indices + (counts - 1) // 2
+    return Wave(seconds, wave.values[by_second_then_value][middle_indices])
 
 
 def with_pulse(percent: Wave, pulse: Wave | None) -> Oximetry:
-    if not (pulse and len(pulse.times_s)):
+    """Pair each oxygen reading with the latest pulse at its time, or with NaN if there is none.
+
+    Readings from before the first pulse get that one.
+    """
+    if pulse is None or not len(pulse.times_s):
         bpm = np.full(len(percent.times_s), np.nan)
-    elif np.array_equal(pulse.times_s, percent.times_s):  # which spares a month's search its memory
-        bpm = pulse.values
+    elif np.array_equal(pulse.times_s, percent.times_s):
+        bpm = pulse.values  # searching a month of readings would take much memory
     else:
-        bpm = pulse.values[np.searchsorted(pulse.times_s, percent.times_s + 1e-6).clip(1) - 1]
+        pulses_so_far = np.searchsorted(pulse.times_s, percent.times_s + _TIME_TOLERANCE_S)
+        bpm = pulse.values[pulses_so_far.clip(min=1) - 1]
     return Oximetry(percent.times_s, percent.values, bpm)
-
-
-def _within(values: Floats, low: float, high: float) -> Floats:
-    rounded = np.asarray(values, float).round(1)
-    rounded[(rounded < low) | (rounded > high)] = np.nan
-    return rounded
 
 
 def oxygen_recording(
@@ -82,28 +120,22 @@ def oxygen_recording(
     start: datetime | None,
     channel: str | None = None,
     notes: tuple[str, ...] = (),
+    warnings: tuple[str, ...] = (),
     remarks: tuple[str, ...] = (),
     rows_skipped: int = 0,
 ) -> Recording:
-    """Oxygen readings as a recording, with impossible values turned into NaN.
+    """Make a recording of oxygen readings, or refuse them if none is valid.
 
-    Every maker marks a missing reading its own way, but always with an impossible value.
+    `warnings` tell of damage to the file, and are shown after the other `notes`.
     """
-    percent, positive = samples.percent, samples.percent[samples.percent > 0]
-    if (
-        len(positive) and positive.max() <= 1 and np.median(positive) > 0.5 and (positive < 1).any()
-    ):  # fractions of 1, not percent
-        percent = percent * 100
-    percent = _within(percent, 1, 100)
-    if not (percent >= 50).any():
+    cleaned = _without_impossible_values(samples)
+    count = len(cleaned.percent)
+    if not (cleaned.percent >= _LOWEST_WORN_PERCENT).any():
         raise InputError(
-            f"{path}: no valid oxygen reading among its {len(percent)} samples. "
+            f"{path}: no valid oxygen reading among its {count} samples. "
             "The oximeter was off the finger, or not attached."
         )
-    pulse = _within(samples.pulse_bpm, 20, 254)
-    if np.isfinite(pulse).sum() < np.isfinite(percent).sum() / 2:  # no rate, whatever its name
-        pulse[:] = np.nan
-    marked = Oximetry(samples.times_s, percent, pulse)
+    valid_count = np.isfinite(cleaned.percent).sum()
     return Recording(
         name=name or path.stem,
         format=format,
@@ -113,7 +145,39 @@ def oxygen_recording(
         duration_s=duration_s,
         start=start,
         rows_skipped=rows_skipped,
-        notes=(*notes, f"{np.isfinite(percent).sum()} of {len(percent)} readings valid"),
+        notes=(*notes, *warnings, f"{valid_count} of {count} readings valid"),
+        warnings=warnings,
         remarks=remarks,
-        chunks=lambda: in_pieces(marked, duration_s),
+        chunks=lambda: in_pieces(cleaned, duration_s),
     )
+
+
+def _without_impossible_values(samples: Oximetry) -> Oximetry:
+    """Return the readings in percent and to a tenth, with NaN for each impossible value.
+
+    Every maker marks a missing reading its own way, but always with an impossible value.
+    """
+    percent = samples.percent
+    if _are_fractions_of_one(percent):
+        percent = percent * 100
+    percent = _rounded_or_nan(percent, _LOWEST_PERCENT, _HIGHEST_PERCENT)
+    pulse_bpm = _rounded_or_nan(samples.pulse_bpm, _LOWEST_PULSE_BPM, _HIGHEST_PULSE_BPM)
+    # A channel that is mostly impossible as a pulse rate is none, whatever its name.
+    if np.isfinite(pulse_bpm).sum() < np.isfinite(percent).sum() / 2:
+        pulse_bpm[:] = np.nan
+    return Oximetry(samples.times_s, percent, pulse_bpm)
+
+
+def _are_fractions_of_one(saturations: Floats) -> bool:
+    """Tell whether saturations are written like 0.96. Mere zeros and ones don't count as such."""
+    positive = saturations[saturations > 0]
+    if not len(positive):
+        return False
+    return bool(positive.max() <= 1 and np.median(positive) > 0.5 and (positive < 1).any())
+
+
+def _rounded_or_nan(values: Floats, lowest: float, highest: float) -> Floats:
+    """Round values to a tenth, and replace those that then lie outside a range with NaN."""
+    rounded = np.asarray(values, float).round(1)
+    rounded[(rounded < lowest) | (rounded > highest)] = np.nan
+    return rounded

@@ -7,18 +7,35 @@ from eupnea.errors import InputError, UsageError
 from eupnea.signals import signal_named
 
 LARGEST_BYTES = 8 * 10**9
+"""The largest size of a file, once it is unpacked."""
 LONGEST_S = 31 * 86400
+"""The longest time that a recording may cover."""
 WIDEST_LINE = 65_536
+"""The most characters in one line of a text file."""
 HIGHEST_PACKING = 200
-"""No recording packs so well, but a small file of one repeated value may."""
+"""How many times its own size a zip or a gzip may unpack to.
+
+No recording packs so well, but a small file of one repeated value may.
+"""
+
+_LOWEST_RATE_HZ = 0.25
+_HIGHEST_RATE_HZ = 2048
+_DATE_ORDERS = ("dmy", "mdy")
 
 
 def check_length(place: object, duration_s: float) -> None:
+    """Refuse a recording whose length is over the limit, or NaN. `place` names it in the error."""
     if not duration_s <= LONGEST_S:
         raise InputError(f"{place}: longer than the limit of {LONGEST_S // 86400} days")
 
 
+def too_large(place: object) -> InputError:
+    """Return the refusal of a file that has more than `LARGEST_BYTES`."""
+    return InputError(f"{place}: larger than the limit of {LARGEST_BYTES // 10**9} GB")
+
+
 def packed_too_well(path: Path) -> InputError:
+    """Return the refusal of a file that unpacks to more than `HIGHEST_PACKING` times its size."""
     return InputError(
         f"{path}: unpacks to over {HIGHEST_PACKING} times its size, which no recording does"
     )
@@ -26,23 +43,31 @@ def packed_too_well(path: Path) -> InputError:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What the user said about a file: its signal, channel, rate and order of dates."""
+    """What the user said about a file: its signal, channel, rate and order of dates.
+
+    Whatever is None is for the reader to find out. A value that can't be right is a `UsageError`.
+    """
 
     signal: str | None = None
     channel: str | None = None
+    """A channel's name, or its number from 1."""
     rate_hz: float | None = None
     date_order: str | None = None
     packed_as: str | None = None
     """The file's name in its archive. Its copy on the disk has another."""
 
-    def name_of(self, path: Path) -> str:
-        """The name that a file was given, which can hold its start."""
-        return self.packed_as or path.name
-
     def __post_init__(self) -> None:
         if self.signal is not None:
-            signal_named(self.signal)
-        if self.rate_hz is not None and not 0.25 <= self.rate_hz <= 2048:
-            raise UsageError(f"--rate is {self.rate_hz:g}; it must be from 0.25 to 2048")
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise UsageError(f"no date order {self.date_order!r}; choose from dmy, mdy")
+            signal_named(self.signal)  # which refuses an unknown name
+        if self.rate_hz is not None and not _LOWEST_RATE_HZ <= self.rate_hz <= _HIGHEST_RATE_HZ:
+            raise UsageError(
+                f"--rate is {self.rate_hz:g}; "
+                f"it must be from {_LOWEST_RATE_HZ} to {_HIGHEST_RATE_HZ}"
+            )
+        if self.date_order is not None and self.date_order not in _DATE_ORDERS:
+            choices = ", ".join(_DATE_ORDERS)
+            raise UsageError(f"no date order {self.date_order!r}; choose from {choices}")
+
+    def name_of(self, path: Path) -> str:
+        """Return the file's original name, in which some devices give the recording's start."""
+        return self.packed_as or path.name

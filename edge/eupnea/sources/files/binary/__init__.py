@@ -1,1 +1,1 @@
-"""Binary formats: EDF, WFDB, FIT, and the files of oximeters."""
+"""Readers of binary formats: EDF, WFDB, FIT, and the files of oximeters."""

@@ -1,6 +1,7 @@
 """What EDF and WFDB share: several sampled channels, of which one becomes the recording."""
 
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,7 +10,12 @@ from pathlib import Path
 from eupnea.errors import InputError
 from eupnea.samples import Chunk, Tick, Wave
 from eupnea.sources.files import oxygen_readings
-from eupnea.sources.files.guessing.from_names import Channel, choose_channel, joiners_among
+from eupnea.sources.files.guessing.from_names import (
+    Channel,
+    Choice,
+    choose_channel,
+    joiners_among,
+)
 from eupnea.sources.files.guessing.mask_pressure import (
     marked,
     names_mask_pressure,
@@ -20,24 +26,44 @@ from eupnea.sources.recording import Recording, split
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelRecord:
-    """An EDF or WFDB file's channels, and the functions that read them."""
+class ChannelRecord(ABC):
+    """A file of several channels. Each format's subclass says how a channel is read."""
 
     path: Path
+    """What errors call the file."""
     name: str
     format: str
     channels: Sequence[Channel]
-    waves: Callable[[Channel], Iterator[Wave]]
-    duration_s: Callable[[Channel], float]
     start: datetime | None
-    notes: Callable[[Channel], tuple[str, ...]]
     is_from_cpap: bool = False
     """Whether only such a machine writes this format."""
 
-    def read(self, request: Request) -> Recording:
-        return marked(self._read(request), 1 if self.is_from_cpap else self._share_of_therapy())
+    @abstractmethod
+    def waves(self, channel: Channel) -> Iterator[Wave]:
+        """Yield a channel's samples in physical units, a block at a time."""
 
-    def _share_of_therapy(self) -> float:
+    @abstractmethod
+    def duration_s(self, channel: Channel) -> float:
+        """Return the time at which a channel ends."""
+
+    @abstractmethod
+    def warnings(self, channel: Channel) -> tuple[str, ...]:
+        """Return a note on any damage that affects a channel."""
+
+    def read(self, request: Request) -> Recording:
+        """Read the channel that was asked for, or else the best, and mark it if it was treated."""
+        choice = choose_channel(self.path, self.channels, request)
+        if choice.signal != oxygen_readings.SIGNAL:
+            recording = self._read_wave(choice)
+        elif request.channel:
+            recording = self._read_oxygen(choice, fallbacks=())
+        else:
+            recording = self._read_oxygen(choice, fallbacks=choice.others)
+        therapy_share = 1 if self.is_from_cpap else self._therapy_share()
+        return marked(recording, therapy_share)
+
+    def _therapy_share(self) -> float:
+        """Return the share of the time for which any mask pressure channel shows a treatment."""
         shares = [0.0]
         for channel in self.channels:
             if names_mask_pressure(channel.name, channel.unit):
@@ -45,17 +71,11 @@ class ChannelRecord:
                     shares.append(share_of_therapy(wave.values for wave in self.waves(channel)))
         return max(shares)
 
-    def _read(self, request: Request) -> Recording:
-        choice = choose_channel(self.path, self.channels, request)
+    def _read_wave(self, choice: Choice) -> Recording:
+        """Make a recording of a breathing or ECG channel, which streams from the file."""
         channel = choice.channel
-        duration_s, notes = self.duration_s(channel), (*choice.notes, *self.notes(channel))
-        if choice.signal == oxygen_readings.SIGNAL:
-            for other in choice.others if not request.channel else ():
-                try:
-                    return self._read_oxygen(channel, duration_s, notes)
-                except InputError:  # a laboratory records its unused inputs too
-                    channel = next(each for each in self.channels if each.name == other)
-            return self._read_oxygen(channel, duration_s, notes)
+        duration_s = self.duration_s(channel)
+        warnings = self.warnings(channel)
 
         def chunks() -> Iterator[Chunk]:
             for wave in self.waves(channel):
@@ -70,29 +90,50 @@ class ChannelRecord:
             channel=channel.name,
             duration_s=duration_s,
             start=self.start,
-            notes=notes,
+            notes=(*choice.notes, *warnings),
+            warnings=warnings,
             chunks=chunks,
             other_channels=choice.others,
-            also_holds=joiners_among([each.name for each in self.channels]),
+            also_holds=joiners_among([other.name for other in self.channels]),
         )
 
-    def _read_oxygen(
-        self, channel: Channel, duration_s: float, notes: tuple[str, ...]
-    ) -> Recording:
-        def thinned(each: Channel) -> Wave:
-            return oxygen_readings.each_second(self.waves(each), each.rate_hz)
+    def _read_oxygen(self, choice: Choice, *, fallbacks: Sequence[str]) -> Recording:
+        """Read the chosen oxygen channel or, if that fails, the first of `fallbacks` that reads.
 
-        pulse = oxygen_readings.find_pulse([c.name * (c.unit[-1:] != "V") for c in self.channels])
-        samples = oxygen_readings.with_pulse(
-            thinned(channel), None if pulse is None else thinned(self.channels[pulse])
-        )
-        return oxygen_readings.oxygen_recording(
-            self.path,
-            samples,
-            name=self.name,
-            format=self.format,
-            duration_s=duration_s,
-            start=self.start,
-            channel=channel.name,
-            notes=notes,
-        )
+        A laboratory records its unused inputs too, so the best-named channel may hold nothing.
+        """
+        duration_s = self.duration_s(choice.channel)
+        warnings = self.warnings(choice.channel)
+
+        def read_channel(channel: Channel) -> Recording:
+            return oxygen_readings.oxygen_recording(
+                self.path,
+                oxygen_readings.with_pulse(self._readings_of(channel), self._pulse_readings()),
+                name=self.name,
+                format=self.format,
+                duration_s=duration_s,
+                start=self.start,
+                channel=channel.name,
+                notes=choice.notes,
+                warnings=warnings,
+            )
+
+        candidates = [choice.channel, *(self._channel_named(name) for name in fallbacks)]
+        for channel in candidates[:-1]:
+            with suppress(InputError):
+                return read_channel(channel)
+        return read_channel(candidates[-1])
+
+    def _channel_named(self, name: str) -> Channel:
+        return next(channel for channel in self.channels if channel.name == name)
+
+    def _readings_of(self, channel: Channel) -> Wave:
+        return oxygen_readings.gather_readings(self.waves(channel), channel.rate_hz)
+
+    def _pulse_readings(self) -> Wave | None:
+        """Load the pulse rate, if there is one. A channel in volts is never taken for it."""
+        candidates = [channel for channel in self.channels if not channel.unit.endswith("V")]
+        index = oxygen_readings.find_pulse([channel.name for channel in candidates])
+        if index is None:
+            return None
+        return self._readings_of(candidates[index])

@@ -1,4 +1,4 @@
-"""EDF, EDF+C, EDF+D and the 24-bit BDF, a few records at a time.
+"""Reads EDF, EDF+C, EDF+D and the 24-bit BDF, a few records at a time.
 
 The records are read directly: edfio maps the whole file into memory, and doesn't give the
 onsets of EDF+D records.
@@ -6,8 +6,9 @@ onsets of EDF+D records.
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,127 +16,231 @@ from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
 from eupnea.signals import GAP_MARK
 from eupnea.sources.files.binary.channel_records import ChannelRecord
-from eupnea.sources.files.binary.edf_header import SCALE_FIELDS, Header, number_in, read_header
-from eupnea.sources.files.binary.edf_header import recognises as recognises
+from eupnea.sources.files.binary.edf_header import (
+    Header,
+    is_edf_header,
+    parse_number,
+    read_header,
+)
 from eupnea.sources.files.guessing.from_names import Channel
 from eupnea.sources.files.request import LONGEST_S, Request
 from eupnea.sources.recording import Recording
 
-_ANNOTATIONS = "EDF Annotations"
-_OUR_HEART_RATE = (
-    "an export of heart rate, from which no intervals can be made. "
-    "For the beats, export the night with --table samples."
-)
-CPAP_SUMMARY = (
+CPAP_SUMMARY_REFUSAL = (
     "a CPAP's summaries, settings or events, with no breathing in them. Give the card's folder, "
     "the one that holds DATALOG, or a zip of it."
 )
-_RESMED_OXIMETER = {"SpO2.1s", "Crc16"}
-_ONLY_A_HEADER = "only a header, with no data and so no valid reading"
-_BLOCK_BYTES = 1 << 20
+_HEART_RATE_EXPORT = (
+    "an export of heart rate, from which no intervals can be made. "
+    "For the beats, export the night with --table samples."
+)
+
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_RESMED_OXIMETER_LABELS = {"SpO2.1s", "Crc16"}
+# A CPAP's summary has one record for each day.
+_SUMMARY_RECORD_S = 86400
+_BLOCK_BYTES = 2**20
+# A record may begin this much before the last sample of the one before.
+_OVERLAP_TOLERANCE_S = 1e-3
+# In EDF+D, each record's annotations begin with its onset in seconds, such as "+30.5".
+_ONSET = re.compile(rb"\+\d+(\.\d*)?")
+
+
+class _Scale(NamedTuple):
+    """How a channel's stored integers map to physical values."""
+
+    digital_minimum: float
+    physical_minimum: float
+    gain: float
+
+
+def recognises(head: bytes) -> bool:
+    """Tell whether a file begins as EDF or BDF does."""
+    return is_edf_header(head)
 
 
 def read(path: Path, request: Request) -> Recording:
+    """Read one channel of an EDF or BDF file."""
     with path.open("rb") as file:
         header = read_header(file, path)
-    if header.record_s == 86400 and not request.channel:
-        raise InputError(f"{path}: {CPAP_SUMMARY}")
-    labels, record_bytes, data_at = header.fields["label"], header.record_bytes, header.size
-    labels = [_ANNOTATIONS if label == "BDF Annotations" else label for label in labels]
-    if header.is_ours and labels[0] == "Heart rate" and "SpO2" not in labels:
-        raise InputError(f"{path}: {_OUR_HEART_RATE}")
-    channels = [
-        Channel(n, label, header.counts[n] / header.record_s, header.fields["unit"][n])
-        for n, label in enumerate(labels)
-        if label != _ANNOTATIONS and header.counts[n]
-    ]
-    records, spare = divmod(path.stat().st_size - data_at, record_bytes)
-    if not records:
-        cause = "cut off before the end of its first record" if spare else _ONLY_A_HEADER
-        raise InputError(f"{path}: {cause}")
-    notes: tuple[str, ...] = ()
-    if 0 < header.stated_records <= records and (spare or header.stated_records < records):
-        extra, records = (
-            (records - header.stated_records) * record_bytes + spare,
-            header.stated_records,
-        )
-        notes = (f"warning: {extra:,} bytes after its {records} stated records are left out",)
-    elif spare or header.stated_records not in (-1, records):
-        stated = max(header.stated_records, 0) or "?"
-        notes = (f"warning: truncated; read {records} whole records of {stated} stated",)
-    if header.discontinuous and _ANNOTATIONS not in labels:
+    if header.record_s == _SUMMARY_RECORD_S and not request.channel:
+        raise InputError(f"{path}: {CPAP_SUMMARY_REFUSAL}")
+    labels = header.fields["label"]
+    is_heart_rate_export = header.is_eupnea_export and labels[0] == "Heart rate"
+    if is_heart_rate_export and "SpO2" not in labels:
+        raise InputError(f"{path}: {_HEART_RATE_EXPORT}")
+    record_count, size_warnings = _count_records(path, header)
+    if header.is_discontinuous and _annotation_index(header) is None:
         raise InputError(f"{path}: EDF+D without the annotations that time its records")
 
-    def load(first: int, count: int) -> tuple[Floats, np.ndarray]:
-        """The records' onsets, and the records."""
-        block = np.fromfile(
-            path, np.uint8, count * record_bytes, offset=data_at + first * record_bytes
-        ).reshape(count, -1)
-        onsets = np.arange(first, first + count, dtype=float) * header.record_s
-        if header.discontinuous:
-            timed = block[:, header.span(labels.index(_ANNOTATIONS))]
-            onsets = np.array([_onset(path, row.tobytes()) for row in timed])
-        return onsets, block
-
-    def waves(channel: Channel) -> Iterator[Wave]:
-        least, gain, low = _scale_of(path, header, channel)
-        offsets_s = np.arange(header.counts[channel.index]) / channel.rate_hz
-        step, free_s = max(_BLOCK_BYTES // record_bytes, 1), 0.0
-        for first in range(0, records, step):
-            onsets, block = load(first, min(step, records - first))
-            times = (onsets[:, None] + offsets_s).ravel()
-            if (np.diff(times, prepend=free_s) < -1e-3).any() or times[-1] > LONGEST_S:
-                raise InputError(f"{path}: its EDF+D records overlap or are out of order")
-            times = np.maximum.accumulate(np.maximum(times, free_s))
-            free_s = times[-1]
-            samples = block[:, header.span(channel.index)].reshape(-1, header.widths[channel.index])
-            digits = _integers(samples, is_signed=least < 0)
-            if header.fields["transducer"][channel.index] == GAP_MARK:
-                digits[digits == least] = np.nan
-            yield Wave(times, (digits - least) * gain + low)
-
-    def duration_s(channel: Channel) -> float:
-        _scale_of(path, header, channel)  # a fault in it should show before any result does
-        return float(load(records - 1, 1)[0][0]) + header.record_s
-
-    family = "BDF" if header.is_bdf else "Löwenstein EDF" if header.is_loewenstein else "EDF"
-    recording = ChannelRecord(
+    edf_file = _EdfFile(
         path=path,
         name=path.stem,
-        format=family + ("+D" if header.discontinuous else "+C" * (_ANNOTATIONS in labels)),
-        channels=channels,
-        waves=waves,
-        duration_s=duration_s,
+        format=_format_name(header),
+        channels=_sampled_channels(header),
         start=header.start,
-        notes=lambda _: notes,
-        is_from_cpap=header.is_loewenstein or set(labels) >= _RESMED_OXIMETER,
-    ).read(request)
-    if header.is_ours and labels[0] == "Heart rate":
-        return replace(
-            recording, remarks=(f"Only the oxygen is scored: the file is {_OUR_HEART_RATE}",)
-        )
+        is_from_cpap=header.is_loewenstein or _RESMED_OXIMETER_LABELS.issubset(labels),
+        header=header,
+        record_count=record_count,
+        size_warnings=size_warnings,
+    )
+    recording = edf_file.read(request)
+    if is_heart_rate_export:
+        remark = f"Only the oxygen is scored: the file is {_HEART_RATE_EXPORT}"
+        return replace(recording, remarks=(remark,))
     return recording
 
 
-def _integers(samples: np.ndarray, *, is_signed: bool) -> Floats:
-    """Decode samples from rows of little-endian bytes. Only single bytes may be unsigned."""
-    if samples.shape[-1] == 1:
+def _annotation_index(header: Header) -> int | None:
+    """Return the index of the first channel that holds annotations, if there is one."""
+    for index, label in enumerate(header.fields["label"]):
+        if label in _ANNOTATION_LABELS:
+            return index
+    return None
+
+
+def _format_name(header: Header) -> str:
+    if header.is_bdf:
+        family = "BDF"
+    elif header.is_loewenstein:
+        family = "Löwenstein EDF"
+    else:
+        family = "EDF"
+    if header.is_discontinuous:
+        return f"{family}+D"
+    if _annotation_index(header) is not None:
+        return f"{family}+C"
+    return family
+
+
+def _sampled_channels(header: Header) -> list[Channel]:
+    """List the channels that hold samples, which leaves out annotations and empty channels."""
+    channels = []
+    for index, label in enumerate(header.fields["label"]):
+        samples_per_record = header.samples_per_record[index]
+        if samples_per_record and label not in _ANNOTATION_LABELS:
+            rate_hz = samples_per_record / header.record_s
+            channels.append(Channel(index, label, rate_hz, header.fields["unit"][index]))
+    return channels
+
+
+def _count_records(path: Path, header: Header) -> tuple[int, tuple[str, ...]]:
+    """Return how many records to read, and a warning if the file's size isn't as stated."""
+    data_bytes = path.stat().st_size - header.size_bytes
+    present, spare_bytes = divmod(data_bytes, header.record_bytes)
+    if not present and spare_bytes:
+        raise InputError(f"{path}: cut off before the end of its first record")
+    if not present:
+        raise InputError(f"{path}: only a header, with no data and so no valid reading")
+
+    stated = header.stated_records
+    is_stated = stated > 0
+    extra_bytes = data_bytes - stated * header.record_bytes
+    if is_stated and extra_bytes > 0:
+        warning = f"warning: {extra_bytes:,} bytes after its {stated} stated records are left out"
+        return stated, (warning,)
+    if spare_bytes or (is_stated and present < stated):
+        shown = stated if is_stated else "?"
+        return present, (f"warning: truncated; read {present} whole records of {shown} stated",)
+    return present, ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _EdfFile(ChannelRecord):
+    """An EDF or BDF file whose header has been checked."""
+
+    header: Header
+    record_count: int
+    size_warnings: tuple[str, ...]
+
+    def warnings(self, channel: Channel) -> tuple[str, ...]:
+        return self.size_warnings
+
+    def duration_s(self, channel: Channel) -> float:
+        self._scale_of(channel)  # a fault in it should show before any result does
+        last = self.record_count - 1
+        onsets_s = self._onsets_of(self._load_records(last, count=1), first=last)
+        return float(onsets_s[0]) + self.header.record_s
+
+    def waves(self, channel: Channel) -> Iterator[Wave]:
+        scale = self._scale_of(channel)
+        offsets_s = np.arange(self.header.samples_per_record[channel.index]) / channel.rate_hz
+        records_per_block = max(_BLOCK_BYTES // self.header.record_bytes, 1)
+        reached_s = 0.0
+        for first in range(0, self.record_count, records_per_block):
+            count = min(records_per_block, self.record_count - first)
+            records = self._load_records(first, count)
+            onsets_s = self._onsets_of(records, first)
+            times_s = (onsets_s[:, np.newaxis] + offsets_s).ravel()
+            times_s = self._checked_rising(times_s, from_s=reached_s)
+            reached_s = times_s[-1]
+            yield Wave(times_s, self._physical_values(records, channel, scale))
+
+    def _load_records(self, first: int, count: int) -> np.ndarray:
+        """Load records from the file, as a row of bytes for each."""
+        record_bytes = self.header.record_bytes
+        offset = self.header.size_bytes + first * record_bytes
+        content = np.fromfile(self.path, np.uint8, count * record_bytes, offset=offset)
+        return content.reshape(count, -1)
+
+    def _onsets_of(self, records: np.ndarray, first: int) -> Floats:
+        """Return when each record begins. `first` is the index in the file of the first of them."""
+        if not self.header.is_discontinuous:
+            return np.arange(first, first + len(records), dtype=float) * self.header.record_s
+        annotation_index = _annotation_index(self.header)
+        assert annotation_index is not None  # `read` refuses EDF+D without annotations
+        onsets_s = []
+        for annotations in records[:, self.header.span_in_record(annotation_index)]:
+            onset = _ONSET.match(annotations.tobytes())
+            if not onset:
+                raise InputError(f"{self.path}: an EDF+D record doesn't begin with its onset")
+            onsets_s.append(float(onset[0]))
+        return np.array(onsets_s)
+
+    def _checked_rising(self, times_s: Floats, *, from_s: float) -> Floats:
+        """Level out tiny steps back in times that follow `from_s`, and refuse larger ones."""
+        steps_back = np.diff(times_s, prepend=from_s) < -_OVERLAP_TOLERANCE_S
+        if steps_back.any() or times_s[-1] > LONGEST_S:
+            raise InputError(f"{self.path}: its EDF+D records overlap or are out of order")
+        return np.maximum.accumulate(np.maximum(times_s, from_s))
+
+    def _physical_values(self, records: np.ndarray, channel: Channel, scale: _Scale) -> Floats:
+        """Decode a channel's samples in these records. The gaps in Eupnea's exports become NaN."""
+        channel_bytes = records[:, self.header.span_in_record(channel.index)]
+        samples = channel_bytes.reshape(-1, self.header.sample_bytes[channel.index])
+        digital = _decode_integers(samples, is_signed=scale.digital_minimum < 0)
+        if self.header.fields["transducer"][channel.index] == GAP_MARK:
+            digital[digital == scale.digital_minimum] = np.nan
+        return (digital - scale.digital_minimum) * scale.gain + scale.physical_minimum
+
+    def _scale_of(self, channel: Channel) -> _Scale:
+        """Work out a channel's scale from its two ranges. If either is empty, the gain is 1."""
+        physical_minimum = self._number_in("physical minimum", channel)
+        physical_maximum = self._number_in("physical maximum", channel)
+        digital_minimum = self._number_in("digital minimum", channel)
+        digital_maximum = self._number_in("digital maximum", channel)
+        if physical_maximum == physical_minimum or digital_maximum == digital_minimum:
+            gain = 1.0
+        else:
+            gain = (physical_maximum - physical_minimum) / (digital_maximum - digital_minimum)
+        return _Scale(digital_minimum, physical_minimum, gain)
+
+    def _number_in(self, field_name: str, channel: Channel) -> float:
+        text = self.header.fields[field_name][channel.index]
+        return parse_number(self.path, f"{field_name} of {channel.name!r}", text)
+
+
+def _decode_integers(samples: np.ndarray, *, is_signed: bool) -> Floats:
+    """Decode samples from rows of 1, 2 or 3 little-endian bytes.
+
+    `is_signed` is about single bytes. Wider samples are always signed.
+    """
+    sample_bytes = samples.shape[-1]
+    if sample_bytes == 1:
         return samples.astype(np.int8 if is_signed else np.uint8).ravel().astype(float)
-    if samples.shape[-1] == 2:
+    if sample_bytes == 2:
         return np.ascontiguousarray(samples).view("<i2").ravel().astype(float)
-    return np.asarray(samples[:, :2] @ (1.0, 256.0) + samples[:, 2].astype(np.int8) * 65536.0)
-
-
-def _scale_of(path: Path, header: Header, channel: Channel) -> tuple[float, float, float]:
-    """The digital minimum, the gain, and the physical minimum."""
-    low, high, least, most = (
-        number_in(path, f"{name} of {channel.name!r}", header.fields[name][channel.index])
-        for name in SCALE_FIELDS
-    )
-    return least, (high - low) / (most - least) if high != low and most != least else 1, low
-
-
-def _onset(path: Path, annotations: bytes) -> float:
-    if not (match := re.match(rb"\+\d+(\.\d*)?", annotations)):
-        raise InputError(f"{path}: an EDF+D record doesn't begin with its onset")
-    return float(match[0])
+    # NumPy has no type of three bytes, so they are weighted and added. The last carries the sign.
+    lower_bytes = samples[:, :2] @ (1.0, 256.0)
+    upper_byte = samples[:, 2].astype(np.int8) * 65536.0
+    return np.asarray(lower_bytes + upper_byte)

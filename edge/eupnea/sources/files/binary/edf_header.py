@@ -1,15 +1,40 @@
-"""The header of an EDF or BDF file, or of Löwenstein's variant of EDF."""
+"""Parses the header of an EDF or BDF file, or of Löwenstein's variant of EDF.
+
+The header is text in fields of fixed width: 256 bytes about the file, and 256 for each channel.
+Records of equal length follow it, each with a stretch of every channel, one after another.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
-from math import isfinite
-from operator import mul
+from math import isfinite, nan
 from typing import BinaryIO
 
 from eupnea.errors import InputError
 from eupnea.signals import EQUIPMENT
 
-_FIELDS = {
+_PART_BYTES = 256
+_MOST_CHANNELS = 9999
+_UNKNOWN_RECORD_COUNT = -1
+
+# Where the fields lie in the part about the file.
+_VERSION = slice(0, 8)
+_RECORDING_ID = slice(88, 168)
+_START = slice(168, 184)
+_HEADER_SIZE = slice(184, 192)
+_VARIANT = slice(192, 197)
+_RECORD_COUNT = slice(236, 244)
+_RECORD_DURATION = slice(244, 252)
+_CHANNEL_COUNT = slice(252, 256)
+
+_EDF_VERSION = b"0       "
+_BDF_VERSION = b"\xffBIOSEMI"
+# Löwenstein gives the size of a channel's samples in its reserved field.
+_LOEWENSTEIN_SAMPLE_BYTES = {"#1": 1, "#2": 2}
+_EDF_SAMPLE_BYTES = 2
+_BDF_SAMPLE_BYTES = 3
+
+# The channels' part has each of these fields for all channels, before it goes on to the next.
+_CHANNEL_FIELD_WIDTHS = {
     "label": 16,
     "transducer": 80,
     "unit": 8,
@@ -21,101 +46,162 @@ _FIELDS = {
     "samples per record": 8,
     "reserved": 32,
 }
-SCALE_FIELDS = list(_FIELDS)[3:7]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Header:
+    """What an EDF file says about itself. Each list has one entry for each channel."""
+
     fields: dict[str, list[str]]
-    counts: list[int]
+    """The text of the channels' fields, by the field's name."""
+    samples_per_record: list[int]
+    sample_bytes: list[int]
     record_s: float
     stated_records: int
-    discontinuous: bool
+    """-1 where the header doesn't say."""
+    is_discontinuous: bool
+    """Whether it is EDF+D, which may have gaps between its records."""
     start: datetime | None
     is_bdf: bool
-    is_ours: bool
+    is_eupnea_export: bool
     is_loewenstein: bool
-    widths: list[int]
-    """The bytes of a sample, for each channel."""
 
     @property
-    def size(self) -> int:
-        return 256 * (len(self.counts) + 1)
-
-    def _bytes_before(self, index: int) -> int:
-        return sum(map(mul, self.counts[:index], self.widths))
+    def size_bytes(self) -> int:
+        """The size of the header, and so the offset of the first record."""
+        return _PART_BYTES * (len(self.samples_per_record) + 1)
 
     @property
     def record_bytes(self) -> int:
-        return self._bytes_before(len(self.counts))
+        return self._bytes_before(len(self.samples_per_record))
 
-    def span(self, index: int) -> slice:
-        """A channel's bytes in a record."""
+    def _bytes_before(self, index: int) -> int:
+        """Return how much of a record the channels before this one take."""
+        return sum(
+            self.samples_per_record[earlier] * self.sample_bytes[earlier]
+            for earlier in range(index)
+        )
+
+    def span_in_record(self, index: int) -> slice:
+        """Return where a channel's bytes lie in each record."""
         return slice(self._bytes_before(index), self._bytes_before(index + 1))
 
     def whole_records(self, file_bytes: int) -> int:
-        found = (file_bytes - self.size) // self.record_bytes
-        return min(found, self.stated_records) if self.stated_records > 0 else found
+        """Return how many whole records a file of this size has, up to the number stated."""
+        present = (file_bytes - self.size_bytes) // self.record_bytes
+        if self.stated_records > 0:
+            return min(present, self.stated_records)
+        return present
 
 
-def recognises(head: bytes) -> bool:
-    """By the version, or, as makers write what they like there, by a header size that adds up."""
-    if head[:8] in (b"0       ", b"\xffBIOSEMI") and b"\n" not in head[:16]:
+def is_edf_header(head: bytes) -> bool:
+    """Tell whether a file begins with an EDF or BDF header.
+
+    The version shows it. But makers write what they like there, so a header size that fits the
+    number of channels will do too.
+    """
+    # Padded columns of text can begin like EDF's version, but soon end their line.
+    if head[_VERSION] in (_EDF_VERSION, _BDF_VERSION) and b"\n" not in head[:16]:
         return True
-    size, count = head[184:192].strip(b" \0"), head[252:256].strip(b" \0")
-    return size.isdigit() and count.isdigit() and int(size) == 256 * (int(count) + 1)
+    header_size = head[_HEADER_SIZE].strip(b" \0")
+    channel_count = head[_CHANNEL_COUNT].strip(b" \0")
+    if not (header_size.isdigit() and channel_count.isdigit()):
+        return False
+    return int(header_size) == _PART_BYTES * (int(channel_count) + 1)
 
 
-def number_in(path: object, name: str, text: str) -> float:
+def parse_number(place: object, field_name: str, text: str) -> float:
+    """Parse a field as a finite number, with a decimal point or comma. `place` names the file."""
     try:
-        if isfinite(number := float(text.replace(",", "."))):
-            return number
+        number = float(text.replace(",", "."))
     except ValueError:
-        pass
-    raise InputError(f"{path}: the EDF header's {name} is {text.strip()!r}, which is no number")
+        number = nan
+    if not isfinite(number):
+        raise InputError(
+            f"{place}: the EDF header's {field_name} is {text.strip()!r}, which is no number"
+        )
+    return number
 
 
-def read_header(file: BinaryIO, path: object) -> Header:
-    """Read the header from the start of a file, which errors call `path`."""
-    top = file.read(256).decode("latin-1").replace("\0", " ")
-    count = int(number_in(path, "signal count", top[252:])) if len(top) == 256 else 0
-    rest = file.read(256 * min(max(count, 0), 9999)).decode("latin-1").replace("\0", " ")
-    if count < 1 or len(rest) < 256 * count:
-        raise InputError(f"{path}: the EDF header is cut off, or names no signal")
-    fields, at = {}, 0
-    for name, width in _FIELDS.items():
-        fields[name] = [rest[at + n * width : at + (n + 1) * width].strip() for n in range(count)]
-        at += width * count
-    counts = [
-        int(number_in(path, "samples per record", text)) for text in fields["samples per record"]
+def read_header(file: BinaryIO, place: object) -> Header:
+    """Read the header from the start of a file, which errors call `place`."""
+    file_part = _read_text(file, _PART_BYTES)
+    channel_count = 0
+    if len(file_part) == _PART_BYTES:
+        channel_count = int(parse_number(place, "signal count", file_part[_CHANNEL_COUNT]))
+    fields = _read_channel_fields(file, channel_count, place)
+    samples_per_record = [
+        int(parse_number(place, "samples per record", text))
+        for text in fields["samples per record"]
     ]
-    record_s = number_in(path, "record duration", top[244:252])
-    if min(counts) < 0 or not sum(counts) or record_s <= 0:
-        raise InputError(f"{path}: this EDF file holds no sampled signal")
-    stated = int(top[236:244]) if top[236:244].strip().isdecimal() else -1
-    is_bdf = top[1:8] == "BIOSEMI"
-    is_loewenstein = top[0] == "1" and set(fields["reserved"]) <= {"#1", "#2"}
+    record_s = parse_number(place, "record duration", file_part[_RECORD_DURATION])
+    if min(samples_per_record) < 0 or sum(samples_per_record) == 0 or record_s <= 0:
+        raise InputError(f"{place}: this EDF file holds no sampled signal")
+
+    version = file_part[_VERSION]
+    is_bdf = version.endswith("BIOSEMI")
+    gives_sample_sizes = all(text in _LOEWENSTEIN_SAMPLE_BYTES for text in fields["reserved"])
+    is_loewenstein = version.startswith("1") and gives_sample_sizes
+    if is_loewenstein:
+        sample_bytes = [_LOEWENSTEIN_SAMPLE_BYTES[text] for text in fields["reserved"]]
+    elif is_bdf:
+        sample_bytes = [_BDF_SAMPLE_BYTES] * channel_count
+    else:
+        sample_bytes = [_EDF_SAMPLE_BYTES] * channel_count
     return Header(
-        fields,
-        counts,
-        record_s,
-        stated or -1,
-        discontinuous=top[193:197] == "DF+D",
-        start=_start(top[168:184]),
+        fields=fields,
+        samples_per_record=samples_per_record,
+        sample_bytes=sample_bytes,
+        record_s=record_s,
+        stated_records=_parse_record_count(file_part[_RECORD_COUNT]),
+        is_discontinuous=file_part[_VARIANT].endswith("DF+D"),  # EDF+D or BDF+D
+        start=_parse_start(file_part[_START]),
         is_bdf=is_bdf,
-        is_ours=EQUIPMENT in top[88:168].split(),
+        is_eupnea_export=EQUIPMENT in file_part[_RECORDING_ID].split(),
         is_loewenstein=is_loewenstein,
-        widths=[int(each[1]) if is_loewenstein else 2 + is_bdf for each in fields["reserved"]],
     )
 
 
-def _start(text: str) -> datetime | None:
+def _read_text(file: BinaryIO, size: int) -> str:
+    """Read up to `size` bytes as one character each. A zero byte counts as a space."""
+    return file.read(size).decode("latin-1").replace("\0", " ")
+
+
+def _read_channel_fields(file: BinaryIO, channel_count: int, place: object) -> dict[str, list[str]]:
+    """Read the channels' part of the header, and return each field's text for every channel."""
+    channels_to_read = min(max(channel_count, 0), _MOST_CHANNELS)
+    text = _read_text(file, _PART_BYTES * channels_to_read)
+    if channel_count < 1 or len(text) < _PART_BYTES * channel_count:
+        raise InputError(f"{place}: the EDF header is cut off, or names no signal")
+    fields: dict[str, list[str]] = {}
+    position = 0
+    for name, width in _CHANNEL_FIELD_WIDTHS.items():
+        fields[name] = []
+        for _ in range(channel_count):
+            fields[name].append(text[position : position + width].strip())
+            position += width
+    return fields
+
+
+def _parse_record_count(text: str) -> int:
+    """Parse the number of records. Anything but a positive whole number means it is unknown."""
+    if text.strip().isdecimal() and int(text) > 0:
+        return int(text)
+    return _UNKNOWN_RECORD_COUNT
+
+
+def _parse_start(text: str) -> datetime | None:
+    """Parse the date and time, written as `dd.mm.yyhh.mm.ss`. Years run from 1985 to 2084."""
     try:
-        day, month, year, hour, minute, second = (
-            int(text[at : at + 2]) for at in (0, 3, 6, 8, 11, 14)
-        )
+        day = int(text[0:2])
+        month = int(text[3:5])
+        year = int(text[6:8])
+        hour = int(text[8:10])
+        minute = int(text[11:13])
+        second = int(text[14:16])
         if (day, month, year) == (1, 1, 85):  # the standard's way to give no date
             return None
-        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+        century = 1900 if year >= 85 else 2000
+        return datetime(century + year, month, day, hour, minute, second)
     except ValueError:
         return None

@@ -1,39 +1,59 @@
-"""A CPAP's card as nights: its sessions joined, with the oximeter's readings if it has any."""
+"""Sorts the files on a CPAP's memory card into nights.
+
+The machine writes a file for each session of use, so a night with a break in it has several.
+Its oximeter's readings may have files of their own.
+"""
 
 import gzip
 import re
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import PurePosixPath
-from typing import BinaryIO, NamedTuple, cast
+from typing import BinaryIO, NamedTuple, TypeAlias, cast
 from zipfile import ZipFile
 
 from eupnea.errors import InputError
-from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.binary import edf_header
 from eupnea.sources.files.containers.entries import File, Member
-from eupnea.sources.files.request import Request
-from eupnea.sources.recording import Recording
 
-_SESSION = re.compile(r"(_BRP\.edf|\.wmedf)(\.gz)?$", re.IGNORECASE)
-_OXIMETER = re.compile(r"_SA[D2]\.edf(\.gz)?$", re.IGNORECASE)
-_BOOKKEEPING = re.compile(
-    r"(^|/)(STR\.edf|STR[-_][^/]*\.edf|Identification\.\w+|Journal\.\w+|\d{8}_\d{6}_\w{3}\.edf)"
-    r"(\.gz)?$|(^|/)SETTINGS/|\.(crc|tgt|log|tc|pscfg|psstat|pdat|pcfg|bin|jnl)$",
-    re.IGNORECASE,
+CardFile: TypeAlias = File | Member
+
+# A session's breathing is in ResMed's DATE_TIME_BRP.edf, or in Löwenstein's .wmedf.
+_SESSION_NAME = re.compile(r"(_BRP\.edf|\.wmedf)(\.gz)?$", re.IGNORECASE)
+# ResMed's oximeter readings are in DATE_TIME_SAD.edf or DATE_TIME_SA2.edf.
+_OXIMETER_NAME = re.compile(r"_SA[D2]\.edf(\.gz)?$", re.IGNORECASE)
+_OTHER_CARD_FILE = re.compile(
+    r"""
+    (^|/) (
+        STR\.edf | STR[-_][^/]*\.edf        # summaries
+      | Identification\.\w+ | Journal\.\w+
+      | \d{8}_\d{6}_\w{3}\.edf              # any DATE_TIME_KIND.edf, the oximeter's too
+    ) (\.gz)?$
+    | (^|/) SETTINGS/                       # anything in that folder
+    | \.(crc|tgt|log|tc|pscfg|psstat|pdat|pcfg|bin|jnl)$
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
-_LONGEST_BREAK, _OVERLAP = timedelta(hours=4), timedelta(seconds=60)
+# That pattern sees only a file's name and its two nearest folders.
+_MATCHED_PATH_PARTS = 3
+
+# Between two sessions of the same night.
+_LONGEST_BREAK = timedelta(hours=4)
+_LONGEST_OVERLAP = timedelta(seconds=60)
 _LONGEST_NIGHT = timedelta(hours=18)
+# Keeps a damaged header's length within what a date can hold.
+_LONGEST_STATED_S = 10**8
 
 
-class _Session(NamedTuple):
+class _DatedFile(NamedTuple):
+    """A file, and the time that it covers by its header."""
+
     start: datetime
     end: datetime
-    file: File | Member
+    file: CardFile
 
 
 @dataclass(frozen=True)
@@ -41,108 +61,114 @@ class CpapNight:
     """The sessions of one night, and the oximeter's files that go with them."""
 
     start: datetime
-    sessions: tuple[File | Member, ...]
-    oximeter: tuple[File | Member, ...]
+    sessions: tuple[CardFile, ...]
+    oximeter_files: tuple[CardFile, ...]
 
     @property
     def place(self) -> PurePosixPath:
+        """The night's name, such as `cpap-2026-03-14`, in the folder of its first session."""
         return self.sessions[0].place.with_name(f"cpap-{self.start:%Y-%m-%d}")
 
     def __str__(self) -> str:
         return str(self.sessions[0])
 
-    def read(self, request: Request) -> Recording:
-        from eupnea.sources.joining import begun_at, join
 
-        if request.signal == oxygen_readings.SIGNAL:
-            if not (oxygen := self._oxygen()):
-                raise InputError(f"{self}: this night holds no oxygen reading")
-            return replace(join(oxygen), name=self.place.name, treated=True)
-        night = join([each.read(request) for each in self.sessions])
-        parts = [each for each in self._oxygen() if not request.signal]
-        count = f"{len(self.sessions)} session{'s' * (len(self.sessions) != 1)}"
-        return replace(
-            night,
-            name=self.place.name,
-            format="a CPAP's card",
-            notes=(count, *(note for note in night.notes if "warning" in note)),
-            treated=True,
-            also_holds=(oxygen_readings.SIGNAL,) * bool(parts),
-            read_also=lambda _: begun_at(join(parts), self.start),
-        )
-
-    def _oxygen(self) -> list[Recording]:
-        """Without an oximeter the machine writes its files all the same, with no reading."""
-        parts = []
-        for file in self.oximeter or self.sessions:
-            with suppress(InputError):
-                parts.append(file.read(Request(signal=oxygen_readings.SIGNAL)))
-        return parts
+def is_session(file: CardFile) -> bool:
+    """Tell by its name whether a file holds the breathing of a CPAP's session."""
+    return bool(_SESSION_NAME.search(file.place.name))
 
 
-def is_session(file: File | Member) -> bool:
-    return bool(_SESSION.search(file.place.name))
+def is_card_file(file: CardFile) -> bool:
+    """Tell whether a file is one that a CPAP writes: a session, a summary, events or settings."""
+    end_of_path = "/".join(file.place.parts[-_MATCHED_PATH_PARTS:])
+    return is_session(file) or bool(_OTHER_CARD_FILE.search(end_of_path))
 
 
-def is_of_card(file: File | Member) -> bool:
-    """Whether a file is one that a machine writes: a session, a summary, events or settings."""
-    return is_session(file) or bool(_BOOKKEEPING.search("/".join(file.place.parts[-3:])))
+def group_into_nights(
+    files: Sequence[CardFile], archive: ZipFile | None = None
+) -> list[CpapNight | CardFile]:
+    """Return the nights among the files of one or more cards, which may be in an open `archive`.
 
-
-def nights_on(
-    files: Sequence[File | Member], opened: ZipFile | None = None
-) -> list[CpapNight | File | Member]:
-    """The nights among a card's files. A session that can't be dated stays a night of its own."""
-    cards: dict[str, list[File | Member]] = defaultdict(list)
+    Cards are told apart by the folder that holds their DATALOG. A session that can't be dated
+    stays a night of its own.
+    """
+    files_by_card: dict[str, list[CardFile]] = defaultdict(list)
     for file in files:
-        cards[str(file.place).upper().rpartition("DATALOG/")[0]].append(file)
-    return [night for card in cards.values() for night in _nights_of_one(card, opened)]
+        card_folder, _, _ = str(file.place).upper().rpartition("DATALOG/")
+        files_by_card[card_folder].append(file)
+    nights = []
+    for card_files in files_by_card.values():
+        nights += _nights_of_card(card_files, archive)
+    return nights
 
 
-def _nights_of_one(
-    files: Sequence[File | Member], opened: ZipFile | None
-) -> list[CpapNight | File | Member]:
-    sessions, undated = _dated([each for each in files if is_session(each)], opened)
-    oximeter, _ = _dated([each for each in files if _OXIMETER.search(each.place.name)], opened)
-    nights: list[list[_Session]] = []
+def _nights_of_card(
+    files: Sequence[CardFile], archive: ZipFile | None
+) -> list[CpapNight | CardFile]:
+    """Return one card's nights in order of time, and after them its sessions without a date."""
+    session_files = [file for file in files if is_session(file)]
+    oximeter_files = [file for file in files if _OXIMETER_NAME.search(file.place.name)]
+    sessions, undated_sessions = _sort_by_time(session_files, archive)
+    oximetry, _ = _sort_by_time(oximeter_files, archive)
+
+    sessions_by_night: list[list[_DatedFile]] = []
     for session in sessions:
-        if not nights or not _continues(nights[-1], session):
-            nights.append([])
-        nights[-1].append(session)
-    joined = (
-        CpapNight(
-            night[0].start,
-            tuple(each.file for each in night),
-            tuple(o.file for o in oximeter if o.end > night[0].start and o.start < night[-1].end),
-        )
-        for night in nights
-    )
-    return [*joined, *undated]
+        if sessions_by_night and _continues_night(sessions_by_night[-1], session):
+            sessions_by_night[-1].append(session)
+        else:
+            sessions_by_night.append([session])
+    nights = [_make_night(night, oximetry) for night in sessions_by_night]
+    return [*nights, *undated_sessions]
 
 
-def _continues(night: Sequence[_Session], session: _Session) -> bool:
-    is_soon = -_OVERLAP <= session.start - night[-1].end <= _LONGEST_BREAK
-    return is_soon and session.start - night[0].start < _LONGEST_NIGHT
+def _continues_night(night: Sequence[_DatedFile], session: _DatedFile) -> bool:
+    """Tell whether a session follows soon after a night's last, without making it too long."""
+    break_length = session.start - night[-1].end
+    follows_soon = -_LONGEST_OVERLAP <= break_length <= _LONGEST_BREAK
+    return follows_soon and session.start - night[0].start < _LONGEST_NIGHT
 
 
-def _dated(
-    files: Sequence[File | Member], opened: ZipFile | None
-) -> tuple[list[_Session], list[File | Member]]:
-    """The files in order of time, once each and without the empty; and those of no known time."""
-    found, undated = {}, []
+def _make_night(sessions: Sequence[_DatedFile], oximetry: Sequence[_DatedFile]) -> CpapNight:
+    """Make a night of its sessions, with those of the oximeter's files that overlap it."""
+    start = sessions[0].start
+    end = sessions[-1].end
+    overlapping = [dated.file for dated in oximetry if dated.end > start and dated.start < end]
+    return CpapNight(start, tuple(session.file for session in sessions), tuple(overlapping))
+
+
+def _sort_by_time(
+    files: Sequence[CardFile], archive: ZipFile | None
+) -> tuple[list[_DatedFile], list[CardFile]]:
+    """Return the files that their headers date, in order of time, and those that can't be dated.
+
+    Empty files are left out. Of several with the same start, only the last is kept.
+    """
+    by_start = {}
+    undated = []
     for file in files:
         try:
-            with file.open(opened) as raw:
-                is_packed = file.place.suffix == ".gz"
-                content = cast(BinaryIO, gzip.GzipFile(fileobj=raw)) if is_packed else raw
-                header = edf_header.read_header(content, file)
+            header = _read_header(file, archive)
         except (InputError, OSError, EOFError, zlib.error):
-            undated += [file] * bool(file.size())
+            if file.size():
+                undated.append(file)
             continue
-        records = header.stated_records if is_packed else header.whole_records(file.size())
+        # A gzipped file's size doesn't tell how many records it has.
+        records = header.stated_records if _is_gzipped(file) else header.whole_records(file.size())
         if not header.start:
             undated.append(file)
         elif records:
-            length = timedelta(seconds=min(max(records, 1) * header.record_s, 10**8))
-            found[header.start] = _Session(header.start, header.start + length, file)
-    return [found[start] for start in sorted(found)], undated
+            length_s = min(max(records, 1) * header.record_s, _LONGEST_STATED_S)
+            end = header.start + timedelta(seconds=length_s)
+            by_start[header.start] = _DatedFile(header.start, end, file)
+    return [by_start[start] for start in sorted(by_start)], undated
+
+
+def _is_gzipped(file: CardFile) -> bool:
+    return file.place.suffix == ".gz"
+
+
+def _read_header(file: CardFile, archive: ZipFile | None) -> edf_header.Header:
+    with file.open(archive) as content:
+        if _is_gzipped(file):
+            return edf_header.read_header(cast(BinaryIO, gzip.GzipFile(fileobj=content)), file)
+        return edf_header.read_header(content, file)

@@ -1,18 +1,17 @@
-"""A file that is on the disk, in an archive, or a sheet of a spreadsheet."""
+"""What a container holds: files on the disk, files in an archive, or sheets of a spreadsheet.
+
+Each has a `place`, the folders and name by which it is recognised and its night is named.
+As text, each gives what errors call it.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from io import BytesIO
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, cast
 from zipfile import ZipFile
 
-from eupnea.errors import InputError
-from eupnea.sources.files.containers import archive, spreadsheet
-from eupnea.sources.files.detect import read_copy, read_file, stem_of
-from eupnea.sources.files.request import Request
-from eupnea.sources.recording import Recording
+from eupnea.sources.files.containers.archive import open_archive
 
 
 @dataclass(frozen=True)
@@ -23,22 +22,19 @@ class File:
 
     @property
     def place(self) -> PurePosixPath:
-        """Its folders and name, by which a CPAP's files are known."""
         return PurePosixPath(self.path.as_posix())
 
     def __str__(self) -> str:
         return str(self.path)
 
     @contextmanager
-    def open(self, _: ZipFile | None = None) -> Iterator[BinaryIO]:
+    def open(self, _archive: ZipFile | None = None) -> Iterator[BinaryIO]:
+        """Open the file. The argument is unused, and there to match `Member.open`."""
         with self.path.open("rb") as file:
             yield file
 
     def size(self) -> int:
         return self.path.stat().st_size
-
-    def read(self, request: Request) -> Recording:
-        return read_file(self.path, request)
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,9 @@ class Member:
     """A file in a zip archive."""
 
     path: Path
+    """The archive's path."""
     index: int
+    """The file's position in the archive's list."""
     place: PurePosixPath
     unpacked_bytes: int
 
@@ -54,24 +52,17 @@ class Member:
         return f"{self.path}: {self.place}"
 
     @contextmanager
-    def open(self, opened: ZipFile | None = None) -> Iterator[BinaryIO]:
-        """With the archive already `opened`, its list of files needn't be loaded again."""
-        if opened is None:
-            with archive.opened(self.path) as opened, self.open(opened) as file:
+    def open(self, archive: ZipFile | None = None) -> Iterator[BinaryIO]:
+        """Open the file. If its `archive` is open already, pass it, to save loading its list."""
+        if archive is None:
+            with open_archive(self.path) as newly_opened, self.open(newly_opened) as file:
                 yield file
         else:
-            with opened.open(opened.infolist()[self.index]) as member:
+            with archive.open(archive.infolist()[self.index]) as member:
                 yield cast(BinaryIO, member)
 
     def size(self) -> int:
         return self.unpacked_bytes
-
-    def read(self, request: Request) -> Recording:
-        if self.place.suffix == ".hea":
-            raise InputError(f"{self}: a WFDB record, whose files go by name; unpack the archive")
-        with self.open() as file:
-            recording = read_copy(file, str(self), replace(request, packed_as=self.place.name))
-        return replace(recording, name=stem_of(self.place.name))
 
 
 @dataclass(frozen=True)
@@ -79,20 +70,18 @@ class Sheet:
     """A sheet of a spreadsheet."""
 
     path: Path
+    """The spreadsheet's path."""
     index: int
     title: str
-    """Empty where it is the only one."""
+    """Empty where it is the only sheet that is listed."""
 
     @property
     def place(self) -> PurePosixPath:
-        name = "-".join(filter(None, (self.path.stem, self.title.replace("/", "-"))))
-        return PurePosixPath(self.path.parent.as_posix(), name + self.path.suffix)
+        """The spreadsheet's path with the title added, as in `nights-Monday.xlsx`."""
+        stem = self.path.stem
+        if self.title:
+            stem += "-" + self.title.replace("/", "-")
+        return PurePosixPath(self.path.parent.as_posix(), stem + self.path.suffix)
 
     def __str__(self) -> str:
         return f"{self.path}: sheet {self.title!r}" if self.title else str(self.path)
-
-    def read(self, request: Request) -> Recording:
-        text = BytesIO(spreadsheet.as_text(self.path, self.index))
-        name = request.name_of(self.path)
-        recording = read_copy(text, str(self), replace(request, packed_as=name))
-        return replace(recording, name=stem_of(self.place.name), format="spreadsheet")
