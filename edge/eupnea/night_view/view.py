@@ -32,12 +32,21 @@ from eupnea.store.records import NightRow
 from eupnea.streams import Stream
 
 _PIECE_SAMPLES = 20_000
+# A night that has no summary yet is searched this far back for oxygen.
+_MINUTES_SEARCHED_FOR_OXYGEN = 600
 
 
 @dataclass(frozen=True, kw_only=True)
 class NightView:
+    """One night, stored or just replayed, with all that is needed to draw or export it.
+
+    Its results are in memory. Whatever is large or slow to load is a function, to be called only
+    if it is needed.
+    """
+
     id: str
     signal: str
+    """The name of the main signal."""
     origin: str
     start: datetime | None
     length_s: float
@@ -48,8 +57,9 @@ class NightView:
     """Reads chunks that hold at least the samples of one type between two times."""
     is_finished: bool = True
     source: str | None = None
-    beside: Callable[[], Sequence[Stream]] = tuple
-    """The streams besides the main one. Finding them may mean reading the whole night."""
+    """The name of the sensor or the channel that the main signal came from."""
+    beside: Callable[[], Sequence[Stream]] = lambda: ()
+    """Gives the streams besides the main one. Finding them may mean reading the whole night."""
     tags: Sequence[str] = ()
     treatments: Sequence[str] = ()
     """Those of the tags that are treatments."""
@@ -74,81 +84,140 @@ class NightView:
         """Whether oxygen was scored in this night. Another person's is no part of it."""
         if self.summary:
             return self.summary.oxygen is not None
-        return any(minute.spo2_percent is not None for minute in self.minutes[-600:])
+        latest_minutes = self.minutes[-_MINUTES_SEARCHED_FOR_OXYGEN:]
+        return any(minute.spo2_percent is not None for minute in latest_minutes)
 
     @property
     def described(self) -> Signal:
+        """The facts about the main signal."""
         return SIGNALS[self.signal]
 
     @property
     def look(self) -> Look:
+        """How a night of the main signal is drawn and explained."""
         return self.described.family.look
 
     def devices(self) -> list[str]:
-        """Each signal that was scored, with the sensor or the channel that it came from."""
-        named = [(self.described, self.source)]
-        for stream in self.beside() if self.has_oxygen else ():
-            if stream.signal != self.signal and SIGNALS[stream.signal].is_fused:
-                named.append((SIGNALS[stream.signal], stream.sensor_name))
-        return [f"{signal.title} ({name})" if name else signal.title for signal, name in named]
+        """Name each signal that was scored, with the sensor or the channel that it came from."""
+        labels = [_device_label(self.described, self.source)]
+        if self.has_oxygen:
+            for stream in self.beside():
+                signal = SIGNALS[stream.signal]
+                if stream.signal != self.signal and signal.is_fused:
+                    labels.append(_device_label(signal, stream.sensor_name))
+        return labels
 
     def moment(self, at_s: float) -> datetime | None:
+        """Return the date and time `at_s` into the night, or None if it has no start."""
         if self.start is None:
             return None
-        return (self.start.astimezone(UTC) + timedelta(seconds=at_s)).astimezone(self.start.tzinfo)
+        # Added in UTC, so that it stays right across a change of clock.
+        moment_utc = self.start.astimezone(UTC) + timedelta(seconds=at_s)
+        return moment_utc.astimezone(self.start.tzinfo)
 
     def clock(self, at_s: float, *, seconds: bool = False) -> str:
-        """The time of day, or hours and minutes from the start where there is no clock."""
-        if moment := self.moment(at_s):
-            text = f"{moment:%H:%M:%S}"
-        else:
-            text = f"{at_s // 3600:.0f}:{at_s % 3600 // 60:02.0f}:{int(at_s % 60):02}"
-        return text if seconds else text[:-3]
+        """Write the time of day, or hours and minutes from the start where there is no clock."""
+        moment = self.moment(at_s)
+        if moment:
+            return f"{moment:%H:%M:%S}" if seconds else f"{moment:%H:%M}"
+        hours = at_s // 3600
+        minutes = at_s % 3600 // 60
+        elapsed = f"{hours:.0f}:{minutes:02.0f}"
+        return f"{elapsed}:{int(at_s % 60):02}" if seconds else elapsed
 
     def samples(
         self, from_s: float = 0, to_s: float = inf, signal: str | None = None
     ) -> Iterator[Samples]:
-        """One stream as it was recorded, by default the main one, in pieces of a bounded size."""
-        kind = SAMPLE_TYPES[signal or self.signal]
-        held: list[Samples] = []
-        count = 0
-        for chunk in self.chunks(from_s, to_s, kind):
-            if isinstance(chunk, Tick) or not isinstance(chunk, kind) or end_of(chunk) < from_s:
+        """Yield one stream as it was recorded, by default the main one, between two times.
+
+        Small chunks are gathered and large ones split, so that pieces are few but bounded in size.
+        """
+        sample_type = SAMPLE_TYPES[signal or self.signal]
+        gathered: list[Samples] = []
+        gathered_count = 0
+        for chunk in self.chunks(from_s, to_s, sample_type):
+            if not isinstance(chunk, sample_type) or end_of(chunk) < from_s:
                 continue
-            held.append(chunk)
-            if (count := count + len(chunk.times_s)) >= _PIECE_SAMPLES:
-                yield from _pieces_of(held, from_s, to_s)
-                held, count = [], 0
+            gathered.append(chunk)
+            gathered_count += len(chunk.times_s)
+            if gathered_count >= _PIECE_SAMPLES:
+                yield from _pieces_between(gathered, from_s, to_s)
+                gathered = []
+                gathered_count = 0
             if end_of(chunk) > to_s:
                 break
-        if held:
-            yield from _pieces_of(held, from_s, to_s)
+        if gathered:
+            yield from _pieces_between(gathered, from_s, to_s)
 
     def oxygen(self, from_s: float = 0, to_s: float = inf) -> Iterator[Oximetry]:
+        """Yield the oximeter's readings between two times, in pieces."""
         pieces = self.samples(from_s, to_s, OXYGEN.model)
         return (piece for piece in pieces if isinstance(piece, Oximetry))
 
     def trace(self, from_s: float, to_s: float) -> Iterator[Wave]:
-        """The wave to draw between two times: the heart rate beat by beat, breathing or oxygen."""
-        converter = CONVERTERS[self.signal]() if self.signal in CONVERTERS else None
+        """Yield the wave to draw between two times: the heart rate, breathing or oxygen."""
+        to_trace = TRACES[self.described.family.model]
+        for samples in self._converted_samples(from_s, to_s):
+            yield to_trace(samples)
+
+    def _converted_samples(self, from_s: float, to_s: float) -> Iterator[Samples]:
+        """Yield the main signal as its family's front end takes it: an ECG as beats, for one."""
+        if self.signal not in CONVERTERS:
+            yield from self.samples(from_s, to_s)
+            return
+        converter = CONVERTERS[self.signal]()
         for samples in self.samples(from_s, to_s):
-            if converter:
-                if isinstance(converted := converter.push(shifted(samples, -from_s)), Tick):
-                    continue
-                samples = shifted(converted, from_s)
-            yield TRACES[self.described.family.model](samples)
+            # A converter takes its stream to begin at 0 s.
+            converted = converter.push(shifted(samples, -from_s))
+            if not isinstance(converted, Tick):
+                yield shifted(converted, from_s)
 
 
-def _pieces_of(chunks: Sequence[Samples], from_s: float, to_s: float) -> Iterator[Samples]:
+def _device_label(signal: Signal, source: str | None) -> str:
+    return f"{signal.title} ({source})" if source else signal.title
+
+
+def _pieces_between(chunks: Sequence[Samples], from_s: float, to_s: float) -> Iterator[Samples]:
+    """Yield the chunks' samples between two times, in pieces of at most `_PIECE_SAMPLES`."""
+    # A single chunk may be large, and needn't be copied.
     whole = concatenate(chunks) if len(chunks) > 1 else chunks[0]
     for start in range(0, len(whole.times_s), _PIECE_SAMPLES):
         piece = whole[start : start + _PIECE_SAMPLES]
-        if (is_within := (piece.times_s >= from_s) & (piece.times_s <= to_s)).any():
-            yield piece[is_within]
+        is_between = (piece.times_s >= from_s) & (piece.times_s <= to_s)
+        if is_between.any():
+            yield piece[is_between]
+
+
+def view_stored(store: Store, row: NightRow) -> NightView:
+    """Return a view of a stored night, with its results as they were stored."""
+    results = Results.of(store.each_message(row.id))
+    tags = store.tags_of(row.id)
+    answers = store.answers()
+
+    def chunks(from_s: float, to_s: float, sample_type: type[Samples]) -> Iterable[Chunk]:
+        return store.samples(row.id, from_s=from_s, to_s=to_s, of=sample_type)
+
+    return NightView(
+        id=row.id,
+        signal=_scored_signal(row, results),
+        origin=row.origin,
+        start=row.start,
+        length_s=row.reached_s,
+        results=results,
+        messages=lambda: store.each_message(row.id),
+        chunks=chunks,
+        is_finished=row.finished,
+        source=row.sensor_name,
+        beside=lambda: store.beside(row),
+        tags=tags,
+        treatments=treatments(tags, answers.treatments),
+        checklist=answers.checklist_of(row),
+        weeks=lambda: NightHistory.of(store, row),
+    )
 
 
 def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView:
-    """A view of a stored night. One without a summary is rescored as if it had just ended."""
+    """View a stored night, and rescore one without a summary as if it had just ended."""
     night = view_stored(store, row)
     if night.summary:
         return night
@@ -163,32 +232,10 @@ def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView
     messages = list(detector.stream(chunks))
     results = Results.of(messages)
     return replace(
-        night, results=results, messages=lambda: messages, signal=_signal_of(row, results)
+        night, results=results, messages=lambda: messages, signal=_scored_signal(row, results)
     )
 
 
-def _signal_of(row: NightRow, results: Results) -> str:
-    """The signal that a night was scored by: oxygen, if its main sensor never came."""
-    return (results.summary or row).signal
-
-
-def view_stored(store: Store, row: NightRow) -> NightView:
-    results = Results.of(store.each_message(row.id))
-    tags, answers = store.tags_of(row.id), store.answers()
-    return NightView(
-        id=row.id,
-        signal=_signal_of(row, results),
-        origin=row.origin,
-        start=row.start,
-        length_s=row.reached_s,
-        results=results,
-        messages=lambda: store.each_message(row.id),
-        chunks=lambda from_s, to_s, of: store.samples(row.id, from_s=from_s, to_s=to_s, of=of),
-        is_finished=row.finished,
-        source=row.sensor_name,
-        beside=lambda: store.beside(row),
-        tags=tags,
-        treatments=treatments(tags, answers.treatments),
-        checklist=answers.checklist_of(row),
-        weeks=lambda: NightHistory.of(store, row),
-    )
+def _scored_signal(row: NightRow, results: Results) -> str:
+    """Return the signal that a night was scored by: oxygen, if its main sensor never came."""
+    return results.summary.signal if results.summary else row.signal

@@ -1,222 +1,154 @@
-"""The geometry of a night's charts. Positions are percentages, so that they fit any width."""
+"""Lays out a night's charts, for the templates to draw as SVG.
+
+A chart is a stack of tracks over one axis of time. Positions are percentages of a track's width
+and height, from its top left corner, so that they fit any screen.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from itertools import groupby
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from eupnea.night_view.marks import MinuteMark
-from eupnea.night_view.traces import saturation, whole_wave
 from eupnea.night_view.view import NightView
-from eupnea.samples import Floats, Wave
-from eupnea.signals import OXYGEN
+from eupnea.presentation.html.tracks import DETAILED_S, Stretch, Track
 
-_COLUMNS = 700
-_DETAILED_S = 3600
-_TICKS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800)
-# The top and height of each kind of band. Kinds differ in these too, so that none needs colour.
+# The round lengths of time that may lie between two ticks, from 10 s to a week.
+_TICK_STEPS_S = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800)
+_MOST_TICK_STEPS = 6.5
+# The last of so many parts of the axis has no tick, which leaves room for a label.
+_AXIS_PARTS = 9
+_SHORTEST_TIMELINE_S = 60
+
+
+class Shape(NamedTuple):
+    """Where in its track's height a band lies, in percent from the top."""
+
+    top: int
+    height: int
+
+
 SHAPES = {
-    "apnea": (0, 100),
-    "normal": (75, 25),
-    "awake": (0, 40),
-    "unscored": (42, 16),
-    "pause": (10, 80),
-    "reduction": (50, 50),
-    "desaturation": (0, 62),
-    "back": (0, 25),
-    "side": (25, 25),
-    "front": (50, 25),
-    "upright": (75, 25),
+    "apnea": Shape(top=0, height=100),
+    "normal": Shape(top=75, height=25),
+    "awake": Shape(top=0, height=40),
+    "unscored": Shape(top=42, height=16),
+    "pause": Shape(top=10, height=80),
+    "reduction": Shape(top=50, height=50),
+    "desaturation": Shape(top=0, height=62),
+    "back": Shape(top=0, height=25),
+    "side": Shape(top=25, height=25),
+    "front": Shape(top=50, height=25),
+    "upright": Shape(top=75, height=25),
 }
+"""The shape of each kind of band. Kinds differ in shape too, so that none needs colour."""
 
 
-@dataclass(frozen=True)
-class Band:
-    """A stretch of time that is shaded in a track, such as an event."""
+class AxisTick(NamedTuple):
+    """A labelled time on a chart's axis."""
 
     left: float
-    width: float
-    kind: str
-
-
-@dataclass(frozen=True)
-class Track:
-    """One lane of a chart: an SVG path, bands or both, with the labels of its scale."""
-
-    title: str
-    path: str = ""
-    filled: bool = False
-    top: str = ""
-    bottom: str = ""
-    bands: list[Band] = field(default_factory=list)
+    label: str
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A stretch of a night, as tracks that lie one above another."""
+
     tracks: list[Track]
-    ticks: list[tuple[float, str]]
+    ticks: list[AxisTick]
     from_s: float
     to_s: float
     caption: str = ""
 
     @property
     def legend(self) -> list[str]:
-        shown = {band.kind for track in self.tracks if not track.path for band in track.bands}
+        """The kinds of band that are shown. Those that only shade a curve are left out."""
+        shown: set[str] = set()
+        for track in self.tracks:
+            if not track.path:
+                shown.update(band.kind for band in track.bands)
         return [kind for kind in SHAPES if kind in shown]
 
 
-class _Stretch:
-    """The tracks of one stretch of a night, on one axis of time."""
-
-    def __init__(self, night: NightView, from_s: float, to_s: float) -> None:
-        self._night, self._from_s, self._to_s, self._span_s = night, from_s, to_s, to_s - from_s
-        self._minutes = [m for m in night.minutes if from_s - 60 < m.index * 60 < to_s]
-
-    def _x(self, times_s: Floats) -> Floats:
-        return (times_s - self._from_s) / self._span_s * 100
-
-    def _band(self, from_s: float, length_s: float, kind: str) -> Band:
-        scale = 100 / self._span_s
-        return Band((from_s - self._from_s) * scale, length_s * scale, kind)
-
-    def _runs(self, kind_of: Callable[[MinuteMark], str | None]) -> list[Band]:
-        runs = [(kind, list(run)) for kind, run in groupby(self._minutes, kind_of)]
-        return [self._band(run[0].index * 60, len(run) * 60, kind) for kind, run in runs if kind]
-
-    def _events(self, *kinds: str) -> list[Band]:
-        return [
-            self._band(event.onset_s, event.duration_s, event.kind)
-            for event in self._night.events
-            if event.kind in kinds
-            and event.onset_s < self._to_s
-            and event.onset_s + event.duration_s > self._from_s
-        ]
-
-    def _thinned(self, wave: Wave) -> Wave:
-        """Where many samples share a column, only their lowest and highest."""
-        _, firsts = np.unique(wave.times_s // (self._span_s / _COLUMNS), return_index=True)
-        if len(wave.times_s) <= 2 * len(firsts):
-            return wave
-        ends = [each.reduceat(wave.values, firsts) for each in (np.maximum, np.minimum)]
-        return Wave(wave.times_s[firsts].repeat(2), np.column_stack(ends).ravel())
-
-    def _gathered(self, pieces: Iterable[Wave], least: float = -np.inf) -> Wave:
-        """A wave's values from `least` up, thinned as they come, so that any length fits."""
-        return whole_wave(self._thinned(piece[piece.values >= least]) for piece in pieces)
-
-    def _line(self, wave: Wave, low: float, high: float, gap_s: float) -> str:
-        """The SVG path of a line, broken at gaps."""
-        times_s, values = vars(self._thinned(wave)).values()
-        moves = np.diff(times_s, prepend=-np.inf) > max(gap_s, 2.5 * self._span_s / _COLUMNS)
-        heights = np.clip((values - low) / ((high - low) or 1) * 100, 0, 100)
-        points = zip(self._x(times_s).tolist(), heights.tolist(), moves.tolist(), strict=True)
-        return "".join(f"{'LM'[move]}{x:.2f} {100 - y:.1f}" for x, y, move in points) or "M0 0"
-
-    def _by_minute(self, name: str) -> Wave:
-        times_s = np.array([minute.index * 60 + 30 for minute in self._minutes], float)
-        values = np.array([getattr(minute, name) for minute in self._minutes], float)
-        return Wave(times_s, values)[np.isfinite(values)]
-
-    def findings(self) -> list[Track]:
-        tracks = [Track("Each minute", bands=self._runs(lambda minute: minute.kind))]
-        if self._night.look.event_lane:
-            tracks.append(Track("Breathing events", bands=self._events("pause", "reduction")))
-        chances = self._by_minute("apnea_probability")
-        bars = "".join(
-            f"M{x:.2f} 100V{100 - 100 * chance:.0f}h{6000 / self._span_s + 0.03:.3f}V100z"
-            for x, chance in zip(self._x(chances.times_s - 30), chances.values, strict=True)
-        )
-        return [*tracks, Track("Chance of apnea, %", bars or "M0 0", True, "100", "0")]
-
-    def rate(self) -> list[Track]:
-        look = self._night.look
-        if not len((rates := self._by_minute(look.rate_field)).values):
-            return []
-        low, high = _range_of(rates.values, least=look.rate_least_range, trim=0)
-        path = self._line(rates, low, high, 210)
-        return [Track(look.rate_title, path, False, f"{high:.0f}", f"{low:.0f}")]
-
-    def trace(self) -> list[Track]:
-        night, look = self._night, self._night.look
-        if night.described.family is OXYGEN:
-            return []
-        wave = self._gathered(night.trace(max(self._from_s, 0), self._to_s))
-        bands = self._events("pause", "reduction")
-        if len(wave.values) < 2:
-            return [Track(look.trace_title, "M0 0", bands=bands)]
-        least = look.trace_least_range
-        low, high = _range_of(wave.values, least=least or 0, trim=look.trace_trim_percent)
-        labels = (f"{high:.0f}", f"{low:.0f}") if least else ("", "")
-        path = self._line(wave, low, high, 4)
-        return [Track(look.trace_title, path, False, *labels, bands)]
-
-    def oxygen(self, *, shaded: bool) -> list[Track]:
-        night = self._night
-        if not (night.has_oxygen or night.described.family is OXYGEN):
-            return []
-        pieces: Iterable[Wave]
-        if night.summary or self._span_s <= _DETAILED_S:
-            pieces, gap_s = map(saturation, night.oxygen(self._from_s, self._to_s)), 10
-        else:  # a night in progress is drawn every few seconds, which must stay cheap
-            pieces, gap_s = [self._by_minute("spo2_percent")], 90
-        indices = night.summary and night.summary.oxygen
-        believed = self._gathered(pieces, indices["nadir_percent"] if indices else 50)
-        low = min(float(believed.values.min(initial=100) - 1) // 5 * 5, 85)
-        path = self._line(believed, low, 100, gap_s)
-        falls = self._events("desaturation")
-        line = Track("Oxygen, %", path, False, "100", f"{low:.0f}", falls * shaded)
-        return [line] if shaded else [line, Track("Oxygen falls", bands=falls)]
-
-    def position(self) -> list[Track]:
-        bands = self._runs(lambda minute: minute.position)
-        return [Track("Position", bands=bands)] if bands else []
-
-    def chart(self, tracks: list[Track], caption: str = "") -> Chart:
-        span_s, start = self._span_s, self._night.moment(0)
-        every_s = next((s for s in _TICKS_S if span_s / s <= 6.5), _TICKS_S[-1])
-        clock_s = start.hour * 3600 + start.minute * 60 + start.second if start else 0
-        from_s = max(int(self._from_s), 0)
-        times_s = range(
-            from_s + -(from_s + clock_s) % every_s, int(self._to_s - span_s / 9), every_s
-        )
-        ticks = [
-            ((at - self._from_s) / span_s * 100, self._night.clock(at, seconds=every_s < 60))
-            for at in times_s
-        ]
-        return Chart(tracks, ticks, self._from_s, self._to_s, caption)
-
-
-def _range_of(values: Floats, *, least: float, trim: float) -> tuple[float, float]:
-    low, high = np.percentile(values, (trim, 100 - trim))
-    spare = max(least - (high - low), (high - low) * 0.16, 1e-12) / 2
-    return float(low - spare), float(high + spare)
-
-
 def timeline(night: NightView) -> Chart:
-    whole = _Stretch(night, 0, max(night.length_s, 60))
-    return whole.chart(
-        whole.findings() + whole.oxygen(shaded=False) + whole.rate() + whole.position()
-    )
+    """Lay out the chart of a whole night."""
+    stretch = Stretch(night, 0, max(night.length_s, _SHORTEST_TIMELINE_S))
+    tracks = [
+        *stretch.result_tracks(),
+        *stretch.oxygen_tracks(shade_falls=False),
+        *stretch.rate_tracks(),
+        *stretch.position_tracks(),
+    ]
+    return _chart_of(stretch, tracks)
 
 
 def zoomed(night: NightView, from_s: float, to_s: float) -> Chart:
-    """A chart of every track in a stretch, with the signal itself if it is short enough."""
-    part = _Stretch(night, from_s, to_s)
-    signal = (part.trace() if to_s - from_s <= _DETAILED_S else []) or part.rate()
-    tracks = part.findings() + signal + part.oxygen(shaded=False) + part.position()
-    return part.chart(tracks, f"{night.clock(from_s)} to {night.clock(to_s)}")
+    """Lay out every track of a stretch. If it is short enough, the signal replaces its rate."""
+    stretch = Stretch(night, from_s, to_s)
+    signal_tracks = stretch.trace_tracks() if stretch.span_s <= DETAILED_S else []
+    if not signal_tracks:
+        signal_tracks = stretch.rate_tracks()
+    tracks = [
+        *stretch.result_tracks(),
+        *signal_tracks,
+        *stretch.oxygen_tracks(shade_falls=False),
+        *stretch.position_tracks(),
+    ]
+    return _chart_of(stretch, tracks, f"{night.clock(from_s)} to {night.clock(to_s)}")
 
 
 def excerpt(night: NightView, from_s: float, to_s: float, caption: str = "") -> Chart:
-    part = _Stretch(night, from_s, to_s)
-    return part.chart(part.trace() + part.oxygen(shaded=True), caption)
+    """Lay out only the recorded signals of a short stretch, with their events shaded."""
+    stretch = Stretch(night, from_s, to_s)
+    tracks = [*stretch.trace_tracks(), *stretch.oxygen_tracks(shade_falls=True)]
+    return _chart_of(stretch, tracks, caption)
 
 
-def by_position(night: NightView) -> list[tuple[str, int, float]]:
-    """Each position, its minutes of sleep, and the share of them with apnea."""
-    asleep = [m for m in night.minutes if m.position and m.kind in ("normal", "apnea")]
-    apnea = Counter(minute.position for minute in asleep if minute.kind == "apnea")
-    counts = Counter(minute.position or "" for minute in asleep)
-    return [(position, count, apnea[position] / count) for position, count in counts.most_common()]
+def _chart_of(stretch: Stretch, tracks: list[Track], caption: str = "") -> Chart:
+    return Chart(tracks, _axis_ticks(stretch), stretch.from_s, stretch.to_s, caption)
+
+
+def _axis_ticks(stretch: Stretch) -> list[AxisTick]:
+    """Place a few ticks at round times of day, or at round times from the start without a clock."""
+    night = stretch.night
+    step_s = _tick_step_s(stretch.span_s)
+    start = night.moment(0)
+    start_of_night_s = start.hour * 3600 + start.minute * 60 + start.second if start else 0
+    earliest_s = max(int(stretch.from_s), 0)
+    until_round_time_s = -(start_of_night_s + earliest_s) % step_s
+    end_s = int(stretch.to_s - stretch.span_s / _AXIS_PARTS)
+    ticks = []
+    for at_s in range(earliest_s + until_round_time_s, end_s, step_s):
+        left = (at_s - stretch.from_s) / stretch.span_s * 100
+        ticks.append(AxisTick(left, night.clock(at_s, seconds=step_s < 60)))
+    return ticks
+
+
+def _tick_step_s(span_s: float) -> int:
+    """Return the shortest round step that doesn't crowd an axis of this length."""
+    for step_s in _TICK_STEPS_S:
+        if span_s / step_s <= _MOST_TICK_STEPS:
+            return step_s
+    return _TICK_STEPS_S[-1]
+
+
+class PositionShare(NamedTuple):
+    """How long a night's sleep in one body position lasted, and how much of it showed apnea."""
+
+    position: str
+    minutes: int
+    apnea_share: float
+
+
+def by_position(night: NightView) -> list[PositionShare]:
+    """Sum up the scored sleep in each body position, the longest first."""
+    sleep_minutes: Counter[str] = Counter()
+    apnea_minutes: Counter[str] = Counter()
+    for minute in night.minutes:
+        if minute.position and minute.kind in ("normal", "apnea"):
+            sleep_minutes[minute.position] += 1
+            if minute.kind == "apnea":
+                apnea_minutes[minute.position] += 1
+    return [
+        PositionShare(position, minutes, apnea_minutes[position] / minutes)
+        for position, minutes in sleep_minutes.most_common()
+    ]

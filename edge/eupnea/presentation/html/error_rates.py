@@ -1,63 +1,111 @@
-"""How far to trust a night's verdict: the error rates in its model's card."""
+"""Works out how far to trust a night's verdict, from the error rates in its model's card."""
 
 from collections.abc import Mapping
 from math import sqrt
 from typing import Any, NamedTuple
 
-from eupnea.inference.card import read_card
+from eupnea.inference.card import Card, read_card
 from eupnea.inference.model import SHIPPED, Model
 from eupnea.judgement.result_kinds import has_result
 from eupnea.messages import Summary
-from eupnea.signals import OXYGEN, SIGNALS
+from eupnea.signals import OXYGEN, SIGNALS, Family
 
-_Z = 1.96  # for 95%
+_Z_95_PERCENT = 1.96
 
 
 class Rate(NamedTuple):
+    """How many recordings had an error, among those that could have had it."""
+
     cases: int
     among: int
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's score interval, which stays honest at a count of none."""
-        cases, among = self
-        reach = _Z * sqrt(cases * (among - cases) / among + _Z**2 / 4)
-        low, high = ((cases + _Z**2 / 2 + way * reach) / (among + _Z**2) for way in (-1, 1))
-        return max(low, 0), high
+        """Wilson's 95% score interval of the share, which stays honest at a count of none."""
+        z = _Z_95_PERCENT
+        centre = self.cases + z**2 / 2
+        margin = z * sqrt(self.cases * (self.among - self.cases) / self.among + z**2 / 4)
+        total = self.among + z**2
+        return max((centre - margin) / total, 0), (centre + margin) / total
+
+
+class ErrorRow(NamedTuple):
+    """One kind of error, and how often it was made."""
+
+    name: str
+    real: Rate
+    """On real nights."""
+    with_synthetic: Rate
+    """With spliced or simulated nights added."""
 
 
 class ErrorRates(NamedTuple):
+    """The report's table of how often Eupnea is wrong."""
+
     people: int
-    rows: list[tuple[str, Rate, Rate]]
-    """Each rate on real nights, and with spliced or simulated ones added."""
+    """How many people the real nights are from."""
+    rows: list[ErrorRow]
 
 
 def error_rates(summary: Summary) -> ErrorRates | None:
-    """None if the night was scored by a model or a rule other than those that are shipped."""
-    models = {summary.model: SIGNALS[summary.signal].family}
-    if summary.oxygen_model:
-        models[summary.oxygen_model] = OXYGEN
-    cards = {model: read_card(SHIPPED / f"{family.model}.json") for model, family in models.items()}
-    # The same network has also been shipped without a calibration.
-    if any(Model(card, b"").id != model for model, card in cards.items()) or (
-        has_result(summary) and summary.ahi_estimate is None
-    ):
+    """Return the error rates that were measured for nights of the same signals as this one.
+
+    It is None if the night was scored by a model or a rule other than those that are shipped.
+    """
+    card = _card_with_rates(summary)
+    # The same network has also been shipped without a calibration, and then gave no estimate.
+    was_uncalibrated = has_result(summary) and summary.ahi_estimate is None
+    if card is None or was_uncalibrated:
         return None
-    measured = [*cards.values()][-1].scores["estimate"]
+    scores = _scores_for_signals(card, summary)
+    real = _rates_in(scores["real"])
+    with_synthetic = _rates_in(scores["all"])
+    rows = [ErrorRow(name, real[name], with_synthetic[name]) for name in real]
+    return ErrorRates(scores["real"]["people"], rows)
+
+
+def _card_with_rates(summary: Summary) -> Card | None:
+    """Return the shipped card that has a night's rates, or None if another model scored it.
+
+    The rates of a signal joined with oxygen are in the oxygen model's card.
+    """
+    main_card = _shipped_card(SIGNALS[summary.signal].family, summary.model)
+    if main_card is None or not summary.oxygen_model:
+        return main_card
+    return _shipped_card(OXYGEN, summary.oxygen_model)
+
+
+def _shipped_card(family: Family, model_id: str) -> Card | None:
+    """Return the card of a family's shipped model, if that model has this id."""
+    card = read_card(SHIPPED / f"{family.model}.json")
+    shipped_id = Model(card, b"").id  # which comes from the card, so the network isn't loaded
+    return card if shipped_id == model_id else None
+
+
+def _scores_for_signals(card: Card, summary: Summary) -> Mapping[str, Any]:
+    """Return a card's scores for a night's signals, which it files under a name like `rr+spo2`.
+
+    If it has none for the main signal itself, those of the signal's family stand in.
+    """
+    by_signals = card.scores["estimate"]
     main, *beside = summary.signals or [summary.signal]
-    sets = ("+".join([name, *beside]) for name in (main, SIGNALS[main].family.model))
-    kinds = next(filter(None, map(measured.get, sets)))
-    real, whole = _rates_in(kinds["real"]), _rates_in(kinds["all"])
-    return ErrorRates(kinds["real"]["people"], [(name, real[name], whole[name]) for name in real])
+    exact_name = "+".join([main, *beside])
+    family_name = "+".join([SIGNALS[main].family.model, *beside])
+    scores: Mapping[str, Any] = by_signals.get(exact_name) or by_signals[family_name]
+    return scores
 
 
 def _rates_in(scores: Mapping[str, Any]) -> dict[str, Rate]:
-    sick, others = scores["ahi_15_or_more"], scores["others"]
-    estimated = sick + others - scores["inconclusive"] + scores["borderline"]
-    missed = round((1 - scores["ahi_in_range"]) * estimated)
+    """Return the rate of each kind of error in one set of nights, by its name in the report."""
+    with_apnea = scores["ahi_15_or_more"]
+    without_apnea = scores["others"]
+    nights = with_apnea + without_apnea
+    # Of the inconclusive nights, only the borderline ones have an estimate.
+    estimated = nights - scores["inconclusive"] + scores["borderline"]
+    outside_range = round((1 - scores["ahi_in_range"]) * estimated)
     return {
-        "AHI of 15 or more, but falsely reassured": Rate(scores["falsely_reassured"], sick),
-        "AHI under 15, but given a false alarm": Rate(scores["falsely_elevated"], others),
-        "Borderline, or no result": Rate(scores["inconclusive"], sick + others),
-        "AHI outside the likely range": Rate(missed, estimated),
+        "AHI of 15 or more, but falsely reassured": Rate(scores["falsely_reassured"], with_apnea),
+        "AHI under 15, but given a false alarm": Rate(scores["falsely_elevated"], without_apnea),
+        "Borderline, or no result": Rate(scores["inconclusive"], nights),
+        "AHI outside the likely range": Rate(outside_range, estimated),
     }
