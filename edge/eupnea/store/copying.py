@@ -1,47 +1,79 @@
 """Copies a finished night into another store."""
 
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 
 from eupnea.errors import StoreError
+from eupnea.messages import Message
+from eupnea.samples import Samples
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 
-# So that a live night never waits long for the store.
-_SAMPLES_A_COMMIT, _MESSAGES_A_COMMIT = 50_000, 1000
+# The commits are small, so that a live night never waits long for the store.
+_SAMPLES_PER_COMMIT = 50_000
+_MESSAGES_PER_COMMIT = 1000
 
 
 def copy_night(row: NightRow, source: Store, target: Store) -> str:
-    """Gives its id there. One that is there already would count twice, and is not copied."""
-    summary = source.summaries().get(row.id)
-    for night, other in target.summaries().items():
-        if (
-            re.fullmatch(rf"{re.escape(row.id)}(-\d+)?", night)
-            and other == summary
-            and target.get(night).started == row.started
-        ):
-            return night
-    night, held = target.unused_id(row.id), 0
+    """Copy a night from `source` into `target`, and return its id there.
+
+    A night that `target` already holds is not copied again, because it would count twice. If
+    saving fails, the partial copy is deleted and StoreError is raised.
+    """
+    earlier_copy = _find_earlier_copy(row, source, target)
+    if earlier_copy is not None:
+        return earlier_copy
+
+    new_id = target.unused_id(row.id)
     with closing(StoreWriter(target.data_dir)) as writer:
-        writer.save_night(replace(row, id=night, finished=False))
-        for samples in source.samples(row.id):
-            writer.add_samples(night, samples)
-            if (held := held + len(samples.times_s)) >= _SAMPLES_A_COMMIT:
-                writer.commit()
-                held = 0
-            if writer.problem:
-                break
-        messages = (replace(each, night=night) for each in source.each_message(row.id))
-        while not writer.problem and (some := list(islice(messages, _MESSAGES_A_COMMIT))):
-            writer.add_messages(some)
-            writer.commit()
+        # The copy is marked as finished only once all of it is there.
+        writer.save_night(replace(row, id=new_id, finished=False))
+        _copy_samples(source.samples(row.id), writer, new_id)
+        _copy_messages(source.each_message(row.id), writer, new_id)
         if not writer.problem:
-            writer.save_night(replace(row, id=night))
+            writer.save_night(replace(row, id=new_id))
             writer.commit()
-        if problem := writer.problem:
-            writer.delete_night(night)
+        problem = writer.problem
+        if problem:
+            writer.delete_night(new_id)
             raise StoreError(problem)
-    return night
+    return new_id
+
+
+def _find_earlier_copy(row: NightRow, source: Store, target: Store) -> str | None:
+    """Return the id of the night in `target` with the same name, summary and start, if any."""
+    summary = source.summaries().get(row.id)
+    # The id itself, or the id with the "-2", "-3" and so on that `Store.unused_id` appends.
+    id_of_a_copy = re.compile(rf"{re.escape(row.id)}(-\d+)?")
+    for candidate, candidate_summary in target.summaries().items():
+        looks_alike = id_of_a_copy.fullmatch(candidate) and candidate_summary == summary
+        if looks_alike and target.get(candidate).started == row.started:
+            return candidate
+    return None
+
+
+def _copy_samples(blocks: Iterable[Samples], writer: StoreWriter, night: str) -> None:
+    """Write the blocks of samples under this night's id, stopping at the first failed commit."""
+    uncommitted_samples = 0
+    for block in blocks:
+        writer.add_samples(night, block)
+        uncommitted_samples += len(block.times_s)
+        if uncommitted_samples >= _SAMPLES_PER_COMMIT:
+            writer.commit()
+            uncommitted_samples = 0
+        if writer.problem:
+            return
+
+
+def _copy_messages(messages: Iterator[Message], writer: StoreWriter, night: str) -> None:
+    """Write the messages under this night's id, stopping at the first failed commit."""
+    while not writer.problem:
+        batch = list(islice(messages, _MESSAGES_PER_COMMIT))
+        if not batch:
+            return
+        writer.add_messages(replace(message, night=night) for message in batch)
+        writer.commit()

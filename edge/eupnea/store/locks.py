@@ -1,4 +1,7 @@
-"""One `run` for each sensor and store. The kernel frees a lock when its process dies."""
+"""File locks that keep two processes from doing the same work in one data directory.
+
+The kernel frees a lock when its process dies, so a crash leaves none held.
+"""
 
 import fcntl
 import os
@@ -6,45 +9,53 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
+from typing import IO
 from urllib.parse import quote, unquote
 
 from eupnea.errors import UsageError
 from eupnea.store.records import NightRow
 from eupnea.system.private_files import adopt
 
+_SENSOR_LOCKS_FOLDER = "locks"
+_TOPIC_HASH_DIGITS = 16
+
 
 def already_running(sensor: str, data_dir: Path) -> UsageError:
+    """Return the error for a sensor that another process is recording."""
     return UsageError(f"another `eupnea run` is already recording {sensor} into {data_dir}")
 
 
 def hold_sensor(data_dir: Path, address: str, name: str) -> AbstractContextManager[None]:
-    path = data_dir / "locks" / quote(address, safe="")
-    return _hold(path, name, already_running(f"{name} ({address})", data_dir))
+    """Lock a sensor, so that no other process records it into this store.
+
+    The lock's file is named after the address and holds the name, for `sensors_in_use` to read.
+    """
+    path = data_dir / _SENSOR_LOCKS_FOLDER / quote(address, safe="")
+    error_if_held = already_running(f"{name} ({address})", data_dir)
+    return _hold(path, error_if_held, content=name)
 
 
 def hold_topics(data_dir: Path, topic_root: str) -> AbstractContextManager[None]:
-    """The outbox is kept by topic, so two runs must not share one."""
-    taken = UsageError(
+    """Lock an MQTT topic root. The outbox is kept by that root, so two runs must not share one."""
+    file_name = sha256(topic_root.encode()).hexdigest()[:_TOPIC_HASH_DIGITS]
+    error_if_held = UsageError(
         f"another `eupnea run` is already recording into {data_dir} as {topic_root}; "
         "for a second sensor, give it its own --name"
     )
-    return _hold(data_dir / "topics" / sha256(topic_root.encode()).hexdigest()[:16], "", taken)
+    return _hold(data_dir / "topics" / file_name, error_if_held)
 
 
 def hold_fetched(data_dir: Path) -> AbstractContextManager[None]:
-    """Fetched recordings are made into nights by one process at a time."""
-    return _hold(data_dir / "fetched" / "lock", "", UsageError("they are being scored"))
+    """Lock the recordings fetched from rings, so that one process at a time makes them nights."""
+    return _hold(data_dir / "fetched" / "lock", UsageError("they are being scored"))
 
 
 @contextmanager
-def _hold(path: Path, name: str, taken: UsageError) -> Iterator[None]:
-    try:
-        for folder in (path.parent.parent, path.parent):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
-    except OSError:  # where no lock can be made, nothing can be saved for it to protect
-        descriptor = -1
-    if descriptor < 0:
+def _hold(path: Path, error_if_held: UsageError, *, content: str = "") -> Iterator[None]:
+    """Hold the lock at `path` for the block, or raise the error if another process holds it."""
+    descriptor = _open_lock_file(path)
+    if descriptor is None:
+        # Where no lock can be made, nothing can be saved for it to protect.
         yield
         return
     try:
@@ -53,27 +64,48 @@ def _hold(path: Path, name: str, taken: UsageError) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise taken from None
+            raise error_if_held from None
         with suppress(OSError):  # the lock holds on a full disk too
             os.ftruncate(descriptor, 0)
-            os.write(descriptor, name.encode())
+            os.write(descriptor, content.encode())
         yield
     finally:
         os.close(descriptor)
 
 
+def _open_lock_file(path: Path) -> int | None:
+    """Return a descriptor of the lock's file, made with its folders if need be; None on failure."""
+    lock_folder = path.parent
+    data_dir = lock_folder.parent
+    try:
+        # One at a time, because `mkdir` gives its mode only to the last folder that it makes.
+        data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock_folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
+    except OSError:
+        return None
+
+
 def sensors_in_use(data_dir: Path) -> dict[str, str]:
-    """The name of each sensor that is being recorded, by address."""
-    held = {}
-    for path in data_dir.glob("locks/*"):
-        with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except BlockingIOError:
-                held[unquote(path.name)] = file.read()
-    return held
+    """Return the name of each sensor that is being recorded, by its address."""
+    names_by_address = {}
+    for path in data_dir.glob(f"{_SENSOR_LOCKS_FOLDER}/*"):
+        with suppress(OSError), path.open(encoding="utf-8", errors="replace") as lock_file:
+            if _is_held(lock_file):
+                names_by_address[unquote(path.name)] = lock_file.read()
+    return names_by_address
+
+
+def _is_held(lock_file: IO[str]) -> bool:
+    """Return whether someone holds this lock, by trying to share it until the file is closed."""
+    try:
+        fcntl.flock(lock_file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    return False
 
 
 def check_not_recording(night: NightRow, data_dir: Path) -> None:
+    """Raise UsageError if a running process is still recording this night."""
     if not night.finished and night.sensor_address in sensors_in_use(data_dir):
         raise UsageError(f"{night.id} is being recorded; let it end, or stop `eupnea run` first")

@@ -1,4 +1,4 @@
-"""What a long run does for its store: looking for damage, and letting old nights go."""
+"""What a long run does for its store: looking for damage, and deleting old nights."""
 
 import logging
 import threading
@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from eupnea.errors import DamagedStoreError, StoreError
 from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
 from eupnea.store.recovery.set_aside import identity_of
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge.same_sensor import is_same
@@ -16,50 +17,69 @@ log = logging.getLogger(__name__)
 
 
 def inspect(store: Store, writer: StoreWriter, topic_root: str) -> None:
-    """What resuming will read is checked at once, and the whole file in the background."""
+    """Look for damage as a run starts, and have the writer set a damaged store aside.
+
+    What resuming will read is checked at once, and the whole file in the background.
+    """
     identity = identity_of(store.data_dir)
     writer.prepare()
     try:
-        store.undelivered(topic_root)
-        for row in store.nights():
-            if not row.finished:
-                store.messages(row.id)
-                for _ in store.samples(row.id):
-                    pass
+        _read_what_resuming_needs(store, topic_root)
     except DamagedStoreError:
         writer.report_damage(identity)
         writer.commit()
         return
     except StoreError as error:
-        if error.__cause__ is None:  # a newer format, which nothing here may touch
+        # A failure to read has SQLite's error as its cause, and must not stop the recording.
+        # Only the refusal of a newer format has none, and nothing here may touch such a store.
+        is_newer_format = error.__cause__ is None
+        if is_newer_format:
             raise
 
-    def check() -> None:
-        with suppress(StoreError):
-            try:
-                store.check()
-            except DamagedStoreError:
-                writer.report_damage(identity)
+    writer.damage_check = threading.Thread(
+        target=_check_whole_file, args=(store, writer, identity), name="check", daemon=True
+    )
+    writer.damage_check.start()
 
-    writer.checking = threading.Thread(target=check, name="check", daemon=True)
-    writer.checking.start()
+
+def _read_what_resuming_needs(store: Store, topic_root: str) -> None:
+    """Read the outbox and every unfinished night, only so that any damage in them raises."""
+    store.undelivered(topic_root)
+    for row in store.nights():
+        if not row.finished:
+            store.messages(row.id)
+            for _ in store.samples(row.id):
+                pass
+
+
+def _check_whole_file(store: Store, writer: StoreWriter, identity: int | None) -> None:
+    """Read all of the store, and tell the writer if it is damaged."""
+    try:
+        store.check()
+    except DamagedStoreError:
+        writer.report_damage(identity)
+    except StoreError:
+        pass  # a file that can't be read just now need not be damaged
 
 
 def apply_retention(
     store: Store, writer: StoreWriter, keep: int, sensors: Sequence[Sensor]
 ) -> None:
-    """Deletes all but the newest `keep` nights of these sensors. 0 keeps all.
+    """Delete all but the newest `keep` finished live nights of these sensors. 0 keeps all.
 
     It goes by count and not by age, so that no wrong clock can empty the store. Other sensors'
     nights may be another person's, and are left alone.
     """
-    if not keep:
+    if keep == 0:
         return
     with suppress(StoreError):
         finished = [row for row in store.nights() if row.origin == "live" and row.finished]
-        known = [(sensor.address, sensor.name) for sensor in sensors]
-        own = [row for row in finished if any(is_same(row.sensor, each) for each in known)]
-        for row in own[:-keep]:
+        of_these_sensors = [row for row in finished if _is_recorded_by_any(row, sensors)]
+        for row in of_these_sensors[:-keep]:
             log.info("Deleting the night %s, as keep_nights is %d.", row.id, keep)
             writer.delete_night(row.id)
             writer.commit()
+
+
+def _is_recorded_by_any(row: NightRow, sensors: Sequence[Sensor]) -> bool:
+    return any(is_same(row.sensor, (sensor.address, sensor.name)) for sensor in sensors)

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 from eupnea.errors import DamagedStoreError, InputError, StoreError
 from eupnea.messages import Message, Summary
@@ -15,13 +16,28 @@ from eupnea.signals import SIGNALS
 from eupnea.store.answers import Answers, changing_answers, read_answers
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
-from eupnea.store.faults import REPAIR, UNREADABLE, is_damage
-from eupnea.store.records import COLUMNS, KINDS, REJECTED_BEATS, NightRow, decode
+from eupnea.store.faults import READ_ERRORS, REPAIR_ADVICE, is_damage
+from eupnea.store.records import KINDS, NIGHT_COLUMNS, REJECTED_BEATS, NightRow, decode_samples
 from eupnea.streams import Stream, interleaved
+
+_ROW_OVERHEAD_BYTES = 100
+"""An allowance for all that a page needs, besides the samples, to hold a row of them."""
+
+
+class UndeliveredMessage(NamedTuple):
+    """A message in the outbox, and when it was made."""
+
+    message: Message
+    boot_id: str
+    made_s: float
+    """The time on the steady clock of that boot."""
 
 
 class Store:
-    """Each call opens the file anew, so that any thread may make it."""
+    """The nights that are stored in one data directory.
+
+    Each call opens the file anew, so that any thread may make it. `StoreWriter` saves nights.
+    """
 
     def __init__(self, data_dir: Path) -> None:
         self.data_dir = data_dir
@@ -29,49 +45,64 @@ class Store:
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
+        """Provide a connection, and turn any failure to read through it into a StoreError."""
         try:
             with closing(open_to_read(self.path)) as connection:
                 yield connection
-        except UNREADABLE as error:
+        except READ_ERRORS as error:
             if is_damage(error):
-                raise self._damaged(error) from error
+                raise self._damage_error(error) from error
             raise StoreError(f"can't read {self.path}: {error}") from error
 
-    def _damaged(self, cause: object) -> DamagedStoreError:
-        return DamagedStoreError(f"{self.path} is damaged ({cause}). {REPAIR}")
+    def _damage_error(self, cause: object) -> DamagedStoreError:
+        return DamagedStoreError(f"{self.path} is damaged ({cause}). {REPAIR_ADVICE}")
 
     def nights(self) -> list[NightRow]:
-        """In the order in which they were stored, which no wrong clock can upset."""
-        return self._nights_where("1")
+        """Return all nights in the order of their storing, which no wrong clock can upset."""
+        return self._select_nights()
 
     def unfinished(self) -> list[NightRow]:
-        return self._nights_where("NOT finished")
+        """Return the nights that are being recorded, or whose recording was cut short."""
+        return self._select_nights("WHERE NOT finished")
 
-    def _nights_where(self, condition: str) -> list[NightRow]:
+    def _select_nights(self, where_clause: str = "") -> list[NightRow]:
         if not self.path.exists():
             return []
+        sql = f"SELECT {', '.join(NIGHT_COLUMNS)} FROM nights {where_clause} ORDER BY rowid"
+        nights = []
         with self._open() as connection:
-            rows = connection.execute(
-                f"SELECT {', '.join(COLUMNS)} FROM nights WHERE {condition} ORDER BY rowid"
-            )
-            return [NightRow(**dict(zip(COLUMNS, row, strict=True))) for row in rows]
+            for values in connection.execute(sql):
+                values_by_column = dict(zip(NIGHT_COLUMNS, values, strict=True))
+                nights.append(NightRow(**values_by_column))
+        return nights
 
     def find(self, night: str) -> NightRow | None:
-        """By id; `last` is the newest."""
+        """Return the night with this id, if any. Failing that, "last" means the newest."""
         nights = self.nights()
-        newest = nights[-1] if nights and night == "last" else None
-        return next((row for row in nights if row.id == night), newest)
+        for row in nights:
+            if row.id == night:
+                return row
+        if night == "last" and nights:
+            return nights[-1]
+        return None
 
     def get(self, night: str) -> NightRow:
-        if row := self.find(night):
-            return row
-        hint = "`eupnea nights` lists them, and `replay` keeps one only with --save"
-        raise InputError(f"no night {night!r} in {self.data_dir}; {hint}")
+        """Return the night as `find` does, but raise InputError if there is none."""
+        row = self.find(night)
+        if row is None:
+            hint = "`eupnea nights` lists them, and `replay` keeps one only with --save"
+            raise InputError(f"no night {night!r} in {self.data_dir}; {hint}")
+        return row
 
     def unused_id(self, wanted: str) -> str:
+        """Return `wanted` if no night has that id, or else the first free "wanted-2" or later."""
         taken = {row.id for row in self.nights()}
-        candidates = [wanted, *(f"{wanted}-{n}" for n in range(2, len(taken) + 2))]
-        return next(candidate for candidate in candidates if candidate not in taken)
+        candidate = wanted
+        number = 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{wanted}-{number}"
+        return candidate
 
     def samples(
         self,
@@ -82,141 +113,200 @@ class Store:
         rejected: bool = False,
         of: type[Samples] | None = None,
     ) -> Iterator[Samples]:
-        """The blocks that reach into the span, in the order of their arrival."""
+        """Yield a night's blocks of samples that reach into the span, in the order of arrival.
+
+        `of` selects one type of samples. `rejected` selects the beats that were kept but never
+        scored, in place of all the rest.
+        """
+        sql = """
+            SELECT kind, data
+            FROM samples
+            WHERE night = :night
+                AND last_s >= :from_s
+                AND first_s <= :to_s
+                AND (kind = :rejected_kind) = :wants_rejected
+                AND (:wanted_kind IS NULL OR kind = :wanted_kind)
+            ORDER BY id
+        """
+        parameters = {
+            "night": night,
+            "from_s": from_s,
+            "to_s": to_s,
+            "rejected_kind": REJECTED_BEATS,
+            "wants_rejected": rejected,
+            "wanted_kind": KINDS[of] if of else None,
+        }
         with self._open() as connection:
-            for kind, data in connection.execute(
-                "SELECT kind, data FROM samples WHERE night = ? AND last_s >= ? AND first_s <= ? "
-                "AND (kind = ?) = ? AND kind = coalesce(?, kind) ORDER BY id",
-                (night, from_s, to_s, REJECTED_BEATS, rejected, of and KINDS[of]),
-            ):
-                yield decode(kind, data)
+            for kind, data in connection.execute(sql, parameters):
+                yield decode_samples(kind, data)
 
     def replay(self, night: NightRow, signal: str, beside: Sequence[Stream]) -> Iterator[Chunk]:
-        main, *others = (
-            self.samples(night.id, of=SAMPLE_TYPES[name])
-            for name in (signal, *(each.signal for each in beside))
-        )
-        # The others can be ahead of the time reached, and a resumed night needs that too.
-        return chain(interleaved(main, others, end_s=night.reached_s), *others)
+        """Return the samples of `signal` and the streams beside it, merged to feed a detector."""
+        main = self.samples(night.id, of=SAMPLE_TYPES[signal])
+        others = [self.samples(night.id, of=SAMPLE_TYPES[stream.signal]) for stream in beside]
+        up_to_time_reached = interleaved(main, others, end_s=night.reached_s)
+        # The others can be ahead of the time reached, and a resumed night needs their rest too.
+        return chain(up_to_time_reached, *others)
 
     def beside(self, night: NightRow) -> tuple[Stream, ...]:
-        """The streams besides the main one. Where no row names a sensor, it is the night's own."""
+        """Return the streams of which the night has samples, besides its main one.
+
+        A stream for which the store names no sensor came from the night's main sensor.
+        """
         with self._open() as connection:
             rows = connection.execute("SELECT * FROM streams WHERE night = ?", (night.id,))
-            named = {signal: sensor for _, signal, *sensor in rows}
+            sensors_by_signal = {signal: sensor for _night, signal, *sensor in rows}
             rows = connection.execute(
                 "SELECT DISTINCT kind FROM samples WHERE night = ?", (night.id,)
             )
-            kinds = {kind for (kind,) in rows}
-        own = (night.sensor_address, night.sensor_name, night.sensor_kind)
-        return tuple(
-            Stream(signal, *named.get(signal, own))
-            for signal in SIGNALS[night.signal].family.beside
-            if KINDS[SAMPLE_TYPES[signal]] in kinds
-        )
+            stored_kinds = {kind for (kind,) in rows}
+
+        main_sensor = (night.sensor_address, night.sensor_name, night.sensor_kind)
+        streams = []
+        for signal in SIGNALS[night.signal].family.beside:
+            kind = KINDS[SAMPLE_TYPES[signal]]
+            if kind in stored_kinds:
+                sensor = sensors_by_signal.get(signal, main_sensor)
+                streams.append(Stream(signal, *sensor))
+        return tuple(streams)
 
     def streams(self) -> dict[str, Stream]:
-        """For each night, the last stream that came from a sensor besides its main one."""
+        """Return, by night, the last stream that came from a sensor other than its main one."""
         if not self.path.exists():
             return {}
+        sql = """
+            SELECT streams.*
+            FROM streams
+            JOIN nights ON nights.id = streams.night
+            WHERE streams.sensor_address != nights.sensor_address
+        """
         with self._open() as connection:
-            rows = connection.execute(
-                "SELECT streams.* FROM streams JOIN nights ON nights.id = night "
-                "WHERE streams.sensor_address != nights.sensor_address"
-            )
-            return {night: Stream(*stream) for night, *stream in rows}
+            rows = connection.execute(sql)
+            return {night: Stream(*signal_and_sensor) for night, *signal_and_sensor in rows}
 
     def messages(self, night: str) -> list[Message]:
-        """All but `state`."""
+        """Return a night's messages in order. Those of the type `state` are never stored."""
         return list(self.each_message(night))
 
     def each_message(self, night: str) -> Iterator[Message]:
+        """Yield a night's messages in order, without holding them all in memory."""
+        sql = "SELECT json FROM messages WHERE night = ? ORDER BY seq"
         with self._open() as connection:
-            rows = connection.execute(
-                "SELECT json FROM messages WHERE night = ? ORDER BY seq", (night,)
-            )
-            yield from (Message.from_json(text) for (text,) in rows)
+            for (text,) in connection.execute(sql, (night,)):
+                yield Message.from_json(text)
 
-    def undelivered(self, topic_root: str) -> list[tuple[Message, str, float]]:
-        """The outbox in order: each message, and the boot and steady time at which it was made."""
+    def undelivered(self, topic_root: str) -> list[UndeliveredMessage]:
+        """Return the messages that wait in the outbox under this topic root, oldest first."""
         if not self.path.exists():
             return []
+        sql = """
+            SELECT json, boot_id, made_s
+            FROM outbox
+            JOIN messages USING (night, seq)
+            WHERE topic_root = ?
+            ORDER BY id
+        """
         with self._open() as connection:
-            rows = connection.execute(
-                "SELECT json, boot_id, made_s FROM outbox JOIN messages USING (night, seq) "
-                "WHERE topic_root = ? ORDER BY id",
-                (topic_root,),
-            )
-            return [(Message.from_json(text), boot, made_s) for text, boot, made_s in rows]
+            return [
+                UndeliveredMessage(Message.from_json(text), boot_id, made_s)
+                for text, boot_id, made_s in connection.execute(sql, (topic_root,))
+            ]
 
     def summaries(self) -> dict[str, Summary]:
-        """Night by night, so that a damaged one hides no other."""
-        found = {}
-        sql = "SELECT json FROM messages WHERE night = ? ORDER BY seq DESC LIMIT 1"
-        if not (finished := [row.id for row in self.nights() if row.finished]):
+        """Return the summary of each finished night, by its id.
+
+        Each is read by itself and left out if that fails, so that a damaged night hides no other.
+        """
+        finished_nights = [row.id for row in self.nights() if row.finished]
+        if not finished_nights:
             return {}
+        last_message_sql = "SELECT json FROM messages WHERE night = ? ORDER BY seq DESC LIMIT 1"
+        summaries = {}
         with self._open() as connection:
-            for night in finished:
-                with suppress(*UNREADABLE):
-                    for (text,) in connection.execute(sql, (night,)):
-                        if isinstance(body := Message.from_json(text).body, Summary):
-                            found[night] = body
-        return found
+            for night in finished_nights:
+                with suppress(*READ_ERRORS):
+                    for (text,) in connection.execute(last_message_sql, (night,)):
+                        body = Message.from_json(text).body
+                        if isinstance(body, Summary):
+                            summaries[night] = body
+        return summaries
 
     def check(self) -> None:
-        """Reads the whole file, and raises DamagedStoreError if any of it makes no sense."""
+        """Read the whole file, and raise DamagedStoreError if any of it makes no sense."""
         if not self.path.exists():
             return
         with self._open() as connection:
+            # `open_to_read` turned this on, to bear with a file that was cut short.
             connection.execute("PRAGMA writable_schema = OFF")
             (finding,) = connection.execute("PRAGMA quick_check(1)").fetchone()
             if finding != "ok":
-                raise self._damaged(finding.splitlines()[-1])
-            # SQLite doesn't look into what overflows a page, but zlib has a checksum.
+                raise self._damage_error(finding.splitlines()[-1])
+
+            # SQLite doesn't look into data that overflows a page, but zlib has a checksum.
             (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
             sql = "SELECT data FROM samples WHERE length(data) > ?"
-            for (data,) in connection.execute(sql, (page_bytes - 100,)):
+            for (data,) in connection.execute(sql, (page_bytes - _ROW_OVERHEAD_BYTES,)):
                 zlib.decompress(data)
 
     def tags(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
-        if self.path.exists():
-            with self._open() as connection:
-                for night, tag in connection.execute("SELECT night, tag FROM tags ORDER BY rowid"):
-                    found.setdefault(night, []).append(tag)
-        return found
+        """Return the tags of each night that has any, in the order in which they were added."""
+        if not self.path.exists():
+            return {}
+        tags_by_night: dict[str, list[str]] = {}
+        with self._open() as connection:
+            for night, tag in connection.execute("SELECT night, tag FROM tags ORDER BY rowid"):
+                tags_by_night.setdefault(night, []).append(tag)
+        return tags_by_night
 
     def tags_of(self, night: str) -> list[str]:
+        sql = "SELECT tag FROM tags WHERE night = ? ORDER BY rowid"
         with self._open() as connection:
-            rows = connection.execute(
-                "SELECT tag FROM tags WHERE night = ? ORDER BY rowid", (night,)
-            )
-            return [tag for (tag,) in rows]
+            return [tag for (tag,) in connection.execute(sql, (night,))]
 
     def answers(self) -> Answers:
         return read_answers(self.data_dir)
 
     def by_position(self, nights: Sequence[str]) -> list[tuple[str, int, float]]:
-        """Each position, its minutes of sleep, and the share of them with apnea."""
+        """Return each body position, its minutes of sleep, and the share of those with apnea.
+
+        The commonest position comes first. Only scored minutes count, and a minute counts as sleep
+        unless it is marked as awake.
+        """
         if not nights:
             return []
+        placeholders = ", ".join("?" for _ in nights)
+        # `AND 1` makes 1 of any true value and 0 of a false one, so the average is a share.
+        sql = f"""
+            SELECT
+                json_extract(json, '$.position') AS position,
+                count(*) AS minutes,
+                avg(json_extract(json, '$.apnea') AND 1) AS apnea_share
+            FROM messages
+            WHERE night IN ({placeholders})
+                AND type = 'minute'
+                AND json_valid(json)
+                AND position IS NOT NULL
+                AND json_extract(json, '$.apnea') IS NOT NULL
+                AND json_extract(json, '$.asleep') IS NOT 0
+            GROUP BY position
+            ORDER BY minutes DESC
+        """
         with self._open() as connection:
-            return connection.execute(
-                "SELECT json_extract(json, '$.position') AS position, count(*), "
-                "avg(json_extract(json, '$.apnea') AND 1) FROM messages "
-                f"WHERE night IN ({', '.join('?' * len(nights))}) AND type = 'minute' "
-                "AND json_valid(json) AND position IS NOT NULL "
-                "AND json_extract(json, '$.apnea') IS NOT NULL "
-                "AND json_extract(json, '$.asleep') IS NOT 0 GROUP BY 1 ORDER BY 2 DESC",
-                nights,
-            ).fetchall()
+            return connection.execute(sql, nights).fetchall()
 
     def delete(self, night: str) -> None:
-        """Delete a night, and any answer that was about no other."""
+        """Delete a night, and any saved answer that was about no other night."""
         delete_night(self.path, night)
         try:
-            if self.answers() != Answers():
-                with changing_answers(self.data_dir) as answers:
-                    answers.keep_only(self.nights(), chain(*self.tags().values()))
+            self._forget_unused_answers()
         except StoreError as error:
             raise StoreError(f"{night} is deleted, but {error}") from error
+
+    def _forget_unused_answers(self) -> None:
+        has_answers = self.answers() != Answers()
+        if not has_answers:
+            return
+        with changing_answers(self.data_dir) as answers:
+            nights = self.nights()
+            tags = chain.from_iterable(self.tags().values())
+            answers.keep_only(nights, tags)

@@ -11,29 +11,50 @@ from eupnea.store.database import open_database
 from eupnea.store.faults import hint_at
 from eupnea.store.reader import Store
 
+_DELETE_TAG = "DELETE FROM tags WHERE night = ? AND tag = ?"
+_INSERT_TAG = "INSERT OR IGNORE INTO tags VALUES (?, ?)"
+
 
 def change_tags(
     store: Store, night: str, *, add: Sequence[str] = (), remove: Sequence[str] = ()
 ) -> list[str]:
-    """Gives the tags as stored: one that is known in another letter case keeps that spelling."""
-    known = {tag.casefold(): tag for tags in store.tags().values() for tag in tags}
-    added, removed = (
-        [known.setdefault(tag.casefold(), tag) for tag in map(tidied, tags)]
-        for tags in (add, remove)
-    )
+    """Add and remove a night's tags in one transaction, and return them as they are stored.
+
+    A tag that any night already has in another letter case keeps that spelling.
+    """
+    spellings = _stored_spellings(store)
+    added = _respell(add, spellings)
+    removed = _respell(remove, spellings)
     try:
         with closing(open_database(store.data_dir)) as connection, connection:
-            for sql, tags in (
-                ("DELETE FROM tags WHERE night = ? AND tag = ?", removed),
-                ("INSERT OR IGNORE INTO tags VALUES (?, ?)", added),
-            ):
-                connection.executemany(sql, [(night, tag) for tag in tags])
+            connection.executemany(_DELETE_TAG, [(night, tag) for tag in removed])
+            connection.executemany(_INSERT_TAG, [(night, tag) for tag in added])
     except (sqlite3.Error, OSError) as error:
         raise StoreError(f"can't save to {store.path}: {error}. {hint_at(error)}") from error
     return added + removed
 
 
+def _stored_spellings(store: Store) -> dict[str, str]:
+    """Return the spelling of every tag in the store, by its case-folded text."""
+    spellings = {}
+    for tags in store.tags().values():
+        for tag in tags:
+            spellings[tag.casefold()] = tag
+    return spellings
+
+
+def _respell(typed_tags: Sequence[str], spellings: dict[str, str]) -> list[str]:
+    """Return the tags tidied and in their known spellings. New ones are added to `spellings`."""
+    respelled = []
+    for typed_tag in typed_tags:
+        tag = tidied(typed_tag)
+        spelling = spellings.setdefault(tag.casefold(), tag)
+        respelled.append(spelling)
+    return respelled
+
+
 def mark_treatments(store: Store, tags: Sequence[str], *, is_treatment: bool) -> None:
-    """Record whether these tags are treatments, on whichever night they stand."""
+    """Record whether these tags are treatments, on every night that has them."""
     with changing_answers(store.data_dir) as answers:
-        answers.treatments |= {tidied(tag).casefold(): is_treatment for tag in tags}
+        for tag in tags:
+            answers.treatments[tidied(tag).casefold()] = is_treatment

@@ -1,217 +1,184 @@
-"""Copies what can still be read of a damaged store into a new one. Any step may be repeated."""
+"""Copies what can still be read of a damaged store into a new one.
 
-import os
-import shutil
+Rows that the new store already has are skipped, so any step may be repeated.
+"""
+
 import sqlite3
 import threading
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Iterable
 from dataclasses import astuple
-from datetime import datetime, timedelta
-from pathlib import Path
-from typing import Any
 
-from eupnea.messages import Message, Summary
-from eupnea.samples import SAMPLE_TYPES
-from eupnea.signals import SIGNALS
-from eupnea.store.database import EARLIER_PAGE_BYTES, PAGE_BYTES, open_to_read, schema
-from eupnea.store.faults import UNREADABLE
-from eupnea.store.records import COLUMNS, KINDS, NightRow
-
-Row = tuple[Any, ...]
-_BATCH = 2000
-_PROBED = 200  # more rows than one page holds
-_FRUITLESS_PROBES = 500  # rounds; they span more rows than one lost branch of the table
-_LAYOUTS = (
-    (PAGE_BYTES, "INCREMENTAL"),
-    (EARLIER_PAGE_BYTES, "INCREMENTAL"),
-    (EARLIER_PAGE_BYTES, "NONE"),
+from eupnea.store.faults import READ_ERRORS
+from eupnea.store.records import NIGHT_COLUMNS
+from eupnea.store.recovery.reading import (
+    NIGHTS_ID,
+    NIGHTS_STARTED,
+    OUTBOX_NIGHT,
+    SAMPLES_DATA,
+    SAMPLES_ID,
+    SAMPLES_NIGHT,
+    TAGS_NIGHT,
+    TAGS_TAG,
+    Row,
+    readable_messages,
+    readable_nights,
+    rows_around_damage,
+    rows_until_damage,
 )
-_ABOVE_ANY_OLD_ID = 2**40
+from eupnea.store.recovery.rebuilding import rebuild_lost_nights
+
+_RECENT_NIGHTS = 2
+"""How many of the newest nights are copied whole before recording goes on."""
+_ROWS_PER_BATCH = 2000
+_IDS_PER_PROBE = 200
+"""How many rows are asked for singly where a batch can't be read: more than one page holds."""
+_MOST_EMPTY_PROBES = 500
+"""So many probes in succession span more rows than one lost branch of the table."""
+_ABOVE_ANY_OLD_SAMPLE_ID = 2**40
 
 
-@contextmanager
-def opened(damaged: Path) -> Iterator[sqlite3.Connection]:
-    """The damaged file itself is never written to."""
-    if old := _if_readable(damaged):
-        with closing(old):
-            yield old
-        return
-    # The pages that say where the tables begin are the same in every store of one layout.
-    copy = damaged.with_suffix(".copy")  # one name, so that a kill leaves no second one behind
-    with ExitStack() as stack:
-        stack.callback(copy.unlink, missing_ok=True)
-        copy.touch(0o600)
-        shutil.copyfile(damaged, copy)
-        for layout in _LAYOUTS:
-            replaced = _swap(copy, _catalogue(*layout))
-            if old := _if_readable(copy):
-                with closing(old):
-                    if _night_rows(old):
-                        yield old
-                        return
-            _swap(copy, replaced)
-    with closing(sqlite3.connect(":memory:")) as nothing:
-        yield nothing
+def copy_recent(damaged: sqlite3.Connection, new: sqlite3.Connection) -> None:
+    """Copy what recording needs: the list of nights, the outbox, and the newest nights whole.
+
+    Their samples have the highest ids. Once those are copied, no new sample takes an id that
+    `copy_rest` will need for an old one.
+    """
+    nights = _copy_list_of_nights(damaged, new)
+    _insert(new, "streams", rows_around_damage(damaged, "SELECT * FROM streams ORDER BY rowid"))
+    _copy_tags(damaged, new, set(nights))
+    outbox_rows = rows_around_damage(damaged, "SELECT * FROM outbox ORDER BY id")
+    _insert(new, "outbox", outbox_rows)
+
+    newest_nights = nights[-_RECENT_NIGHTS:]
+    nights_in_outbox = [row[OUTBOX_NIGHT] for row in outbox_rows]
+    for night in {*newest_nights, *nights_in_outbox}:
+        _copy_messages(damaged, new, night)
+
+    first_id = _first_sample_id(damaged, newest_nights)
+    never_stop = threading.Event()
+    _copy_samples(damaged, new, after_id=first_id - 1, stop=never_stop)
 
 
-def _if_readable(path: Path) -> sqlite3.Connection | None:
-    with suppress(*UNREADABLE):
-        connection = open_to_read(path, mode="ro")
-        if _rows(connection, "SELECT 1 FROM main.sqlite_master WHERE name = 'samples'"):
-            return connection
-        connection.close()
-    return None
+def copy_rest(damaged: sqlite3.Connection, new: sqlite3.Connection, stop: threading.Event) -> None:
+    """Copy the messages and samples of every night that the new store lists, until `stop`."""
+    for (night,) in new.execute("SELECT id FROM nights").fetchall():
+        if not stop.is_set():
+            _copy_messages(damaged, new, night)
+    _copy_samples(damaged, new, after_id=-1, stop=stop)
 
 
-def _catalogue(page_bytes: int, vacuum: str) -> dict[int, bytes]:
-    """The pages that list the tables, by their offsets."""
-    with closing(sqlite3.connect(":memory:")) as fresh:
-        fresh.executescript(f"PRAGMA page_size = {page_bytes}; PRAGMA auto_vacuum = {vacuum};")
-        fresh.executescript(schema(page_bytes))
-        (last_root,) = fresh.execute("SELECT max(rootpage) FROM sqlite_master").fetchone()
-        content = bytearray(fresh.serialize())
-    content[28:32] = bytes(4)  # no stated length, so that the file's own is taken
-    offsets = (0, *range(last_root * page_bytes, len(content), page_bytes))
-    return {at: bytes(content[at : at + page_bytes]) for at in offsets}
+def reserve_old_sample_ids(new: sqlite3.Connection) -> None:
+    """Insert a placeholder with a high id, so that new samples can't collide with salvaged ones.
 
-
-def _swap(path: Path, pieces: dict[int, bytes]) -> dict[int, bytes]:
-    """Writes each piece at its offset, and gives what stood there."""
-    with path.open("r+b") as file:
-        before = {at: os.pread(file.fileno(), len(piece), at) for at, piece in pieces.items()}
-        for at, piece in pieces.items():
-            os.pwrite(file.fileno(), piece, at)
-    return before
-
-
-def _rows(old: sqlite3.Connection, sql: str, *parameters: object) -> list[Row]:
-    """Those before the first that can't be read."""
-    rows: list[Row] = []
-    with suppress(*UNREADABLE):
-        for row in old.execute(sql, parameters):
-            rows.append(row)
-    return rows
-
-
-def _from_both_ends(old: sqlite3.Connection, sql: str, *parameters: object) -> list[Row]:
-    """`sql` ends in its order. The rows on either side of a bad page."""
-    forward, backward = (_rows(old, f"{sql} {way}", *parameters) for way in ("ASC", "DESC"))
-    return list(dict.fromkeys(forward + backward[::-1]))
+    SQLite gives each new row an id above the highest. The placeholder belongs to no night.
+    """
+    no_night = ""
+    no_kind = ""
+    no_data = zlib.compress(b"")
+    _insert(new, "samples", [(_ABOVE_ANY_OLD_SAMPLE_ID, no_night, no_kind, 0, 0, no_data)])
 
 
 def _insert(new: sqlite3.Connection, table: str, rows: list[Row]) -> None:
-    if rows:
-        marks = ", ".join("?" * len(rows[0]))
-        with new:
-            new.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", rows)
+    """Insert the rows in one transaction, skipping those that the table has or refuses."""
+    if not rows:
+        return
+    placeholders = ", ".join("?" for _ in rows[0])
+    with new:
+        new.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({placeholders})", rows)
 
 
-def _night_rows(old: sqlite3.Connection) -> list[Row]:
-    rows = _from_both_ends(old, "SELECT * FROM nights ORDER BY rowid")
-    return [row for row in rows if row[1] in SIGNALS]
+def _copy_list_of_nights(damaged: sqlite3.Connection, new: sqlite3.Connection) -> list[str]:
+    """Copy the nights' rows, rebuilding any that are lost. Return their ids, oldest first."""
+    rows = readable_nights(damaged)
+    rebuilt_nights = rebuild_lost_nights(damaged, {row[NIGHTS_ID] for row in rows})
+    if rebuilt_nights:
+        # A rebuilt night has lost its place in the list, so all are put in the order of starts.
+        rows += [astuple(night) for night in rebuilt_nights]
+        rows.sort(key=lambda row: row[NIGHTS_STARTED] or "")
+
+    # Nights are listed by rowid, and these belong before any that were recorded meanwhile.
+    (lowest_rowid,) = new.execute("SELECT coalesce(min(rowid), 1) FROM nights").fetchone()
+    first_rowid = lowest_rowid - len(rows)
+    numbered_rows = [(rowid, *row) for rowid, row in enumerate(rows, first_rowid)]
+    _insert(new, f"nights (rowid, {', '.join(NIGHT_COLUMNS)})", numbered_rows)
+    return [row[NIGHTS_ID] for row in rows]
 
 
-def copy_recent(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
-    """What recording needs: the list of nights, the outbox, and the newest nights whole.
+def _copy_tags(damaged: sqlite3.Connection, new: sqlite3.Connection, nights: set[str]) -> None:
+    """Copy the tags that are still text, and belong to one of these nights."""
+    rows = rows_around_damage(damaged, "SELECT * FROM tags ORDER BY rowid")
+    sound_rows = [
+        row for row in rows if row[TAGS_NIGHT] in nights and isinstance(row[TAGS_TAG], str)
+    ]
+    _insert(new, "tags", sound_rows)
 
-    The highest sample ids come too, so that new samples take none that an old one will need.
-    """
-    rows = _night_rows(old)
-    if rebuilt := _rebuild(old, {row[0] for row in rows}):
-        rows = sorted(rows + rebuilt, key=lambda row: row[3] or "")
-    # Before any night that was recorded meanwhile: their order is that of their rowids.
-    (lowest,) = new.execute("SELECT coalesce(min(rowid), 1) FROM nights").fetchone()
-    placed = [(rowid, *row) for rowid, row in enumerate(rows, lowest - len(rows))]
-    _insert(new, f"nights (rowid, {', '.join(COLUMNS)})", placed)
-    _insert(new, "streams", _from_both_ends(old, "SELECT * FROM streams ORDER BY rowid"))
-    tags, nights = _from_both_ends(old, "SELECT * FROM tags ORDER BY rowid"), {r[0] for r in rows}
-    _insert(new, "tags", [tag for tag in tags if tag[0] in nights and isinstance(tag[1], str)])
-    _insert(new, "outbox", waiting := _from_both_ends(old, "SELECT * FROM outbox ORDER BY id"))
-    newest = [row[0] for row in rows[-2:]]
-    for night in {*newest, *(row[2] for row in waiting)}:
-        _copy_messages(old, new, night)
+
+def _copy_messages(damaged: sqlite3.Connection, new: sqlite3.Connection, night: str) -> None:
+    rows = [row for row, _ in readable_messages(damaged, night)]
+    _insert(new, "messages", rows)
+
+
+def _first_sample_id(damaged: sqlite3.Connection, nights: Iterable[str]) -> int:
+    """Return the lowest id among these nights' rows of samples, or 0 if none can be read."""
     sql = "SELECT id FROM samples WHERE night = ? ORDER BY id LIMIT 1"
-    first = min([row[0] for night in newest for row in _rows(old, sql, night)], default=0)
-    _copy_samples(old, new, first - 1, threading.Event())
-
-
-def put_off(new: sqlite3.Connection) -> None:
-    """A row of no night, above which new samples get their ids, so that the old ones stay free."""
-    _insert(new, "samples", [(_ABOVE_ANY_OLD_ID, "", "", 0, 0, zlib.compress(b""))])
-
-
-def copy_rest(old: sqlite3.Connection, new: sqlite3.Connection, stop: threading.Event) -> None:
-    for (night,) in new.execute("SELECT id FROM nights").fetchall():
-        if not stop.is_set():
-            _copy_messages(old, new, night)
-    _copy_samples(old, new, -1, stop)
-
-
-def _messages(old: sqlite3.Connection, night: str) -> Iterator[tuple[Row, Message]]:
-    for row in _from_both_ends(old, "SELECT * FROM messages WHERE night = ? ORDER BY seq", night):
-        with suppress(ValueError, KeyError, TypeError):
-            yield row, Message.from_json(row[3])
-
-
-def _copy_messages(old: sqlite3.Connection, new: sqlite3.Connection, night: str) -> None:
-    _insert(new, "messages", [row for row, _ in _messages(old, night)])
+    first_ids: list[int] = []
+    for night in nights:
+        for (first_id,) in rows_until_damage(damaged, sql, night):
+            first_ids.append(first_id)
+    return min(first_ids, default=0)
 
 
 def _copy_samples(
-    old: sqlite3.Connection, new: sqlite3.Connection, after: int, stop: threading.Event
+    damaged: sqlite3.Connection, new: sqlite3.Connection, *, after_id: int, stop: threading.Event
 ) -> None:
-    fruitless = 0
-    while not stop.is_set() and fruitless < _FRUITLESS_PROBES:
-        sql = f"SELECT * FROM samples WHERE id > ? ORDER BY id LIMIT {_BATCH}"
+    """Copy the sound rows of samples whose ids are above `after_id`, until `stop`.
+
+    They are read in batches. Where a bad page spoils a batch, the next ids are probed one by one,
+    which gets past that page. A long run of probes that find nothing is taken for the table's end.
+    """
+    batch_sql = f"SELECT * FROM samples WHERE id > ? ORDER BY id LIMIT {_ROWS_PER_BATCH}"
+    empty_probes = 0
+    while not stop.is_set() and empty_probes < _MOST_EMPTY_PROBES:
         try:
-            if not (rows := old.execute(sql, (after,)).fetchall()):
+            rows = damaged.execute(batch_sql, (after_id,)).fetchall()
+        except READ_ERRORS:
+            rows = _probe_samples(damaged, range(after_id + 1, after_id + _IDS_PER_PROBE + 1))
+            after_id += _IDS_PER_PROBE
+        else:
+            if not rows:
                 return
-            after = max(after + 1, rows[-1][0])
-        except UNREADABLE:
-            ids = range(after + 1, (after := after + _PROBED) + 1)
-            rows = [r for n in ids for r in _rows(old, "SELECT * FROM samples WHERE id = ?", n)]
-        fruitless = 0 if rows else fruitless + 1
-        nights = {night for (night,) in new.execute("SELECT id FROM nights")}
-        _insert(new, "samples", [row for row in rows if row[1] in nights and _is_whole(row[-1])])
+            # Always move on, even if damage has given the last row a lower id.
+            after_id = max(after_id + 1, rows[-1][SAMPLES_ID])
+
+        if rows:
+            empty_probes = 0
+        else:
+            empty_probes += 1
+        _insert_sound_samples(new, rows)
 
 
-def _is_whole(data: bytes) -> bool:
+def _probe_samples(damaged: sqlite3.Connection, ids: range) -> list[Row]:
+    """Ask for each of these rows of samples by itself, and return those that can be read."""
+    rows = []
+    for sample_id in ids:
+        rows += rows_until_damage(damaged, "SELECT * FROM samples WHERE id = ?", sample_id)
+    return rows
+
+
+def _insert_sound_samples(new: sqlite3.Connection, rows: list[Row]) -> None:
+    """Insert the rows of samples whose data is intact, and whose night the new store lists."""
+    listed_nights = {night for (night,) in new.execute("SELECT id FROM nights")}
+    sound_rows = [
+        row for row in rows if row[SAMPLES_NIGHT] in listed_nights and _is_intact(row[SAMPLES_DATA])
+    ]
+    _insert(new, "samples", sound_rows)
+
+
+def _is_intact(data: bytes) -> bool:
+    """Return whether a block of samples decompresses, which also tests its checksum."""
     try:
         zlib.decompress(data)
     except (zlib.error, TypeError):
         return False
     return True
-
-
-def _rebuild(old: sqlite3.Connection, listed: set[str]) -> list[Row]:
-    """Rows for nights that have lost theirs, from their messages. The sensor is not known."""
-    rows, night = [], ""
-    while found := _rows(old, "SELECT night FROM messages WHERE night > ? LIMIT 1", night):
-        if not isinstance(found[0][0], str) or found[0][0] <= night:
-            break
-        night = found[0][0]
-        messages = [] if night in listed else [message for _, message in _messages(old, night)]
-        if messages and (signal := _signal_of(old, last := messages[-1])):
-            ago = timedelta(seconds=round(last.body.at_s))
-            row = NightRow(
-                id=night,
-                signal=signal,
-                origin=last.origin,
-                started=last.time and (datetime.fromisoformat(last.time) - ago).isoformat(),
-                reached_s=last.body.at_s,
-                next_seq=last.seq + 1,
-                finished=isinstance(last.body, Summary),
-            )
-            rows.append(astuple(row))
-    return rows
-
-
-def _signal_of(old: sqlite3.Connection, last: Message) -> str | None:
-    """An unfinished night was live, so its samples' kind tells."""
-    if isinstance(last.body, Summary):
-        return last.body.signal
-    kinds = _rows(old, "SELECT DISTINCT kind FROM samples WHERE night = ?", last.night)
-    live = (each for each in SIGNALS.values() if each.is_live)
-    return next((each.name for each in live if (KINDS[SAMPLE_TYPES[each.name]],) in kinds), None)
