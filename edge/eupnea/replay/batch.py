@@ -4,22 +4,22 @@ import logging
 import multiprocessing
 import os
 import signal
-from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter, deque
+from collections.abc import Callable, Generator
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from eupnea.errors import EupneaError, InputError
+from eupnea.errors import EupneaError
 from eupnea.messages import Message, Summary
 from eupnea.outputs import open_publisher
 from eupnea.presentation.json_lines import JsonLines
 from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.presentation.terminal.tables import print_nights
+from eupnea.replay.errors import UnusableRecordingsError
 from eupnea.replay.playback import decisions, detector_for, open_recording
 from eupnea.settings import Settings
 from eupnea.sources.files.containers.entries import File
@@ -28,72 +28,39 @@ from eupnea.sources.files.detect import stem_of
 from eupnea.store.reader import Store
 from eupnea.system.stop_signals import stop_requests
 
+if TYPE_CHECKING:  # the MQTT client is loaded only when there is a broker
+    from eupnea.mqtt.publisher import Publisher
+
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class _Scored:
-    remark: str
-    messages: list[Message] = field(default_factory=list)
-    failed: bool = False
+    """A recording that was scored to its end."""
+
+    description: str
+    messages: list[Message]
+
+    @property
+    def summary(self) -> Summary:
+        body = self.messages[-1].body
+        assert isinstance(body, Summary)
+        return body
 
 
-def _night_ids(paths: list[Night], store: Store | None) -> list[str]:
-    """Distinct, since subscribers and the store tell nights apart by id."""
-    stems = [stem_of(path.place.name) for path in paths]
-    counts, taken = Counter(stems), {row.id for row in store.nights()} if store else set()
-    ids = []
-    for path, stem in zip(paths, stems, strict=True):
-        folder = (path.path.resolve() if isinstance(path, File) else path.place).parent.name
-        night = wanted = f"{folder}-{stem}" if counts[stem] > 1 and folder else stem
-        while night in taken:
-            counts[wanted] = max(counts[wanted], 1) + 1
-            night = f"{wanted}-{counts[wanted]}"
-        taken.add(night)
-        ids.append(night)
-    return ids
+@dataclass(frozen=True)
+class _Unusable:
+    """A recording that could not be read or scored."""
+
+    cause: str
 
 
-def _score(
-    path: Night, night: str, *, settings: Settings, request: dict[str, Any], save: bool
-) -> _Scored:
-    try:
-        source = path.path if isinstance(path, File) else path
-        recording = replace(open_recording(source, settings, **request), name=night)
-        detector = detector_for(recording, settings, night)
-        batches = decisions(
-            detector, recording.chunks(), Store(settings.data_dir) if save else None
-        )
-        messages = [message for batch in batches for message in batch]
-        return _Scored(recording.describe(), messages)
-    except (EupneaError, OSError) as error:
-        return _Scored(str(error), failed=True)
-
-
-def _in_pool(
-    score: Callable[[Night, str], _Scored],
-    paths: list[Night],
-    nights: list[str],
-    count: int,
-    stack: ExitStack,
-) -> Iterator[_Scored]:
-    # Spawned: a fork would copy the publisher's threads' locks. Ctrl-C is for us to handle.
-    pool = ProcessPoolExecutor(
-        count,
-        multiprocessing.get_context("spawn"),
-        partial(signal.signal, signal.SIGINT, signal.SIG_IGN),
-    )
-    stack.callback(pool.shutdown, cancel_futures=True)
-    waiting = [pool.submit(score, path, night) for path, night in zip(paths, nights, strict=True)]
-    for path in paths:
-        try:
-            yield waiting.pop(0).result()
-        except BrokenProcessPool:
-            yield _Scored(f"{path}: the process that was reading it died", failed=True)
+_Outcome = _Scored | _Unusable
+_ScoreFunction = Callable[[Night, str], _Outcome]
 
 
 def replay_all(
-    paths: list[Night],
+    sources: list[Night],
     settings: Settings,
     request: dict[str, Any],
     *,
@@ -101,36 +68,137 @@ def replay_all(
     save: bool,
     jobs: int | None = None,
 ) -> None:
-    nights = _night_ids(paths, Store(settings.data_dir) if save else None)
-    rows: list[tuple[str, Summary | str]] = []
-    with ExitStack() as stack:
-        stop = stack.enter_context(stop_requests())
-        publisher = stack.enter_context(open_publisher(settings))
-        score = partial(_score, settings=settings, request=request, save=save)
-        count = min(jobs or os.cpu_count() or 1, len(paths))
-        # A pool of one would only cost the memory of a second process.
-        results = (
-            map(score, paths, nights)
-            if count == 1
-            else _in_pool(score, paths, nights, count, stack)
-        )
-        for night in takewhile(lambda _: not stop.is_set(), nights):
-            scored = next(results)
-            log.info("%s", scored.remark)
-            if scored.failed:
-                rows.append((night, "unusable"))
-                continue
-            summary = scored.messages[-1].body
-            assert isinstance(summary, Summary)
-            rows.append((night, summary))
-            if json:
-                JsonLines().show(scored.messages, 0)
-            if publisher:
-                for message in scored.messages:
-                    publisher.send(message)
-                publisher.drain()
+    """Score each source as a night, and print a table of the results or else all their messages.
+
+    One that can't be used holds up no other: UnusableRecordingsError is raised only at the end.
+    A stop signal ends the batch once the night that is being waited for is done.
+    """
+    night_ids = _distinct_night_ids(sources, Store(settings.data_dir) if save else None)
+    score = partial(_score, settings=settings, request=request, save=save)
+    table_rows: list[tuple[str, Summary | str]] = []
+    causes_of_failure = []
+    with (
+        stop_requests() as stop,
+        open_publisher(settings) as publisher,
+        closing(_score_each(score, sources, night_ids, jobs)) as outcomes,
+    ):
+        for night_id in night_ids:
+            if stop.is_set():
+                break
+            outcome = next(outcomes)
+            if isinstance(outcome, _Unusable):
+                log.info("%s", outcome.cause)
+                table_rows.append((night_id, "unusable"))
+                causes_of_failure.append(outcome.cause)
+            else:
+                log.info("%s", outcome.description)
+                table_rows.append((night_id, outcome.summary))
+                _deliver(outcome.messages, publisher, json=json)
+
     if not json:
-        print_nights(rows)
+        print_nights(table_rows)
         print(DISCLAIMER)
-    if failures := sum(isinstance(result, str) for _, result in rows):
-        raise InputError(f"{failures} of {len(paths)} recordings could not be used")
+    if causes_of_failure:
+        raise UnusableRecordingsError(causes_of_failure, recording_count=len(sources))
+
+
+def _deliver(messages: list[Message], publisher: "Publisher | None", *, json: bool) -> None:
+    """Print one night's messages if JSON was asked for, and send them to any broker."""
+    if json:
+        JsonLines().show(messages, 0)
+    if publisher:
+        for message in messages:
+            publisher.send(message)
+        publisher.drain()
+
+
+def _distinct_night_ids(sources: list[Night], store: Store | None) -> list[str]:
+    """Return an id for each source that no other has, nor any night in the store.
+
+    Subscribers and the store tell nights apart by their ids. An id is the file's name without its
+    ending. Where several files share that, their folder's name is put before it. An id that is
+    still taken gets a number after it.
+    """
+    stems = [stem_of(source.place.name) for source in sources]
+    uses_by_name = Counter(stems)
+    taken = {row.id for row in store.nights()} if store else set()
+    night_ids = []
+    for source, stem in zip(sources, stems, strict=True):
+        folder = _folder_name(source)
+        is_shared = uses_by_name[stem] > 1
+        wanted = f"{folder}-{stem}" if is_shared and folder else stem
+
+        night_id = wanted
+        while night_id in taken:
+            number = max(uses_by_name[wanted], 1) + 1
+            uses_by_name[wanted] = number
+            night_id = f"{wanted}-{number}"
+        taken.add(night_id)
+        night_ids.append(night_id)
+    return night_ids
+
+
+def _folder_name(source: Night) -> str:
+    """Return the name of the folder that holds the source, on the disk or inside its archive."""
+    if isinstance(source, File):
+        return source.path.resolve().parent.name
+    return source.place.parent.name
+
+
+def _score(
+    source: Night, night_id: str, *, settings: Settings, request: dict[str, Any], save: bool
+) -> _Outcome:
+    """Read and score one recording. An expected failure is returned instead of being raised."""
+    try:
+        # A plain file is opened by its path, since that may be the id of a stored night.
+        path_or_source = source.path if isinstance(source, File) else source
+        recording = open_recording(path_or_source, settings, **request)
+        recording = replace(recording, name=night_id)
+        detector = detector_for(recording, settings, night_id)
+        store = Store(settings.data_dir) if save else None
+        messages = []
+        for new_messages in decisions(detector, recording.chunks(), store):
+            messages += new_messages
+        return _Scored(recording.describe(), messages)
+    except (EupneaError, OSError) as error:
+        return _Unusable(str(error))
+
+
+def _score_each(
+    score: _ScoreFunction, sources: list[Night], night_ids: list[str], jobs: int | None
+) -> Generator[_Outcome, None, None]:
+    """Yield each source's outcome in order, scoring `jobs` at once: by default one a core."""
+    if not jobs:
+        jobs = os.cpu_count() or 1
+    process_count = min(jobs, len(sources))
+    if process_count == 1:
+        # A pool of one would only cost the memory of a second process.
+        for source, night_id in zip(sources, night_ids, strict=True):
+            yield score(source, night_id)
+    else:
+        yield from _score_in_pool(score, sources, night_ids, process_count)
+
+
+def _score_in_pool(
+    score: _ScoreFunction, sources: list[Night], night_ids: list[str], process_count: int
+) -> Generator[_Outcome, None, None]:
+    """Yield each source's outcome in order, from other processes. Closing this cancels the rest."""
+    pool = ProcessPoolExecutor(
+        max_workers=process_count,
+        # Spawned, because a fork would copy the locks that the publisher's threads hold.
+        mp_context=multiprocessing.get_context("spawn"),
+        # Ctrl-C is for this process to handle, so the workers ignore it.
+        initializer=partial(signal.signal, signal.SIGINT, signal.SIG_IGN),
+    )
+    try:
+        futures: deque[Future[_Outcome]] = deque()
+        for source, night_id in zip(sources, night_ids, strict=True):
+            futures.append(pool.submit(score, source, night_id))
+        for source in sources:
+            try:
+                # Taken off the queue, so that a night's messages are freed once they are used.
+                yield futures.popleft().result()
+            except BrokenProcessPool:
+                yield _Unusable(f"{source}: the process that was reading it died")
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from datetime import datetime
 
 from eupnea.detector import Detector
 from eupnea.errors import StoreError
@@ -12,44 +13,65 @@ from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 
 log = logging.getLogger(__name__)
-_COMMIT_EVERY_S = 600  # of stream time: the file is still there, should the power fail
-_LARGEST_BLOCK = 100_000  # samples; a block is read whole
+
+_COMMIT_EVERY_S = 600
+"""In the recording's time. Commits can be rare, since its file outlasts a power cut."""
+_MOST_SAMPLES_PER_BLOCK = 100_000
+"""Each commit stores its samples as one block, and a block is always read whole."""
 
 
 class SavedReplay:
+    """Saves the samples and messages of a replay as they come, and keeps only a finished night."""
+
     def __init__(self, store: Store, detector: Detector) -> None:
-        self._writer, self._detector = StoreWriter(store.data_dir), detector
-        self._held = 0
+        self._writer = StoreWriter(store.data_dir)
+        self._detector = detector
+        self._uncommitted_samples = 0
         envelope = detector.envelope
         self._row = NightRow(
             id=envelope.night,
             signal=detector.signal,
             origin=envelope.origin,
-            started=envelope.start.astimezone(envelope.start.tzinfo).isoformat()
-            if envelope.start
-            else None,
+            started=_iso_with_offset(envelope.start),
         )
 
     def add(self, chunk: Chunk | None, messages: list[Message]) -> None:
+        """Add a chunk and the messages that it led to. The night's last messages have no chunk."""
         if chunk is not None and not isinstance(chunk, Tick):
             self._writer.add_samples(self._row.id, chunk)
-            self._held += len(chunk.times_s)
+            self._uncommitted_samples += len(chunk.times_s)
         self._writer.add_messages(messages)
+
         self._row.finished = any(isinstance(message.body, Summary) for message in messages)
-        is_due = self._detector.now_s > self._row.reached_s + _COMMIT_EVERY_S
-        if self._row.finished or is_due or self._held >= _LARGEST_BLOCK:
-            self._held = 0
-            self._row.reached_s, self._row.saved_wall_s = self._detector.now_s, time.time()
-            self._writer.save_night(self._row)
-            self._writer.commit()
+        is_commit_due = self._detector.now_s > self._row.reached_s + _COMMIT_EVERY_S
+        is_block_full = self._uncommitted_samples >= _MOST_SAMPLES_PER_BLOCK
+        if self._row.finished or is_commit_due or is_block_full:
+            self._commit()
+
+    def _commit(self) -> None:
+        self._uncommitted_samples = 0
+        self._row.reached_s = self._detector.now_s
+        self._row.saved_wall_s = time.time()
+        self._writer.save_night(self._row)
+        self._writer.commit()
 
     def close(self) -> None:
-        """A replay that failed midway leaves nothing: part of a night would pass for the whole."""
+        """Close the store, and raise StoreError if a finished night could not be saved.
+
+        A night that did not finish is deleted, because a part of it would pass for the whole.
+        """
         if not self._row.finished:
             self._writer.delete_night(self._row.id)
-        self._writer.close()
-        if not self._row.finished:
+            self._writer.close()
             return
+        self._writer.close()
         if self._writer.problem:
             raise StoreError(self._writer.problem)
         log.info("Saved as the night %s", self._row.id)
+
+
+def _iso_with_offset(start: datetime | None) -> str | None:
+    """Return the time in ISO 8601. One that has no time zone is taken to be in this machine's."""
+    if start is None:
+        return None
+    return start.astimezone(start.tzinfo).isoformat()
