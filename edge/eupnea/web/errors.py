@@ -1,11 +1,11 @@
-"""Why a request is refused, where that has a status of its own."""
+"""The reasons to refuse a request that have an HTTP status of their own."""
 
 from eupnea.errors import UsageError
 
 
 class TooLargeError(UsageError):
-    """It is past a limit on size or memory."""
+    """A request is past a limit on size or memory."""
 
 
 class BusyError(UsageError):
-    """It can't be taken now, but may be later."""
+    """A request can't be taken now, but may be later."""

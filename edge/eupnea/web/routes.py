@@ -12,32 +12,36 @@ from eupnea.web.views import Views
 
 
 class Routes:
-    """The URL map, whose endpoints are the views and the changes themselves."""
+    """The page's URL map, and the site behind it. Each endpoint is the method that handles it."""
 
     def __init__(self, settings: Settings, latest_state: Callable[[], State | None]) -> None:
-        self.site = site = Site(settings)
-        views, changes = Views(site, latest_state), FormActions(site)
-        shown = {
+        self.site = Site(settings)
+        views = Views(self.site, latest_state)
+        actions = FormActions(self.site)
+        get_handlers = {
             "/": views.home,
             "/live": views.live,
             "/nights": views.nights,
-            "/helps": views.helps,
-            "/add": views.add,
+            "/helps": views.what_helps,
+            "/add": views.upload_form,
             "/refresh.js": views.script,
             "/touch.js": views.script,
             "/night": views.night,
             "/uploaded": views.uploaded,
-            "/delete": views.deleting,
+            "/delete": views.confirm_deletion,
             "/report": views.report,
             "/export": views.export,
         }
-        changing = {
-            "/tag": changes.tag,
-            "/checklist": changes.checklist,
-            "/delete": changes.delete,
-            "/upload": changes.upload,
-            "/keep": changes.keep,
+        post_handlers = {
+            "/tag": actions.tag,
+            "/checklist": actions.checklist,
+            "/delete": actions.delete,
+            "/upload": actions.upload,
+            "/keep": actions.keep,
         }
-        rules = [Rule(path, endpoint=view, methods=["GET"]) for path, view in shown.items()]
-        rules += [Rule(path, endpoint=view, methods=["POST"]) for path, view in changing.items()]
+        rules = []
+        for path, view in get_handlers.items():
+            rules.append(Rule(path, endpoint=view, methods=["GET"]))
+        for path, action in post_handlers.items():
+            rules.append(Rule(path, endpoint=action, methods=["POST"]))
         self.map = Map(rules, merge_slashes=False)

@@ -1,12 +1,10 @@
 """Files from a phone, scored by another process into a store that lasts only a while."""
 
-import re
 import secrets
 import shutil
-import subprocess
 import threading
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -17,172 +15,186 @@ from eupnea.settings import Settings
 from eupnea.store.answers import save_checklist
 from eupnea.store.copying import copy_night
 from eupnea.store.reader import Store
-from eupnea.web.errors import BusyError
 from eupnea.web.upload_folder import UploadFolder
 from eupnea.web.workers.launcher import LARGEST_FILE_BYTES, ProcessLauncher
+from eupnea.web.workers.scorer import UploadScorer
+from eupnea.web.workers.scoring_job import ScoringJob, ScoringResult
 from eupnea_bridge.text import printable
 
+# The limits on one upload. `add.html` reads them from this module, and LARGEST_FILE_BYTES too.
 LARGEST_BYTES = 200 * 10**6
 MOST_FILES = 4
-MOST_IN_FOLDER, MOST_NIGHTS = 600, 31
-OPTIONS = ("signal", "rate", "channel", "date-order")
-_KEPT, _KEPT_S = 3, 3600
-_LONGEST_SCORING_S = 600
-_LONGEST_NAME = 60
-_MOST_SAID_BYTES = 200_000
+MOST_IN_FOLDER = 600
+MOST_NIGHTS = 31
+
+_ROOM_NEEDED_PER_BYTE_SENT = 4
+_MOST_UPLOADS_HELD = 3
+_LONGEST_HELD_S = 3600
+_KEY_BYTES = 12
+_NO_NIGHT = "No night could be scored from it."
 
 
-def file_name(given: str) -> str:
-    """A safe version of an uploaded file's name. The name is kept because it can date a night."""
-    name = printable(given.replace("\\", "/").rpartition("/")[2]).strip(". ") or "night"
-    stem, dot, suffix = name.rpartition(".") if "." in name[-6:] else (name, "", "")
-    return stem[:_LONGEST_NAME] + dot + suffix
+class _ScoredUpload(NamedTuple):
+    """An upload whose nights can be looked at, and kept."""
 
-
-def _refusals_in(said: str, scored: Collection[str]) -> list[str]:
-    """The lines of a table's log that aren't about a night that was scored."""
-    about = (*(f"{night}: " for night in scored), "Saved as the night", "eupnea: ")
-    return [line for line in said.splitlines() if line.strip() and not line.startswith(about)]
-
-
-class _Upload(NamedTuple):
     folder: UploadFolder
-    made_s: float
+    scored_at_s: float
     refusals: list[str]
     """Why some of its files gave no night."""
-    checklist: Checklist
-    """That of the saved files, with which it began."""
+    initial_checklist: Checklist
+    """The checklist that it took over from the main store, by which a change to it is noticed."""
 
 
 class Uploads:
-    """Scores uploaded nights, and keeps each in a temporary store for a while."""
+    """Scores uploaded nights, and holds each upload in a temporary store for a while.
 
-    def __init__(self, settings: Settings, children: ProcessLauncher) -> None:
-        self._settings, self._children, self._scoring = settings, children, threading.Lock()
-        self._arriving: set[UploadFolder] = set()
-        self._folders: dict[str, _Upload] = {}
-        self._keeping = threading.Lock()
-        self.kept: dict[str, list[str]] = {}
-        """For each upload that was kept, its nights' ids in the store."""
+    An upload is found again by a random key. Keeping it copies its nights into the main store.
+    """
 
-    def _get(self, key: str) -> _Upload:
-        if not (found := self._folders.get(key)):
+    def __init__(self, settings: Settings, launcher: ProcessLauncher) -> None:
+        self._settings = settings
+        self._scorer = UploadScorer(launcher)
+        self._unscored_folders: set[UploadFolder] = set()
+        self._scored: dict[str, _ScoredUpload] = {}
+        """By key, the oldest first."""
+        self._kept_night_ids: dict[str, list[str]] = {}
+        """For the key of each upload that was kept, its nights' ids in the main store."""
+        self._keep_lock = threading.Lock()
+
+    def _get(self, key: str) -> _ScoredUpload:
+        upload = self._scored.get(key)
+        if upload is None:
             raise InputError("That upload was not kept, and is gone. Upload it again.")
-        return found
+        return upload
 
     def store(self, key: str) -> Store:
+        """Return the temporary store that holds this upload's nights."""
         return Store(self._get(key).folder.store)
 
     def refusals(self, key: str) -> list[str]:
+        """Return lines of text on why some of this upload's files gave no night."""
         return self._get(key).refusals
 
+    def is_kept(self, key: str) -> bool:
+        return key in self._kept_night_ids
+
     @contextmanager
-    def receiving(self, size: int) -> Iterator[UploadFolder]:
-        """Provide a folder for an upload. Several may arrive at once, however slowly."""
-        self._arriving.add(folder := UploadFolder())
+    def receiving(self, size_bytes: int) -> Iterator[UploadFolder]:
+        """Provide a folder for an upload. Several may arrive at once, however slowly.
+
+        After the block the files that were sent are deleted. So is the whole folder, unless
+        `score` has accepted it.
+        """
+        folder = UploadFolder()
+        self._unscored_folders.add(folder)
         try:
-            folder.spare_bytes(4 * size)
+            folder.spare_bytes(needed_bytes=_ROOM_NEEDED_PER_BYTE_SENT * size_bytes)
             folder.files.mkdir()
             folder.scratch.mkdir()
             yield folder
         finally:
-            for part in (folder.files, folder.scratch):
-                shutil.rmtree(part, ignore_errors=True)
-            if folder in self._arriving:
-                self._arriving.remove(folder)
+            shutil.rmtree(folder.files, ignore_errors=True)
+            shutil.rmtree(folder.scratch, ignore_errors=True)
+            if folder in self._unscored_folders:
+                self._unscored_folders.remove(folder)
                 folder.close()
 
-    def _run(self, arguments: list[str], folder: UploadFolder) -> tuple[int, str]:
-        """Run the scorer once it is free. Returns its exit code, and what it said."""
-        if not self._scoring.acquire(timeout=_LONGEST_SCORING_S):
-            raise BusyError("Other uploads are being scored. Try again later.")
-        try:
-            with (folder.path / "log").open("w+b") as log:
-                scorer = self._children.start(
-                    "eupnea",
-                    *arguments,
-                    niceness=19,
-                    # It writes two large files at most: an unpacked copy, and the store.
-                    file_bytes=min(folder.spare_bytes() // 2, LARGEST_FILE_BYTES),
-                    temporary=str(folder.scratch),
-                    cwd=folder.path,
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=log,
-                )
-                try:
-                    scorer.wait(_LONGEST_SCORING_S)
-                except subprocess.TimeoutExpired:
-                    scorer.kill()
-                    scorer.wait()
-                    raise InputError("Scoring it took over 10 minutes, and was given up.") from None
-                self._children.check_end(scorer)
-                log.seek(max(log.tell() - _MOST_SAID_BYTES, 0))
-                return scorer.returncode, log.read().decode(errors="replace")
-        finally:
-            self._scoring.release()
+    def score(self, folder: UploadFolder, files: Sequence[Path], fields: Mapping[str, str]) -> str:
+        """Score one night's files, or a folder, in another process. Return the upload's key.
 
-    def score(self, folder: UploadFolder, files: Sequence[Path], options: Mapping[str, str]) -> str:
-        """Score one night's files, or a folder, in another process. Returns their store's key."""
+        `fields` are the form's, and may say how to read the files.
+        """
         if not 1 <= len(files) <= MOST_FILES:
             raise UsageError(f"Choose 1 to {MOST_FILES} files of one night.")
-        given, settings = folder.files, self._settings
-        # A WFDB record is several files, and named by its header alone.
-        headers = {file.stem for file in files if file.suffix == ".hea"}
-        first, *more = [f for f in files if f.suffix == ".hea" or f.stem not in headers]
-        (config := folder.path / "settings.toml").touch()
-        command = ["replay", str(first), "--save", "--json"]
-        command += [f"--with={each}" for each in more] + ["--pacemaker"] * settings.pacemaker
-        command += [f"--{name}={printable(options[name])}" for name in OPTIONS if options.get(name)]
-        command += [
-            "--jobs=1",
-            f"--most-nights={MOST_NIGHTS}",
-            f"--most-bytes={LARGEST_FILE_BYTES}",
-        ]
-        command += [f"--data-dir={folder.store}", f"--config={config}"]
-        code, said = self._run(command, folder)
-        said = said.replace(f"{given}/", "").replace(f"{given}:", "The folder:")
-        summaries = Store(folder.store).summaries()
-        # A table of nights ends with a count of the unusable ones, after the cause of each.
-        is_table = bool(re.search(r"\d+ of \d+ recordings could not be used", said))
-        refusals = _refusals_in(said, summaries) if is_table else []
-        if not summaries or (code and not is_table):
-            marks = [mark for mark in ("eupnea: ", "\nError: ") if mark in said]
-            cause = "\n".join(refusals) or (marks and said.rpartition(marks[0])[2].strip())
-            raise InputError(cause or "No night could be scored from it.")
-        night = Store(folder.store).get("last")
-        checklist = Store(settings.data_dir).answers().checklist_of(night)
-        save_checklist(folder.store, night, checklist)
-        self._arriving.remove(folder)
-        self._folders[key := secrets.token_urlsafe(12)] = _Upload(
-            folder, time.monotonic(), refusals, checklist
-        )
+        job = self._job_for(folder, files, fields)
+        result = _accepted(self._scorer.score(job, folder))
+        checklist = self._take_over_checklist(folder)
+
+        key = secrets.token_urlsafe(_KEY_BYTES)
+        self._unscored_folders.remove(folder)
+        self._scored[key] = _ScoredUpload(folder, time.monotonic(), result.refusals, checklist)
         self.sweep()
         return key
 
+    def _job_for(
+        self, folder: UploadFolder, files: Sequence[Path], fields: Mapping[str, str]
+    ) -> ScoringJob:
+        def filled_in(name: str) -> str | None:
+            text = fields.get(name)
+            return printable(text) if text else None
+
+        return ScoringJob(
+            files=[str(file) for file in _without_wfdb_data_files(files)],
+            files_folder=str(folder.files),
+            data_dir=str(folder.store),
+            pacemaker=self._settings.pacemaker,
+            most_nights=MOST_NIGHTS,
+            most_unpacked_bytes=LARGEST_FILE_BYTES,
+            signal=filled_in("signal"),
+            channel=filled_in("channel"),
+            rate=filled_in("rate"),
+            date_order=filled_in("date-order"),
+        )
+
+    def _take_over_checklist(self, folder: UploadFolder) -> Checklist:
+        """Give the upload the checklist that the main store has for saved files, and return it."""
+        night = Store(folder.store).get("last")
+        checklist = Store(self._settings.data_dir).answers().checklist_of(night)
+        save_checklist(folder.store, night, checklist)
+        return checklist
+
     def keep(self, key: str, target: Store) -> list[str]:
-        """Copy an upload's nights into the store, once. Returns their ids there."""
-        with self._keeping:  # a double tap sends two
-            if key not in self.kept:
+        """Copy an upload's nights into `target`, only the first time. Return their ids there.
+
+        Its checklist is copied only if it was changed, so that it undoes no newer answers there.
+        """
+        with self._keep_lock:  # a double tap sends two requests
+            if not self.is_kept(key):
                 source = self.store(key)
                 rows = [row for row in source.nights() if row.finished]
-                self.kept[key] = [copy_night(row, source, target) for row in rows]
-                if (given := source.answers().checklist_of(rows[0])) != self._get(key).checklist:
-                    save_checklist(target.data_dir, rows[0], given)
-            return self.kept[key]
+                self._kept_night_ids[key] = [copy_night(row, source, target) for row in rows]
+                checklist = source.answers().checklist_of(rows[0])
+                if checklist != self._get(key).initial_checklist:
+                    save_checklist(target.data_dir, rows[0], checklist)
+            return self._kept_night_ids[key]
 
     def discard(self, key: str) -> None:
-        if found := self._folders.pop(key, None):
-            found.folder.close()
+        """Delete an upload's temporary store, if it is still there."""
+        upload = self._scored.pop(key, None)
+        if upload is not None:
+            upload.folder.close()
 
     def sweep(self) -> None:
-        for place, (key, upload) in enumerate(reversed(list(self._folders.items()))):
-            if place >= _KEPT or time.monotonic() - upload.made_s > _KEPT_S:
+        """Discard all but the newest few uploads, and any that has been held for too long."""
+        newest_first = reversed(list(self._scored.items()))
+        for newer_count, (key, upload) in enumerate(newest_first):
+            age_s = time.monotonic() - upload.scored_at_s
+            if newer_count >= _MOST_UPLOADS_HELD or age_s > _LONGEST_HELD_S:
                 self.discard(key)
 
     def close(self) -> None:
-        """Remove every upload, also those that are still arriving or being scored."""
-        for folder in list(self._arriving):
-            folder.empty()
-        for key in list(self._folders):
+        """Delete every upload, also those that are still arriving or being scored."""
+        for folder in list(self._unscored_folders):
+            folder.remove_from_disk()  # its own request closes it
+        for key in list(self._scored):
             self.discard(key)
+
+
+def _without_wfdb_data_files(files: Sequence[Path]) -> list[Path]:
+    """Drop the files that belong to a WFDB header. Such a record is named by its header alone."""
+    record_names = {file.stem for file in files if file.suffix == ".hea"}
+    return [file for file in files if file.suffix == ".hea" or file.stem not in record_names]
+
+
+def _accepted(result: ScoringResult | None) -> ScoringResult:
+    """Return the scorer's result if it has a night to show, or else raise the reason why not."""
+    if result is None:
+        # The scorer never finished. Its store may hold part of a night that looks like a whole one.
+        raise InputError(_NO_NIGHT)
+    if result.nights:
+        return result
+    if result.error:
+        raise InputError(result.error)
+    if result.refusals:
+        raise InputError("\n".join(result.refusals))
+    raise InputError(_NO_NIGHT)

@@ -21,126 +21,214 @@ from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.records import NightRow
 from eupnea.web import uploads
-from eupnea.web.site import Query, Site, content, naming, query_of
+from eupnea.web.responses import content_response
+from eupnea.web.site import Query, Site, fields_naming_night, night_address
 from eupnea.web.workers import tasks
 
 log = logging.getLogger(__name__)
-_SHORTEST_SPAN_S = 30
+
+_SHORTEST_ZOOM_S = 30
+_DEFAULT_ZOOM_S = 180
+_MOST_OFFERED_TAGS = 8
+_FIT_WINDOW_S = 20
+"""How much of the latest signal is used to tell whether the sensor is on properly."""
+_FEWEST_SAMPLES_FOR_FIT = 3
 
 
 class Views:
+    """The handlers of GET requests. Those that read a whole night leave that to a worker."""
+
     def __init__(self, site: Site, latest_state: Callable[[], State | None]) -> None:
-        self._site, self._store, self._latest_state = site, site.store, latest_state
+        self._site = site
+        self._store = site.store
+        self._latest_state = latest_state
 
     def home(self, _: Request) -> Response:
-        weeks = NightHistory.of(self._store)
-        return self._site.page("home.html", weeks=weeks, **self._tagging(), **self._tonight())
+        """Show last night, the trend, and any night that is being recorded."""
+        return self._site.page(
+            "home.html",
+            weeks=NightHistory.of(self._store),
+            offered_tags=self._offered_tags(),
+            tonight=self._nights_being_recorded(),
+            state=self._latest_state(),
+        )
 
     def live(self, _: Request) -> Response:
-        return self._site.page("live.html", **self._tonight())
+        """Give the part of the home page that shows tonight, which the browser polls."""
+        return self._site.page(
+            "live.html", tonight=self._nights_being_recorded(), state=self._latest_state()
+        )
 
     def nights(self, _: Request) -> Response:
+        """List all stored nights."""
         return self._site.page("nights.html", weeks=NightHistory.of(self._store))
 
-    def helps(self, _: Request) -> Response:
+    def what_helps(self, _: Request) -> Response:
+        """Compare the nights by their tags, and by body position."""
         return self._site.page("helps.html", weeks=NightHistory.of(self._store))
 
-    def add(self, _: Request) -> Response:
+    def upload_form(self, _: Request) -> Response:
+        """Show the form that adds a file. It reads its limits from the `uploads` module."""
         return self._site.page("add.html", uploads=uploads)
 
     def script(self, request: Request) -> Response:
-        return content(render(request.path[1:]), "text/javascript")
+        """Give one of the page's scripts, each of which is the template of the same name."""
+        template = request.path.removeprefix("/")
+        return content_response(render(template), "text/javascript")
 
     def night(self, request: Request) -> Response:
-        store, row = self._site.find(query := query_of(request))
-        longest_s = max(int(row.reached_s), _SHORTEST_SPAN_S)
-        span = min(max(_whole(query, "span", 180), _SHORTEST_SPAN_S), longest_s)
-        page = self._site.viewers.run(
+        """Show one night. With `at`, it is zoomed in on `span` seconds from that time."""
+        query = _query_of(request)
+        store, row = self._site.find_night(query)
+        zoom_start_s, zoom_span_s = _zoom_within_night(query, row)
+        is_one_of_several_uploaded = "upload" in query and len(store.nights()) > 1
+        blocks = self._site.page_workers.run(
             tasks.night_page,
             store,
             row,
             form_key=self._site.form_key,
-            several="upload" in query and len(store.nights()) > 1,
-            which=naming(query, row),
-            at=min(_whole(query, "at", 0), longest_s - span) if "at" in query else None,
-            span=span,
-            **self._tagging(),
+            several=is_one_of_several_uploaded,
+            which=fields_naming_night(query, row),
+            at=zoom_start_s,
+            span=zoom_span_s,
+            offered_tags=self._offered_tags(),
         )
-        return content(b"".join(page))
+        return content_response(b"".join(blocks))
 
     def uploaded(self, request: Request) -> Response:
-        key, held = query_of(request).get("upload", ""), self._site.uploads
+        """List the nights of an upload, and say why some of its files gave none."""
+        key = _query_of(request).get("upload", "")
         return self._site.page(
             "uploaded.html",
-            weeks=NightHistory.of(held.store(key)),
+            weeks=NightHistory.of(self._site.uploads.store(key)),
             upload=key,
-            refusals=held.refusals(key),
-            is_kept=key in held.kept,
+            refusals=self._site.uploads.refusals(key),
+            is_kept=self._site.uploads.is_kept(key),
         )
 
-    def deleting(self, request: Request) -> Response:
-        _, row = self._site.find({"id": query_of(request).get("id", "")})
-        night = next(each for each in NightHistory.of(self._store).listed if each.row.id == row.id)
+    def confirm_deletion(self, request: Request) -> Response:
+        """Ask whether to delete a night of the main store."""
+        night_id = _query_of(request).get("id", "")
+        _, row = self._site.find_night({"id": night_id})
+        all_nights = NightHistory.of(self._store).listed
+        night = next(night for night in all_nights if night.row.id == row.id)
         return self._site.page("delete.html", night=night)
 
     def report(self, request: Request) -> Response:
-        site, query = self._site, query_of(request)
-        if {"nights", "from", "to"} & query.keys():
-            count = _whole(query, "nights", 0) or None
-            weeks = NightHistory.of(self._store).between(query.get("from"), query.get("to"), count)
-            served = self._served(query, (weeks.latest or weeks.own[-1]).row, "/nights")
-            report, name = render_span(weeks, served), "eupnea-nights.html"
+        """Show the report on one night or on a span of them; with `download`, as a file."""
+        query = _query_of(request)
+        is_span = "nights" in query or "from" in query or "to" in query
+        if is_span:
+            report = self._span_report(query)
+            file_name = "eupnea-nights.html"
         else:
-            store, row = site.find(query)
-            served = self._served(query, row, f"/night?{urlencode(naming(query, row))}")
-            report = b"".join(site.viewers.run(tasks.report, store, row, site.settings, served))
-            name = file_name_for(row.id, ".html")
-        return content(report, saved_as=None if served else name)
+            store, row = self._site.find_night(query)
+            back = night_address(**fields_naming_night(query, row))
+            controls = self._report_controls(query, row, back)
+            blocks = self._site.page_workers.run(
+                tasks.report, store, row, self._site.settings, controls
+            )
+            report = b"".join(blocks)
+            file_name = file_name_for(row.id, ".html")
+        return content_response(report, download_name=file_name if "download" in query else None)
 
-    def _served(self, query: Query, row: NightRow, back: str) -> dict[str, Any] | None:
-        """What a report's buttons and checklist need; None if it is to be a file."""
-        which = naming(query, row) | {"report": urlencode({**query, "id": row.id})}
-        served = {"key": self._site.form_key, "which": which, "back": back}
-        return None if "download" in query else served
+    def _span_report(self, query: Query) -> bytes:
+        """Return the report on the nights that `from`, `to` and `nights` select."""
+        night_count = _whole_number(query, "nights", default=0)
+        history = NightHistory.of(self._store).between(
+            query.get("from"), query.get("to"), night_count if night_count > 0 else None
+        )
+        night_for_checklist = history.latest or history.own[-1]
+        controls = self._report_controls(query, night_for_checklist.row, back="/nights")
+        return render_span(history, controls)
+
+    def _report_controls(self, query: Query, row: NightRow, back: str) -> dict[str, Any] | None:
+        """Return what a report's buttons and checklist form need, or None if it is to be a file."""
+        if "download" in query:
+            return None
+        hidden_fields = fields_naming_night(query, row)
+        # The query by which saving the checklist leads back to this report.
+        hidden_fields["report"] = urlencode({**query, "id": row.id})
+        return {"key": self._site.form_key, "which": hidden_fields, "back": back}
 
     def export(self, request: Request) -> Response:
-        store, row = self._site.find(query := query_of(request))
-        table = None if query.get("format") == "edf" else query.get("table", TABLES[0])
-        if table and table not in TABLES:
-            raise UsageError(f"no table {table!r}; choose from {', '.join(TABLES)}")
-        blocks = self._site.exporters.run(tasks.export, store, row, self._site.settings, table)
-        response = content(
-            chain([next(blocks)], _broken_off_on_failure(blocks)),  # a refusal comes first
-            "text/csv" if table else "application/octet-stream",
-            file_name_for(row.id, f"-{table}.csv" if table else ".edf"),
-        )
-        response.call_on_close(blocks.close)
+        """Stream a night as a download: one table as CSV, or with `format=edf` all as EDF."""
+        query = _query_of(request)
+        store, row = self._site.find_night(query)
+        if query.get("format") == "edf":
+            table = None
+            mimetype = "application/octet-stream"
+            suffix = ".edf"
+        else:
+            table = query.get("table", TABLES[0])
+            if table not in TABLES:
+                raise UsageError(f"no table {table!r}; choose from {', '.join(TABLES)}")
+            mimetype = "text/csv"
+            suffix = f"-{table}.csv"
+
+        blocks = self._site.export_workers.run(tasks.export, store, row, self._site.settings, table)
+        # Waited for before the response begins, so that a refusal can still be shown as a page.
+        first_block = next(blocks)
+        body = chain([first_block], _abort_connection_on_failure(blocks))
+        response = content_response(body, mimetype, file_name_for(row.id, suffix))
+        response.call_on_close(blocks.close)  # stops the worker if the browser gives up
         return response
 
-    def _tagging(self) -> dict[str, Any]:
-        used = [tag for tags in reversed(self._store.tags().values()) for tag in tags]
-        offered = {tag.casefold(): tag for tag in (*used, *SUGGESTED, *used)}
-        return {"offered_tags": list(offered.values())[:8]}
+    def _offered_tags(self) -> list[str]:
+        """Return the tags to offer for one tap: the person's own, and then our suggestions."""
+        spellings = {}
+        for tags_of_night in reversed(self._store.tags().values()):
+            for tag in tags_of_night:
+                spellings[tag.casefold()] = tag
+        for tag in SUGGESTED:
+            spellings.setdefault(tag.casefold(), tag)
+        return list(spellings.values())[:_MOST_OFFERED_TAGS]
 
-    def _tonight(self) -> dict[str, Any]:
-        in_use = sensors_in_use(self._store.data_dir)
-        rows = [row for row in self._store.unfinished() if row.sensor_address in in_use]
-        nights = [view_stored(self._store, row) for row in rows]
-        return {
-            "tonight": [(night, _fit(night)) for night in nights],
-            "state": self._latest_state(),
-        }
+    def _nights_being_recorded(self) -> list[tuple[NightView, str]]:
+        """Return each night that a process is recording, with a sentence on its sensor's fit."""
+        addresses_in_use = sensors_in_use(self._store.data_dir)
+        nights = []
+        for row in self._store.unfinished():
+            if row.sensor_address in addresses_in_use:
+                night = view_stored(self._store, row)
+                nights.append((night, _describe_fit(night)))
+        return nights
 
 
-def _whole(query: Query, name: str, default: int) -> int:
+def _query_of(request: Request) -> Query:
+    """Return the fields of the request's query, without those that a form left empty."""
+    return {name: value for name, value in request.args.items() if value}
+
+
+def _whole_number(query: Query, name: str, *, default: int) -> int:
+    """Return a field of the query as a whole number. A negative one counts as 0."""
     try:
-        return max(int(query.get(name, default)), 0)
+        number = int(query.get(name, default))
     except ValueError:
         raise InputError(f"{name} must be a whole number") from None
+    return max(number, 0)
 
 
-def _broken_off_on_failure(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """A download that ends in good order would pass for whole."""
+def _zoom_within_night(query: Query, row: NightRow) -> tuple[int | None, int]:
+    """Return the start and the length in seconds of the zoom, made to fit into the night.
+
+    The start is None if the query asks for no zoom.
+    """
+    longest_span_s = max(int(row.reached_s), _SHORTEST_ZOOM_S)
+    asked_span_s = _whole_number(query, "span", default=_DEFAULT_ZOOM_S)
+    span_s = min(max(asked_span_s, _SHORTEST_ZOOM_S), longest_span_s)
+    if "at" not in query:
+        return None, span_s
+    latest_start_s = longest_span_s - span_s
+    start_s = min(_whole_number(query, "at", default=0), latest_start_s)
+    return start_s, span_s
+
+
+def _abort_connection_on_failure(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Yield the blocks, and break the connection off if they fail midway.
+
+    A download that ended in good order would pass for whole.
+    """
     try:
         yield from blocks
     except (EupneaError, OSError) as error:
@@ -148,9 +236,11 @@ def _broken_off_on_failure(blocks: Iterator[bytes]) -> Iterator[bytes]:
         raise ConnectionAbortedError from error
 
 
-def _fit(night: NightView) -> str:
-    """A sentence on whether the sensor is on properly."""
-    recent = whole_wave(night.trace(max(night.length_s - 20, 0), night.length_s)).values
-    if len(recent) < 3 or not np.isfinite(recent).any():
+def _describe_fit(night: NightView) -> str:
+    """Return a sentence on whether the sensor is on properly, going by its latest signal."""
+    window_start_s = max(night.length_s - _FIT_WINDOW_S, 0)
+    recent_values = whole_wave(night.trace(window_start_s, night.length_s)).values
+    if len(recent_values) < _FEWEST_SAMPLES_FOR_FIT or not np.isfinite(recent_values).any():
         return "No signal just now. " + UNSCORED["no_signal"].advice
-    return FITS[night.described.family.model](recent, night.minutes)
+    describe = FITS[night.described.family.model]
+    return describe(recent_values, night.minutes)

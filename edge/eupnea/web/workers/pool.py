@@ -2,111 +2,118 @@
 
 import pickle
 import subprocess
-import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
-from typing import IO, ParamSpec, cast
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, NamedTuple, ParamSpec, cast
 
 from eupnea.errors import EupneaError
 from eupnea.web.errors import BusyError
 from eupnea.web.workers.launcher import Child, ProcessLauncher
+from eupnea.web.workers.worker import Reply, send
 
-Arguments = ParamSpec("Arguments")
-# Long enough for the next tap on a chart, as a Pi takes seconds to start one.
-_IDLE_S = 60
-_PATIENCE_S = 30
-_NICENESS = 10  # behind the night, and ahead of a scorer
+Parameters = ParamSpec("Parameters")
+
+_WORKER_MODULE = "eupnea.web.workers.worker"
+_LONGEST_IDLE_S = 60
+"""Long enough for the next tap on a chart, since a Pi takes seconds to start a worker."""
+_LONGEST_WAIT_FOR_WORKER_S = 30
+_NICENESS = 10  # behind the live night, and ahead of an upload's scorer
+
+
+class _IdleWorker(NamedTuple):
+    process: Child
+    idle_since_s: float
 
 
 class WorkerPool:
-    """At most `count` workers, each started when it is needed."""
+    """Runs tasks in at most `size` child processes, each started when it is needed.
 
-    def __init__(self, children: ProcessLauncher, count: int, busy: str) -> None:
-        self._children, self._busy = children, busy
-        self._places, self._lock = threading.Semaphore(count), threading.Lock()
-        self._idle: list[tuple[Child, float]] = []
+    A task that has waited too long for a free worker is refused with `busy_message`.
+    """
+
+    def __init__(self, launcher: ProcessLauncher, size: int, busy_message: str) -> None:
+        self._launcher = launcher
+        self._busy_message = busy_message
+        self._free_places = threading.Semaphore(size)
+        self._idle_workers: list[_IdleWorker] = []
+        self._idle_lock = threading.Lock()
 
     def run(
         self,
-        job: Callable[Arguments, Iterable[bytes]],
-        *arguments: Arguments.args,
-        **options: Arguments.kwargs,
+        task: Callable[Parameters, Iterable[bytes]],
+        *arguments: Parameters.args,
+        **keywords: Parameters.kwargs,
     ) -> Generator[bytes, None, None]:
-        """The blocks that a job gives in a worker. Closing this before their end stops it."""
-        if not self._places.acquire(timeout=_PATIENCE_S):
-            raise BusyError(self._busy)
-        try:
-            worker = self._take()
-            try:
-                answer = self._ask(worker, (job, arguments, options))
-                while isinstance(answer, bytes):
-                    yield answer
-                    answer = self._ask(worker)
-            except BaseException:
-                _dismiss(worker)
-                raise
-            with self._lock:
-                self._idle.append((worker, time.monotonic()))
-        finally:
-            self._places.release()
-        if answer:
-            raise answer
+        """Call `task` in a worker and yield its blocks. If it fails, raise its error here.
 
-    def _take(self) -> Child:
-        self.sweep()
-        with self._lock:
-            if self._idle:
-                return self._idle.pop()[0]
-        return self._children.start(
-            __name__, niceness=_NICENESS, stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-
-    def _ask(self, worker: Child, job: object = None) -> bytes | Exception | None:
-        """The worker's next answer: a block, the job's refusal, or None at its end."""
-        try:
-            if job:
-                _send(job, cast(IO[bytes], worker.stdin))
-            return cast(bytes | Exception | None, pickle.load(cast(IO[bytes], worker.stdout)))
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
-            worker.wait()
-            self._children.check_end(worker)
-            raise EupneaError("That failed unexpectedly. Eupnea's log has the cause.") from error
+        Closing this generator before its end kills the worker, and so stops the task.
+        """
+        with self._borrowed_worker() as worker:
+            with self._explaining_death_of(worker):
+                send((task, arguments, keywords), cast(IO[bytes], worker.stdin))
+            reply = self._next_reply(worker)
+            while isinstance(reply, bytes):
+                yield reply
+                reply = self._next_reply(worker)
+        # Raised only here, since a worker that has reported an error is fit for the next task.
+        if reply is not None:
+            raise reply
 
     def sweep(self) -> None:
         """Dismiss the workers that have died, or have been idle for a while."""
-        with self._lock:
-            for worker, since_s in list(self._idle):
-                if worker.poll() is not None or time.monotonic() - since_s > _IDLE_S:
-                    self._idle.remove((worker, since_s))
-                    _dismiss(worker)
+        with self._idle_lock:
+            for idle in list(self._idle_workers):
+                has_died = idle.process.poll() is not None
+                if has_died or time.monotonic() - idle.idle_since_s > _LONGEST_IDLE_S:
+                    self._idle_workers.remove(idle)
+                    _dismiss(idle.process)
+
+    @contextmanager
+    def _borrowed_worker(self) -> Iterator[Child]:
+        """Provide a worker once one is free. It is kept for reuse unless the block raises."""
+        if not self._free_places.acquire(timeout=_LONGEST_WAIT_FOR_WORKER_S):
+            raise BusyError(self._busy_message)
+        try:
+            worker = self._idle_or_new_worker()
+            try:
+                yield worker
+            except BaseException:
+                _dismiss(worker)  # it may be in the middle of its task
+                raise
+            with self._idle_lock:
+                self._idle_workers.append(_IdleWorker(worker, time.monotonic()))
+        finally:
+            self._free_places.release()
+
+    def _idle_or_new_worker(self) -> Child:
+        self.sweep()
+        with self._idle_lock:
+            if self._idle_workers:
+                return self._idle_workers.pop().process
+        return self._launcher.start(
+            _WORKER_MODULE, niceness=_NICENESS, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+
+    def _next_reply(self, worker: Child) -> Reply:
+        """Wait for the worker's next reply: a block, the task's error, or None at its end."""
+        with self._explaining_death_of(worker):
+            reply: Reply = pickle.load(cast(IO[bytes], worker.stdout))
+        return reply
+
+    @contextmanager
+    def _explaining_death_of(self, worker: Child) -> Iterator[None]:
+        """Turn a failure of the worker's pipes into an error that tells the user why it died."""
+        try:
+            yield
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            worker.wait()
+            self._launcher.check_end(worker)
+            raise EupneaError("That failed unexpectedly. Eupnea's log has the cause.") from error
 
 
 def _dismiss(worker: Child) -> None:
+    """Kill a worker. Leaving its `with` block closes its pipes and waits for it to end."""
     with suppress(OSError), worker:
         worker.kill()
-
-
-def _send(value: object, pipe: IO[bytes]) -> None:
-    pickle.dump(value, pipe)
-    pipe.flush()
-
-
-def _work() -> None:
-    """A worker's life: jobs come on standard input, and their answers go to standard output."""
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            job, arguments, options = pickle.load(sys.stdin.buffer)
-            try:
-                for block in job(*arguments, **options):
-                    _send(block, answers)
-            except (EupneaError, OSError) as error:
-                _send(error, answers)
-            else:
-                _send(None, answers)
-
-
-if __name__ == "__main__":
-    _work()

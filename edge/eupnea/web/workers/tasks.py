@@ -1,4 +1,4 @@
-"""What a worker makes of one night. Each of these can mean reading all of its samples."""
+"""What a worker makes of one night. Each of these tasks can mean reading all of its samples."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,17 +12,21 @@ from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
 
-def night_page(store: Store, row: NightRow, **values: Any) -> Iterator[bytes]:
-    yield render("night.html", night=view_stored(store, row), **values)
+def night_page(store: Store, row: NightRow, **template_values: Any) -> Iterator[bytes]:
+    """Yield the night's page as one block."""
+    yield render("night.html", night=view_stored(store, row), **template_values)
 
 
 def report(
     store: Store, row: NightRow, settings: Settings, served: Mapping[str, Any] | None
 ) -> Iterator[bytes]:
+    """Yield the night's report as one block. `served` is None for one that is to be a file."""
     yield render_report(view_concluded(store, row, settings), served)
 
 
 def export(store: Store, row: NightRow, settings: Settings, table: str | None) -> Iterator[bytes]:
-    """One table as CSV, or with none the night as EDF."""
+    """Return the blocks of one table as CSV or, with no table, of the whole night as EDF."""
     night = view_concluded(store, row, settings)
-    return to_csv(night, table) if table else to_edf(night)
+    if table:
+        return to_csv(night, table)
+    return to_edf(night)
