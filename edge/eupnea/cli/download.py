@@ -1,11 +1,11 @@
-"""`eupnea download`."""
+"""The command `eupnea download`, which fetches public recordings to train on."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from eupnea.cli.shared.training import commands_for
+from eupnea.cli.shared.training import import_training_commands
 
 
 def download(
@@ -32,6 +32,5 @@ def download(
     ] = None,
 ) -> None:
     """Fetch the public training data (train extra)."""
-    commands_for("download").download(
-        names or [], to=to, base_url=base_url, hugcdn=hugcdn, records=records
-    )
+    training = import_training_commands("download")
+    training.download(names or [], to=to, base_url=base_url, hugcdn=hugcdn, records=records)

@@ -1,4 +1,4 @@
-"""`eupnea evaluate`."""
+"""The command `eupnea evaluate`, which measures a model against labelled recordings."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from eupnea.cli.shared import options
-from eupnea.cli.shared.training import Data, MoreData, commands_for, folders_of
+from eupnea.cli.shared.training import Data, MoreData, data_folders, import_training_commands
 
 
 def evaluate(
@@ -28,8 +28,9 @@ def evaluate(
     json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Measure a model on labelled recordings (train extra)."""
-    commands_for("evaluate").evaluate(
-        folders_of(data, more),
+    training = import_training_commands("evaluate")
+    training.evaluate(
+        data_folders(data, more),
         model_path=model,
         signal=signal,
         channel=channel,

@@ -1,4 +1,4 @@
-"""`eupnea report`."""
+"""The command `eupnea report`, which writes the HTML report on stored nights."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from eupnea.cli.shared import options
-from eupnea.cli.shared.stored_night import Night, Out, view_of, write_out
+from eupnea.cli.shared.stored_night import Night, Out, load_night, write_out
 from eupnea.settings import load_settings
 from eupnea.system.private_files import check_not_pdf, write_private
 
@@ -25,17 +25,24 @@ def report(
     config: options.Config = None,
 ) -> None:
     """Write a report for a doctor, on a night or a span of them, as one HTML file."""
+    # Imported here, so that `eupnea --help` does not load NumPy.
     from eupnea.history.night_history import NightHistory
     from eupnea.presentation.html import render_report, render_span
     from eupnea.store.reader import Store
 
     check_not_pdf(out)
     settings = load_settings(config, data_dir=data_dir)
-    if not (first or last or nights):
-        view = view_of(night, settings)
+    is_span = bool(first or last or nights)
+    if not is_span:
+        view = load_night(night, settings)
         write_out(out, view, ".html", [render_report(view)])
         return
-    last = last or (None if night == "last" else night)
-    weeks = NightHistory.of(Store(settings.data_dir)).between(first, last, nights)
-    write_private(out := out or Path("eupnea-nights.html"), [render_span(weeks)])
+
+    # Without --to, a night that is named as the argument ends the span.
+    if not last:
+        last = None if night == "last" else night
+    history = NightHistory.of(Store(settings.data_dir)).between(first, last, nights)
+    if out is None:
+        out = Path("eupnea-nights.html")
+    write_private(out, [render_span(history)])
     print(out)

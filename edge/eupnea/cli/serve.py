@@ -1,4 +1,4 @@
-"""`eupnea serve`."""
+"""The command `eupnea serve`, which serves the bedside page from the store alone."""
 
 from typing import Annotated
 
@@ -6,6 +6,7 @@ from typer import Option
 
 from eupnea.cli.shared import options
 from eupnea.settings import load_settings
+from eupnea.system.stop_signals import stop_requests
 
 
 def serve(
@@ -17,7 +18,7 @@ def serve(
     config: options.Config = None,
 ) -> None:
     """Serve the bedside page."""
-    from eupnea.system.stop_signals import stop_requests
+    # Imported here, so that `eupnea --help` does not load NumPy.
     from eupnea.web.server import serving
 
     settings = load_settings(config, web_host=host, web_port=port, data_dir=data_dir)

@@ -1,12 +1,17 @@
-"""`eupnea tag`."""
+"""The command `eupnea tag`, which changes and shows a night's tags."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from eupnea.cli.shared import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
+from eupnea_bridge.text import printable
+
+# Whatever loads NumPy is imported only in the functions, so that `eupnea --help` does not.
+if TYPE_CHECKING:
+    from eupnea.store.reader import Store
 
 
 def tag(
@@ -26,25 +31,38 @@ def tag(
     config: options.Config = None,
 ) -> None:
     """Tag a night, and compare such nights with the rest."""
-    from eupnea.history.night_history import NightHistory
-    from eupnea.presentation.terminal.tables import print_comparisons
     from eupnea.store.reader import Store
     from eupnea.store.tagging import change_tags, mark_treatments
-    from eupnea_bridge.text import printable
 
     if treatment is not None and (remove or not tags):
         raise UsageError("--treatment and --no-treatment go with the tags that are being added")
-    store = Store(load_settings(config, data_dir=data_dir).data_dir)
-    row = store.get(night)
-    if tags:
-        change_tags(store, row.id, add=[] if remove else tags, remove=tags if remove else [])
+    settings = load_settings(config, data_dir=data_dir)
+    store = Store(settings.data_dir)
+    night_id = store.get(night).id
+    if tags and remove:
+        change_tags(store, night_id, remove=tags)
+    elif tags:
+        change_tags(store, night_id, add=tags)
         if treatment is not None:
             mark_treatments(store, tags, is_treatment=treatment)
-    listed = NightHistory.of(store).listed
-    own = (tagged := next(each for each in listed if each.row.id == row.id)).tags
-    print(f"{printable(row.id)}: {', '.join(own) or 'no tags'}")
-    if tagged.treatments:
-        names = ", ".join(tagged.treatments)
-        print(f"Taken for a treatment of apnea: {names}. --no-treatment says otherwise.")
-    alike = [each for each in listed if each.shares_sensor(tagged)]
-    print_comparisons([each for each in NightHistory(store, alike).comparisons if each.tag in own])
+    _print_tags_and_comparisons(store, night_id)
+
+
+def _print_tags_and_comparisons(store: "Store", night_id: str) -> None:
+    """Print a night's tags, and how the same sensor's nights with each tag differ from the rest."""
+    from eupnea.history.night_history import NightHistory
+    from eupnea.presentation.terminal.tables import print_comparisons
+
+    all_nights = NightHistory.of(store).listed
+    tagged_night = next(night for night in all_nights if night.row.id == night_id)
+    tag_list = ", ".join(tagged_night.tags) or "no tags"
+    print(f"{printable(night_id)}: {tag_list}")
+    if tagged_night.treatments:
+        treatment_list = ", ".join(tagged_night.treatments)
+        print(f"Taken for a treatment of apnea: {treatment_list}. --no-treatment says otherwise.")
+
+    same_sensor_nights = [night for night in all_nights if night.shares_sensor(tagged_night)]
+    comparisons = NightHistory(store, same_sensor_nights).comparisons
+    print_comparisons(
+        [comparison for comparison in comparisons if comparison.tag in tagged_night.tags]
+    )

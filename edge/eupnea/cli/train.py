@@ -1,4 +1,4 @@
-"""`eupnea train`."""
+"""The command `eupnea train`, which trains a model or calibrates trained ones."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from eupnea.cli.shared import options
-from eupnea.cli.shared.training import Data, MoreData, commands_for, folders_of
+from eupnea.cli.shared.training import Data, MoreData, data_folders, import_training_commands
 from eupnea.errors import UsageError
 from eupnea.signals import SIGNALS
 
@@ -53,29 +53,32 @@ def train(
     ] = None,
 ) -> None:
     """Train, quantise and check a model (train extra)."""
-    if signal and signal not in SIGNALS and (recipe or calibrate or Path(signal).is_dir()):
-        more = [Path(signal), *(more or [])]
-        signal = None
+    # With the signal left out, as in `--data A B`, the folder B arrives in the signal's place.
+    if signal and signal not in SIGNALS:
+        is_data_folder = bool(recipe or calibrate) or Path(signal).is_dir()
+        if is_data_folder:
+            more = [Path(signal), *(more or [])]
+            signal = None
+    if calibrate and (signal or recipe or out):
+        raise UsageError("--calibrate takes all models in its folder: no signal, recipe or --out")
+
+    training = import_training_commands("train")
+    folders = data_folders(data, more)
     if calibrate:
-        if signal or recipe or out:
-            raise UsageError(
-                "--calibrate takes all models in its folder: no signal, recipe or --out"
-            )
-        commands_for("train").calibrate(calibrate, folders_of(data, more), seed=seed)
-        return
-    if recipe:
-        commands_for("train").train_recipe(
-            recipe, signal, folders_of(data, more), out=out, seed=seed, updates=updates, folds=folds
+        training.calibrate(calibrate, folders, seed=seed)
+    elif recipe:
+        training.train_recipe(
+            recipe, signal, folders, out=out, seed=seed, updates=updates, folds=folds
         )
-        return
-    commands_for("train").train(
-        signal,
-        folders_of(data, more),
-        out=out,
-        seed=seed,
-        updates=updates,
-        folds=folds,
-        daytime=daytime,
-        cohorts_left_out=leave_out_cohorts,
-        beat_folds=beat_folds,
-    )
+    else:
+        training.train(
+            signal,
+            folders,
+            out=out,
+            seed=seed,
+            updates=updates,
+            folds=folds,
+            daytime=daytime,
+            cohorts_left_out=leave_out_cohorts,
+            beat_folds=beat_folds,
+        )

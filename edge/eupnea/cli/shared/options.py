@@ -1,4 +1,4 @@
-"""Flags that several commands share."""
+"""Flags that several commands share, each as the annotation that declares it to Typer."""
 
 from pathlib import Path
 from typing import Annotated
