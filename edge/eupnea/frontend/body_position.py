@@ -8,40 +8,66 @@ from numpy.typing import NDArray
 from eupnea.samples import Motion
 
 _BUCKET_S = 5
+_LARGEST_MG = 32000  # samples are clipped to this
+# The wearer is upright if gravity along the body is this many times that on either other axis.
+_UPRIGHT_RATIO = 1.2
+
+# A bucket is one row of totals: the number of samples, then the sums of x, y and z, then the sums
+# of their squares.
+_COUNT = slice(0, 1)
+_SUMS = slice(1, 4)
+_SUMS_OF_SQUARES = slice(4, 7)
 
 
 @dataclass(frozen=True)
 class Posture:
+    """How the wearer lay during a stretch of time. Both fields are None without samples."""
+
     position: str | None = None
+    """`back`, `front`, `side` or `upright`."""
     movement_mg: float | None = None
+    """The standard deviation of the acceleration within 5 s, averaged over the stretch."""
 
 
 class MotionTracker:
+    """Adds up accelerometer samples in buckets of 5 s, and tells the posture from those."""
+
     def __init__(self) -> None:
-        # Count, sums and sums of squares, as integers: exact, however the samples are chunked.
+        # The totals are integers, which are exact however the samples are chunked.
         self._buckets: dict[int, NDArray[np.int64]] = {}
 
     def push(self, motion: Motion) -> None:
-        whole = np.rint(np.clip(np.nan_to_num(motion.milli_g), -32000, 32000)).astype(np.int64)
-        terms = np.column_stack((np.ones(len(whole), np.int64), whole, whole * whole))
-        buckets, starts = np.unique(motion.times_s // _BUCKET_S, return_index=True)
-        for bucket, sums in zip(buckets.astype(int), np.add.reduceat(terms, starts), strict=True):
-            self._buckets[bucket] = self._buckets.get(bucket, 0) + sums
+        """Add each sample to the totals of its bucket."""
+        bounded_mg = np.clip(np.nan_to_num(motion.milli_g), -_LARGEST_MG, _LARGEST_MG)
+        whole_mg = np.rint(bounded_mg).astype(np.int64)
+        ones = np.ones(len(whole_mg), np.int64)
+        terms = np.column_stack((ones, whole_mg, whole_mg * whole_mg))
+        bucket_numbers, first_rows = np.unique(motion.times_s // _BUCKET_S, return_index=True)
+        bucket_totals = np.add.reduceat(terms, first_rows)
+        for number, totals in zip(bucket_numbers.astype(int), bucket_totals, strict=True):
+            self._buckets[number] = self._buckets.get(number, 0) + totals
 
     def forget_before(self, time_s: float) -> None:
-        for bucket in [each for each in self._buckets if each < time_s // _BUCKET_S]:
-            del self._buckets[bucket]
+        old_numbers = [number for number in self._buckets if number < time_s // _BUCKET_S]
+        for number in old_numbers:
+            del self._buckets[number]
 
     def posture(self, from_s: float, to_s: float) -> Posture:
+        """The posture between two times, each rounded down to the start of its bucket."""
         if not self._buckets:
             return Posture()
-        span = range(int(from_s // _BUCKET_S), int(to_s // _BUCKET_S))
-        if not (found := [self._buckets[each] for each in span if each in self._buckets]):
+        numbers = range(int(from_s // _BUCKET_S), int(to_s // _BUCKET_S))
+        buckets = [self._buckets[number] for number in numbers if number in self._buckets]
+        if not buckets:
             return Posture()
-        sums = np.array(found, float)
-        means = sums[:, 1:4] / sums[:, :1]
-        spread = np.sqrt(np.maximum(sums[:, 4:] / sums[:, :1] - means**2, 0).sum(axis=1))
-        return Posture(_position(*means.mean(axis=0)), round(float(spread.mean()), 1))
+
+        totals = np.array(buckets, float)
+        means = totals[:, _SUMS] / totals[:, _COUNT]
+        mean_squares = totals[:, _SUMS_OF_SQUARES] / totals[:, _COUNT]
+        variances = np.maximum(mean_squares - means**2, 0)
+        deviations_mg = np.sqrt(variances.sum(axis=1))
+        along, across, outward = means.mean(axis=0)
+        return Posture(_position(along, across, outward), round(float(deviations_mg.mean()), 1))
 
 
 def _position(along: float, across: float, outward: float) -> str:
@@ -49,7 +75,7 @@ def _position(along: float, across: float, outward: float) -> str:
 
     Left and right are not told apart: the strap can be worn either way up.
     """
-    if abs(along) > 1.2 * max(abs(across), abs(outward)):
+    if abs(along) > _UPRIGHT_RATIO * max(abs(across), abs(outward)):
         return "upright"
     if abs(across) > abs(outward):
         return "side"

@@ -4,30 +4,39 @@ from bisect import bisect_left, insort
 from collections import deque
 
 BASELINE_S = 120
-# A high quantile of recent sizes: the breaths between events hold it up through any run of them,
-# while a change of posture, which has no such breaths, is followed within two minutes.
-_RANK = 0.85
-_FIRST_GUESS_S = 8
-_FROZEN_AFTER_STILL_S = 10  # however long the pause then lasts
+_QUANTILE = 0.85
+_FIRST_GUESS_S = 8  # the first guess weighs as much as this many seconds of breaths
+# After so much stillness the baseline stays as it is, however long the pause then lasts.
+_FROZEN_AFTER_STILL_S = 10
 
 
 class Baseline:
+    """A high quantile of the breath sizes in the last two minutes.
+
+    The breaths between events hold it up through any run of events. A change of posture has no such
+    breaths, and so is followed within two minutes.
+    """
+
     def __init__(self, first_guess: float = 0.0) -> None:
         self.size = 0.0
-        self._sizes = deque([first_guess] * _FIRST_GUESS_S)
-        self._ranked = list(self._sizes)
+        """The baseline, in the signal's own unit; 0 until the first call of `follow`."""
+        self._sizes_by_age = deque([first_guess] * _FIRST_GUESS_S)
+        self._sorted_sizes = list(self._sizes_by_age)
 
     @property
     def median(self) -> float:
-        return self._ranked[len(self._ranked) // 2]
+        return self._sorted_sizes[len(self._sorted_sizes) // 2]
 
-    def follow(self, size: float, still_s: int) -> float:
+    def follow(self, breath_size: float, still_s: int) -> float:
         """Add one second's breath size, and return the updated baseline."""
-        sizes, ranked = self._sizes, self._ranked
+        sorted_sizes = self._sorted_sizes
         if still_s < _FROZEN_AFTER_STILL_S:
-            sizes.append(size)
-            insort(ranked, size)
-            if len(sizes) > BASELINE_S:
-                del ranked[bisect_left(ranked, sizes.popleft())]
-        self.size = ranked[int(len(ranked) * _RANK)] or self.size
+            self._sizes_by_age.append(breath_size)
+            insort(sorted_sizes, breath_size)
+            if len(sorted_sizes) > BASELINE_S:
+                oldest = self._sizes_by_age.popleft()
+                del sorted_sizes[bisect_left(sorted_sizes, oldest)]
+        quantile = sorted_sizes[int(len(sorted_sizes) * _QUANTILE)]
+        if quantile:  # sizes are divided by the baseline, so it doesn't follow to 0
+            self.size = quantile
         return self.size
