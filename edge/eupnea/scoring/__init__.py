@@ -1,1 +1,1 @@
-"""From model outputs to minutes, events and a verdict."""
+"""The scorers, which turn a model's outputs into minutes, events and a night's evidence."""

@@ -1,4 +1,7 @@
-"""Each family's scorer, imported on first use so that a night waits only for its own."""
+"""The tables that give each family's scorer, and what fuses a second signal into it.
+
+The scorers are imported on first use, so that a night waits only for its own to load.
+"""
 
 from collections.abc import Callable
 
@@ -7,25 +10,31 @@ from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN, SPO2, Signal
 
 
-def _beats(config: ScorerConfig) -> Scorer:
+def _new_beat_scorer(config: ScorerConfig) -> Scorer:
     from eupnea.scoring.beats.scorer import BeatScorer
 
     return BeatScorer(config)
 
 
-def _breathing(config: ScorerConfig) -> Scorer:
+def _new_breath_scorer(config: ScorerConfig) -> Scorer:
     from eupnea.scoring.breathing.scorer import BreathScorer
 
     return BreathScorer(config)
 
 
-def _oxygen(config: ScorerConfig) -> Scorer:
+def _new_oxygen_scorer(config: ScorerConfig) -> Scorer:
     from eupnea.scoring.oxygen.scorer import OxygenScorer
 
     return OxygenScorer(config)
 
 
-SCORERS = {HEARTBEATS.model: _beats, BREATHING.model: _breathing, OXYGEN.model: _oxygen}
+SCORERS = {
+    HEARTBEATS.model: _new_beat_scorer,
+    BREATHING.model: _new_breath_scorer,
+    OXYGEN.model: _new_oxygen_scorer,
+}
+"""What makes the scorer of each family of signals, by the name of the family's model."""
+
 FUSIONS: dict[str, Callable[[Scorer, ScorerConfig, Signal], Scorer]] = {
     SPO2.name: OxygenFusionScorer
 }

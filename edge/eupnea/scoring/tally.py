@@ -1,29 +1,38 @@
-"""A night's running totals. Unscored time is in no denominator, and waking time not in AS's."""
+"""Running totals that don't grow with the length of the night."""
 
 from collections import Counter
 
-_ONSET_AFTER_S = 600
+_SLEEP_ONSET_RUN_S = 600
 
 
 class Tally:
-    """A night's running totals of scored, sleeping, apnea and unscored time."""
+    """A night's running totals of scored, sleeping, apnea and unscored time.
+
+    Unscored time is in no denominator, and waking time is not in that of the AS ratio.
+    """
 
     def __init__(self) -> None:
-        self.scored_s = self.sleep_s = self.apnea_s = 0.0
+        self.scored_s = 0.0
+        self.sleep_s = 0.0
+        self.apnea_s = 0.0
         self.unscored_s: dict[str, float] = {}
+        """The unscored time for each reason."""
         self.sleep_onset_s: float | None = None
         """The start of the first ten scored minutes of unbroken sleep."""
-        self._now_s = self._run_from_s = self._run_s = 0.0
+        self._now_s = 0.0
+        # The current run of sleep. Unscored time neither adds to it nor breaks it.
+        self._sleep_run_start_s = 0.0
+        self._sleep_run_s = 0.0
 
     def add_scored(self, length_s: float, *, apnea: bool, asleep: bool = True) -> None:
+        """Add the next stretch of the night as scored. Apnea counts only during sleep."""
         self.scored_s += length_s
-        self.sleep_s += length_s * asleep
-        self.apnea_s += length_s * (apnea and asleep)
-        if not self._run_s:
-            self._run_from_s = self._now_s
-        self._run_s = (self._run_s + length_s) * asleep
-        if self.sleep_onset_s is None and self._run_s >= _ONSET_AFTER_S:
-            self.sleep_onset_s = self._run_from_s
+        if asleep:
+            self._add_sleep(length_s)
+            if apnea:
+                self.apnea_s += length_s
+        else:
+            self._sleep_run_s = 0.0
         self._now_s += length_s
 
     def add_unscored(self, length_s: float, reason: str) -> None:
@@ -32,19 +41,31 @@ class Tally:
 
     @property
     def as_ratio(self) -> float | None:
+        """The AS ratio, which is apnea time over sleep time; None before any sleep."""
         return round(self.apnea_s / self.sleep_s, 4) if self.sleep_s else None
 
     def per_hour(self, count: int) -> float | None:
+        """Turn a count into a rate per scored hour; None if nothing has been scored."""
         return round(count * 3600 / self.scored_s, 1) if self.scored_s else None
 
+    def _add_sleep(self, length_s: float) -> None:
+        self.sleep_s += length_s
+        if not self._sleep_run_s:
+            self._sleep_run_start_s = self._now_s
+        self._sleep_run_s += length_s
+        if self.sleep_onset_s is None and self._sleep_run_s >= _SLEEP_ONSET_RUN_S:
+            self.sleep_onset_s = self._sleep_run_start_s
 
-def median_of(counts: Counter[int]) -> float | None:
-    """The median of values kept as a histogram, which doesn't grow with the night."""
-    total, seen, lower = counts.total(), 0, None
+
+def histogram_median(counts: Counter[int]) -> float | None:
+    """Return the median of values that are kept as a count of each; None if there are none."""
+    half = counts.total() / 2
+    passed = 0
+    lower_middle = None
     for value in sorted(counts):
-        seen += counts[value]
-        if lower is None and 2 * seen >= total:
-            lower = value
-        if lower is not None and 2 * seen > total:
-            return (lower + value) / 2
+        passed += counts[value]
+        if lower_middle is None and passed >= half:
+            lower_middle = value
+        if lower_middle is not None and passed > half:
+            return (lower_middle + value) / 2
     return None

@@ -1,1 +1,1 @@
-"""Scores heartbeats."""
+"""Scores a night from heartbeats."""

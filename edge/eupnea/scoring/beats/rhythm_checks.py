@@ -1,25 +1,43 @@
 """Finds the minutes in which beats can say nothing about breathing, and why."""
 
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
 from math import log
-from operator import sub
+from typing import NamedTuple
 
 from eupnea.frontend.beats.cleaning import LONGEST_S, SHORTEST_S
 from eupnea.frontend.beats.frames import STEP_S, BeatFrame
 
-_USABLE_NEEDED_S = 30
-_RECEIVED_NEEDED_S = 36
-_PREMATURE_SHARE = 0.15
-_SURPLUS = 1.2
-# Sizes in log units. At every lag, 30% and 50% of the differences between beats exceed these.
-_IRREGULAR = ((0.3, 0.04), (0.5, 0.07))
-_LAGS = range(1, 7)
-_FLAT = 0.0028
-_FLAT_SPREAD = 0.014
+# What a minute needs in order to be scored.
+_LEAST_BEATS = 10
+_LEAST_RECEIVED_S = 36
+_LEAST_USABLE_S = 30
+_MOST_PREMATURE_SHARE = 0.15
+_MOST_INTERVALS_OVER_TIME = 1.2  # the sum of the intervals, over the time in which they came
+
+
+class _Likeness(NamedTuple):
+    """A test for a regular rhythm: over `share` of the pairs of beats differ by `size` at most."""
+
+    share: float
+    size: float
+    """A difference between log intervals, so 0.04 is about 4%."""
+
+
+_LIKENESSES = (_Likeness(share=0.3, size=0.04), _Likeness(share=0.5, size=0.07))
+_LAGS_IN_BEATS = range(1, 7)
+_LEAST_BEATS_FOR_IRREGULARITY = 30
+
+# A flat rhythm is judged in spans of two frames, or 20 s. The median change from one span's mean
+# interval to the next, and the median deviation of single intervals, are both under these shares.
+_FLAT_CHANGE = 0.0028
+_FLAT_DEVIATION = 0.014
+_LEAST_BEATS_IN_SPAN = 6
+_LEAST_CHANGES = 5
 
 
 def intervals_in(frames: Sequence[BeatFrame]) -> list[float]:
+    """All the intervals of some frames, as they were received."""
     intervals_s: list[float] = []
     for frame in frames:
         intervals_s += frame.intervals_s
@@ -27,45 +45,69 @@ def intervals_in(frames: Sequence[BeatFrame]) -> list[float]:
 
 
 def plausible_among(intervals_s: list[float]) -> list[float]:
-    return [s for s in intervals_s if SHORTEST_S <= s <= LONGEST_S]
+    """The intervals that a real heart could have made."""
+    return [interval_s for interval_s in intervals_s if SHORTEST_S <= interval_s <= LONGEST_S]
 
 
 def unscored_reason(
     minute: Sequence[BeatFrame], before: Sequence[BeatFrame], after: Sequence[BeatFrame]
 ) -> str | None:
-    """Why a minute can't be scored, judged with the minutes on either side; None if it can."""
-    own = intervals_in(minute)
-    if len(own) < 10:
+    """Return why a minute can't be scored, or None if it can. docs/scoring.md lists the reasons.
+
+    `before` and `after` are the frames on either side, since a rhythm takes longer to judge.
+    """
+    intervals_s = intervals_in(minute)
+    if len(intervals_s) < _LEAST_BEATS:
         return "no_signal"
-    onward = [*minute, *after]
-    plausible = plausible_among(own + intervals_in(after))
-    if sum(plausible) > _SURPLUS * len(onward) * STEP_S:
+
+    onward_intervals_s = plausible_among(intervals_s + intervals_in(after))
+    onward_steps = len(minute) + len(after)
+    if sum(onward_intervals_s) > _MOST_INTERVALS_OVER_TIME * onward_steps * STEP_S:
         return "poor_signal"
-    if _is_irregular(plausible):
+    if _is_irregular(onward_intervals_s):
         return "irregular_rhythm"
-    if sum(own) < _RECEIVED_NEEDED_S:
+
+    if sum(intervals_s) < _LEAST_RECEIVED_S:
         return "packet_loss"
-    if sum([frame.usable_s for frame in minute]) < _USABLE_NEEDED_S:
+    if sum([frame.usable_s for frame in minute]) < _LEAST_USABLE_S:
         return "poor_signal"
-    if sum([frame.premature for frame in minute]) > _PREMATURE_SHARE * len(own):
+    if sum([frame.premature for frame in minute]) > _MOST_PREMATURE_SHARE * len(intervals_s):
         return "ectopy"
-    return "flat_rhythm" if _is_flat([*before, *onward]) else None
+    if _is_flat([*before, *minute, *after]):
+        return "flat_rhythm"
+    return None
 
 
 def _is_irregular(intervals_s: list[float]) -> bool:
-    """Whether the intervals repeat at no lag, as in fibrillation or noise.
+    """Whether the intervals repeat at no lag, as in atrial fibrillation or noise.
 
-    Breathing and bigeminy repeat at some lag.
+    A rhythm that swings with breathing, or alternates as in bigeminy, may also differ much from one
+    beat to the next. But it comes back to a like interval a few beats later.
     """
-    if len(intervals_s) < 30:
+    if len(intervals_s) < _LEAST_BEATS_FOR_IRREGULARITY:
         return False
-    values = list(map(log, intervals_s))
-    for lag in _LAGS:
-        for share, size in _IRREGULAR:
-            small = filter(size.__ge__, map(abs, map(sub, values[lag:], values)))
-            if next(islice(small, int(share * (len(values) - lag)), None), None) is not None:
+    log_intervals = [log(interval_s) for interval_s in intervals_s]
+    for lag in _LAGS_IN_BEATS:
+        for likeness in _LIKENESSES:
+            if _repeats_at(lag, log_intervals, likeness):
                 return False
     return True
+
+
+def _repeats_at(lag: int, log_intervals: list[float], likeness: _Likeness) -> bool:
+    """Whether enough of the intervals are like the one `lag` beats later.
+
+    It stops counting as soon as they are, since nearly every minute passes.
+    """
+    later_intervals = log_intervals[lag:]
+    pairs_needed = int(likeness.share * len(later_intervals)) + 1
+    size = likeness.size
+    for earlier, later in zip(log_intervals, later_intervals, strict=False):
+        if -size <= later - earlier <= size:
+            pairs_needed -= 1
+            if not pairs_needed:
+                return True
+    return False
 
 
 def _is_flat(frames: Sequence[BeatFrame]) -> bool:
@@ -73,13 +115,21 @@ def _is_flat(frames: Sequence[BeatFrame]) -> bool:
 
     Such a rate doesn't answer to breathing, so its calm would prove nothing.
     """
-    spans = [a.intervals_s + b.intervals_s for a, b in zip(frames[::2], frames[1::2], strict=False)]
-    levels = [log(sum(span) / len(span)) for span in spans if len(span) > 5 and min(span) > 0]
-    changes = sorted([abs(later - earlier) for earlier, later in pairwise(levels)])
-    if len(changes) < 5 or changes[len(changes) // 2] >= _FLAT:
+    frame_pairs = zip(frames[::2], frames[1::2], strict=False)
+    spans = [first.intervals_s + second.intervals_s for first, second in frame_pairs]
+    log_means = [
+        log(sum(span) / len(span))
+        for span in spans
+        if len(span) >= _LEAST_BEATS_IN_SPAN and min(span) > 0
+    ]
+    changes = sorted([abs(later - earlier) for earlier, later in pairwise(log_means)])
+    if len(changes) < _LEAST_CHANGES or changes[len(changes) // 2] >= _FLAT_CHANGE:
         return False
-    usual = _median(intervals := [s for span in spans for s in span])
-    return _median([abs(s / usual - 1) for s in intervals]) < _FLAT_SPREAD
+
+    intervals_s = intervals_in(frames[: 2 * len(spans)])
+    usual_s = _median(intervals_s)
+    deviations = [abs(interval_s / usual_s - 1) for interval_s in intervals_s]
+    return _median(deviations) < _FLAT_DEVIATION
 
 
 def _median(values: list[float]) -> float:

@@ -1,1 +1,1 @@
-"""Scores breathing."""
+"""Scores a night from breathing."""

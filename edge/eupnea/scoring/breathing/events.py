@@ -1,8 +1,10 @@
-"""From a probability each second to pauses and reductions.
+"""Turns each second's probability of apnea into breathing events: pauses and reductions.
 
-The model answers for a second well after it, when it has seen how breathing went on. A pause
-can't wait that long: it starts as soon as the belt has been still for 10 s and the model's
-answer for the present agrees.
+The model gives two answers a second. The delayed one is for a second well in the past, after which
+it has seen how breathing went on. That answer starts a reduction, and ends events of either kind.
+
+A pause can't wait that long. It starts as soon as the belt has been still for 10 s and the model's
+other answer, for the present, agrees.
 """
 
 from collections import deque
@@ -13,145 +15,225 @@ from eupnea.frontend.breathing.wear import LONGEST_PAUSE_S
 from eupnea.messages import Event
 
 SHORTEST_S = 10
-_CONFIRM_S = 4
-_RELEASE = 0.7  # of the threshold: an event ends at a lower probability than it starts at
-_AGREEMENT = 0.35
-_STILL_FOR_PAUSE_S = 8  # measured from when the filter has settled, 2 s after the last breath
-_SETTLE_S = 2
-_BREATH_DEPTH = 0.5
-# Nasal pressure goes with the square of the flow, and so shows a slight dip as a clear one.
-_DEEP_DEPTH, _DEEP_S = 0.3, 6
+"""No event is shorter."""
+_LONGEST_S = 1.5 * LONGEST_PAUSE_S  # a longer event is discarded, unless the belt is still
+_REMEMBERED_EVENTS = 32
+
+# A reduction starts after so many seconds over the threshold, not counting those just after the
+# last event's end.
+_SECONDS_TO_START = 4
+_REST_AFTER_EVENT_S = 3
+_END_THRESHOLD_SHARE = 0.7  # an event ends at a lower probability than it starts at
+
+# Stillness is measured from when the filter has settled, which is 2 s after the last breath.
+_FILTER_SETTLES_S = 2
+_STILL_FOR_PAUSE_S = SHORTEST_S - _FILTER_SETTLES_S
+_LEAST_PRESENT_PROBABILITY = 0.35  # for the model to agree that a stillness is a pause
+_BREATH_DEPTH = 0.5  # a deeper breath parts two events
+
+# A reduction is deep if it spends so long under this depth. Nasal pressure goes with the square of
+# the flow, and so shows a slight dip as a clear one.
+_DEEP_DEPTH = 0.3
+_DEEP_FOR_S = 6
 
 
 @dataclass
-class _Open:
-    event: Event
+class _OpenEvent:
+    """An event that has started and not yet ended."""
+
+    start: Event
+    """The message that announced it."""
     probability_sum: float
-    seconds: int = 1
+    probability_count: int = 1
     still_until_s: int = 0
     """When the event's stillness ends, as far as it has been seen; 0 in a reduction."""
     deep_s: int = 0
+
+    @property
+    def is_pause(self) -> bool:
+        """Whether it has had a stillness. An event that starts as a reduction can come to."""
+        return self.still_until_s != 0
 
 
 class BreathEvents:
     """Turns each second's apnea probability into the starts and ends of breathing events."""
 
     def __init__(self, threshold: float, delay_s: int) -> None:
-        self.count = self.deep_count = 0
-        self._threshold, self._delay_s = threshold, delay_s
-        self._started = 0
-        self._open: _Open | None = None
-        self._free_from_s = 0
-        self._above: list[float] = []
-        self._ahead: deque[BreathFrame] = deque(maxlen=delay_s + 1)
-        self._spans: deque[tuple[float, float]] = deque(maxlen=32)
+        self.count = 0
+        """The number of events that have ended and were not discarded."""
+        self.deep_count = 0
+        """How many of those were pauses or deep reductions."""
+        self._threshold = threshold
+        self._delay_s = delay_s
+        self._frames: deque[BreathFrame] = deque(maxlen=delay_s + 1)
+        """From the second that the delayed answer is for, up to the present."""
+        self._started_count = 0
+        self._open: _OpenEvent | None = None
+        self._last_end_s = 0
+        self._run_over_threshold: list[float] = []
+        """The delayed answers since the last one under the threshold, while no event is open."""
+        self._ended_spans: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_EVENTS)
 
     def add(
-        self, frame: BreathFrame, probability: float, present: float, at_s: float
+        self,
+        frame: BreathFrame,
+        delayed_probability: float,
+        present_probability: float,
+        at_s: float,
     ) -> list[Event]:
         """Take one second, and return the events that start or end with it.
 
-        `probability` is for the second `delay_s` before `frame`; `present` is for `frame` itself.
+        The present probability is for `frame`; the delayed one is for `delay_s` before it.
         """
-        self._ahead.append(frame)
-        return self._watch_stillness(frame, present, at_s) + self._follow(probability, at_s)
+        self._frames.append(frame)
+        events = self._follow_stillness(frame, present_probability, at_s)
+        judged_s = frame.end_s - self._delay_s - 1  # the start of the delayed answer's second
+        if self._open is None:
+            events += self._look_for_reduction(judged_s, delayed_probability, at_s)
+        else:
+            events += self._follow_open_event(self._open, judged_s, delayed_probability, at_s)
+        return events
 
     @property
     def in_pause(self) -> bool:
-        return bool(self._open and self._open.still_until_s)
+        return self._open is not None and self._open.is_pause
 
     def seconds_within(self, from_s: float, to_s: float) -> float:
-        spans = [*self._spans, *([(self._open.event.onset_s, to_s)] if self._open else [])]
-        return sum([max(min(end, to_s) - max(onset, from_s), 0) for onset, end in spans])
+        """How much of a recent stretch lay in events. An open event is taken to last through it."""
+        spans = list(self._ended_spans)
+        if self._open is not None:
+            spans.append((self._open.start.onset_s, to_s))
+        overlaps_s = [min(end_s, to_s) - max(onset_s, from_s) for onset_s, end_s in spans]
+        return sum([overlap_s for overlap_s in overlaps_s if overlap_s > 0])
 
     def close(self, end_s: float, at_s: float, *, discard: bool = False) -> list[Event]:
-        if not (current := self._open):
+        """End the open event, if any, at `end_s`. One that is discarded is not counted."""
+        event = self._open
+        if event is None:
             return []
-        onset_s = current.event.onset_s
+        onset_s = event.start.onset_s
         end_s = max(end_s, onset_s + SHORTEST_S)
-        self._open, self._free_from_s, self._above = None, int(end_s), []
+        self._open = None
+        self._last_end_s = int(end_s)
+        self._run_over_threshold = []
         if not discard:
             self.count += 1
-            self.deep_count += bool(current.still_until_s) or current.deep_s >= _DEEP_S
-            self._spans.append((onset_s, end_s))
-        return [
-            replace(
-                current.event,
-                at_s=at_s,
-                phase="end",
-                kind="pause" if current.still_until_s else "reduction",
-                duration_s=round(end_s - onset_s, 3),
-                confidence=round(current.probability_sum / current.seconds, 4),
-                discarded=discard,
-            )
-        ]
+            if event.is_pause or event.deep_s >= _DEEP_FOR_S:
+                self.deep_count += 1
+            self._ended_spans.append((onset_s, end_s))
+        end = replace(
+            event.start,
+            at_s=at_s,
+            phase="end",
+            kind="pause" if event.is_pause else "reduction",
+            duration_s=round(end_s - onset_s, 3),
+            confidence=round(event.probability_sum / event.probability_count, 4),
+            discarded=discard,
+        )
+        return [end]
 
     def _start(self, kind: str, onset_s: float, confidence: float, at_s: float) -> Event:
-        self._started += 1
-        event = Event(
+        """Open an event, no earlier than the last one's end, and return the message for that."""
+        self._started_count += 1
+        start = Event(
             at_s=at_s,
             phase="start",
-            id=self._started,
+            id=self._started_count,
             kind=kind,
-            onset_s=max(onset_s, self._free_from_s),
+            onset_s=max(onset_s, self._last_end_s),
             duration_s=None,
             confidence=round(confidence, 4),
         )
-        self._open = _Open(event, confidence)
-        return event
+        self._open = _OpenEvent(start, probability_sum=confidence)
+        return start
 
-    def _watch_stillness(self, frame: BreathFrame, present: float, at_s: float) -> list[Event]:
-        current, events = self._open, []
-        was_still = current is not None and current.still_until_s == frame.end_s - 1
-        if was_still and frame.fault in ("belt_off", "clipped"):
-            return self.close(frame.end_s, at_s, discard=True)
-        if frame.fault or frame.still_s < _STILL_FOR_PAUSE_S:
+    def _follow_stillness(
+        self, frame: BreathFrame, present_probability: float, at_s: float
+    ) -> list[Event]:
+        """Start, extend or discard a pause, from whether the belt is still in the latest frame."""
+        is_still = not frame.fault and frame.still_s >= _STILL_FOR_PAUSE_S
+        event = self._open
+        if event is not None and event.still_until_s == frame.end_s - 1:  # it was still just now
+            if frame.fault in ("belt_off", "clipped"):  # the sensor stopped, not the breathing
+                return self.close(frame.end_s, at_s, discard=True)
+            if is_still:
+                event.still_until_s = frame.end_s
             return []
-        if not was_still:
-            if any(each.fault == "clipped" for each in self._ahead):  # still, but only on a rail
-                return []
-            onset_s = frame.end_s - frame.still_s - _SETTLE_S
-            if current and (breath_s := self._breath_between(current, onset_s)):
-                events = self.close(breath_s, at_s)
-            if not self._open:
-                if (
-                    present < _AGREEMENT
-                    or frame.end_s - max(onset_s, self._free_from_s) < SHORTEST_S
-                ):
-                    return events
-                events.append(self._start("pause", onset_s, present, at_s))
-        assert self._open
+        if is_still:
+            return self._begin_stillness(frame, present_probability, at_s)
+        return []
+
+    def _begin_stillness(
+        self, frame: BreathFrame, present_probability: float, at_s: float
+    ) -> list[Event]:
+        """Make a new stillness part of the open event, or start a pause with it.
+
+        If breathing came back since the open event began, that event ends first.
+        """
+        if any(recent.fault == "clipped" for recent in self._frames):  # still, but only on a rail
+            return []
+        onset_s = frame.end_s - frame.still_s - _FILTER_SETTLES_S
+        events = []
+        if self._open is not None:
+            breath_s = self._first_breath_between(self._open, onset_s)
+            if breath_s is not None:
+                events += self.close(breath_s, at_s)
+
+        if self._open is None:
+            length_s = frame.end_s - max(onset_s, self._last_end_s)
+            if present_probability < _LEAST_PRESENT_PROBABILITY or length_s < SHORTEST_S:
+                return events
+            events.append(self._start("pause", onset_s, present_probability, at_s))
+        assert self._open is not None
         self._open.still_until_s = frame.end_s
         return events
 
-    def _breath_between(self, current: _Open, onset_s: int) -> int | None:
-        """When breathing came back between the open event and this stillness, if it did."""
-        after_s = max(current.event.onset_s + SHORTEST_S, current.still_until_s)
-        breaths = (f.end_s - 1 for f in self._ahead if f.depth > _BREATH_DEPTH)
-        return next((second for second in breaths if after_s <= second < onset_s), None)
+    def _first_breath_between(self, event: _OpenEvent, stillness_onset_s: int) -> int | None:
+        """When breathing came back between an open event and a later stillness, if it did."""
+        earliest_s = max(event.start.onset_s + SHORTEST_S, event.still_until_s)
+        for frame in self._frames:
+            start_s = frame.end_s - 1
+            if frame.depth > _BREATH_DEPTH and earliest_s <= start_s < stillness_onset_s:
+                return start_s
+        return None
 
-    def _follow(self, probability: float, at_s: float) -> list[Event]:
-        judged, latest = self._ahead[0], self._ahead[-1]
-        second = latest.end_s - self._delay_s - 1
-        if current := self._open:
-            if second < current.event.onset_s:
-                return []
-            current.probability_sum += probability
-            current.seconds += 1
-            current.deep_s += not judged.fault and judged.depth < _DEEP_DEPTH
-            if second < max(current.still_until_s - 1, current.event.onset_s + SHORTEST_S):
-                return []
-            if judged.fault or probability < self._threshold * _RELEASE:
-                return self.close(second, at_s)
-            if second - current.event.onset_s > 1.5 * LONGEST_PAUSE_S and not latest.still_s:
-                return self.close(second, at_s, discard=True)
+    def _look_for_reduction(self, judged_s: int, probability: float, at_s: float) -> list[Event]:
+        """Start a reduction once the delayed answer has stayed over the threshold long enough."""
+        judged_frame = self._frames[0]
+        is_too_soon = judged_s < self._last_end_s + _REST_AFTER_EVENT_S
+        if judged_frame.fault or probability < self._threshold or is_too_soon:
+            self._run_over_threshold = []
             return []
-        if judged.fault or probability < self._threshold or second < self._free_from_s + 3:
-            self._above = []
+
+        run = self._run_over_threshold
+        run.append(probability)
+        if len(run) < _SECONDS_TO_START:
             return []
-        self._above.append(probability)
-        onset_s = second + 1 - len(self._above)
         # No event is claimed whose first 10 s can't all be seen.
-        if len(self._above) < _CONFIRM_S or any(f.fault for f in list(self._ahead)[:SHORTEST_S]):
+        if any(frame.fault for frame in list(self._frames)[:SHORTEST_S]):
             return []
-        return [self._start("reduction", onset_s, sum(self._above) / len(self._above), at_s)]
+        onset_s = judged_s + 1 - len(run)
+        return [self._start("reduction", onset_s, sum(run) / len(run), at_s)]
+
+    def _follow_open_event(
+        self, event: _OpenEvent, judged_s: int, probability: float, at_s: float
+    ) -> list[Event]:
+        """Add a delayed answer to the open event, and end the event if that answer says so."""
+        onset_s = event.start.onset_s
+        if judged_s < onset_s:  # a pause starts ahead of the delayed answers
+            return []
+        judged_frame = self._frames[0]
+        event.probability_sum += probability
+        event.probability_count += 1
+        if not judged_frame.fault and judged_frame.depth < _DEEP_DEPTH:
+            event.deep_s += 1
+
+        earliest_end_s = max(event.still_until_s - 1, onset_s + SHORTEST_S)
+        if judged_s < earliest_end_s:
+            return []
+        if judged_frame.fault or probability < self._threshold * _END_THRESHOLD_SHARE:
+            return self.close(judged_s, at_s)
+        is_still_now = self._frames[-1].still_s > 0
+        if judged_s - onset_s > _LONGEST_S and not is_still_now:
+            return self.close(judged_s, at_s, discard=True)
+        return []

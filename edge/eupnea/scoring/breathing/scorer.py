@@ -1,4 +1,9 @@
-"""Scores a night of breathing, second by second."""
+"""Scores a night of breathing: events second by second, and then each minute.
+
+The model takes a frame every second. Its outputs are `apnea`, for the second that lies the card's
+`delay_s` back; `apnea_now`, for the present; and `apnea_minute`, for the minute that ended
+`MINUTE_WAIT_S` ago. A model need have only the first.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -16,107 +21,140 @@ from eupnea.scoring.evidence import BreathEvidence, NightEvidence
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 
-# A minute waits as long as it may, to see whether a stillness in it ends.
 MINUTE_WAIT_S = 65
+"""A minute is decided this long after its end: as late as it may, to see if a stillness ends."""
 APNEA_NEEDED_S = 5
-_FAULTY_S = 30
+"""A minute has an event in it if events cover this much of it."""
+
+# A minute is unscored with more faulty seconds than this, or with so much movement and no event.
+_MOST_FAULTY_S = 30
 _MOVING_S = 15
+
+_DEFAULT_MINUTE_THRESHOLD = 0.5
+# A card that names no threshold for possible events gets a cautious one: that for sure events,
+# divided by this.
+_POSSIBLE_THRESHOLD_DIVISOR = 10
+_STATE_S = 30  # how much of the signal a `state` describes
+_LEAST_SECONDS_FOR_RATE = 4
 
 
 class BreathScorer(Scorer):
+    """Scores a night of breathing, from a belt, airflow or a chest accelerometer."""
+
     def __init__(self, config: ScorerConfig) -> None:
-        self._signal, self._alerts = config.signal, config.alerts
-        self._model = model = config.model
+        card = config.model.card
+        self._signal = config.signal
+        self._alerts = config.alerts
+        self._model = config.model
         self._converter = converter_for(config.signal.name)
-        self.beside = {}
-        self._stepper = Stepper(model)
-        self._takes_wave = model.card.input == "wave"
         self.front_end = BreathFrontEnd()
-        self._events = BreathEvents(model.card.thresholds["event"], model.card.delay_s)
-        # A card that names no threshold for possible events gets a cautious one.
-        possible = model.card.thresholds.get("possible", model.card.thresholds["event"] / 10)
-        self._possible = PossibleEvents(possible, model.card.delay_s)
-        self._delayed = model.card.outputs.index("apnea")
-        present = "apnea_now" if "apnea_now" in model.card.outputs else "apnea"
-        self._present = model.card.outputs.index(present)
-        self._frames: deque[BreathFrame] = deque(maxlen=60 + MINUTE_WAIT_S)
-        self._probabilities: deque[float] = deque(maxlen=60 + MINUTE_WAIT_S - model.card.delay_s)
-        self._tally = Tally()
-        self._confirmed = 0
+        self.beside = {}
         self.is_trusted = not config.signal.no_verdict
 
-    def push(self, chunk: Chunk) -> Iterator[Body]:
-        self._take(self._converter.push(chunk))
-        frames = self.front_end.advance(end_of(chunk) - self._converter.latency_s)
-        late_s = HOLD_S + self._converter.latency_s
-        return (body for frame in frames for body in self._step(frame, frame.end_s + late_s))
+        self._stepper = Stepper(config.model)
+        self._takes_wave = card.input == "wave"
+        self._delayed_output = card.outputs.index("apnea")
+        present_name = "apnea_now" if "apnea_now" in card.outputs else "apnea"
+        self._present_output = card.outputs.index(present_name)
 
-    def _take(self, wave: Chunk) -> None:
-        if isinstance(wave, Wave):
-            self.front_end.add(wave)
+        sure_threshold = card.thresholds["event"]
+        cautious_threshold = sure_threshold / _POSSIBLE_THRESHOLD_DIVISOR
+        possible_threshold = card.thresholds.get("possible", cautious_threshold)
+        self._sure_events = BreathEvents(sure_threshold, card.delay_s)
+        self._possible_events = PossibleEvents(possible_threshold, card.delay_s)
+        self._confirmed_count = 0
+        """How many possible events another signal has proved."""
+
+        # When a minute is decided, the first 60 of each of these are that minute's.
+        kept_s = 60 + MINUTE_WAIT_S
+        self._recent_frames: deque[BreathFrame] = deque(maxlen=kept_s)
+        self._recent_probabilities: deque[float] = deque(maxlen=kept_s - card.delay_s)
+        self._tally = Tally()
+
+    def push(self, chunk: Chunk) -> Iterator[Body]:
+        latency_s = self._converter.latency_s
+        self._add_wave(self._converter.push(chunk))
+        frames = self.front_end.advance(end_of(chunk) - latency_s)
+        return self._step_through(frames, late_s=HOLD_S + latency_s)
 
     def finish(self, end_s: float) -> Iterator[Body]:
-        self._take(self._converter.flush(end_s))
-        frames = self.front_end.advance(ceil(end_s / 60) * 60 + MINUTE_WAIT_S + HOLD_S)
-        for frame in frames:
+        self._add_wave(self._converter.flush(end_s))
+        last_minute_end_s = ceil(end_s / 60) * 60
+        for frame in self.front_end.advance(last_minute_end_s + MINUTE_WAIT_S + HOLD_S):
             yield from self._step(frame, end_s)
-        yield from (last := self._events.close(end_s, end_s))
-        yield from self._possible.close(end_s, last)
-
-    def evidence(self) -> NightEvidence:
-        own = BreathEvidence(
-            signal=self._signal,
-            model=self._model,
-            tally=self._tally,
-            deep=self._events.deep_count,
-            sure=self._events.count + self._confirmed,
-            possible=self._events.count + self._possible.count,
-        )
-        return NightEvidence([own], self._tally)
-
-    def confirm_event(self) -> None:
-        self._confirmed += 1
+        last_sure = self._sure_events.close(end_s, end_s)
+        yield from last_sure
+        yield from self._possible_events.close(end_s, last_sure)
 
     def state(self, at_s: float) -> State:
-        latest = list(self._frames)[-30:]
-        usable = sum([not (frame.fault or frame.moving) for frame in latest])
+        frames = list(self._recent_frames)[-_STATE_S:]
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
-            events_per_hour=self._tally.per_hour(self._events.count + self._confirmed),
-            breathing_rate_bpm=_breathing_rate(latest),
-            signal_quality=round(usable / len(latest), 2) if latest else None,
+            events_per_hour=self._tally.per_hour(self._sure_events.count + self._confirmed_count),
+            breathing_rate_bpm=_breathing_rate(frames),
+            signal_quality=_signal_quality(frames),
         )
 
+    def evidence(self) -> NightEvidence:
+        evidence = BreathEvidence(
+            signal=self._signal,
+            model=self._model,
+            tally=self._tally,
+            deep=self._sure_events.deep_count,
+            sure=self._sure_events.count + self._confirmed_count,
+            possible=self._sure_events.count + self._possible_events.count,
+        )
+        return NightEvidence([evidence], self._tally)
+
+    def confirm_event(self) -> None:
+        self._confirmed_count += 1
+
+    def _add_wave(self, chunk: Chunk) -> None:
+        if isinstance(chunk, Wave):
+            self.front_end.add(chunk)
+
+    def _step_through(self, frames: list[BreathFrame], late_s: float) -> Iterator[Body]:
+        """Step through frames lazily. Each becomes known `late_s` after its end."""
+        for frame in frames:
+            yield from self._step(frame, frame.end_s + late_s)
+
     def _step(self, frame: BreathFrame, at_s: float) -> list[Body]:
+        """Give the model one second, and return the events, alerts and minute that it decides."""
         outputs = self._stepper.step(frame.wave if self._takes_wave else frame.features)
-        self._frames.append(frame)
-        self._probabilities.append(probability := outputs[self._delayed])
-        events = self._events.add(frame, probability, outputs[self._present], at_s)
-        possible = self._possible.add(frame, probability, outputs[self._present], events, at_s)
-        bodies: list[Body] = [*events, *possible]
+        delayed = outputs[self._delayed_output]
+        present = outputs[self._present_output]
+        self._recent_frames.append(frame)
+        self._recent_probabilities.append(delayed)
+
+        sure = self._sure_events.add(frame, delayed, present, at_s)
+        possible = self._possible_events.add(frame, delayed, present, sure, at_s)
+        bodies: list[Body] = [*sure, *possible]
         if self._alerts:
-            bodies += self._alerts.stillness(at_s, frame.still_s * self._events.in_pause)
-        window_end_s = frame.end_s - MINUTE_WAIT_S
-        if window_end_s > 0 and window_end_s % 60 == 0:
-            bodies += (self._decide(window_end_s // 60 - 1, outputs, at_s), self.state(at_s))
+            paused_s = frame.still_s if self._sure_events.in_pause else 0
+            bodies += self._alerts.stillness(at_s, paused_s)
+
+        answered_until_s = frame.end_s - MINUTE_WAIT_S
+        if answered_until_s > 0 and answered_until_s % 60 == 0:
+            bodies.append(self._decide_minute(answered_until_s // 60 - 1, outputs, at_s))
+            bodies.append(self.state(at_s))
         return bodies
 
-    def _decide(self, index: int, outputs: list[float], at_s: float) -> Minute:
-        frames, length_s = list(self._frames)[:60], min(60, at_s - index * 60)
-        apnea: bool | None = None
+    def _decide_minute(self, index: int, outputs: list[float], at_s: float) -> Minute:
+        """Decide the minute that ended `MINUTE_WAIT_S` ago, and add it to the tally."""
+        start_s = index * 60
+        length_s = min(60, at_s - start_s)  # the night's last minute may be cut short
+        recent_frames = list(self._recent_frames)
+        frames = recent_frames[:60]
+        has_event = self._sure_events.seconds_within(start_s, start_s + 60) >= APNEA_NEEDED_S
+
         probability = None
-        in_events = self._events.seconds_within(index * 60, index * 60 + 60) >= APNEA_NEEDED_S
-        if reason := self._unscored_reason(frames, in_events):
+        apnea = None
+        reason = _unscored_reason(frames, recent_frames[60:], has_event)
+        if reason:
             self._tally.add_unscored(length_s, reason)
         else:
-            card = self._model.card
-            if "apnea_minute" in card.outputs:
-                probability = round(outputs[card.outputs.index("apnea_minute")], 4)
-                apnea = probability >= card.thresholds.get("minute", 0.5)
-            else:
-                probability = round(sorted(list(self._probabilities)[:60])[-APNEA_NEEDED_S], 4)
-                apnea = in_events
+            probability, apnea = self._apnea_in_minute(outputs, has_event)
             self._tally.add_scored(length_s, apnea=apnea)
         return Minute(
             at_s=at_s,
@@ -129,21 +167,52 @@ class BreathScorer(Scorer):
             breathing_rate_bpm=_breathing_rate(frames),
         )
 
-    def _unscored_reason(self, frames: list[BreathFrame], in_events: bool) -> str | None:
-        faults = Counter([frame.fault for frame in frames if frame.fault])
-        if faults.total() > _FAULTY_S:
-            return faults.most_common(1)[0][0]
-        if frames[-1].still_s and self._stays_still():
-            return "belt_off"
-        if not in_events and sum([frame.moving for frame in frames]) >= _MOVING_S:
-            return "movement"
-        return None
+    def _apnea_in_minute(self, outputs: list[float], has_event: bool) -> tuple[float, bool]:
+        """Return a scored minute's probability of apnea, and whether it counts as apnea.
 
-    def _stays_still(self) -> bool:
-        """Whether a stillness has outlasted the minute's wait, as hardly any apnea does."""
-        return all(frame.still_s or frame.fault == "belt_off" for frame in list(self._frames)[60:])
+        If the model has no output for minutes, the events decide. The probability is then the
+        highest that `APNEA_NEEDED_S` of the minute's seconds reach.
+        """
+        card = self._model.card
+        if "apnea_minute" in card.outputs:
+            probability = round(outputs[card.outputs.index("apnea_minute")], 4)
+            threshold = card.thresholds.get("minute", _DEFAULT_MINUTE_THRESHOLD)
+            return probability, probability >= threshold
+        ranked = sorted(list(self._recent_probabilities)[:60])
+        return round(ranked[-APNEA_NEEDED_S], 4), has_event
+
+
+def _unscored_reason(
+    minute: list[BreathFrame], after: list[BreathFrame], has_event: bool
+) -> str | None:
+    """Return why a minute can't be scored, or None if it can. docs/scoring.md lists the reasons."""
+    fault_counts = Counter([frame.fault for frame in minute if frame.fault])
+    if fault_counts.total() > _MOST_FAULTY_S:
+        commonest_fault, _ = fault_counts.most_common(1)[0]
+        return commonest_fault
+
+    # Hardly any apnea outlasts the minute's wait, so a stillness that does is a belt taken off.
+    ends_still = minute[-1].still_s > 0
+    if ends_still and all(frame.still_s or frame.fault == "belt_off" for frame in after):
+        return "belt_off"
+
+    moving_s = len([frame for frame in minute if frame.moving])
+    if moving_s >= _MOVING_S and not has_event:
+        return "movement"
+    return None
 
 
 def _breathing_rate(frames: list[BreathFrame]) -> float | None:
-    lengths = [frame.breath_s for frame in frames if frame.breath_s]
-    return round(60 / median(lengths), 1) if len(lengths) >= 4 else None
+    """The median number of breaths a minute; None if too few frames had a clear rhythm."""
+    breath_lengths_s = [frame.breath_s for frame in frames if frame.breath_s]
+    if len(breath_lengths_s) < _LEAST_SECONDS_FOR_RATE:
+        return None
+    return round(60 / median(breath_lengths_s), 1)
+
+
+def _signal_quality(frames: list[BreathFrame]) -> float | None:
+    """The share of the frames that show neither a fault nor a movement of the body."""
+    if not frames:
+        return None
+    usable = [frame for frame in frames if not frame.fault and not frame.moving]
+    return round(len(usable) / len(frames), 2)

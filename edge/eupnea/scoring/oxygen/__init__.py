@@ -1,1 +1,1 @@
-"""Scores oxygen."""
+"""Scores a night from oxygen saturation."""

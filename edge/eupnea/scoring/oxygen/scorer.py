@@ -12,54 +12,77 @@ from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Oximetry, end_of
 from eupnea.scoring.evidence import NightEvidence, OxygenEvidence
 from eupnea.scoring.oxygen.desaturations import Desaturations
+from eupnea.scoring.oxygen.indices import OxygenTotals
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 
-_VALID_NEEDED_S = 30
-# Readings with tenths count as the whole point that a display would show.
-_BELOW_90, _AT_MOST_88 = 89.5, 88.5
-# After this long without a reading the LSTM's memory is of another situation.
+# A minute needs so many seconds of readings to be scored, and as many of pulse to be given one.
+_LEAST_VALID_S = 30
+# After this long without a reading the LSTM's memory is of another situation, so it starts anew.
 _FORGET_AFTER_S = 300
-_FROZEN_S = 3600  # no living finger gives one reading for so long
+# A second comes out of the cleaner this long after its start.
+_CLEANED_AFTER_S = 1 + LOOKAHEAD_S
 
 
 @dataclass(slots=True)
-class _Sums:
+class _MinuteReadings:
+    """The totals of the valid readings in one minute."""
+
     valid_s: int = 0
-    percent: float = 0.0
+    percent_sum: float = 0.0
     pulse_s: int = 0
-    pulse: float = 0.0
+    pulse_sum: float = 0.0
+
+    @property
+    def mean_percent(self) -> float | None:
+        return round(self.percent_sum / self.valid_s, 1) if self.valid_s else None
+
+    @property
+    def mean_pulse_bpm(self) -> float | None:
+        return round(self.pulse_sum / self.pulse_s, 1) if self.pulse_s >= _LEAST_VALID_S else None
 
 
 class OxygenScorer(Scorer):
     """Scores a night of oxygen.
 
-    Beside another signal, each decision is stamped `lag_s` later than it could be alone.
+    Alone, it is driven by `push`. Beside another signal, `add` takes the readings and `advance`
+    moves time on, and each decision is stamped `lag_s` later than it could be alone.
     """
 
     def __init__(self, config: ScorerConfig, lag_s: float = 0) -> None:
-        self._signal, self._alerts, self._model = config.signal, config.alerts, config.model
-        self._lag_s, self.beside = lag_s, {}
-        self._cleaner, self._front_end = OxygenCleaner(), OxygenFrontEnd()
-        self._stepper, self._desaturations = Stepper(config.model), Desaturations()
-        self._seconds: list[Second] = []
-        self._minutes: dict[int, _Sums] = defaultdict(_Sums)
-        self._tally, self._night = Tally(), _Sums()
-        self._nadir, self._below_90_s, self._at_most_88_s = inf, 0, 0
-        self._pulse_bpm: list[float | None] = []
-        self._quality: float | None = None
-        self._unchanged: tuple[float, float | None] | None = None
-        self._unchanged_s = self._frozen_s = 0
+        self._signal = config.signal
+        self._alerts = config.alerts
+        self._model = config.model
+        self._lag_s = lag_s
+        self.beside = {}
+
+        self._cleaner = OxygenCleaner()
+        self._front_end = OxygenFrontEnd()
+        self._stepper = Stepper(config.model)
+        self._step_seconds: list[Second] = []
+        """The seconds gathered so far for the model's next step."""
+        self._undecided_minutes: dict[int, _MinuteReadings] = defaultdict(_MinuteReadings)
+
+        # The night's evidence.
+        self._tally = Tally()
+        self._totals = OxygenTotals()
+        self._desaturations = Desaturations()
+        self._pulse_by_minute: list[float | None] = []
+
+        # The signal just now.
+        self._signal_quality: float | None = None
+        self._last_reading_s = -inf
         self.latest = Second(-_FORGET_AFTER_S, None, None, None)
-        self.read_at_s = -inf
+        """The last second that has been cleaned."""
         self.gap_at_s = -inf
         """The last second that had no reading, and none in the 10 s before."""
 
     @property
     def has_readings(self) -> bool:
-        return bool(self._night.valid_s)
+        return self._totals.valid_s > 0
 
     def add(self, samples: Oximetry) -> None:
+        """Queue readings, without moving time on."""
         self._cleaner.add(samples)
 
     def push(self, chunk: Chunk) -> Iterator[Body]:
@@ -68,89 +91,105 @@ class OxygenScorer(Scorer):
         return self.advance(end_of(chunk))
 
     def advance(self, now_s: float, *, end_s: float = inf) -> Iterator[Body]:
+        """Score the queued readings up to `now_s`, and yield what is decided on the way.
+
+        `end_s` is the night's end, once that is known. Nothing is stamped later.
+        """
         for second in self._cleaner.advance(now_s - self._lag_s):
-            reached_s = second.start_s + 1 + LOOKAHEAD_S
-            at_s = min(reached_s + self._lag_s, end_s)
-            self._count(second)
+            cleaned_at_s = second.start_s + _CLEANED_AFTER_S
+            at_s = cleaned_at_s + self._lag_s
+            if at_s > end_s:
+                at_s = end_s
+            self._count_second(second)
             yield from self._desaturations.add(second, at_s)
             if self._alerts and second.start_s < end_s:
                 yield from self._alerts.oxygen(at_s, second.steady)
-            self._seconds.append(second)
-            if len(self._seconds) == STEP_S:
-                yield from self._step(reached_s, at_s)
+            self._step_seconds.append(second)
+            if len(self._step_seconds) == STEP_S:
+                yield from self._step(cleaned_at_s, at_s)
 
     def finish(self, end_s: float) -> list[Body]:
         self._cleaner.close(end_s)
-        last_s = ceil(end_s / 60) * 60 + max(self._model.card.delay_s, LOOKAHEAD_S + 1)
-        bodies = list(self.advance(last_s + self._lag_s, end_s=end_s))
+        last_minute_end_s = ceil(end_s / 60) * 60
+        last_decision_s = last_minute_end_s + max(self._model.card.delay_s, _CLEANED_AFTER_S)
+        bodies = list(self.advance(last_decision_s + self._lag_s, end_s=end_s))
         return bodies + self._desaturations.close(end_s)
-
-    def evidence(self) -> NightEvidence:
-        return NightEvidence([self.own_evidence()], self._tally)
-
-    def own_evidence(self) -> OxygenEvidence:
-        return OxygenEvidence(
-            signal=self._signal,
-            model=self._model,
-            tally=self._tally,
-            pulse_bpm=self._pulse_bpm,
-            indices=self._indices(),
-            dips=self._desaturations.dips,
-            is_frozen=2 * self._frozen_s > self._night.valid_s,
-        )
 
     def state(self, at_s: float) -> State:
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
             heart_rate_bpm=self.latest.pulse_bpm,
-            signal_quality=self._quality,
+            signal_quality=self._signal_quality,
             spo2_percent=self.latest.steady,
         )
 
-    def _count(self, second: Second) -> None:
+    def evidence(self) -> NightEvidence:
+        return NightEvidence([self.own_evidence()], self._tally)
+
+    def own_evidence(self) -> OxygenEvidence:
+        """Return what the oxygen showed, to be set beside another signal's evidence."""
+        return OxygenEvidence(
+            signal=self._signal,
+            model=self._model,
+            tally=self._tally,
+            pulse_bpm=self._pulse_by_minute,
+            indices=self._totals.indices(self._desaturations),
+            dips=self._desaturations.dips,
+            is_frozen=self._totals.is_frozen,
+        )
+
+    def _count_second(self, second: Second) -> None:
+        """Add a second's reading to the totals of its minute and the night, or note the gap."""
         self.latest = second
-        if (percent := second.percent) is None:
-            if second.start_s - self.read_at_s > STEP_S:
+        if second.percent is None:
+            if second.start_s - self._last_reading_s > STEP_S:
                 self.gap_at_s = second.start_s
             return
-        self.read_at_s = second.start_s
-        for sums in (self._night, self._minutes[second.start_s // 60]):
-            sums.valid_s += 1
-            sums.percent += percent
-            if second.pulse_bpm:
-                sums.pulse_s += 1
-                sums.pulse += second.pulse_bpm
-        self._nadir = min(self._nadir, percent)
-        self._below_90_s += percent < _BELOW_90
-        self._at_most_88_s += percent < _AT_MOST_88
-        if self._unchanged != (reading := (percent, second.pulse_bpm)):
-            self._unchanged, self._unchanged_s = reading, 0
-        self._unchanged_s += 1
-        if self._unchanged_s >= _FROZEN_S:
-            self._frozen_s += _FROZEN_S if self._unchanged_s == _FROZEN_S else 1
 
-    def _step(self, reached_s: int, at_s: float) -> Iterator[Body]:
-        seconds, self._seconds, card = self._seconds, [], self._model.card
+        self._last_reading_s = second.start_s
+        self._totals.add(second.percent, second.pulse_bpm)
+        minute = self._undecided_minutes[second.start_s // 60]
+        minute.valid_s += 1
+        minute.percent_sum += second.percent
+        if second.pulse_bpm:
+            minute.pulse_s += 1
+            minute.pulse_sum += second.pulse_bpm
+
+    def _step(self, now_s: int, at_s: float) -> Iterator[Body]:
+        """Give the model the gathered seconds. If that decides a minute, yield it and a state."""
+        seconds = self._step_seconds
+        self._step_seconds = []
         outputs = self._stepper.step(self._front_end.frame(seconds))
-        if reached_s - self.read_at_s >= _FORGET_AFTER_S:
+        if now_s - self._last_reading_s >= _FORGET_AFTER_S:
             self._stepper.reset()
-        self._quality = sum([each.percent is not None for each in seconds]) / STEP_S
-        window_end_s = reached_s - card.delay_s
-        if window_end_s > 0 and window_end_s % 60 == 0:
-            yield self._decide(window_end_s // 60 - 1, outputs[card.outputs.index("apnea")], at_s)
+        valid_seconds = [second for second in seconds if second.percent is not None]
+        self._signal_quality = len(valid_seconds) / STEP_S
+
+        card = self._model.card
+        answered_until_s = now_s - card.delay_s
+        if answered_until_s > 0 and answered_until_s % 60 == 0:
+            apnea_output = outputs[card.outputs.index("apnea")]
+            yield self._decide_minute(answered_until_s // 60 - 1, apnea_output, at_s)
             yield self.state(at_s)
 
-    def _decide(self, index: int, output: float, at_s: float) -> Minute:
-        sums, length_s = self._minutes.pop(index, _Sums()), min(60, at_s - index * 60)
-        probability = apnea = reason = None
-        if sums.valid_s < _VALID_NEEDED_S:
-            self._tally.add_unscored(length_s, reason := "no_reading")
+    def _decide_minute(self, index: int, apnea_output: float, at_s: float) -> Minute:
+        """Decide a minute from the model's output, and add it to the night's evidence."""
+        readings = self._undecided_minutes.pop(index, _MinuteReadings())
+        length_s = min(60, at_s - index * 60)  # the night's last minute may be cut short
+        probability = None
+        apnea = None
+        reason = None
+        if readings.valid_s < _LEAST_VALID_S:
+            reason = "no_reading"
+            self._tally.add_unscored(length_s, reason)
         else:
-            probability = round(output, 4)
+            probability = round(apnea_output, 4)
             apnea = probability >= self._model.card.thresholds["minute"]
             self._tally.add_scored(length_s, apnea=apnea)
-        self._pulse_bpm.append(_mean(sums.pulse, sums.pulse_s, _VALID_NEEDED_S))
+
+        pulse_bpm = readings.mean_pulse_bpm
+        self._pulse_by_minute.append(pulse_bpm)
         return Minute(
             at_s=at_s,
             index=index,
@@ -159,25 +198,6 @@ class OxygenScorer(Scorer):
             apnea=apnea,
             unscored_reason=reason,
             as_ratio=self._tally.as_ratio,
-            heart_rate_bpm=self._pulse_bpm[-1],
-            spo2_percent=_mean(sums.percent, sums.valid_s, 1),
+            heart_rate_bpm=pulse_bpm,
+            spo2_percent=readings.mean_percent,
         )
-
-    def _indices(self) -> dict[str, float] | None:
-        if not (valid_s := self._night.valid_s):
-            return None
-        falls, hours = self._desaturations, valid_s / 3600
-        return {
-            "mean_percent": round(self._night.percent / valid_s, 3),
-            "nadir_percent": self._nadir,
-            "below_90_s": self._below_90_s,
-            "at_most_88_s": self._at_most_88_s,
-            "valid_s": valid_s,
-            "odi3": round(falls.of_3 / hours, 1),
-            "odi4": round(falls.of_4 / hours, 1),
-            "burden_percent_min_per_h": round(falls.area / 60 / hours, 1),
-        }
-
-
-def _mean(total: float, count: int, least: int) -> float | None:
-    return round(total / count, 1) if count >= least else None
