@@ -1,4 +1,4 @@
-"""Loads a model and steps it, holding the LSTM's state in explicit tensors."""
+"""Loads a TFLite model, and runs it one frame at a time."""
 
 import hashlib
 from collections.abc import Sequence
@@ -12,48 +12,72 @@ from eupnea.samples import Floats
 from eupnea.signals import DEFAULT, SIGNALS
 
 SHIPPED = Path(__file__).parent.parent / "models"
+"""The folder of the models that come with Eupnea."""
+
+# Every TFLite file has this identifier, after its first four bytes.
+_TFLITE_IDENTIFIER = b"TFL3"
+_TFLITE_IDENTIFIER_OFFSET = 4
 
 
 @dataclass(frozen=True)
 class Model:
+    """A model's card, and the bytes of its `.tflite` file."""
+
     card: Card
     content: bytes = field(repr=False)
 
     @property
     def id(self) -> str:
+        """The model's name and the start of its checksum, which tells retrained ones apart."""
         return f"{self.card.name}-{self.card.sha256[:8]}"
 
 
 def load_model(path: Path | str | None = None, *, signal: str = DEFAULT) -> Model:
-    """The model at `path`, with its card beside it; by default the one shipped for `signal`."""
-    shipped = SIGNALS[signal].family.model if signal in SIGNALS else signal
-    path = SHIPPED / f"{shipped}.tflite" if path is None else Path(path)
-    if path.suffix == ".json":
-        path = path.with_suffix(".tflite")
+    """Load and check the model at `path`, or by default the one shipped for `signal`.
+
+    The `.tflite` file and its `.json` card lie side by side, and `path` may name either.
+    """
+    path = _model_file(path, signal)
     try:
         content = path.read_bytes()
     except OSError as error:
         raise ModelError(f"model {path}: {error.strerror}") from error
-    if content[4:8] != b"TFL3":
+    if not content.startswith(_TFLITE_IDENTIFIER, _TFLITE_IDENTIFIER_OFFSET):
         raise ModelError(f"model {path} is damaged or is no TFLite file")
     card = read_card(path.with_suffix(".json"))
     # Checked before loading: the interpreter can crash on a damaged file.
     if hashlib.sha256(content).hexdigest() != card.sha256:
         raise ModelError(f"model {path} is damaged: its checksum differs from its card's")
     model = Model(card, content)
-    try:
-        outputs = Stepper(model).step([0.0] * card.features)
-    except (ValueError, RuntimeError, KeyError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise ModelError(f"model {path} fails its self-test: {cause}") from error
-    if len(outputs) != len(card.outputs):
-        raise ModelError(
-            f"model {path} has {len(outputs)} outputs; its card names {len(card.outputs)}"
-        )
+    _self_test(model, path)
     return model
 
 
+def _model_file(path: Path | str | None, signal: str) -> Path:
+    """The `.tflite` file that the arguments of `load_model` stand for."""
+    if path is None:
+        name = SIGNALS[signal].family.model if signal in SIGNALS else signal
+        return SHIPPED / f"{name}.tflite"
+    path = Path(path)
+    return path.with_suffix(".tflite") if path.suffix == ".json" else path
+
+
+def _self_test(model: Model, path: Path) -> None:
+    """Run one step, and raise `ModelError` unless the model takes and gives what its card says."""
+    try:
+        outputs = Stepper(model).step([0.0] * model.card.features)
+    except (ValueError, RuntimeError, KeyError) as error:
+        first_line, _, _ = str(error).strip().partition("\n")
+        raise ModelError(f"model {path} fails its self-test: {first_line}") from error
+    if len(outputs) != len(model.card.outputs):
+        raise ModelError(
+            f"model {path} has {len(outputs)} outputs; its card names {len(model.card.outputs)}"
+        )
+
+
 def open_interpreter(content: bytes) -> Any:
+    """Open a TFLite interpreter on a model's bytes, with whichever package is installed."""
+    # Imported here, so that commands that run no model neither wait for it nor need it.
     try:
         from ai_edge_litert import interpreter
     except ImportError:
@@ -71,31 +95,41 @@ def open_interpreter(content: bytes) -> Any:
 class Stepper:
     """Runs a model over one stream, a frame at a time, carrying the LSTM's state along.
 
-    The model's inputs are `frame` and `state_N`; its outputs are `output` and `state_N`.
+    The model keeps no state itself. Its inputs are `frame` and `state_N`, its outputs are `output`
+    and `state_N`, and each step's state is copied back into the inputs for the next.
     """
 
     def __init__(self, model: Model) -> None:
-        self._interpreter = interpreter = open_interpreter(model.content)
+        interpreter = open_interpreter(model.content)
         signature = interpreter.get_signature_runner()
-        inputs, outputs = signature.get_input_details(), signature.get_output_details()
+        inputs = signature.get_input_details()
+        outputs = signature.get_output_details()
         del signature  # the interpreter won't run while this refers to its memory
         interpreter.allocate_tensors()
-        self._frame = interpreter.tensor(inputs.pop("frame")["index"])
-        self._output = interpreter.tensor(outputs["output"]["index"])
-        self._state = [
-            (interpreter.tensor(inputs[name]["index"]), interpreter.tensor(outputs[name]["index"]))
-            for name in inputs
-        ]
+        self._interpreter = interpreter
+
+        # For the same reason no array is kept. `tensor` gives a function that returns a new view
+        # of the tensor's memory at each call.
+        self._view_frame = interpreter.tensor(inputs["frame"]["index"])
+        self._view_output = interpreter.tensor(outputs["output"]["index"])
+        self._state_views = []
+        for name in inputs:
+            if name != "frame":
+                view_state = interpreter.tensor(inputs[name]["index"])
+                view_next_state = interpreter.tensor(outputs[name]["index"])
+                self._state_views.append((view_state, view_next_state))
         self.reset()
 
     def reset(self) -> None:
-        for state, _ in self._state:
-            state().fill(0)
+        """Clear the LSTM's memory, as at the start of a night."""
+        for view_state, _ in self._state_views:
+            view_state().fill(0)
 
     def step(self, features: Sequence[float] | Floats) -> list[float]:
-        self._frame()[...] = features
+        """Run the model on one frame, and return its outputs in the card's order."""
+        self._view_frame()[...] = features
         self._interpreter.invoke()
-        for state, next_state in self._state:
-            state()[...] = next_state()
-        outputs: list[float] = self._output().tolist()[0]
-        return outputs
+        for view_state, view_next_state in self._state_views:
+            view_state()[...] = view_next_state()
+        batch_of_one: list[list[float]] = self._view_output().tolist()
+        return batch_of_one[0]
