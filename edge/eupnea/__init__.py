@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from eupnea.samples import Wave as Wave
     from eupnea.sources.files import read_recording as read_recording
 
-# Loaded on first use, so that `eupnea --help` doesn't wait for NumPy.
-_HOMES = {
+# The module of each public name. They are imported on first use, so that `eupnea --help` doesn't
+# wait for NumPy.
+_MODULES = {
     "Beats": "samples",
     "Detector": "detector",
     "EupneaError": "errors",
@@ -28,10 +29,12 @@ _HOMES = {
     "load_model": "inference.model",
     "read_recording": "sources.files",
 }
-__all__ = list(_HOMES)
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name when it is asked for."""
+    if name not in _MODULES:
         raise AttributeError(f"module 'eupnea' has no attribute {name!r}")
-    return getattr(import_module(f"eupnea.{_HOMES[name]}"), name)
+    module = import_module(f"eupnea.{_MODULES[name]}")
+    return getattr(module, name)

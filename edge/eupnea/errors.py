@@ -1,7 +1,9 @@
-"""Expected failures. The command prints their text and exits with their code."""
+"""The expected failures. The command prints such an error's text, and exits with its code."""
 
 
 class EupneaError(Exception):
+    """The base of every expected failure. Its text is written for the person to read."""
+
     exit_code = 1
 
 
@@ -32,4 +34,4 @@ class StoreError(EupneaError):
 
 
 class DamagedStoreError(StoreError):
-    """Part of the store's file makes no sense any more."""
+    """Part of the store's file is corrupt."""

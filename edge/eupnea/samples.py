@@ -1,7 +1,11 @@
-"""What sources hand to the detector. Times count seconds from the start of the recording."""
+"""The types of samples that sources hand to the detector.
+
+Times count seconds from the start of the recording. A slice or a mask of any type of samples gives
+those samples as the same type.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -24,12 +28,15 @@ class Beats:
 
     @classmethod
     def from_intervals(cls, intervals_s: ArrayLike, *, start_s: float = 0.0) -> Self:
+        """Make beats from intervals that follow each other without a gap, from `start_s` on."""
         intervals = np.asarray(intervals_s, dtype=np.float64)
         # Summing on from the start gives the same times however a series is split.
-        return cls(np.cumsum(np.concatenate(([start_s], intervals)))[1:], intervals)
+        start_and_times = np.cumsum(np.concatenate(([start_s], intervals)))
+        return cls(start_and_times[1:], intervals)
 
     @classmethod
     def from_times(cls, times_s: ArrayLike) -> Self:
+        """Make beats from their times. The first ends no interval, and so is left out."""
         times = np.asarray(times_s, dtype=np.float64)
         return cls(times[1:], np.diff(times))
 
@@ -46,10 +53,10 @@ class Wave:
 
     @classmethod
     def from_rate(cls, values: ArrayLike, rate_hz: float, *, first_index: int = 0) -> Self:
+        """Make a wave from evenly spaced values, the first of which has `first_index` before it."""
         samples = np.asarray(values, dtype=np.float64)
-        return cls(
-            np.arange(first_index, first_index + len(samples), dtype=float) / rate_hz, samples
-        )
+        indices = np.arange(first_index, first_index + len(samples), dtype=float)
+        return cls(indices / rate_hz, samples)
 
     def __getitem__(self, part: slice | NDArray[np.bool_]) -> "Wave":
         return Wave(self.times_s[part], self.values[part])
@@ -57,7 +64,7 @@ class Wave:
 
 @dataclass(frozen=True)
 class Motion:
-    """A chest accelerometer: rows of x (along the body), y (across) and z (outward)."""
+    """A chest accelerometer's samples: rows of x (along the body), y (across) and z (outward)."""
 
     times_s: Floats
     milli_g: Floats
@@ -78,6 +85,7 @@ class Oximetry:
     def from_step(
         cls, percent: ArrayLike, step_s: float = 1.0, *, pulse_bpm: ArrayLike = np.nan
     ) -> Self:
+        """Make readings that come every `step_s`. The pulse is one value, or one for each."""
         values = np.asarray(percent, dtype=np.float64)
         pulse = np.full(len(values), np.asarray(pulse_bpm, dtype=np.float64))
         return cls(np.arange(len(values), dtype=float) * step_s, values, pulse)
@@ -88,14 +96,17 @@ class Oximetry:
 
 @dataclass(frozen=True)
 class Tick:
-    """Time has reached `at_s`, and no earlier sample will follow."""
+    """A chunk without samples: time has reached `at_s`, and no earlier sample will follow."""
 
     at_s: float
 
 
 Samples: TypeAlias = Beats | Wave | Motion | Oximetry
 Chunk: TypeAlias = Samples | Tick
+"""What the detector takes at a time."""
 Alike = TypeVar("Alike", bound=Samples)
+"""Any one type of samples, where a function returns the type that it was given."""
+
 SAMPLE_TYPES: dict[str, type[Samples]] = {
     RR.name: Beats,
     ECG.name: Wave,
@@ -104,6 +115,7 @@ SAMPLE_TYPES: dict[str, type[Samples]] = {
     ACC.name: Motion,
     SPO2.name: Oximetry,
 }
+"""The type of samples that each signal comes as."""
 
 
 def end_of(chunk: Chunk) -> float:
@@ -114,10 +126,14 @@ def end_of(chunk: Chunk) -> float:
 
 
 def concatenate(pieces: Sequence[Alike]) -> Alike:
-    """One or more pieces of one stream, as one."""
-    columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
-    return type(pieces[0])(*map(np.concatenate, columns))
+    """Join one or more pieces of a stream, end to end."""
+    sample_type = type(pieces[0])
+    columns = {}
+    for column in fields(sample_type):
+        columns[column.name] = np.concatenate([getattr(piece, column.name) for piece in pieces])
+    return sample_type(**columns)
 
 
 def shifted(samples: Alike, by_s: float) -> Alike:
+    """The same samples, `by_s` later."""
     return replace(samples, times_s=samples.times_s + by_s)

@@ -24,45 +24,67 @@ class Stream:
 class StreamAligner:
     """Holds the main stream back until those beside it have caught up, or a tick says they won't.
 
-    `lags_s` has, for each awaited signal, how far behind it may be and change nothing.
+    `lags_s` has, for each awaited signal, how far it may trail the main stream without changing any
+    message.
     """
 
     def __init__(self, lags_s: Mapping[str, float]) -> None:
         self._lags_s = lags_s
         self._reached_s = dict.fromkeys(lags_s, 0.0)
-        self._ticked_s = 0.0
+        self._last_tick_s = 0.0
         self._held: deque[Chunk] = deque()
 
     def note(self, signal: str, samples: Samples) -> None:
+        """Note how far a stream beside the main one has come, if it is awaited."""
         if signal in self._reached_s:
             self._reached_s[signal] = max(self._reached_s[signal], end_of(samples))
 
     def hold(self, chunk: Chunk) -> None:
+        """Queue the next chunk of the main stream."""
         if isinstance(chunk, Tick):
-            self._ticked_s = max(self._ticked_s, chunk.at_s)
+            self._last_tick_s = max(self._last_tick_s, chunk.at_s)
         self._held.append(chunk)
 
     def release(self, *, everything: bool = False) -> Iterator[Chunk]:
-        """Yield the held chunks that may now be scored, in order."""
-        until_s, held = inf, self._held
-        for signal, lag_s in () if everything else self._lags_s.items():
-            until_s = min(until_s, max(self._reached_s[signal], self._ticked_s) + lag_s)
-        while held and end_of(held[0]) <= until_s:
-            yield held.popleft()
-        if held and not isinstance(first := held[0], Tick):
-            due = int(np.searchsorted(first.times_s, until_s, "right"))
-            held[0] = first[due:]
-            yield from (first[:due], Tick(until_s))
+        """Yield, in order, as much of the main stream as may now be scored.
+
+        A chunk that reaches further is split, and a tick then marks how far time has come.
+        """
+        until_s = inf if everything else self._caught_up_until_s()
+        while self._held and end_of(self._held[0]) <= until_s:
+            yield self._held.popleft()
+        if not self._held:
+            return
+        chunk = self._held[0]
+        if not isinstance(chunk, Tick):
+            due_count = int(np.searchsorted(chunk.times_s, until_s, "right"))
+            self._held[0] = chunk[due_count:]
+            yield chunk[:due_count]
+            yield Tick(until_s)
+
+    def _caught_up_until_s(self) -> float:
+        """The time up to which the main stream needs nothing more from any awaited one."""
+        until_s = inf
+        for signal, lag_s in self._lags_s.items():
+            complete_until_s = max(self._reached_s[signal], self._last_tick_s)
+            until_s = min(until_s, complete_until_s + lag_s)
+        return until_s
 
 
 def interleaved(
     main: Iterable[Samples], beside: Sequence[Iterator[Samples]], *, end_s: float
 ) -> Iterator[Chunk]:
-    """Merges streams into one. The others keep ahead of the main one, so that it never waits."""
-    reached_s = [-1.0] * len(beside)
+    """Merge a night's streams into one, which ends with a tick at `end_s`.
+
+    The streams beside the main one are kept ahead of it, so that it never has to wait.
+    """
+    reached_s = [-1.0] * len(beside)  # before any chunk's end
     for chunk in chain(main, [Tick(end_s)]):
         for index, stream in enumerate(beside):
-            while reached_s[index] <= end_of(chunk) and (piece := next(stream, None)):
+            while reached_s[index] <= end_of(chunk):
+                piece = next(stream, None)
+                if piece is None:
+                    break
                 reached_s[index] = max(reached_s[index], end_of(piece))
                 yield piece
         yield chunk

@@ -9,9 +9,12 @@ from eupnea.errors import UsageError
 
 
 class Question(NamedTuple):
+    """One item of the checklist, which is answered with yes or no."""
+
     statement: str
+    """What the person is asked to agree with."""
     name: str
-    """Completes "You report"."""
+    """What the report calls it. It completes "You report"."""
 
 
 SYMPTOMS = {
@@ -27,30 +30,28 @@ CONDITIONS = {
 }
 QUESTIONS = SYMPTOMS | CONDITIONS
 UNITS = {"height": {"cm": 0.01, "in": 0.0254}, "weight": {"kg": 1.0, "lb": 0.4536}}
-"""For each size, its units in metres or kilograms."""
-_POSSIBLE = {"height": (0.6, 2.6), "weight": (20, 500)}
+"""For height and weight, each unit's size in metres or kilograms. The first unit is the default."""
+_POSSIBLE_RANGES = {"height": (0.6, 2.6), "weight": (20, 500)}  # in metres and kilograms
 _ANSWERS = {"yes": True, "no": False}
 
 
 @dataclass(frozen=True)
 class Checklist:
+    """One person's answers to the questions, with their height and weight."""
+
     answers: Mapping[str, bool] = field(default_factory=dict)
-    """By question. An unanswered one is left out."""
+    """The answer to each question, by its key in `QUESTIONS`. An unanswered one is left out."""
     sizes: Mapping[str, tuple[float, str]] = field(default_factory=dict)
     """Height and weight, each with the unit in which it was given."""
     answered: str | None = None
-    """The date, in ISO form."""
+    """The date on which it was filled in, in ISO form."""
 
     @classmethod
     def from_form(cls, fields: Mapping[str, str]) -> "Checklist":
-        given = {name: fields[name] for name in QUESTIONS if fields.get(name)}
-        if wrong := [name for name, answer in given.items() if answer not in _ANSWERS]:
-            raise UsageError(f"{wrong[0]} must be yes or no")
-        return cls(
-            {name: _ANSWERS[answer] for name, answer in given.items()},
-            {name: _size_in(fields, name) for name in UNITS if fields.get(name)},
-            date.today().isoformat(),
-        )
+        """Read a checklist from a form's fields, and date it today. Empty fields are left out."""
+        answers = {key: _answer_in(fields, key) for key in QUESTIONS if fields.get(key)}
+        sizes = {measure: _size_in(fields, measure) for measure in UNITS if fields.get(measure)}
+        return cls(answers, sizes, answered=date.today().isoformat())
 
     @property
     def is_blank(self) -> bool:
@@ -62,29 +63,42 @@ class Checklist:
 
     @property
     def bmi(self) -> float | None:
+        """The body mass index; None unless both height and weight were given."""
         if self.sizes.keys() != UNITS.keys():
             return None
-        metres, kilograms = (_in_si(name, *self.sizes[name]) for name in UNITS)
+        metres = _in_si_units("height", *self.sizes["height"])
+        kilograms = _in_si_units("weight", *self.sizes["weight"])
         return kilograms / metres**2
 
     def reported(self, questions: Mapping[str, Question]) -> list[str]:
         """The names of those among the questions that were answered with yes."""
-        return [each.name for key, each in questions.items() if self.answers.get(key)]
+        return [question.name for key, question in questions.items() if self.answers.get(key)]
 
 
-def _in_si(name: str, size: float, unit: str) -> float:
-    return size * UNITS[name][unit]
+def _in_si_units(measure: str, size: float, unit: str) -> float:
+    return size * UNITS[measure][unit]
 
 
-def _size_in(fields: Mapping[str, str], name: str) -> tuple[float, str]:
-    units, (least, most) = UNITS[name], _POSSIBLE[name]
-    if (unit := fields.get(f"{name}_unit", next(iter(units)))) not in units:
-        raise UsageError(f"The {name} must be in {' or '.join(units)}.")
+def _answer_in(fields: Mapping[str, str], key: str) -> bool:
+    if fields[key] not in _ANSWERS:
+        raise UsageError(f"{key} must be yes or no")
+    return _ANSWERS[fields[key]]
+
+
+def _size_in(fields: Mapping[str, str], measure: str) -> tuple[float, str]:
+    """Read a form's height or weight with its unit, and refuse one that no person has."""
+    units = UNITS[measure]
+    default_unit = next(iter(units))
+    unit = fields.get(f"{measure}_unit", default_unit)
+    if unit not in units:
+        raise UsageError(f"The {measure} must be in {' or '.join(units)}.")
+
     try:
-        size = float(fields[name].replace(",", "."))
+        size = float(fields[measure].replace(",", "."))  # a decimal comma will do
     except ValueError:
-        size = 0
-    if not least <= _in_si(name, size, unit) <= most:
+        size = None
+    least, most = _POSSIBLE_RANGES[measure]
+    if size is None or not least <= _in_si_units(measure, size, unit) <= most:
         bounds = f"{least / units[unit]:.0f} to {most / units[unit]:.0f} {unit}"
-        raise UsageError(f"The {name} must be a number from {bounds}.")
+        raise UsageError(f"The {measure} must be a number from {bounds}.")
     return size, unit

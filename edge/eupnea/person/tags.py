@@ -7,45 +7,69 @@ from collections.abc import Iterable, Mapping
 from eupnea.errors import UsageError
 
 SUGGESTED = ("alcohol", "mouthguard", "CPAP")
-LONGEST = 40
+_MOST_CHARACTERS = 40
+_ZERO_WIDTH_JOINER = "\u200d"  # it is part of many emoji, yet doesn't count as printable
+
 # Only names that mean nothing else: a wrong guess changes the advice on an elevated night.
-_TREATMENT = re.compile(
-    r"\b((c|a|bi|auto)-?pap|asv|mouth[ -]?guard|oral appliance|mandibular advancement)(?![^\W\d])"
+_TREATMENT = (
+    r"\b("
+    r"(c|a|bi|auto)-?pap|asv"  # machines
+    r"|mouth[ -]?guard|oral appliance|mandibular advancement"  # splints
+    r")(?![^\W\d])"  # no letter may follow, but a digit may, as in "cpap10"
 )
-_CLAUSES = r"[,;+&]| (?:and|but|with|und) "
-_WITHOUT_BEFORE = (
-    r"\b(no|not|non|without|w/o|off|before|pre|forgot|skipped|stopped|ohne|keine?|sans|sin"
-    r"|(a?wait|need|want|order)\w*|(did|could)nt)\b|n['\u2019]t\b"
+# What parts the clauses of a tag such as "CPAP, no alcohol".
+_CLAUSE_SEPARATOR = r"[,;+&]| (?:and|but|with|und) "
+# What shows that a treatment was not used, if it stands anywhere before the name in its clause.
+_DENIAL_BEFORE = (
+    r"\b("
+    r"no|not|non|without|w/o|off|before|pre|forgot|skipped|stopped"
+    r"|ohne|keine?|sans|sin"  # German, French and Spanish
+    r"|(a?wait|need|want|order)\w*"  # as in "awaiting CPAP"
+    r"|(did|could)nt"
+    r")\b"
+    r"|n['\u2019]t\b"  # as in "didn't", with either apostrophe
 )
-_WITHOUT_AFTER = (
-    r"\b(off|free|broken?|forgotten|skipped|stopped|none|intoleran\w+|ordered|not (used|worn)|no$)"
-    r"\b"
+# And what shows that if it stands anywhere after the name.
+_DENIAL_AFTER = (
+    r"\b("
+    r"off|free|broken?|forgotten|skipped|stopped|none|intoleran\w+|ordered|not (used|worn)"
+    r"|no$"  # only as the last word, as in "CPAP: no"
+    r")\b"
 )
 
 
 def tidied(tag: str) -> str:
-    text = " ".join(unicodedata.normalize("NFC", tag).split())
-    if not 1 <= len(text) <= LONGEST:
-        raise UsageError(f"a tag has 1 to {LONGEST} characters, and this one {len(text)}")
-    if not text.replace("\u200d", "").isprintable():  # the zero-width joiner of emoji
+    """Return a tag in the form in which it is stored, or raise `UsageError` if it can't be one.
+
+    Spaces are collapsed and accents composed, so that tags which look the same are the same.
+    """
+    words = unicodedata.normalize("NFC", tag).split()
+    text = " ".join(words)
+    if not 1 <= len(text) <= _MOST_CHARACTERS:
+        raise UsageError(f"a tag has 1 to {_MOST_CHARACTERS} characters, and this one {len(text)}")
+    if not text.replace(_ZERO_WIDTH_JOINER, "").isprintable():
         raise UsageError(f"the tag {text!r} has a character that can't be shown")
     return text
 
 
-def treatments(tags: Iterable[str], said: Mapping[str, bool]) -> list[str]:
-    """The tags that name a treatment for sleep apnea.
+def treatments(tags: Iterable[str], answers: Mapping[str, bool]) -> list[str]:
+    """Return the tags that name a treatment for sleep apnea.
 
-    `said` has the person's own answers, by case-folded tag. The other tags are guessed.
+    `answers` has the person's own word on that, by case-folded tag. The other tags are guessed.
     """
-    return [tag for tag in tags if said.get(tag.casefold(), _sounds_treated(tag))]
+    return [tag for tag in tags if answers.get(tag.casefold(), _sounds_like_treatment(tag))]
 
 
-def _sounds_treated(tag: str) -> bool:
-    return any(map(_is_treated, re.split(_CLAUSES, tag.lower())))
+def _sounds_like_treatment(tag: str) -> bool:
+    clauses = re.split(_CLAUSE_SEPARATOR, tag.lower())
+    return any(_affirms_treatment(clause) for clause in clauses)
 
 
-def _is_treated(clause: str) -> bool:
-    if not (found := _TREATMENT.search(clause)):
+def _affirms_treatment(clause: str) -> bool:
+    """Whether a clause names a treatment and doesn't deny it, as "no cpap" or "cpap off" do."""
+    name = re.search(_TREATMENT, clause)
+    if name is None:
         return False
-    before, after = clause[: found.start()], clause[found.end() :]
-    return not (re.search(_WITHOUT_BEFORE, before) or re.search(_WITHOUT_AFTER, after))
+    is_denied_before = re.search(_DENIAL_BEFORE, clause[: name.start()]) is not None
+    is_denied_after = re.search(_DENIAL_AFTER, clause[name.end() :]) is not None
+    return not is_denied_before and not is_denied_after

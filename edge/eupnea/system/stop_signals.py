@@ -1,4 +1,4 @@
-"""SIGINT, SIGTERM and SIGHUP as a request to finish."""
+"""Turns SIGINT, SIGTERM and SIGHUP into a request to finish."""
 
 import signal
 import threading
@@ -8,20 +8,26 @@ from contextlib import contextmanager
 
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """The first signal asks for a summary; Ctrl-C after that interrupts."""
+    """Give an event that a stop signal sets, so that the caller can finish and send its summary.
+
+    A Ctrl-C after the first signal interrupts at once. The old handlers are put back on leaving.
+    """
     stop = threading.Event()
 
-    def request(number: int, _: object) -> None:
+    def request_stop(number: int, _frame: object) -> None:
         if stop.is_set() and number == signal.SIGINT:
             raise KeyboardInterrupt
         stop.set()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # unless under nohup
+    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    if not is_under_nohup:
         numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, request) for number in numbers}
+    old_handlers = {}
+    for number in numbers:
+        old_handlers[number] = signal.signal(number, request_stop)
     try:
         yield stop
     finally:
-        for number, handler in before.items():
+        for number, handler in old_handlers.items():
             signal.signal(number, handler)
