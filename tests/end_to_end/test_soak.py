@@ -1,4 +1,7 @@
-from tests.support.soak import FAULTS, passed, soak
+"""A short run of `make soak`."""
+
+from tests.support.soak import passed, soak
+from tests.support.soak_plan import FAULTS
 
 
 def test_a_short_soak_loses_nothing(tmp_path):

@@ -133,7 +133,8 @@ RAW_ERRORS = ("Errno", "descriptor", "discovery", "org.", "doesn't exist")
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_night_goes_on_after_a_fault(room, night, fault):
-    sensors, known = (room.strap, room.ring), len(room.published("state"))
+    sensors = (room.strap, room.ring)
+    known = len(room.published("state"))
     links = [each.connections for each in sensors]
     FAULTS[fault](room)
     ended_s = time.monotonic()
@@ -205,9 +206,11 @@ def test_the_night_ends_as_its_replay_does_and_gives_a_report(room, night):
 
 
 def test_the_rings_own_recording_is_fetched_through_a_cut_and_fills_the_night(room, night):
-    (live,), ring = room.published("summary"), room.ring
+    (live,) = room.published("summary")
+    ring = room.ring
     name = ring.record(joined(simulate_oxygen(hours=5)), datetime.now() - timedelta(hours=5))
-    ring.unworn, ring.faults = True, {10: "cut"}
+    ring.unworn = True
+    ring.faults = {10: "cut"}
     room.pi.run("""
         sed -i '1i oximeter_sync = true' /etc/eupnea/settings.toml
         systemctl restart eupnea
@@ -225,7 +228,9 @@ def test_the_rings_own_recording_is_fetched_through_a_cut_and_fills_the_night(ro
 @pytest.fixture(scope="module")
 def next_night(room, night):
     """A second one, so that the first stays too short to contradict the ring's recording."""
-    room.ring.unworn, room.strap.in_range, room.ring.in_range = False, True, True
+    room.ring.unworn = False
+    room.strap.in_range = True
+    room.ring.in_range = True
     room.pi.run("""
         sed -i '/^night_ends_after_min = /d; /^oximeter_sync = /d' /etc/eupnea/settings.toml
         systemctl restart eupnea
@@ -240,13 +245,17 @@ def test_a_night_goes_on_through_an_upload_and_a_download_of_14_h_of_ecg(
         pid = room.pi.run("systemctl show --value --property MainPID eupnea").strip()
         return pid, int(room.pi.run(f"grep VmHWM /proc/{pid}/status").split()[1]) * 1024 / 1e6
 
-    write_ecg(ecg := tmp_path / "ecg.edf", hours=14)
-    (pid, before_mb), known = recorder(), len(room.published("state"))
-    from_s, began_s = room.beats(next_night)[0][-1], time.monotonic()
+    ecg = tmp_path / "ecg.edf"
+    write_ecg(ecg, hours=14)
+    pid, before_mb = recorder()
+    known = len(room.published("state"))
+    from_s = room.beats(next_night)[0][-1]
+    began_s = time.monotonic()
     page = room.upload(ecg)
     print(f"the upload took {time.monotonic() - began_s:.0f} s")
     (address,) = re.findall(r'href="(/export[^"]*format=edf)"', page.decode())
-    (copy := tmp_path / "copy.edf").write_bytes(room.page(html.unescape(address)))
+    copy = tmp_path / "copy.edf"
+    copy.write_bytes(room.page(html.unescape(address)))
     print(f"with the download, {time.monotonic() - began_s:.0f} s")
     sent, back = (edfio.read_edf(path).signals[0].data for path in (ecg, copy))
     assert len(back) == 14 * 3600 * 250 and np.abs(back - sent).max() < 0.001

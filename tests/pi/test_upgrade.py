@@ -8,7 +8,8 @@ import pytest
 from tests.support.command import of_type
 from tests.support.live import results
 
-MEASURED_S, NIGHT_S = 600, 8 * 3600
+MEASURED_S = 600
+NIGHT_S = 8 * 3600
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +27,8 @@ def night(room):
 def test_an_upgrade_keeps_the_night_and_the_settings(room, night):
     assert "last_findings" not in room.published("state")[-1]
     kept = "cat /etc/eupnea/settings.toml /etc/mosquitto/eupnea.passwd"
-    before, (began_with, _) = room.pi.run(kept), room.beats(night)
+    before = room.pi.run(kept)
+    began_with, _ = room.beats(night)
     room.pi.install("--mosquitto")
     assert room.await_recording(240) == night
     assert "last_findings" in room.published("state")[-1]
@@ -41,7 +43,8 @@ def test_a_night_of_strap_and_ring_writes_200_mb_at_most(room, night):
     # The installer's own writes reach the disk, and the journal's blocks their places.
     room.pi.run("sync; fsfreeze --freeze /; fsfreeze --unfreeze /")
     time.sleep(35)
-    before, known = np.array(room.pi.written()), len(room.house.messages)
+    before = np.array(room.pi.written())
+    known = len(room.house.messages)
     time.sleep(MEASURED_S)
     written, flushes = (room.pi.written() - before) / MEASURED_S
     meanwhile = room.house.messages[known:]

@@ -11,8 +11,10 @@ from homeassistant.core import HomeAssistant
 
 
 async def main():
+    """Check a discovery payload, and print what each entity's template makes of the messages."""
     config, messages = json.load(sys.stdin)
-    hass, rendered = HomeAssistant(tempfile.gettempdir()), {}
+    hass = HomeAssistant(tempfile.gettempdir())
+    rendered = {}
     DEVICE_DISCOVERY_SCHEMA(config)
     shared = {name: value for name, value in config.items() if name != "components"}
     for key, component in config["components"].items():

@@ -21,11 +21,13 @@ def tell(about, state):
 
 @core.callback
 def on_change(event):
-    if new := event.data["new_state"]:
-        tell(new.entity_id, new.state)
+    new_state = event.data["new_state"]
+    if new_state:
+        tell(new_state.entity_id, new_state.state)
 
 
 async def bare_core(folder):
+    """Return a core that has no integration yet, and installs and serves nothing."""
     (Path(folder) / "configuration.yaml").touch()
     hass = core.HomeAssistant(folder)
     hass.config.skip_pip = True
@@ -38,6 +40,7 @@ async def bare_core(folder):
 
 
 async def serve(folder, port, automation):
+    """Run the core with MQTT and the automation until SIGTERM."""
     hass = await bare_core(folder)
     hass.bus.async_listen("state_changed", on_change)
     hass.services.async_register("light", "turn_on", core.callback(lambda _: tell("light", "on")))

@@ -12,7 +12,8 @@ from typer.main import get_command
 import eupnea
 from eupnea.cli import app
 
-NAMES = {
+# By module.
+PUBLIC_NAMES = {
     "detector": "Detector",
     "errors": "EupneaError UsageError InputError ModelError BrokerError StoreError",
     "inference.card": "Card",
@@ -27,43 +28,62 @@ NAMES = {
 
 
 def parameters(name, function):
-    for place, each in enumerate(inspect.signature(function).parameters.values()):
-        where = "by name" if each.kind is each.KEYWORD_ONLY else f"at {place}"
-        plain = isinstance(each.default, str | int | float | tuple | None)
-        default = f"default {each.default!r}" if plain else "optional"
-        default = "needed" if each.default is each.empty else default
-        yield f"{name}({each.name} {where}, {default})"
+    """Yield a line for each parameter: how it is passed, and its default."""
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = "by name" if parameter.kind is parameter.KEYWORD_ONLY else f"at {position}"
+        if parameter.default is parameter.empty:
+            default = "needed"
+        elif isinstance(parameter.default, str | int | float | tuple | None):
+            default = f"default {parameter.default!r}"
+        else:
+            default = "optional"
+        yield f"{name}({parameter.name} {where}, {default})"
 
 
 def members(name, thing):
+    """Yield the lines of a function, an error or a class."""
     yield name
     if inspect.isfunction(thing):
         yield from parameters(name, thing)
-        return
-    if issubclass(thing, Exception):
+    elif issubclass(thing, Exception):
         yield f"{name} is a {thing.__base__.__name__} that exits with {thing.exit_code}"
-        return
-    yield from parameters(name, thing)
-    fields = [f.name for f in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-    for member in sorted({*fields, *(each for each in dir(thing) if not each.startswith("_"))}):
+    else:
+        yield from parameters(name, thing)
+        yield from class_members(name, thing)
+
+
+def class_members(name, cls):
+    """Yield a line for each field and public attribute, and those of each method's parameters."""
+    fields = set()
+    if dataclasses.is_dataclass(cls):
+        fields = {field.name for field in dataclasses.fields(cls)}
+    attributes = {attribute for attribute in dir(cls) if not attribute.startswith("_")}
+    for member in sorted(fields | attributes):
         yield f"{name}.{member}"
-        if member not in fields and inspect.isroutine(method := getattr(thing, member)):
-            yield from parameters(f"{name}.{member}", method)
+        if member not in fields and inspect.isroutine(getattr(cls, member)):
+            yield from parameters(f"{name}.{member}", getattr(cls, member))
+
+
+def flags():
+    """Yield a line for each flag and argument of each command."""
+    for name, command in get_command(app).commands.items():
+        for parameter in command.params:
+            suffix = " needed" if parameter.required else ""
+            for flag in parameter.opts:
+                yield f"eupnea {name} {flag}{suffix}"
 
 
 def surface():
+    """Yield every line of the public surface."""
     for name in sorted(eupnea.__all__):
         yield f"eupnea.{name} from {getattr(eupnea, name).__module__}"
-    for module, names in NAMES.items():
+    for module, names in PUBLIC_NAMES.items():
         for name in names.split():
             yield from members(f"{module}.{name}", resolve_name(f"eupnea.{module}:{name}"))
     for name in vars(eupnea.Detector()):
         if not name.startswith("_"):
             yield f"detector.Detector().{name}"
-    for name, command in get_command(app).commands.items():
-        for each in command.params:
-            for flag in each.opts:
-                yield f"eupnea {name} {flag}{' needed' * each.required}"
+    yield from flags()
 
 
 if __name__ == "__main__":

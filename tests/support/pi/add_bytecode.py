@@ -16,15 +16,20 @@ _UNCOMPILED = ("/tests/", "matplotlib/", "fontTools/", "pygments/lexers/", ".dat
 
 
 def add_bytecode(wheel):
-    repacked, unchecked = wheel.with_suffix(".new"), py_compile.PycInvalidationMode.UNCHECKED_HASH
+    repacked = wheel.with_suffix(".new")
+    unchecked = py_compile.PycInvalidationMode.UNCHECKED_HASH
     with ZipFile(wheel) as old, ZipFile(repacked, "w") as new, tempfile.TemporaryDirectory() as at:
         for entry in old.infolist():
-            source, name = Path(old.extract(entry, at)), entry.filename
-            source.chmod(entry.external_attr >> 16 & 0o777 | 0o644)
+            name = entry.filename
+            source = Path(old.extract(entry, at))
+            permissions = (entry.external_attr >> 16) & 0o777
+            source.chmod(permissions | 0o644)
             new.write(source, name)
             if name.endswith(".py") and not any(part in name for part in _UNCOMPILED):
                 with suppress(py_compile.PyCompileError):
-                    compiled = py_compile.compile(source, None, name, True, -1, unchecked)
+                    compiled = py_compile.compile(
+                        source, dfile=name, doraise=True, invalidation_mode=unchecked
+                    )
                     new.write(compiled, Path(compiled).relative_to(at))
     repacked.replace(wheel)
 

@@ -23,7 +23,8 @@ class Peripheral:
     """A GATT server that leaves all behaviour to one stand-in device."""
 
     def __init__(self, link, device):
-        self.device, self._chip = device, Chip(device.name, link=link)
+        self.device = device
+        self._chip = Chip(device.name, link=link)
         self._stack = stack = bumble.Device(
             config=bumble.DeviceConfiguration(
                 name=device.name, address=hci.Address(device.address)
@@ -32,37 +33,47 @@ class Peripheral:
         )
         own_address = PairingConfig.AddressType.RANDOM
         just_works = PairingConfig(mitm=False, identity_address_type=own_address)
-        stack.pairing_config_factory, stack.gatt_server.max_mtu = lambda _: just_works, _LEAST_MTU
+        stack.pairing_config_factory = lambda _: just_works
+        stack.gatt_server.max_mtu = _LEAST_MTU
         stack.on("connection", self._on_connection)
-        self._parts = {uuid: self._part(uuid) for its in device.services.values() for uuid in its}
-        for service, members in device.services.items():
-            stack.add_service(gatt.Service(_short(service), [self._parts[m] for m in members]))
-        for part in self._parts.values() if device.needs_pairing else ():
-            subscribing = stack.gatt_server.get_attribute(part.end_group_handle)
-            subscribing.permissions |= gatt.Attribute.WRITE_REQUIRES_ENCRYPTION
+        self._characteristics = {}
+        for service, uuids in device.services.items():
+            members = {uuid: self._characteristic(uuid) for uuid in uuids}
+            self._characteristics |= members
+            stack.add_service(gatt.Service(_short(service), list(members.values())))
+        if device.needs_pairing:
+            for characteristic in self._characteristics.values():
+                subscribing = stack.gatt_server.get_attribute(characteristic.end_group_handle)
+                subscribing.permissions |= gatt.Attribute.WRITE_REQUIRES_ENCRYPTION
 
-    def _part(self, uuid):
-        device, can = self.device, gatt.Characteristic.Properties
+    def _characteristic(self, uuid):
+        """Return one that passes reads, writes and subscriptions on to the device."""
+        device = self.device
+        can = gatt.Characteristic.Properties
         value = gatt.CharacteristicValue(
             read=lambda _: device.read(uuid), write=lambda _, data: device.write(uuid, data)
         )
         everything = can.READ | can.WRITE | can.WRITE_WITHOUT_RESPONSE | can.NOTIFY
-        part = gatt.Characteristic(_short(uuid), everything, "READABLE,WRITEABLE", value)
+        characteristic = gatt.Characteristic(_short(uuid), everything, "READABLE,WRITEABLE", value)
 
-        @part.on("subscription")
+        @characteristic.on("subscription")
         def _(_connection, is_on, _indicates):
-            (device.notifying.add if is_on else device.notifying.discard)(uuid)
+            if is_on:
+                device.notifying.add(uuid)
+            else:
+                device.notifying.discard(uuid)
 
-        return part
+        return characteristic
 
     def _on_connection(self, connection):
         device = self.device
-        device.connected, device.connections = True, device.connections + 1
+        device.connected = True
+        device.connections += 1
         connection.on("disconnection", lambda _: device.reset())
         connection.on("pairing", lambda _: setattr(device, "paired", True))
 
     async def notify(self, uuid, packet):
-        await self._stack.notify_subscribers(self._parts[uuid], packet)
+        await self._stack.notify_subscribers(self._characteristics[uuid], packet)
 
     def drop(self):
         self._chip.fall_silent()
@@ -83,11 +94,13 @@ class Peripheral:
         field = AdvertisingData.Type
         services = b"".join(_short(each).to_bytes() for each in self.device.advertised)
         fields = [(field.FLAGS, b"\x06"), (field.COMPLETE_LOCAL_NAME, self.device.name.encode())]
-        fields += [(field.COMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS, services)] * bool(services)
+        if services:
+            fields.append((field.COMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS, services))
         return bytes(AdvertisingData(fields))
 
 
 def _short(uuid):
+    """Return Bumble's form of a UUID, in 16 bits if it is one of Bluetooth's own."""
     return UUID(uuid[4:8] if uuid.endswith("-0000-1000-8000-00805f9b34fb") else uuid)
 
 
@@ -95,7 +108,9 @@ class Air:
     """Serves the guest's adapter on a socket, to which QEMU connects a UART."""
 
     def __init__(self, socket_path):
-        self.loop, self._link, self._peripherals = asyncio.new_event_loop(), LocalLink(), {}
+        self.loop = asyncio.new_event_loop()
+        self._link = LocalLink()
+        self._peripherals = {}
         self._tasks = set()
         threading.Thread(target=self.loop.run_forever, daemon=True).start()
         self.call(self._open, socket_path)
@@ -109,7 +124,8 @@ class Air:
         return asyncio.run_coroutine_threadsafe(called(), self.loop).result(10)
 
     def begin(self, coroutine):
-        self._tasks.add(task := self.loop.create_task(coroutine))
+        task = self.loop.create_task(coroutine)
+        self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
     def _open(self, socket_path):
@@ -121,10 +137,9 @@ class Air:
             await server.serve_forever()
 
     async def _carry(self, reader, writer):
-        self.adapter.host, parser = (
-            SimpleNamespace(on_packet=writer.write),
-            PacketParser(self.adapter),
-        )
+        """Carry packets between the guest's UART and its adapter, until the guest is off."""
+        self.adapter.host = SimpleNamespace(on_packet=writer.write)
+        parser = PacketParser(self.adapter)
         with suppress(ConnectionError, asyncio.CancelledError):
             while data := await reader.read(1 << 12):
                 parser.feed_data(data)
@@ -150,7 +165,8 @@ class Air:
 
     def close(self):
         async def end():
-            for task in (others := asyncio.all_tasks() - {asyncio.current_task()}):
+            others = asyncio.all_tasks() - {asyncio.current_task()}
+            for task in others:
                 task.cancel()
             await asyncio.gather(*others, return_exceptions=True)
 

@@ -20,7 +20,8 @@ from tests.support.pi.guest import MQTT, PAGE, Guest
 from tests.support.rings import O2Ring
 
 # A severe night from its first events on, since each event is a write.
-_NIGHT, _FROM_S = {"hours": 4, "severity": 0.9}, 1500
+_NIGHT = {"hours": 4, "severity": 0.9}
+_FROM_S = 1500
 _BACK_UP = """cd /var/lib/eupnea; runuser -u eupnea -- python3 -I -c '
 import sqlite3, sys
 sqlite3.connect("file:nights.sqlite?mode=ro", uri=True).backup(copy := sqlite3.connect(":memory:"))
@@ -28,36 +29,42 @@ sys.stdout.buffer.write(copy.serialize())'"""
 
 
 class Bedroom:
+    """The Pi, the sensors that its radio hears, and the house that hears it. All in real time."""
+
     def __init__(self, image, card, folder, *, strap_needs_pairing=False):
-        self.pi, self._folder = Guest(image, card, folder), folder
-        self.air, self.house = Air(self.pi.uart), None
+        self._folder = folder
+        self.pi = Guest(image, card, folder)
+        self.air = Air(self.pi.uart)
+        self.house = None
         strap = Strap("C0:00:00:00:00:01", "Polar H10 0A1B2C3D")
         strap.needs_pairing = strap_needs_pairing
-        self.strap, self.ring = self.air.add(strap), self.air.add(O2Ring("C0:00:00:00:00:40"))
+        self.strap = self.air.add(strap)
+        self.ring = self.air.add(O2Ring("C0:00:00:00:00:40"))
         self.stalled = False
         self.sent = []
         """Each beat that went to a subscriber: when, and its interval."""
         beats = joined(simulate_beats(**_NIGHT), Beats)
-        self.air.call(
-            self.air.begin, self._sleep(beats, joined(simulate_oxygen(**_NIGHT), Oximetry))
-        )
+        oxygen = joined(simulate_oxygen(**_NIGHT), Oximetry)
+        self.air.call(self.air.begin, self._sleep(beats, oxygen))
 
     async def _sleep(self, beats, oxygen):
+        """Each second, have the strap send its beats and give the ring its next reading."""
         began_s = time.monotonic() - _FROM_S
         for second in count(_FROM_S):
             await asyncio.sleep(began_s + second - time.monotonic())
             due = beats.intervals_s[(second - 1 < beats.times_s) & (beats.times_s <= second)]
             reading = np.nan_to_num([oxygen.percent[second // 2], oxygen.pulse_bpm[second // 2]])
-            self.ring.reading = (
-                None if self.stalled or self.ring.unworn else tuple(map(int, reading))
-            )
+            if self.stalled or self.ring.unworn:
+                self.ring.reading = None
+            else:
+                self.ring.reading = tuple(int(value) for value in reading)
             if self.strap.is_ready and not self.stalled:
                 self.strap.send(heart_rate_packet(due))
                 self.sent += [(time.time(), interval) for interval in due]
 
     def close(self):
         if self.house:
-            self.house.__exit__()
+            self.house.close()
         self.pi.close()
         self.air.close()
 
@@ -76,20 +83,24 @@ class Bedroom:
         return said
 
     def published(self, kind):
-        found = of_type(self.house.messages, kind)
-        for message in found[-3:]:
+        """Return the messages of one type that reached the house, after checking the newest."""
+        messages = of_type(self.house.messages, kind)
+        for message in messages[-3:]:
             SCHEMAS[kind].validate(message)
-        return found
+        return messages
 
     def await_state(self, holds, timeout=120):
         """The first `state` from now on of which `holds` is true."""
         known = len(self.published("state"))
 
-        def found():
+        def first_match():
             time.sleep(0.5)
-            return next(filter(holds, self.published("state")[known:]), None)
+            for state in self.published("state")[known:]:
+                if holds(state):
+                    return state
+            return None
 
-        return wait_for(found, timeout)
+        return wait_for(first_match, timeout)
 
     def await_recording(self, timeout=120):
         """Waits until both sensors' fresh samples are stored, and gives the night."""
@@ -98,28 +109,31 @@ class Bedroom:
             links = [(each["link"], each["problem"]) for each in state["sensors"]]
             return state["recording"] and links == [("connected", None)] * 2
 
-        def is_stored():
-            state = self.await_state(is_connected, timeout)
-            store, night = self.store(), state["night"]
-            since.setdefault(night, state["at_s"])
-            kinds = {type(each) for each in store.samples(night, from_s=since[night])}
-            return kinds == {Beats, Oximetry} and night
+        connected_since_s = {}  # by night
 
-        since = {}
-        return wait_for(is_stored, timeout)
+        def night_with_fresh_samples():
+            state = self.await_state(is_connected, timeout)
+            night = state["night"]
+            from_s = connected_since_s.setdefault(night, state["at_s"])
+            kinds = {type(chunk) for chunk in self.store().samples(night, from_s=from_s)}
+            return night if kinds == {Beats, Oximetry} else None
+
+        return wait_for(night_with_fresh_samples, timeout)
 
     def store(self):
         """A copy of the guest's, as it is now."""
-        (folder := self._folder / "store").mkdir(exist_ok=True)
-        (store := Store(folder)).path.write_bytes(self.pi.read(_BACK_UP))
+        folder = self._folder / "store"
+        folder.mkdir(exist_ok=True)
+        store = Store(folder)
+        store.path.write_bytes(self.pi.read(_BACK_UP))
         return store
 
     def beats(self, night):
         """The night's stored beats: their times in it, and their intervals."""
         pieces = list(self.store().samples(night, of=Beats))
-        return np.concatenate([p.times_s for p in pieces]), np.concatenate(
-            [p.intervals_s for p in pieces]
-        )
+        times_s = np.concatenate([piece.times_s for piece in pieces])
+        intervals_s = np.concatenate([piece.intervals_s for piece in pieces])
+        return times_s, intervals_s
 
     def sent_at(self, intervals_s, *, later=0):
         """When the strap sent the last of this run of intervals, or one that many `later`."""
@@ -129,6 +143,7 @@ class Bedroom:
         return when[start + len(intervals_s) - 1 + later]
 
     def page(self, path, *, token=None, headers=(), **options):
+        """Return the body of the page's reply, to a request that carries the token."""
         headers = dict(headers) | {"Authorization": f"Bearer {token or self.settings['web_token']}"}
         address = f"http://127.0.0.1:{self.pi.ports[PAGE]}{path}"
         with urlopen(Request(address, headers=headers, **options), timeout=900) as reply:

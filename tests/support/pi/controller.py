@@ -9,9 +9,14 @@ import random
 from bumble import hci
 from bumble.controller import Controller
 
-TIMED_OUT, NOT_ESTABLISHED = 0x08, 0x3E
+# HCI's error codes.
+_UNKNOWN_COMMAND = 0x01
+_UNKNOWN_CONNECTION = 0x02
+TIMED_OUT = 0x08
+_DISALLOWED = 0x0C
+NOT_ESTABLISHED = 0x3E
+
 SUPERVISION_S = 4
-_UNKNOWN_COMMAND, _UNKNOWN_CONNECTION, _DISALLOWED = 0x01, 0x02, 0x0C
 _ADDRESS = "B8:27:EB:E0:B7:01"
 _Reports = hci.HCI_LE_Advertising_Report_Event
 
@@ -36,8 +41,9 @@ class Chip(Controller):
     def fall_silent(self):
         """Drops every link without a word, so that the far ends have to time out."""
         for link in list(self.le_connections.values()):
-            if found := self.far_end(link):
-                chip, half = found
+            far_end = self.far_end(link)
+            if far_end:
+                chip, half = far_end
                 asyncio.get_running_loop().call_later(SUPERVISION_S, chip.end, half, TIMED_OUT)
             self.end(link, TIMED_OUT)
 
@@ -52,13 +58,17 @@ class Adapter(Chip):
     def __init__(self, link, devices):
         super().__init__("adapter", link=link, public_address=_ADDRESS)
         self.random_address = self.public_address  # Bumble sends all data from this one
-        self._devices, self._heard = devices, set()
+        self._devices = devices
+        self._heard = set()
         self._failing = set()
 
     def power_off(self):
-        host, self.host = self.host, None
+        host = self.host
+        self.host = None  # so that it is told nothing of the links that end
         self.fall_silent()
-        self.host, self.le_scan_enable, self.pending_le_connection = host, False, None
+        self.host = host
+        self.le_scan_enable = False
+        self.pending_le_connection = None
 
     def on_hci_command(self, command):
         self._send_hci_command_status(_UNKNOWN_COMMAND, command.op_code)
@@ -75,7 +85,8 @@ class Adapter(Chip):
         return super().on_hci_le_set_scan_enable_command(command)
 
     def on_hci_le_create_connection_cancel_command(self, _):
-        wanted, self.pending_le_connection = self.pending_le_connection, None
+        wanted = self.pending_le_connection
+        self.pending_le_connection = None
         if wanted:
             event = hci.HCI_LE_Connection_Complete_Event.from_parameters(
                 bytes([hci.HCI_LE_CONNECTION_COMPLETE_EVENT, _UNKNOWN_CONNECTION, 0, 0, 0])
@@ -86,9 +97,11 @@ class Adapter(Chip):
 
     def on_advertising_pdu(self, advert):
         """The accept list is left to the kernel, which ignores what it did not ask for."""
-        address, wanted = advert.advertiser_address, self.pending_le_connection
+        address = advert.advertiser_address
+        wanted = self.pending_le_connection
         if wanted and wanted.peer_address == address and address not in self.le_connections:
-            if (faults := self._devices(address).connect_faults) and faults.pop(0) == "abort":
+            faults = self._devices(address).connect_faults
+            if faults and faults.pop(0) == "abort":
                 self._failing.add(address)
             self.create_le_connection(address)
         elif self.le_scan_enable and not (self.filter_duplicates and address in self._heard):
@@ -113,7 +126,8 @@ class Adapter(Chip):
         if not (link and link.peer_address in self._failing):
             return super().on_hci_le_read_remote_features_command(command)
         self._send_hci_command_status(0, command.op_code)
-        return asyncio.get_running_loop().call_later(0.25, self._fail, link) and None
+        asyncio.get_running_loop().call_later(0.25, self._fail, link)
+        return None
 
     def _fail(self, link):
         self._failing.discard(link.peer_address)

@@ -11,22 +11,33 @@ from tests.support.command import ROOT, wait_for
 from tests.support.mosquitto import free_port
 
 _MEMORY_MB = 512
-_SSH, PAGE, MQTT = 22, 8642, 1883
+# The guest's ports.
+_SSH = 22
+PAGE = 8642
+MQTT = 1883
 # The mitigations double the cost of a system call under emulation.
 _KERNEL_FLAGS = "root=/dev/vda console=ttyS0 quiet mitigations=off"
 
 
 class Guest:
-    """`ports` maps each of the guest's ports to the one on loopback that leads to it."""
+    """The machine.
+
+    `ports` maps each of the guest's ports to the one on loopback that leads to it.
+    """
 
     def __init__(self, image, card, folder):
-        self._image, self._folder, self._qemu = image, folder, None
-        self.uart, self.ports = folder / "uart", {each: free_port() for each in (_SSH, PAGE, MQTT)}
+        self._image = image
+        self._folder = folder
+        self._qemu = None
+        self.uart = folder / "uart"
+        self.ports = {port: free_port() for port in (_SSH, PAGE, MQTT)}
         self._card = folder / "card.img"
         subprocess.run(["cp", "--sparse=always", card, self._card], check=True)
 
     def boot(self, *, clock_behind_s=0):
-        image, folder = self._image, self._folder
+        """Start it, and wait until it answers over SSH."""
+        image = self._image
+        folder = self._folder
         clock = datetime.fromtimestamp(time.time() - clock_behind_s, UTC)
         forwards = "".join(f",hostfwd=tcp:127.0.0.1:{to}-:{at}" for at, to in self.ports.items())
         command = [
@@ -40,7 +51,7 @@ class Guest:
             *("-serial", f"file:{folder}/console", "-serial", f"unix:{self.uart}"),
             *("-qmp", f"unix:{folder}/qmp,server=on,wait=off", "-device", "virtio-rng-pci"),
         ]
-        self._qemu = subprocess.Popen(list(map(str, command)), stdin=subprocess.DEVNULL)
+        self._qemu = subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL)
         wait_for(self._answers, 400)
 
     def _answers(self):
@@ -108,5 +119,6 @@ class Guest:
             link.sendall(b'{"execute": "qmp_capabilities"}\n{"execute": "query-blockstats"}\n')
             with link.makefile() as lines:
                 replies = (json.loads(line).get("return") for line in lines)
-                card = next(filter(None, replies))[0]["stats"]
+                drives = next(reply for reply in replies if reply)  # the first two are empty
+        card = drives[0]["stats"]
         return card["wr_bytes"], card["flush_operations"]

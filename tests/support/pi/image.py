@@ -57,7 +57,7 @@ rm -r /tmp/fetch
 
 
 def _run(*command, **options):
-    return subprocess.run(list(map(str, command)), check=True, **options)
+    return subprocess.run([str(word) for word in command], check=True, **options)
 
 
 def _git(*arguments):
@@ -68,10 +68,14 @@ class Image:
     """One suite's disks. `fresh` is a card without Eupnea; `released` has the last release."""
 
     def __init__(self, suite):
-        self.suite, self.folder = suite, ROOT / "build/pi" / suite
-        self.kernel, self.initrd = self.folder / "vmlinuz", self.folder / "initrd"
-        self.key, self.wheels = self.folder / "key", self.folder / "wheels.img"
-        self.fresh, self.released = self.folder / "fresh.img", self.folder / "released.img"
+        self.suite = suite
+        self.folder = ROOT / "build/pi" / suite
+        self.kernel = self.folder / "vmlinuz"
+        self.initrd = self.folder / "initrd"
+        self.key = self.folder / "key"
+        self.wheels = self.folder / "wheels.img"
+        self.fresh = self.folder / "fresh.img"
+        self.released = self.folder / "released.img"
         self._root = self.folder / "root"
 
     def build(self):
@@ -82,7 +86,9 @@ class Image:
         self._unless_cached("cards", recipe, self._build_cards)
 
     def _unless_cached(self, stage, inputs, build):
-        stamp, digest = self.folder / f"{stage}.built", hashlib.sha256(inputs.encode()).hexdigest()
+        """Call `build`, unless this stage was last built from the same inputs."""
+        stamp = self.folder / f"{stage}.built"
+        digest = hashlib.sha256(inputs.encode()).hexdigest()
         if not (stamp.exists() and stamp.read_text() == digest):
             print(f"Building the {stage} of {self.suite}.", flush=True)
             stamp.unlink(missing_ok=True)
@@ -90,6 +96,7 @@ class Image:
             stamp.write_text(digest)
 
     def _inside(self, script, root=None):
+        """Run a shell script with the guest's files as its root."""
         environment = {
             "PATH": "/usr/local/bin:/usr/sbin:/usr/bin",
             "DEBIAN_FRONTEND": "noninteractive",
@@ -100,7 +107,8 @@ class Image:
 
     def _write(self, files, root=None):
         for name, text in files.items():
-            (path := (root or self._root) / name).parent.mkdir(parents=True, exist_ok=True)
+            path = (root or self._root) / name
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text)
 
     def _build_root(self):
@@ -163,17 +171,22 @@ class Image:
         shutil.rmtree(card)
 
     def _pack(self, card, disk):
-        """Leaves out the wheels, which have a disk of their own, and the ban on services."""
-        wheels, policy = card / "srv/wheels", card / "usr/sbin/policy-rc.d"
-        aside = {each: each.rename(self.folder / each.name) for each in (wheels, policy)}
+        """Make a disk of a card's files, without the ban on services or the wheels."""
+        wheels = card / "srv/wheels"
+        policy = card / "usr/sbin/policy-rc.d"
+        wheels_aside = wheels.rename(self.folder / wheels.name)
+        policy_aside = policy.rename(self.folder / policy.name)
         wheels.mkdir()
         _format(disk, card, "5G")
-        for place, each in aside.items():
-            each.replace(place)
+        wheels_aside.replace(wheels)
+        policy_aside.replace(policy)
 
 
 def _format(disk, folder, size):
-    """Whole, since a kernel that finished the formatting would count as the night's writes."""
+    """Make an ext4 disk of a folder's files.
+
+    It is formatted whole, since a kernel that finished the job would add to the night's writes.
+    """
     disk.unlink(missing_ok=True)
     eager = "lazy_itable_init=0,lazy_journal_init=0"
     _run(
