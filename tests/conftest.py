@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,8 @@ settings.load_profile("seeded")
 
 # These run only when named, as `make check-pi` and `make check-home-assistant` do.
 collect_ignore = ["pi", "home_assistant"]
+if sys.version_info[:2] != (3, 11):  # the older interpreter has wheels for no other Python
+    collect_ignore.append("integration/inference/test_legacy_runtime.py")
 
 TESTS = Path(__file__).parent
 DATA = Path(os.environ.get("EUPNEA_TEST_DATA", TESTS.parents[1] / "shared/data"))

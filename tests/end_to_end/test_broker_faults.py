@@ -29,8 +29,9 @@ def only_3_1_1(port):
 
     def relay(client):
         with client, suppress(OSError):
-            if b"\x00\x04MQTT\x05" in (hello := client.recv(65536)):
-                client.sendall(b"\x20\x02\x00\x01")
+            hello = client.recv(65536)
+            if b"\x00\x04MQTT\x05" in hello:  # the protocol's name and version
+                client.sendall(b"\x20\x02\x00\x01")  # CONNACK: unacceptable version
                 return
             with socket.create_connection(("127.0.0.1", port)) as broker:
                 broker.sendall(hello)
@@ -50,9 +51,16 @@ def only_3_1_1(port):
 
 @pytest.fixture
 def guarded(tmp_path):
-    (rules := tmp_path / "acl").write_text("topic readwrite other/#\n")
+    """A broker whose access list refuses our topics, until `allow` gives it other lines."""
+    rules = tmp_path / "acl"
+    rules.write_text("topic readwrite other/#\n")
     with Mosquitto(tmp_path / "broker", "allow_anonymous true", f"acl_file {rules}") as broker:
-        broker.allow = lambda *lines: (rules.write_text("\n".join(lines) + "\n"), broker.restart())
+
+        def allow(*lines):
+            rules.write_text("\n".join(lines) + "\n")
+            broker.restart()
+
+        broker.allow = allow
         yield broker
 
 
@@ -64,9 +72,11 @@ def url(request, guarded):
 
 def test_an_acl_that_drops_our_topics_is_named_and_loses_nothing(guarded, url, tmp_path):
     house = ["--mqtt", url, "--data-dir", tmp_path]
-    (night := tmp_path / "rr.txt").write_text("1000\n990\n" * 100)
+    night = tmp_path / "rr.txt"
+    night.write_text("1000\n990\n" * 100)
     assert "ACL" in run("replay", night, *house, expect=1, own_process=True).stderr.splitlines()[-1]
-    assert "FAILED  broker" in (shown := run("doctor", *house, expect=1).stdout) and "ACL" in shown
+    shown = run("doctor", *house, expect=1).stdout
+    assert "FAILED  broker" in shown and "ACL" in shown
     with Running(*TONIGHT, "--json", *house, stdin=subprocess.PIPE) as live:
         live.process.stdin.write(BELT)
         live.process.stdin.flush()

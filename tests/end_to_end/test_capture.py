@@ -1,17 +1,12 @@
 """`run --capture`, and its replay through the live path."""
 
-import json
 import signal
 import stat
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from eupnea.errors import InputError
-from eupnea.live.capture_file import read_capture
 from eupnea.store.reader import Store
 from tests.support.command import messages, of_type, refusal, run, wait_for
 from tests.support.devices import HomeMadeBelt, PolarH10, VernierBelt
@@ -24,8 +19,10 @@ BREATHING = np.round(100 * np.sin(np.arange(2400) * 0.15))
 def test_a_strap_night_with_a_drop_and_a_restart_replays_the_same(
     bluez, start, clock, tmp_path, monkeypatch
 ):
-    h10, packets = bluez.add(PolarH10()), strap_packets(simulated(hours=0.5)[:600])
-    flags = ["--accelerometer", "--capture", capture := tmp_path / "night.capture"]
+    h10 = bluez.add(PolarH10())
+    packets = strap_packets(simulated(hours=0.5)[:600])
+    capture = tmp_path / "night.capture"
+    flags = ["--accelerometer", "--capture", capture]
 
     async def send(stretch):
         for timed in stretch:
@@ -57,7 +54,8 @@ def test_a_strap_night_with_a_drop_and_a_restart_replays_the_same(
 
 @pytest.mark.parametrize("kind", [VernierBelt, HomeMadeBelt])
 def test_a_belt_night_replays_the_same(bluez, start, clock, tmp_path, kind):
-    belt, capture = bluez.add(kind()), tmp_path / "night.capture"
+    belt = bluez.add(kind())
+    capture = tmp_path / "night.capture"
     with start("--device", belt.address, "--capture", capture) as running:
         packets = [(n / 2, values) for n, values in enumerate(BREATHING.reshape(-1, 5))]
         bluez.run(send_in_step(belt, clock, packets))
@@ -79,22 +77,8 @@ def test_lines_are_captured_too_and_a_replay_alerts_saves_and_reports_only_if_as
 
 
 def test_a_capture_overwrites_no_other_file_and_its_failure_stops_no_night(tmp_path):
-    (notes := tmp_path / "notes.txt").write_text("mine")
+    notes = tmp_path / "notes.txt"
+    notes.write_text("mine")
     assert "no capture" in refusal("run", "--device", "-", "--capture", notes, input="")
     result = run("run", "--device", "-", "--json", "--capture", "/dev/full", input="1 10 5\n")
     assert "without the capture" in result.stderr and '"summary"' in result.stdout
-
-
-KEYS = ["eupnea_capture", "at_s", "packet", "source", "sensor", "name", "kind", "link", "detail"]
-VALUES = st.none() | st.floats() | st.integers() | st.text(max_size=4) | st.just([])
-
-
-@given(st.lists(st.dictionaries(st.sampled_from(KEYS), VALUES) | VALUES, max_size=5), st.binary())
-def test_any_lines_are_read_skipped_or_refused(tmp_path, records, noise):
-    head = {"eupnea_capture": 1, "at_s": 0, "wall_s": 0, "boot_id": "", "rate_hz": None}
-    lines = map(json.dumps, [head | {"night_ends_after_min": 60}, *records])
-    (capture := tmp_path / "c").write_bytes("\n".join([*lines, ""]).encode() + noise)
-    try:
-        assert all(0 <= at_s < 4e9 for at_s, _ in read_capture(capture))
-    except InputError as error:
-        assert "format" in str(error)

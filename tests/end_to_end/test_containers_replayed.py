@@ -4,9 +4,8 @@ import pytest
 
 from eupnea.store.reader import Store
 from eupnea.web import uploads
-from tests.end_to_end.test_page_changes import ask, form_key
 from tests.support import device_exports
-from tests.support.browsing import MARKUP, look, port_of
+from tests.support.browsing import MARKUP, ask, form_key, look, port_of
 from tests.support.command import Running, messages, of_type, refusal, run
 from tests.support.device_exports import ring_export, write_zip
 
@@ -18,7 +17,8 @@ def card(tmp_path):
 
 @pytest.fixture
 def port(tmp_path, monkeypatch):
-    (scratch := tmp_path / "scratch").mkdir()
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))
     with Running("serve", "--port", "0", "--data-dir", tmp_path / "store") as server:
         yield port_of(server)
@@ -42,7 +42,8 @@ def test_a_card_is_a_table_of_treated_nights_that_stay_treated(card, tmp_path):
 
 def test_a_container_of_one_night_takes_the_flags_of_one(card, tmp_path):
     path = write_zip(tmp_path / "ring.zip", {"ring.csv": ring_export()})
-    run("replay", card / "DATALOG/20240213", "--report", report := tmp_path / "report.html")
+    report = tmp_path / "report.html"
+    run("replay", card / "DATALOG/20240213", "--report", report)
     assert "Under treatment" in report.read_text() and "belt" not in report.read_text()
     night = messages("replay", card / "DATALOG/20240215")
 
@@ -52,7 +53,8 @@ def test_a_container_of_one_night_takes_the_flags_of_one(card, tmp_path):
 
 
 def test_a_cards_folder_is_uploaded_looked_at_and_kept(add_page, card, tmp_path):
-    page, store = add_page, Store(tmp_path / "store")
+    page = add_page
+    store = Store(tmp_path / "store")
     page.set_input_files("[name=folder]", card)
     page.tap("text=Score it")
     page.wait_for_selector("text=They are not kept yet")

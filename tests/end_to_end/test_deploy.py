@@ -1,4 +1,4 @@
-"""The quick checks. `make check-deploy` has the slow ones."""
+"""The installer's scripts, the service's unit, and `doctor`. `make check-deploy` installs it."""
 
 import socket
 import subprocess
@@ -21,16 +21,16 @@ def test_the_scripts_pass_shellcheck():
 
 def test_the_unit_verifies(tmp_path):
     text = (ROOT / "deploy/eupnea.service").read_text()
-    (unit := tmp_path / "eupnea.service").write_text(
-        text.replace("/opt/eupnea/current/bin/eupnea", sys.executable)
-    )
+    unit = tmp_path / "eupnea.service"
+    unit.write_text(text.replace("/opt/eupnea/current/bin/eupnea", sys.executable))
     result = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert result.returncode == 0
     assert "eupnea.service" not in result.stderr
 
 
 def test_the_example_settings_load_and_show_the_defaults():
-    example, defaults = load_settings(ROOT / "deploy/settings.toml"), load_settings()
+    example = load_settings(ROOT / "deploy/settings.toml")
+    defaults = load_settings()
     assert {name for name, value in vars(example).items() if value != getattr(defaults, name)} == {
         "name",
         "data_dir",
@@ -93,7 +93,8 @@ def test_the_installer_leaves_a_mosquitto_that_is_set_up_alone(tmp_path, line, c
 @pytest.mark.parametrize(("before", "after"), [(60, 600), (600, 600), (1, 1)])
 def test_an_upgrade_makes_our_mosquitto_save_less_often(tmp_path, before, after):
     (tmp_path / "conf.d").mkdir()
-    (config := tmp_path / "conf.d/eupnea.conf").write_text(f"autosave_interval {before}\n")
+    config = tmp_path / "conf.d/eupnea.conf"
+    config.write_text(f"autosave_interval {before}\n")
     result = mosquitto_step('upgrade_mosquitto "$1" echo reloaded', tmp_path)
     assert config.read_text() == f"autosave_interval {after}\n"
     assert (result.returncode, "reloaded" in result.stdout) == (0, before != after)
@@ -123,7 +124,8 @@ def test_the_installer_rolls_back_if_mosquitto_does_not_start(tmp_path, starts):
 def test_the_doctor_checks_the_service_and_its_sandbox(tmp_path, monkeypatch, changes, words):
     unit = {"LoadState": "loaded", "ActiveState": "active", "User": "nobody", "PrivateTmp": "yes"}
     shown = "".join(f"echo {name}={value}\n" for name, value in (unit | changes).items())
-    (stand_in := tmp_path / "systemctl").write_text(f"#!/bin/sh\n{shown}")
+    stand_in = tmp_path / "systemctl"
+    stand_in.write_text(f"#!/bin/sh\n{shown}")
     stand_in.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     with tempfile.NamedTemporaryFile(dir="/tmp") as certificate:

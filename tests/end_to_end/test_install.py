@@ -1,3 +1,5 @@
+"""The wheel works by itself, in an environment without the extras."""
+
 import json
 import subprocess
 import sys

@@ -47,7 +47,8 @@ def test_one_strap_needs_no_flag_and_the_real_clock_serves(bluez, tmp_path):
 
 
 def test_several_sensors_are_listed_and_asked_about(bluez, start, tmp_path):
-    near, far = bluez.add(Strap(rssi=-40)), bluez.add(Strap("AA:00:00:00:00:02", "\x1b[31mred"))
+    near = bluez.add(Strap(rssi=-40))
+    far = bluez.add(Strap("AA:00:00:00:00:02", "\x1b[31mred"))
     listed = run("scan", "--seconds", 1).stdout
     assert near.address in listed.splitlines()[0]
     assert "?[31mred" in listed
@@ -122,7 +123,8 @@ def test_belt_lines_on_standard_input_reach_the_store(tmp_path, numbered):
 def test_a_full_disk_is_reported_and_nothing_is_lost_once_there_is_room(
     bluez, start, clock, tmp_path
 ):
-    strap, packets = bluez.add(Strap()), strap_packets(simulated(hours=0.5)[:700])
+    strap = bluez.add(Strap())
+    packets = strap_packets(simulated(hours=0.5)[:700])
     with start("--device", strap.address) as running:
         bluez.run(send_in_step(strap, clock, packets[:100]))
         resource.prlimit(running.process.pid, resource.RLIMIT_FSIZE, (1, -1))
@@ -139,7 +141,8 @@ def test_a_real_night_survives_disconnects_a_stall_bad_packets_and_a_kill(
     data, bluez, start, clock, tmp_path
 ):
     beats = joined(read_recording(data / "apnea-ecg/a05"))
-    strap, delivered = bluez.add(Strap()), []
+    strap = bluez.add(Strap())
+    delivered = []
     stretches = np.array_split(np.array(strap_packets(beats), object), 23)
 
     def send(packets):

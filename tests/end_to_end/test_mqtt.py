@@ -1,3 +1,5 @@
+"""Publishing to a real Mosquitto: logins, TLS, outages and discovery."""
+
 import json
 import signal
 import subprocess
@@ -13,7 +15,7 @@ from eupnea.mqtt.publisher import Publisher
 from eupnea.store.reader import Store
 from tests.support.clocks import SharedClock
 from tests.support.command import Running, messages, of_type, refusal, run, wait_for
-from tests.support.live import send_in_step, strap_packets
+from tests.support.live import send_in_step, strap_packets, without
 from tests.support.mosquitto import Mosquitto, Subscriber
 from tests.support.streams import simulated
 
@@ -61,14 +63,14 @@ def log_in(keys):
 
 
 def without_repeats(stream):
+    """Return each message but the states once, and without its mark of lateness."""
     unique = {(m["night"], m["seq"]): m for m in stream if m["type"] != "state"}
-    return [
-        {name: v for name, v in message.items() if name != "late"} for message in unique.values()
-    ]
+    return [without(message, "late") for message in unique.values()]
 
 
 def test_nothing_is_lost_when_broker_and_monitor_are_both_killed(secure, keys, bluez, tmp_path):
-    clock, strap = SharedClock(tmp_path / "clock"), bluez.add(Strap())
+    clock = SharedClock(tmp_path / "clock")
+    strap = bluez.add(Strap())
     packets = strap_packets(simulated(hours=1, severity=0.9))
 
     def start():
@@ -139,7 +141,8 @@ def test_a_password_in_the_url_works_and_leaves_the_process_list(secure, monkeyp
 
 
 def test_the_queue_is_bounded_and_a_late_alert_says_so(mosquitto):
-    envelope, settled = Envelope("night", "live"), []
+    envelope = Envelope("night", "live")
+    settled = []
     publisher = Publisher(Broker(host="127.0.0.1", port=mosquitto.port), "e/x", most_waiting=2)
     publisher.on_settled = settled.append
     for age_s in (9000, 8000, 5):

@@ -21,8 +21,10 @@ OXYGEN = joined(simulate_oxygen(**NIGHT))[FROM_S // 2 :]
 
 
 async def wear(clock, seconds, strap=None, ring=None):
-    for device in filter(None, (strap, ring)):
-        await device.ready()
+    """Send these seconds of the night: a strap's packet in each, a ring's in every second one."""
+    for device in (strap, ring):
+        if device:
+            await device.ready()
     for second in seconds:
         clock.now.value = max(second + 1.0, clock.now.value)
         if strap:
@@ -55,7 +57,8 @@ def stored(data_dir):
 
 @pytest.mark.parametrize("kind", [O2Ring, O2RingS, BerryMed, StandardOximeter])
 def test_both_drop_out_in_turn_and_a_kill_leaves_one_night(bluez, start, clock, tmp_path, kind):
-    strap, ring = bluez.add(Strap()), bluez.add(kind())
+    strap = bluez.add(Strap())
+    ring = bluez.add(kind())
     flags = ["--device", strap.address, "--oximeter", ring.address]
     with start(*flags) as first:
         bluez.run(wear(clock, range(200), strap, ring))
@@ -102,7 +105,9 @@ def test_both_drop_out_in_turn_and_a_kill_leaves_one_night(bluez, start, clock, 
 def test_the_ring_begins_the_night_and_the_strap_joins_it_after_a_kill(
     bluez, start, clock, tmp_path
 ):
-    strap, ring, capture = bluez.add(Strap()), bluez.add(O2Ring()), tmp_path / "capture"
+    strap = bluez.add(Strap())
+    ring = bluez.add(O2Ring())
+    capture = tmp_path / "capture"
     strap.in_range = False
     flags = ["--device", strap.address, "--oximeter", ring.address, "--capture", capture]
     with start(*flags) as first:
@@ -126,21 +131,26 @@ def test_the_ring_begins_the_night_and_the_strap_joins_it_after_a_kill(
 
 
 def test_a_strap_that_nobody_wears_gives_way_while_the_ring_records(bluez, start, clock, tmp_path):
-    ring, idle = bluez.add(O2Ring()), bluez.add(Strap("AA:00:00:00:00:09", "on the shelf"))
+    ring = bluez.add(O2Ring())
+    idle = bluez.add(Strap("AA:00:00:00:00:09", "on the shelf"))
     with start("--oximeter", ring.address) as running:
         bluez.run(idle.ready())
         bluez.run(wear(clock, range(200), ring=ring))
         wait_for(lambda: not idle.connected)
-        bluez.run(wear(clock, range(200, 400), strap := bluez.add(Strap()), ring))
+        strap = bluez.add(Strap())
+        bluez.run(wear(clock, range(200, 400), strap, ring))
         assert running.stop(signal.SIGINT) == 0
     night, live = stored(tmp_path)
     assert (night.sensor_address, live[-1]["oxygen"]["valid_s"] > 380) == (strap.address, True)
 
 
 def test_an_oximeter_is_listed_and_checked_but_joins_only_when_named(bluez, start, clock, tmp_path):
-    strap, ring, capture = bluez.add(Strap()), bluez.add(BerryMed()), tmp_path / "capture"
-    assert "BerryMed oximeter" in run("scan", "--seconds", 0.3).stdout
-    (settings := tmp_path / "settings.toml").write_text('oximeter = "O2Ring"')
+    strap = bluez.add(Strap())
+    ring = bluez.add(BerryMed())
+    capture = tmp_path / "capture"
+    assert "BerryMed oximeter" in run("scan", "--seconds", 1).stdout
+    settings = tmp_path / "settings.toml"
+    settings.write_text('oximeter = "O2Ring"')
     assert (
         "'O2Ring' in the settings is absent" in run("doctor", "--config", settings, expect=1).stdout
     )
@@ -163,7 +173,8 @@ def encrypting_ring():
 
 
 def emay_taken_for_a_viatom():
-    (emay := Emay()).advertised = []
+    emay = Emay()
+    emay.advertised = []
     return emay
 
 
@@ -173,7 +184,8 @@ def emay_taken_for_a_viatom():
 def test_an_oximeter_named_by_its_address_is_read_whatever_it_advertises(
     bluez, start, clock, tmp_path, kind
 ):
-    device, capture = bluez.add(kind()), tmp_path / "capture"
+    device = bluez.add(kind())
+    capture = tmp_path / "capture"
     with start("--device", device.address, "--capture", capture) as running:
         wait_for(lambda: "Sensor: connected" in running.stderr)
         bluez.run(send_in_step(device, clock, [(second, (97, 76)) for second in range(150)]))
@@ -186,7 +198,7 @@ def test_an_oximeter_named_by_its_address_is_read_whatever_it_advertises(
 def test_an_unsupported_oximeter_is_named_with_what_can_be_done(bluez, start):
     nonin = bluez.add(Device("AA:00:00:00:00:60", "Nonin3230_5021", {sig("1234"): []}))
     bluez.add(Device("AA:00:00:00:00:61", "PC-60F_SN123", {}))
-    nonins, others = run("scan", "--seconds", 0.3).stdout.splitlines()
+    nonins, others = run("scan", "--seconds", 1).stdout.splitlines()
     assert "Nonin oximeter, which Eupnea can't read live" in nonins and "not known" in nonins
     assert "CSV export can be read" in others
     assert nonins in run("setup", "--yes", "--no-web", "--no-restart").stdout

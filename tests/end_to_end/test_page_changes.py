@@ -55,7 +55,8 @@ def six_nights(tmp_path_factory):
 
 @pytest.fixture
 def store(six_nights, tmp_path):
-    (store := Store(tmp_path)).path.write_bytes(six_nights)
+    store = Store(tmp_path)
+    store.path.write_bytes(six_nights)
     return store
 
 
@@ -154,9 +155,11 @@ def test_the_person_says_whether_a_tag_is_a_treatment(page, port, store):
 def test_the_checklist_changes_the_advice_after_a_calm_night(page, port, store, tmp_path):
     calm = simulated_night(datetime(2025, 3, 20, 23).astimezone(), hours=4.5, severity=0)
     list(decisions(detector_for(calm, Settings(), calm.name), calm.chunks(), store))
-    run("report", "--data-dir", store.data_dir, "--out", blank := tmp_path / "blank.html")
+    blank = tmp_path / "blank.html"
+    run("report", "--data-dir", store.data_dir, "--out", blank)
     page.goto(blank.as_uri())
-    assert HEADLINES["not_elevated"] in (before := page.inner_text(".verdict"))
+    before = page.inner_text(".verdict")
+    assert HEADLINES["not_elevated"] in (before)
     page.check("[name=pauses][value=yes]")
     assert "does not rule out" not in before and "does not rule out" in page.inner_text(".verdict")
 
@@ -262,8 +265,10 @@ def test_tags_and_spans_in_the_terminal(store, tmp_path):
 )
 def test_fingers_zoom_every_signal_to_one_stretch(page, port, tmp_path, begin, end, stretch):
     page.goto(f"http://127.0.0.1:{port}/night")
-    (lane := page.locator("[data-zoom] .curve svg").first).scroll_into_view_if_needed()
-    box, touch = lane.bounding_box(), page.context.new_cdp_session(page)
+    lane = page.locator("[data-zoom] .curve svg").first
+    lane.scroll_into_view_if_needed()
+    box = lane.bounding_box()
+    touch = page.context.new_cdp_session(page)
     halfway = [(a + b) / 2 for a, b in zip(begin, end, strict=True)]
     for kind, shares in (("Start", begin), ("Move", halfway), ("Move", end), ("End", [])):
         points = [{"x": box["x"] + s * box["width"], "y": box["y"] + 10} for s in shares]
@@ -278,7 +283,8 @@ def test_fingers_zoom_every_signal_to_one_stretch(page, port, tmp_path, begin, e
 
 
 def test_only_our_own_forms_change_anything(port, store):
-    path, body = f"/tag?form={form_key(port)}", urlencode({"id": "last", "add": "x"})
+    path = f"/tag?form={form_key(port)}"
+    body = urlencode({"id": "last", "add": "x"})
     assert ask(port, "GET", f"{path}&{body}")[0] == 405
     assert ask(port, "POST", "/", body)[0] == 405
     for refused in ("/tag", "/tag?form=guess", "/keep", "/upload", "/delete", "/checklist"):
@@ -295,7 +301,8 @@ def test_a_night_is_kept_once_however_often_it_is_sent(port, store):
     def keep(key):
         return ask(port, "POST", f"/keep?form={form_key(port)}", urlencode({"upload": key}))
 
-    text, kept = intervals(hours=1), set()
+    text = intervals(hours=1)
+    kept = set()
     for _ in range(2):
         key = upload(port, "night.txt", text)[1].partition("upload=")[2]
         with ThreadPoolExecutor() as pool:

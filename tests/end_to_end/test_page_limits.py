@@ -7,17 +7,12 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException, IncompleteRead
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from werkzeug import Request
 
 from eupnea import Wave
-from eupnea.errors import UsageError
 from eupnea.messages import Alert, Message
 from eupnea.store.copying import copy_night
 from eupnea.store.reader import Store
@@ -25,19 +20,20 @@ from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea.web import request_limits
 from eupnea.web.errors import TooLargeError
-from eupnea.web.forms import files_of
 from eupnea.web.workers.launcher import ProcessLauncher
 from eupnea.web.workers.pool import WorkerPool
 from tests.support.browsing import ask, form_key, port_of, upload
-from tests.support.command import Running, wait_for
+from tests.support.command import DEADLINE_S, Running, wait_for
 
-SHORT, MONTH = "1000\n950\n1020\n" * 100, "1000\n950\n1020\n" * 800_000
+SHORT = "1000\n950\n1020\n" * 100
+MONTH = "1000\n950\n1020\n" * 800_000
 BELT = NightRow(id="belt", signal="belt", origin="replay", started=None, finished=True)
 
 
 @pytest.fixture
 def uploads(tmp_path, monkeypatch):
-    (folder := tmp_path / "uploads").mkdir()
+    folder = tmp_path / "uploads"
+    folder.mkdir()
     monkeypatch.setenv("TMPDIR", str(folder))
     return folder
 
@@ -57,8 +53,17 @@ def children_of(server):
 
 def has_ended(pid):
     with suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().split()[2] == "Z"
+        state = Path(f"/proc/{pid}/stat").read_text().split()[2]
+        return state == "Z"
     return True
+
+
+def cpu_seconds(pid):
+    """Return the processor time that a process has used, or 0 once it is gone."""
+    with suppress(OSError):
+        user_ticks, system_ticks = Path(f"/proc/{pid}/stat").read_text().split()[13:15]
+        return (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
+    return 0
 
 
 def test_a_slow_client_holds_up_no_other_upload(server, uploads):
@@ -78,7 +83,10 @@ def test_neither_scorer_nor_upload_outlasts_the_server(server, uploads, tmp_path
         sent = pool.submit(upload, port_of(server), "month.txt", MONTH)
         (scorer,) = wait_for(lambda: list(uploads.glob("*/store/*.sqlite")) and children_of(server))
         server.stop(how)
-        wait_for(lambda: has_ended(scorer), 5)
+        # It must end long before its month is scored. Its own work measures that, at any load.
+        too_long_s = cpu_seconds(scorer) + 5
+        wait_for(lambda: has_ended(scorer) or cpu_seconds(scorer) > too_long_s)
+        assert has_ended(scorer)
         with suppress(OSError, HTTPException):
             assert sent.result()[0] == 503
     if how == signal.SIGKILL:
@@ -108,7 +116,7 @@ def test_a_download_streams_and_one_that_fails_or_is_dropped_costs_nothing(serve
         writer.add_messages([Message("belt", 0, None, "replay", alert)])
 
     def begun():
-        connection = HTTPConnection("127.0.0.1", port_of(server), timeout=60)
+        connection = HTTPConnection("127.0.0.1", port_of(server), timeout=DEADLINE_S)
         connection.request("GET", "/export?table=samples")
         response = connection.getresponse()
         assert response.read(6) == b"time_s"
@@ -135,35 +143,9 @@ def test_a_request_is_read_only_so_far_and_so_slowly(monkeypatch):
         assert reader.read1() == b""
 
 
-def part(name, content, file=""):
-    return f'--b\r\nContent-Disposition: form-data; name="{name}"{file}\r\n\r\n{content}\r\n'
-
-
-def received(body, folder):
-    kind = "multipart/form-data; boundary=b"
-    return files_of(
-        Request.from_values(input_stream=BytesIO(body.encode()), content_type=kind), folder, int
-    )
-
-
-def test_an_uploads_fields_are_not_held_in_memory_past_a_limit(tmp_path):
-    with pytest.raises(TooLargeError):
-        received("".join(part(f"f{n}", "x" * 2000) for n in range(6)) + "--b--", tmp_path)
-
-
-@given(st.text("ab-\r\n", max_size=30), st.text(max_size=8), st.integers(0, 200))
-def test_any_form_gives_its_file_whole_or_is_refused(tmp_path_factory, content, name, cut):
-    body = part("file", content, f'; filename="x{name}"') + "--b--\r\n"
-    folder = tmp_path_factory.mktemp("form")
-    with suppress(UsageError):
-        _, files = received(body[:cut], folder)
-        assert all(file.parent == folder for file in files)
-        if name.isalnum() and "--b" not in content:
-            assert [file.read_bytes() for file in files] == [content.encode()]
-
-
 def test_a_month_of_messages_is_kept_whole(tmp_path):
-    source, target = Store(tmp_path / "source"), Store(tmp_path / "target")
+    source = Store(tmp_path / "source")
+    target = Store(tmp_path / "target")
     with closing(StoreWriter(source.data_dir)) as writer:
         writer.save_night(BELT)
     text = Message(

@@ -1,3 +1,5 @@
+"""`eupnea replay` and `eupnea demo`: what they print and publish, and what they refuse."""
+
 import json
 import random
 import re
@@ -77,7 +79,8 @@ def test_the_demo_is_seeded():
 
 
 def test_the_beat_path_imports_nothing_heavy(tmp_path):
-    (file := tmp_path / "rr.txt").write_text("1000\n990\n" * 100)
+    file = tmp_path / "rr.txt"
+    file.write_text("1000\n990\n" * 100)
     command = [sys.executable, "-X", "importtime", "-m", "eupnea", "replay", file, "--json"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "numpy" in imported
@@ -137,7 +140,8 @@ def test_a_folder_gives_a_night_each_and_one_bad_file_stops_nothing(tmp_path):
         ("bad.txt", "61\n" * 9),
         ("._rr.txt", ""),
     ]:
-        (path := tmp_path / "in" / name).parent.mkdir(exist_ok=True, parents=True)
+        path = tmp_path / "in" / name
+        path.parent.mkdir(exist_ok=True, parents=True)
         path.write_text(text)
     result = run(
         "replay", tmp_path / "in", "--save", "--data-dir", tmp_path, expect=2, own_process=True

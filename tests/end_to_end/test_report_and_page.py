@@ -19,7 +19,7 @@ from eupnea.store.reader import Store
 from eupnea.web.access import answers_to
 from eupnea_training.belt.shallow import shallow_night
 from tests.support.browsing import MARKUP, look, port_of, printed, serious_faults
-from tests.support.command import Running, refusal, run, wait_for
+from tests.support.command import DEADLINE_S, Running, refusal, run, wait_for
 
 SHAPES = {"elevated": (5, 0.6), "not_elevated": (5, 0), "inconclusive": (1.5, 0.3)}
 NIGHTS = [(signal, verdict) for signal in ("rr", "belt") for verdict in SHAPES]
@@ -47,7 +47,8 @@ def site(store):
 
 @pytest.mark.parametrize(("signal", "verdict"), NIGHTS)
 def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal, verdict):
-    night, report = f"{signal}-{verdict}", tmp_path / "report.html"
+    night = f"{signal}-{verdict}"
+    report = tmp_path / "report.html"
     run("report", night, "--data-dir", store.data_dir, "--out", report)
     page.goto(report.as_uri())
     look(page, tmp_path / "report")
@@ -95,7 +96,7 @@ def test_the_live_page_follows_the_signal_and_a_name_stays_text(bluez, page, tmp
 
 
 def status(port, path="/", **headers):
-    connection = HTTPConnection("127.0.0.1", port, timeout=20)
+    connection = HTTPConnection("127.0.0.1", port, timeout=DEADLINE_S)
     connection.request("GET", path, headers=headers)
     with connection.getresponse() as response:
         return response.status, response.getheader("Set-Cookie")
@@ -155,17 +156,20 @@ def test_an_independent_reader_opens_the_edf_export(store, tmp_path, signal, rat
 @pytest.mark.parametrize(
     "token", ["a+long+enough+token", "a#long#enough+token", "long&enough=100%25"]
 )
-def test_a_token_works_as_it_is_typed(browser, monkeypatch, token):
+def test_a_token_works_as_it_is_typed(desktop_page, monkeypatch, token):
     monkeypatch.setenv("EUPNEA_WEB_TOKEN", token)
-    with Running("serve", "--port", 0) as server, browser.new_page() as page:
+    page = desktop_page
+    with Running("serve", "--port", 0) as server:
         page.goto(f"http://127.0.0.1:{port_of(server)}/?token={token}")
         page.wait_for_selector("text=Nothing is being recorded")
         assert status(port_of(server), "/?token=a")[0] == 401
 
 
-def test_the_token_can_be_typed_into_a_field(browser, monkeypatch, tmp_path):
-    monkeypatch.setenv("EUPNEA_WEB_TOKEN", token := "long&enough #+token")
-    with Running("serve", "--port", 0) as server, browser.new_page() as page:
+def test_the_token_can_be_typed_into_a_field(desktop_page, monkeypatch, tmp_path):
+    token = "long&enough #+token"
+    monkeypatch.setenv("EUPNEA_WEB_TOKEN", token)
+    page = desktop_page
+    with Running("serve", "--port", 0) as server:
         page.goto(f"http://127.0.0.1:{port_of(server)}/")
         for typed, answer in (("wrong", "That is not the token"), (token, "Nothing is being")):
             look(page, tmp_path / "locked")
@@ -177,7 +181,8 @@ def test_the_token_can_be_typed_into_a_field(browser, monkeypatch, tmp_path):
 
 
 def test_no_html_is_written_as_a_pdf_and_an_unsaved_replay_is_explained(store, tmp_path):
-    flags, pdf = ["--data-dir", store.data_dir], tmp_path / "x.PDF"
+    flags = ["--data-dir", store.data_dir]
+    pdf = tmp_path / "x.PDF"
     assert "print it to PDF" in refusal("report", *flags, "--out", pdf)
     assert "print it to PDF" in refusal("replay", "last", *flags, "--report", pdf)
     assert not pdf.exists()
@@ -200,7 +205,8 @@ def test_a_borderline_night_reads_otherwise_than_one_of_bad_signal(tmp_path):
     shown = []
     for until_s in (7200, 7800, 8400):
         values = np.where(wave.times_s < until_s, wave.values, calm)[::4]
-        np.savetxt(night := tmp_path / "belt.txt", values)
+        night = tmp_path / "belt.txt"
+        np.savetxt(night, values)
         shown.append(run("replay", night, *flags).stdout)
     for text in (shown[0], (tmp_path / "report.html").read_text()):
         assert HEADLINES["borderline"] in text and HEADLINES["inconclusive"] not in text

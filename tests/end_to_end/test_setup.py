@@ -23,7 +23,8 @@ def config(tmp_path):
 @pytest.fixture(autouse=True)
 def systemctl(tmp_path, monkeypatch):
     """The verbs that it was given."""
-    (script := tmp_path / "systemctl").write_text(f'#!/bin/sh\necho "$1" >> "{tmp_path}/verbs"\n')
+    script = tmp_path / "systemctl"
+    script.write_text(f'#!/bin/sh\necho "$1" >> "{tmp_path}/verbs"\n')
     script.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     return lambda: (tmp_path / "verbs").read_text().split()
@@ -37,7 +38,8 @@ def worn(bluez):
     ring.reading = (96, 75)
 
     async def beat():
-        while not await asyncio.sleep(0.1):
+        while True:
+            await asyncio.sleep(0.1)
             for bpm, strap in straps.items():
                 if strap.is_ready:
                     strap.send(heart_rate_packet([60 / bpm], bpm))
@@ -58,7 +60,8 @@ def test_the_questions_lead_to_settings_and_an_address(worn, config, systemctl, 
     ).stdout
 
     assert re.search(r"heart rate 60 .*heart rate 75 .*oxygen 96%", said, re.DOTALL)
-    settings = tomllib.loads(text := config.read_text())
+    text = config.read_text()
+    settings = tomllib.loads(text)
     token = settings.pop("web_token")
     assert settings == tomllib.loads(before) | {
         "device": mine.address,
@@ -95,7 +98,8 @@ def test_in_doubt_nothing_changes_and_the_service_goes_on(worn, config, systemct
 
 
 def test_unattended_a_lone_ring_is_taken_and_what_is_not_named_stays(bluez, config, mosquitto):
-    ring, broker = bluez.add(O2Ring()), f"mqtt://127.0.0.1:{mosquitto.port}"
+    ring = bluez.add(O2Ring())
+    broker = f"mqtt://127.0.0.1:{mosquitto.port}"
     login = f'mqtt = "{broker}"\nmqtt_user = "u"\nmqtt_password = "p"\n'
     config.write_text(f'{login}oximeter = "old" # from the drawer\n')
     run("setup", "--config", config, "--preview", 0, "--yes", "--no-web", "--mqtt", broker)

@@ -30,7 +30,9 @@ TONIGHT = ["run", "--device", "-", "--rate", 10]
 
 @pytest.fixture(scope="module")
 def three_nights(tmp_path_factory):
-    bedside = Bedside(folder := tmp_path_factory.mktemp("three"), clock := SetClock())
+    folder = tmp_path_factory.mktemp("three")
+    clock = SetClock()
+    bedside = Bedside(folder, clock)
     for _ in range(3):
         bedside.wear(PACKETS)
         clock.now_s += 3601
@@ -79,7 +81,8 @@ def test_tonight_is_recorded_and_the_rest_salvaged(store, damage):
     nights = [row.id for row in store.nights()]
     middle = whole(store, nights[1])
     DAMAGE[damage](store.path)
-    broken, place = store.path.read_bytes(), ["--data-dir", store.data_dir]
+    broken = store.path.read_bytes()
+    place = ["--data-dir", store.data_dir]
     assert "FAILED  store" in run("doctor", *place, expect=1).stdout
 
     live = messages(*TONIGHT, *place, input=BELT)
@@ -97,7 +100,8 @@ def test_tonight_is_recorded_and_the_rest_salvaged(store, damage):
     ("version", "vacuum", "lacking"), [(1, "NONE", "tags streams"), (2, "INCREMENTAL", "tags")]
 )
 def test_an_earlier_format_without_its_first_page_is_repaired(tmp_path, version, vacuum, lacking):
-    with closing(sqlite3.connect(path := tmp_path / "nights.sqlite")) as connection:
+    path = tmp_path / "nights.sqlite"
+    with closing(sqlite3.connect(path)) as connection:
         connection.executescript(f"PRAGMA auto_vacuum = {vacuum}; {schema(EARLIER_PAGE_BYTES)}")
         connection.execute(f"PRAGMA user_version = {version}")
         for table in lacking.split():
@@ -132,9 +136,10 @@ def test_a_bad_page_in_an_old_night_spoils_no_other(store):
 
 
 def unprivileged(*arguments, **options):
-    """Even root must heed the permissions."""
-    heed = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
-    command = [*heed, *EUPNEA, *map(str, arguments)]
+    """Run the command so that even root must heed the permissions of files."""
+    command = [*EUPNEA, *map(str, arguments)]
+    if os.geteuid() == 0:
+        command = ["setpriv", "--bounding-set=-dac_override,-dac_read_search", *command]
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
@@ -150,7 +155,7 @@ def test_on_a_read_only_folder_it_monitors_publishes_and_reads(store, mosquitto,
     for path in (*folder.iterdir(), folder):
         path.chmod(0o500)
     listed = unprivileged("nights", "--json", "--data-dir", folder).stdout
-    assert listed.count('"type": "night"') == 3 + after_a_crash
+    assert listed.count('"type": "night"') == (4 if after_a_crash else 3)
     assert unprivileged("report", "--data-dir", folder).returncode == 0
     with Subscriber(mosquitto.port) as house:
         live = unprivileged(*TONIGHT, "--data-dir", folder, "--mqtt", mosquitto.url, input=BELT)
@@ -167,9 +172,10 @@ def test_deleting_a_night_frees_its_space(store):
 
 def test_deleting_works_on_a_full_disk(store, tmp_path):
     alone = ["unshare", "--mount", "--map-root-user"]
-    if subprocess.run([*alone, "true"], capture_output=True).returncode:
-        pytest.skip("can't mount a small disk here")
-    (disk := tmp_path / "disk").mkdir()
+    trial = subprocess.run([*alone, "true"], capture_output=True, text=True)
+    assert trial.returncode == 0, f"mounting a small disk needs user namespaces: {trial.stderr}"
+    disk = tmp_path / "disk"
+    disk.mkdir()
     script = """
         disk=$1 store=$2; shift 2
         mount -t tmpfs -o size=1m small "$disk" && cp "$store" "$disk"
@@ -202,7 +208,8 @@ def test_without_room_to_salvage_tonight_is_saved_and_the_past_follows(store):
 
     place = ["--data-dir", store.data_dir]
     live = messages(*TONIGHT, *place, input=BELT, preexec_fn=little_room)
-    assert [row.id for row in store.nights()] == [tonight := live[-1]["night"]]
+    tonight = live[-1]["night"]
+    assert [row.id for row in store.nights()] == [tonight]
     run(*TONIGHT, *place, input="")
     assert [row.id for row in store.nights()] == [*before, tonight]
     assert {night: whole(store, night) for night in before} == before
@@ -239,6 +246,8 @@ def test_a_restart_of_the_service_splits_no_night(
             wait_for(lambda: of_type(second.messages, "summary"))
         assert second.stop(signal.SIGTERM) == 0
     (summary,) = of_type(second.messages, "summary")
-    sent = PACKETS[:300] + PACKETS[340:600] * goes_on
+    sent = PACKETS[:300]
+    if goes_on:
+        sent += PACKETS[340:600]
     assert summary["beats"] == sum((len(packet) - 2) // 2 for _, packet in sent)
     assert len(Store(tmp_path).nights()) == 1

@@ -6,15 +6,11 @@ import signal
 import subprocess
 
 import numpy as np
-import pytest
 
 from tests.support.command import ROOT, Running, of_type, run, wait_for
 
 PYTHON = ROOT / ".venv-ha/bin/python"
 NAME = "raspberrypi-1a2b"  # as the installer makes them
-pytestmark = pytest.mark.skipif(
-    not PYTHON.exists(), reason="no .venv-ha; `make check-home-assistant` builds it"
-)
 
 
 class Core(Running):
@@ -28,7 +24,7 @@ class Core(Running):
         return next((t["state"] for t in reversed(told) if t["about"].endswith(ending)), None)
 
     def reaches(self, ending, state):
-        return wait_for(lambda: self.state(ending) == state, timeout=90)
+        return wait_for(lambda: self.state(ending) == state)
 
 
 def breathing(minutes, *, pauses):

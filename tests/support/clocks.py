@@ -1,18 +1,25 @@
-"""Clocks that a test sets. Run as a module, this is `eupnea` on a clock kept in a file."""
+"""Clocks that a test sets. Run as a script, this is `eupnea` on a clock kept in a file."""
 
 import ctypes
 import mmap
 import sys
+from functools import partial
 from pathlib import Path
 
 from eupnea_bridge.clock import Clock
 
-EVENING = 1_800_000_000.0
+EVENING = 1_800_000_000.0  # Unix time
+SHORT_SCAN_S = 1  # stand-in sensors advertise 20 times a second, so none is missed
+SHORT_SAVING_S = 1  # a stand-in ring has saved its recording at once
 
 
 class SetClock(Clock):
+    """A clock that stands still until the test changes its attributes."""
+
     def __init__(self):
-        self.now_s, self.wall_offset_s, self.boot = 1000.0, EVENING, "first"
+        self.now_s = 1000.0
+        self.wall_offset_s = EVENING
+        self.boot = "first"
 
     def steady_s(self):
         return self.now_s
@@ -25,11 +32,17 @@ class SetClock(Clock):
 
 
 class SharedClock(Clock):
+    """A clock in a memory-mapped file, which a test sets and another process reads.
+
+    `now.value` is its time in seconds. `command` starts an `eupnea` that runs on it.
+    """
+
     def __init__(self, path):
+        size = ctypes.sizeof(ctypes.c_double)
         if not path.exists():
-            path.write_bytes(bytes(8))
+            path.write_bytes(bytes(size))
         with path.open("r+b") as file:
-            self.now = ctypes.c_double.from_buffer(mmap.mmap(file.fileno(), 8))
+            self.now = ctypes.c_double.from_buffer(mmap.mmap(file.fileno(), size))
         self.command = [sys.executable, __file__, str(path)]
 
     def steady_s(self):
@@ -39,7 +52,15 @@ class SharedClock(Clock):
         return EVENING + self.now.value
 
 
-if __name__ == "__main__":
+def _run_eupnea_on(clock):
+    # Imported here, since the tests that only need a clock need neither bleak nor the command.
     from eupnea.cli import main
+    from eupnea_bridge import radio
 
-    main(SharedClock(Path(sys.argv.pop(1))))
+    # These last real seconds whatever the clock says, and a test would only sit them out.
+    radio.Limits = partial(radio.Limits, scan_s=SHORT_SCAN_S, saving_s=SHORT_SAVING_S)
+    main(clock)
+
+
+if __name__ == "__main__":
+    _run_eupnea_on(SharedClock(Path(sys.argv.pop(1))))

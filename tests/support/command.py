@@ -37,19 +37,22 @@ def parse(line):
     return message
 
 
-def run(*arguments, expect=0, own_process=None, timeout=COMMAND_DEADLINE_S, **options):
+def run(
+    *arguments, expect=0, own_process=None, command=EUPNEA, timeout=COMMAND_DEADLINE_S, **options
+):
     """Run the command to its end, check its exit code, and return a `CompletedProcess`.
 
     Those of `IN_PROCESS_COMMANDS` are called in this process, which saves their start-up, and then
     take the options `input` and `cwd`. Pass `own_process=True` where signals, start-up, memory,
-    streams or the exit are the point; the options are then those of `subprocess.run`.
+    streams or the exit are the point; the options are then those of `subprocess.run`, and
+    `command` is what starts it.
     """
     words = [str(argument) for argument in arguments]
     if own_process is None:
         own_process = not words or words[0] not in IN_PROCESS_COMMANDS
     if own_process:
         result = subprocess.run(
-            [*EUPNEA, *words], capture_output=True, text=True, timeout=timeout, **options
+            [*command, *words], capture_output=True, text=True, timeout=timeout, **options
         )
     else:
         result = call_main(words, **options)

@@ -1,3 +1,5 @@
+"""The detector on heartbeats: its messages don't depend on how the samples are handed in."""
+
 from datetime import datetime
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -62,7 +64,8 @@ def test_every_window_gets_one_minute_within_70_s(expected):
 
 
 def test_a_gap_is_unscored_and_in_no_denominator(expected):
-    minutes, summary = of_type(expected, "minute"), expected[-1]
+    minutes = of_type(expected, "minute")
+    summary = expected[-1]
     for minute in minutes[26:31]:
         assert (minute["apnea"], minute["apnea_probability"]) == (None, None)
         assert minute["unscored_reason"] == "no_signal"

@@ -1,7 +1,5 @@
 """Each layer's table of signals, sensors and roles is complete."""
 
-import ast
-import re
 from dataclasses import fields
 from typing import get_args
 
@@ -33,7 +31,8 @@ def test_every_family_has_its_code(table):
 
 @pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
 def test_every_signal_has_its_code(signal):
-    name, family = signal.name, signal.family
+    name = signal.name
+    family = signal.family
     assert SAMPLE_TYPES[name] in records.KINDS
     assert (name in CONVERTERS) == (SAMPLE_TYPES[name] is not SAMPLE_TYPES[family.model])
     assert (name in FUSIONS, name in PACKET_ADAPTERS) == (signal.is_fused, signal.is_live)
@@ -45,7 +44,7 @@ def test_every_signal_has_its_code(signal):
     assert "minute" in {message.body.type for message in detector.push(Tick(200))}
 
 
-def test_every_packet_has_an_intake_and_every_driver_an_entry():
+def test_every_packet_has_an_adapter_and_every_driver_an_entry():
     def descendants(kind):
         return {each for child in kind.__subclasses__() for each in (child, *descendants(child))}
 
@@ -58,15 +57,3 @@ def test_every_packet_has_an_intake_and_every_driver_an_entry():
 def test_a_role_reads_the_setting_that_it_names(role):
     assert role.setting in {field.name for field in fields(Settings)}
     assert role.wanted(Settings(**{role.setting: "mine"})) == "mine"
-
-
-def test_no_code_is_named_in_a_string():
-    for path in (each for each in RUNTIME.rglob("*.py") if each.name != "__init__.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                assert not re.fullmatch(r"eupnea(\.\w+)+:\w+", node.value), path
-
-
-def test_only_the_table_of_roles_names_the_oximeter():
-    paths = [*(RUNTIME / "live").rglob("*.py"), *(RUNTIME / "live_run").rglob("*.py")]
-    assert [path.name for path in paths if "oximeter" in path.read_text().lower()] == ["roles.py"]

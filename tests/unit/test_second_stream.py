@@ -1,7 +1,5 @@
 """A night of several streams, with the accelerometer as the second."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,7 +17,7 @@ from eupnea_bridge.sensors import Sensor
 from tests.support.clocks import SetClock
 from tests.support.command import messages, of_type
 from tests.support.live import Bedside, results
-from tests.support.streams import detect, simulated
+from tests.support.streams import cut_at, detect, simulated
 
 BEATS = simulated(seed=3, hours=0.5, severity=0.9)
 BEATS = BEATS[(BEATS.times_s < 700) | (BEATS.times_s > 800)]
@@ -27,11 +25,6 @@ TIMES = np.setdiff1d(np.arange(0, 1800, 0.5), np.arange(1000, 1200, 0.5))
 PULLS = np.array([(0, 0, 990), (0, 990, 0), (990, 0, 0)])[(TIMES // 170 % 3).astype(int)]
 MOTION = Motion(TIMES, np.random.default_rng(0).normal(PULLS, 25))
 CLIP = Sensor("BB:00:00:00:00:02", "clip", "strap")
-
-
-def pieces(samples, shares):
-    cuts = sorted(int(share * len(samples.times_s)) for share in shares)
-    return [samples[start:end] for start, end in pairwise([0, *cuts, len(samples.times_s)])]
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +39,11 @@ shares = st.lists(st.floats(0, 1), max_size=60)
 
 @settings(max_examples=30)
 @given(shares, shares, st.randoms(use_true_random=False), st.booleans())
-def test_any_interleaving_and_chunking_gives_the_same_messages(expected, a, b, random, with_ticks):
-    waiting, chunks = [pieces(BEATS, a), pieces(MOTION, b)], []
+def test_any_interleaving_and_chunking_gives_the_same_messages(
+    expected, beat_cuts, motion_cuts, random, with_ticks
+):
+    waiting = [cut_at(BEATS, beat_cuts), cut_at(MOTION, motion_cuts)]
+    chunks = []
     while any(waiting):
         ahead = [piece.times_s[0] for queue in waiting for piece in queue if len(piece.times_s)]
         if with_ticks and ahead:
@@ -62,7 +58,8 @@ def test_the_second_stream_may_come_after_all_of_the_first(expected):
 
 @pytest.mark.parametrize("late_s", [0, 200, np.inf], ids=["in time", "late", "silent"])
 def test_no_stream_holds_a_minute_past_70_s(late_s):
-    detector, delays_s = Detector(beside=["acc"]), []
+    detector = Detector(beside=["acc"])
+    delays_s = []
     for now_s in range(1, 1500):
         for chunk in (
             BEATS[np.ceil(BEATS.times_s) == now_s],
@@ -82,7 +79,8 @@ def test_a_stream_that_does_not_go_with_the_main_one_is_refused():
 
 def test_a_second_sensor_has_its_own_link_and_gaps(tmp_path):
     role = Role(setting="clip", wanted=lambda _: "clip", title="clip", signal="acc")
-    bedside = Bedside(tmp_path, clock := SetClock(), beside={role: CLIP})
+    clock = SetClock()
+    bedside = Bedside(tmp_path, clock, beside={role: CLIP})
     monitor = bedside.monitor
     monitor.handle(LinkChange(Link.CONNECTED))
     for second in range(600):
@@ -102,16 +100,24 @@ def test_a_second_sensor_has_its_own_link_and_gaps(tmp_path):
     bedside.close()
     assert [m["position"] for m in of_type(bedside.messages, "minute")][3:6] == ["side", None, None]
     assert results(messages("replay", "last", "--data-dir", tmp_path)) == results(bedside.messages)
-    night = view_stored(store := Store(tmp_path), store.get("last"))
+    store = Store(tmp_path)
+    night = view_stored(store, store.get("last"))
     assert night.beside() == (Stream("acc", CLIP.address, "clip", "strap"),)
     assert isinstance(next(night.samples(0, 600)), Beats)
     assert len(next(night.samples(0, 600, "acc")).times_s) == 230 * 5
 
 
 def test_a_live_belt_runs_its_front_end_once(tmp_path, monkeypatch):
-    added, add = [], BreathFrontEnd.add
-    monkeypatch.setattr(BreathFrontEnd, "add", lambda own, w: [added.extend(w.values), add(own, w)])
-    bedside = Bedside(tmp_path, clock := SetClock(), Sensor("AA", "belt", "vernier"))
+    added = []
+    real_add = BreathFrontEnd.add
+
+    def counting_add(front_end, wave):
+        added.extend(wave.values)
+        return real_add(front_end, wave)
+
+    monkeypatch.setattr(BreathFrontEnd, "add", counting_add)
+    clock = SetClock()
+    bedside = Bedside(tmp_path, clock, Sensor("AA", "belt", "vernier"))
     phases = [bedside.monitor.phase]
     for values in np.sin(np.arange(3000) * 0.15).reshape(-1, 10):
         clock.now_s += 1

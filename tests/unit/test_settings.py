@@ -1,3 +1,5 @@
+"""Where settings come from, and how a bad one is reported."""
+
 import pytest
 
 from eupnea.errors import UsageError
@@ -23,6 +25,7 @@ def test_flags_beat_variables_which_beat_the_file(tmp_path):
     ],
 )
 def test_bad_settings_are_named(tmp_path, text, cause):
-    (file := tmp_path / "settings.toml").write_text(text)
+    file = tmp_path / "settings.toml"
+    file.write_text(text)
     with pytest.raises(UsageError, match=cause):
         load_settings(file)

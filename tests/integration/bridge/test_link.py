@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -20,15 +21,17 @@ from eupnea_bridge.session import Limits
 from tests.support.command import wait_for
 
 QUICK = Limits(
-    call_s=2, connect_s=2, scan_s=0.5, silence_s=1, first_backoff_s=0.01, longest_backoff_s=0.05
+    call_s=2, connect_s=2, scan_s=0.5, silence_s=30, first_backoff_s=0.01, longest_backoff_s=0.05
 )
 
 
 @contextmanager
-def following(device, **options):
-    readings, sensor = [], Sensor(device.address, device.name, "strap")
-    with closing(Radio(limits=QUICK)) as radio:
-        radio.add(SensorLink(sensor, readings.append, Clock(), QUICK, **options))
+def following(device, limits=QUICK, **options):
+    """Keep a link to a strap, and yield the list of all that it reports."""
+    readings = []
+    sensor = Sensor(device.address, device.name, "strap")
+    with closing(Radio(limits=limits)) as radio:
+        radio.add(SensorLink(sensor, readings.append, Clock(), limits, **options))
         yield readings
 
 
@@ -81,7 +84,8 @@ def test_it_survives_bluez_crashing(bluez):
 
 
 def test_it_never_drifts_to_a_partners_strap(bluez):
-    mine, partners = bluez.add(Strap()), bluez.add(Strap("AA:00:00:00:00:02", rssi=-30))
+    mine = bluez.add(Strap())
+    partners = bluez.add(Strap("AA:00:00:00:00:02", rssi=-30))
     mine.in_range = False
     with following(mine) as readings:
         wait_for(lambda: details(readings, Link.SEARCHING).count("searching") > 1)
@@ -107,7 +111,7 @@ def test_a_link_that_took_several_tries_is_kept(bluez, faults):
         wait_for(lambda: strap.is_ready)
         for sent in range(1, 4):
             bluez.loop.call_soon_threadsafe(strap.send, heart_rate_packet([1.0]))
-            wait_for(lambda sent=sent: count(readings, Heartbeats) == sent, 5)
+            wait_for(lambda sent=sent: count(readings, Heartbeats) == sent)
         assert strap.connections == 1
 
 
@@ -152,14 +156,13 @@ def test_a_sensor_that_has_gone_quiet_is_not_taken_to_be_in_range(bluez):
 def test_a_sensor_that_another_scan_has_found_is_listed_though_nothing_changes(bluez):
     strap = bluez.add(Strap())
     bluez.found_by_others.add(strap.address)
-    assert [(each.name, each.rssi_dbm) for each in scan(seconds=0.3).sensors] == [
-        (strap.name, strap.rssi)
-    ]
+    listed = scan(seconds=1).sensors
+    assert [(sensor.name, sensor.rssi_dbm) for sensor in listed] == [(strap.name, strap.rssi)]
 
 
 def test_a_sensor_new_to_bluez_is_listed_by_the_name_that_follows_its_advert(bluez):
     strap = bluez.add(Strap(), known=False)
-    assert [each.name for each in scan(seconds=0.5).sensors] == [strap.name]
+    assert [each.name for each in scan(seconds=2).sensors] == [strap.name]
 
 
 async def unplug_for_a_moment(bluez, _):
@@ -175,7 +178,8 @@ async def unplug_for_a_moment(bluez, _):
 )
 def test_it_survives_losing_its_objects_on_the_bus(bluez, fault):
     strap = bluez.add(Strap())
-    with following(strap) as readings:
+    # Only the silence shows that a link has gone with its objects.
+    with following(strap, replace(QUICK, silence_s=3)) as readings:
         wait_for(lambda: strap.battery_reads)
         bluez.run(fault(bluez, strap))
         wait_for(lambda: strap.is_ready and strap.connections == 2)
@@ -193,7 +197,8 @@ def test_it_survives_losing_its_objects_on_the_bus(bluez, fault):
     ],
 )
 def test_it_survives_a_refused_call(bluez, call, error):
-    strap, bluez.refusals[call] = bluez.add(Strap()), [Refusal(*error)]
+    strap = bluez.add(Strap())
+    bluez.refusals[call] = [Refusal(*error)]
     with following(strap) as readings:
         wait_for(lambda: strap.is_ready and strap.battery_reads)
     assert not bluez.refusals[call] and error[1] not in details(readings, Link.LOST)
@@ -203,6 +208,6 @@ def test_a_sensor_that_gives_not_even_its_services_unpaired_is_named_so_and_pair
     strap = bluez.add(Strap())
     strap.needs_pairing = strap.hides_services = True
     with following(strap) as readings:
-        wait_for(lambda: "to be paired" in details(readings, Link.LOST), 20)
+        wait_for(lambda: "to be paired" in details(readings, Link.LOST))
     with following(strap, may_pair=True):
-        wait_for(lambda: strap.is_ready, 20)
+        wait_for(lambda: strap.is_ready)

@@ -26,14 +26,18 @@ def radio(bluez):
 
 
 def follow(radio, device, kind, emit=lambda _: None):
-    radio.add(link := SensorLink(Sensor(device.address, device.name, kind), emit, Clock(), QUICK))
+    link = SensorLink(Sensor(device.address, device.name, kind), emit, Clock(), QUICK)
+    radio.add(link)
     return link
 
 
 @pytest.mark.parametrize("fault", ["dead", "never connects"])
 def test_the_strap_returns_whatever_the_ring_does_and_nothing_overlaps(bluez, radio, fault):
-    strap, ring, places = bluez.add(Strap()), bluez.add(O2Ring()), set()
-    ring.in_range, ring.connect_faults = fault != "dead", ["hang"] * 1000
+    strap = bluez.add(Strap())
+    ring = bluez.add(O2Ring())
+    places = set()
+    ring.in_range = fault != "dead"
+    ring.connect_faults = ["hang"] * 1000
 
     def note(_):
         places.add((threading.current_thread(), asyncio.get_running_loop()))
@@ -41,32 +45,38 @@ def test_the_strap_returns_whatever_the_ring_does_and_nothing_overlaps(bluez, ra
     follow(radio, ring, "o2ring", note)
     follow(radio, strap, "strap", note)
     for links in range(1, 5):
-        wait_for(lambda links=links: strap.battery_reads == links, 10)
+        wait_for(lambda links=links: strap.battery_reads == links)
         bluez.loop.call_soon_threadsafe(bluez.drop, strap)
     assert (bluez.clashes, len(places)) == (0, 1)
 
 
 def test_a_search_hears_whole_scans_beside_a_link_that_keeps_cutting_them_short(bluez, radio):
-    ring, sightings = bluez.add(O2Ring()), []
+    ring = bluez.add(O2Ring())
+    sightings = []
     ring.connect_faults = ["drop"] * 1000
     strap = bluez.add(Strap(), known=False)  # so that it is heard later than the ring
     follow(radio, ring, "o2ring")
     radio.add(Search(sightings.append, lambda _: False, QUICK))
-    wait_for(lambda: len(sightings) > 2, 10)
+    wait_for(lambda: len(sightings) > 2)
+    assert ring.connect_faults, "the scans were whole only once the ring had stopped failing"
     assert all(strap.address in [s.address for s in each.sensors] for each in sightings[:3])
 
 
 def test_a_removed_link_leaves_its_sensor_and_the_other_goes_on(bluez, radio):
-    strap, ring = bluez.add(Strap()), bluez.add(O2Ring())
-    link, _ = follow(radio, strap, "strap"), follow(radio, ring, "o2ring")
-    wait_for(lambda: strap.is_ready and ring.is_ready, 10)
+    strap = bluez.add(Strap())
+    ring = bluez.add(O2Ring())
+    link = follow(radio, strap, "strap")
+    _ = follow(radio, ring, "o2ring")
+    wait_for(lambda: strap.is_ready and ring.is_ready)
     radio.remove(link)
-    wait_for(lambda: not strap.connected, 10)
+    wait_for(lambda: not strap.connected)
     assert (ring.connected, ring.connections, bluez.is_scanning) == (True, 1, False)
 
 
 def test_rests_grow_with_the_wait_until_the_radio_scans_a_fifth_of_the_time(monkeypatch):
-    limits, now_s, rests_s = Limits(), 0.0, []
+    limits = Limits()
+    now_s = 0.0
+    rests_s = []
     monkeypatch.setattr(module, "monotonic", lambda: now_s)
     search = Search(print, lambda _: False, QUICK)
     while now_s < 600:
@@ -84,8 +94,9 @@ def test_no_scan_begins_before_a_client_is_due(bluez, radio):
             self.scan_due_s += 3600
 
     strap = bluez.add(Strap())
-    radio.add(Patient((sightings := []).append, lambda _: False, QUICK))
-    wait_for(lambda: sightings, 10)
+    sightings = []
+    radio.add(Patient(sightings.append, lambda _: False, QUICK))
+    wait_for(lambda: sightings)
     follow(radio, strap, "strap")
-    wait_for(lambda: strap.battery_reads, 10)
+    wait_for(lambda: strap.battery_reads)
     assert len(bluez.scanned_on) == 2

@@ -24,7 +24,8 @@ def scored(recording, store=None):
 
 
 def exported(recording, folder):
-    summary = scored(recording, store := Store(folder))
+    store = Store(folder)
+    summary = scored(recording, store)
     (folder / "x.edf").write_bytes(b"".join(to_edf(view_stored(store, store.get("last")))))
     return summary, folder / "x.edf"
 
@@ -47,7 +48,8 @@ def test_a_night_with_dropouts_gives_the_same_verdict_and_rates(tmp_path, signal
         name="n", format="", signal=signal, duration_s=8640, chunks=lambda: chunks
     )
     before, path = exported(recording, tmp_path)
-    after = scored(again := read_night(path))
+    again = read_night(path)
+    after = scored(again)
     assert (after.signal, after.verdict, again.start) == (signal, before.verdict, None)
     assert before.verdict == "elevated"
     for name in ("events_per_hour", "as_ratio", "scored_s", "oxygen"):

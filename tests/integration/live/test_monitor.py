@@ -1,3 +1,5 @@
+"""The live monitor on a set clock: where nights begin and end, power cuts, and what is stored."""
+
 import errno
 import sqlite3
 import stat
@@ -16,8 +18,8 @@ from eupnea_bridge.readings import BeltSamples
 from eupnea_bridge.sensors import Sensor
 from tests.support.clocks import SetClock
 from tests.support.command import messages, of_type, refusal, run
-from tests.support.live import STRAP, Bedside, results, stored, strap_packets
-from tests.support.streams import detect, joined, simulated
+from tests.support.live import STRAP, Bedside, stored, strap_packets
+from tests.support.streams import joined, simulated
 
 TEN_MINUTES = strap_packets(simulated(hours=0.5)[:650])
 
@@ -34,21 +36,6 @@ def bedside(tmp_path, clock):
 
 def nights_in(bedside):
     return [summary["night"] for summary in of_type(bedside.messages, "summary")]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("record", ["a05", "b03"])
-def test_a_real_night_as_packets_matches_its_file_and_its_stored_replay(
-    data, tmp_path, bedside, record
-):
-    beats = joined(read_recording(data / "apnea-ecg" / record))
-    bedside.wear(strap_packets(beats))
-    bedside.close()
-    from_file = detect(beats)
-    assert bedside.messages[-1]["verdict"] == from_file[-1]["verdict"]
-    pairs = zip(of_type(bedside.messages, "minute"), of_type(from_file, "minute"), strict=False)
-    assert np.mean([live["apnea"] == file["apnea"] for live, file in pairs]) >= 0.99
-    assert results(messages("replay", "last", "--data-dir", tmp_path)) == results(bedside.messages)
 
 
 def test_a_bathroom_trip_stays_in_one_night_and_a_day_does_not(bedside):
@@ -102,7 +89,11 @@ def test_a_jump_of_the_wall_clock_moves_no_sample(bedside, clock):
 
 
 def reboot(clock, *, wall_moves_s):
-    clock.wall_offset_s, clock.now_s, clock.boot = clock.wall_s() + wall_moves_s - 20, 20, "second"
+    """Start the steady clock anew, at 20 s, and move the wall clock by this much."""
+    wall_s = clock.wall_s() + wall_moves_s
+    clock.now_s = 20
+    clock.wall_offset_s = wall_s - clock.now_s
+    clock.boot = "second"
 
 
 @pytest.mark.parametrize("wall_moves_s", [120, -1800], ids=["clock right", "clock behind"])
@@ -122,10 +113,12 @@ def test_the_same_night_resumes_after_a_power_cut(tmp_path, bedside, clock, wall
 @pytest.mark.parametrize("known_at_boot", [True, False])
 def test_a_night_cut_off_yesterday_is_closed_not_continued(tmp_path, bedside, clock, known_at_boot):
     bedside.wear(TEN_MINUTES)
-    reboot(clock, wall_moves_s=15 * 3600 * known_at_boot)
+    outage_s = 15 * 3600
+    reboot(clock, wall_moves_s=outage_s if known_at_boot else 0)
     after = Bedside(tmp_path, clock)
     after.wait(20)
-    clock.wall_offset_s += 15 * 3600 * (not known_at_boot)
+    if not known_at_boot:
+        clock.wall_offset_s += outage_s
     after.wear(TEN_MINUTES)
     after.close()
     assert len(set(nights_in(after))) == 2
@@ -151,7 +144,8 @@ def test_nights_are_listed_and_deleted(tmp_path, bedside):
 
 
 def test_replay_stores_only_when_asked_and_never_overwrites(tmp_path):
-    (file := tmp_path / "rr.txt").write_text("1000\n990\n" * 200)
+    file = tmp_path / "rr.txt"
+    file.write_text("1000\n990\n" * 200)
     first = messages("replay", file, "--data-dir", tmp_path)
     assert Store(tmp_path).nights() == []
     for _ in range(2):
@@ -230,7 +224,8 @@ def test_a_boot_clocks_own_error_is_no_outage(tmp_path, bedside, clock, behind_s
     error_s = 0
     for cut in range(cuts):
         reboot(clock, wall_moves_s=65 - behind_s)
-        clock.boot, error_s = f"boot {cut}", error_s + behind_s
+        clock.boot = f"boot {cut}"
+        error_s = error_s + behind_s
         after = Bedside(tmp_path, clock)
         after.wait(20)
     clock.wall_offset_s += error_s
@@ -278,7 +273,9 @@ def test_a_night_that_ended_on_a_full_disk_is_not_resumed_from_its_stale_row(
 
 @pytest.mark.parametrize("apart_s", [(1,), (0.25,), (0.1, 1.3), (0.05, 0.05, 0.05, 1.4)])
 def test_no_beat_waits_5_s_for_the_disk_however_packets_are_spaced(tmp_path, apart_s):
-    bedside, arrivals = Bedside(tmp_path, clock := SetClock()), []
+    clock = SetClock()
+    bedside = Bedside(tmp_path, clock)
+    arrivals = []
     for step_s in np.resize(apart_s, 200).tolist():
         bedside.wear([(step_s, heart_rate_packet([step_s]))])
         arrivals.append(clock.now_s)
@@ -297,9 +294,12 @@ def test_no_commit_of_a_night_lengthens_the_log(tmp_path, bedside):
 
 
 def test_no_packet_that_decides_or_commits_is_kept_waiting_and_most_others_can_be(bedside, clock):
-    began_s, waited = clock.now_s, 0
+    began_s = clock.now_s
+    waited = 0
     for packet in TEN_MINUTES:
-        due_s, known, saved = bedside.monitor.due_s(), len(bedside.messages), saved_s(bedside)
+        due_s = bedside.monitor.due_s()
+        known = len(bedside.messages)
+        saved = saved_s(bedside)
         clock.now_s = began_s
         bedside.wear([packet])
         if due_s is not None and clock.now_s < due_s:

@@ -50,7 +50,8 @@ def test_a_dead_ring_has_no_contact_and_its_battery_is_forgotten_by_the_next_nig
 @pytest.mark.parametrize("alone_s", [10, 250, 290, 330])
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_belt_joins_the_night_that_the_ring_began(tmp_path, alone_s, restarts):
-    first = bedside = Bedside(tmp_path, clock := SetClock(), None, {OXYGEN: RING})
+    clock = SetClock()
+    first = bedside = Bedside(tmp_path, clock, None, {OXYGEN: RING})
     wear_ring(bedside, range(alone_s))
     if restarts:
         bedside.monitor.close(resumable=True)

@@ -9,7 +9,6 @@ import pytest
 
 from eupnea.errors import StoreError
 from eupnea.live.roles import OXYGEN
-from eupnea.ring_sync.dating import date
 from eupnea.ring_sync.during_run import SyncDuringRun
 from eupnea.ring_sync.importer import import_pending
 from eupnea.ring_sync.spool import Spool
@@ -30,7 +29,8 @@ from tests.support.rings import O2Ring
 from tests.support.streams import joined, simulated
 
 NIGHT = {"seed": 3, "hours": 1, "severity": 0.9}
-BEATS, DIPS = simulated(**NIGHT), joined(simulate_oxygen(**NIGHT))
+BEATS = simulated(**NIGHT)
+DIPS = joined(simulate_oxygen(**NIGHT))
 HOUR_S = 3600
 
 
@@ -38,7 +38,8 @@ def spool(folder, start_s, from_s=0, to_s=HOUR_S, *, error_s=0, set_since_s=0, d
     """Spools a stretch of the night that began at `start_s`, from a ring with this clock error."""
     start = datetime.fromtimestamp(start_s + from_s + error_s)
     part = shifted(dips[(dips.times_s >= from_s) & (dips.times_s < to_s)], -from_s)
-    clock = datetime.fromtimestamp((now_s := start_s + 9 * HOUR_S) + error_s + set_since_s)
+    now_s = start_s + 9 * HOUR_S
+    clock = datetime.fromtimestamp(now_s + error_s + set_since_s)
     content = O2Ring.file_of(part, start)
     Spool(folder).add(RING, Fetched(f"{start:%Y%m%d%H%M%S}", content, start, clock, now_s, True))
 
@@ -67,26 +68,10 @@ def nights_in(folder):
     return [each.signals for each in Store(folder).summaries().values()]
 
 
-@pytest.mark.parametrize(
-    ("error_s", "said"),
-    [(1, None), (-20, None), (151, "151 s fast"), (-7200, "2 h"), (-26 * 365 * 86400, "26 years")],
-)
-def test_a_recording_is_dated_by_its_age_and_says_so(error_s, said):
-    start, now = (datetime.fromtimestamp(1.8e9 + each + error_s) for each in (0, 30_000))
-    start_s, remark = date(Fetched("", b"", start, now, 1.8e9 + 30_000, True))
-    assert start_s == pytest.approx(1.8e9, abs=1)
-    assert said in remark if said else remark is None
-
-
-@pytest.mark.parametrize("clock_now", [None, datetime(2000, 1, 1)])
-def test_a_date_that_cannot_be_checked_says_so(clock_now):
-    start_s, remark = date(Fetched("", b"", start := datetime(2026, 3, 1), clock_now, 1.8e9, True))
-    assert start_s == start.timestamp() and "unchecked" in remark
-
-
 @pytest.mark.parametrize("together", [True, False])
 def test_its_parts_make_one_night_and_another_evening_another(tmp_path, clock, together):
-    spool(tmp_path, evening_s := clock.wall_s() - 9 * HOUR_S, 0, 1500, error_s=400)
+    evening_s = clock.wall_s() - 9 * HOUR_S
+    spool(tmp_path, evening_s, 0, 1500, error_s=400)
     first = [] if together else keep(tmp_path, clock)
     spool(tmp_path, evening_s, 1800, error_s=400)
     spool(tmp_path, evening_s - 86400, error_s=400)
@@ -104,12 +89,15 @@ def test_its_parts_make_one_night_and_another_evening_another(tmp_path, clock, t
 
 @pytest.mark.parametrize("ring_until_s", [0, 900])
 def test_a_live_night_gets_the_fuller_oxygen_and_keeps_all_else(tmp_path, clock, ring_until_s):
-    spool(tmp_path, evening_s := clock.wall_s(), error_s=-86400 * 999)
+    evening_s = clock.wall_s()
+    spool(tmp_path, evening_s, error_s=-86400 * 999)
     bedside = live_night(tmp_path, clock, 600, 3000, ring_until_s)
     assert keep(tmp_path, clock) == [] and Spool(tmp_path).waiting()  # it is still going on
     bedside.close()
-    store, beats = Store(tmp_path), stored(tmp_path, Beats)
-    change_tags(store, night := store.get("last").id, add=["wine"])
+    store = Store(tmp_path)
+    beats = stored(tmp_path, Beats)
+    night = store.get("last").id
+    change_tags(store, night, add=["wine"])
 
     (kept,) = keep(tmp_path, clock)
     (row,) = store.nights()
@@ -136,7 +124,8 @@ def test_a_live_night_that_lacks_nothing_stays_as_it_is(tmp_path, clock):
 
 @pytest.mark.parametrize("error_s", [300, 2400])
 def test_the_pulse_places_a_recording_whose_clock_was_set_since(tmp_path, clock, error_s):
-    spool(tmp_path, evening_s := clock.wall_s(), error_s=error_s, set_since_s=-error_s)
+    evening_s = clock.wall_s()
+    spool(tmp_path, evening_s, error_s=error_s, set_since_s=-error_s)
     live_night(tmp_path, clock, 300, 3000).close()
     (kept,) = keep(tmp_path, clock)
     assert "By its pulse" in " ".join(kept.summary.body.reasons)
@@ -225,6 +214,7 @@ def test_no_night_is_dated_in_the_future(tmp_path, clock):
 def test_a_recording_that_could_not_be_saved_is_fetched_again(tmp_path, clock):
     (tmp_path / "fetched").touch()
     errands = SyncDuringRun(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
-    (download := errands.download_from(RING, print))._had.add("20260301230000")
+    download = errands.download_from(RING, print)
+    download._had.add("20260301230000")
     errands.take(RING, Fetched("20260301230000", b"x", datetime.now(), None, 0, True))
     assert not download._had

@@ -1,3 +1,5 @@
+"""Placing a strap's beats in time, and telling when its intervals are unusable."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,11 +15,13 @@ from tests.support.live import strap_packets
 RHYTHM = Beats.from_intervals(np.random.default_rng(0).integers(750, 950, 35_000) / 1024)
 
 
-def place(packets):
+def place(timed_packets):
+    """Return the time at which each beat is placed."""
     timeline = Timeline()
-    return np.array(
-        [time for at, p in packets for time in timeline.place(at, parse_measurement(p).intervals_s)]
-    )
+    times_s = []
+    for arrival_s, packet in timed_packets:
+        times_s += timeline.place(arrival_s, parse_measurement(packet).intervals_s)
+    return np.array(times_s)
 
 
 @pytest.mark.parametrize("error", [-5e-4, 0, 5e-4])
@@ -40,7 +44,9 @@ def test_lost_packets_become_a_gap(lost):
 
 @given(st.lists(st.tuples(st.floats(0, 40), st.lists(st.floats(0.001, 64), max_size=4))))
 def test_time_never_runs_back(packets):
-    timeline, arrival_s, times = Timeline(), 0, []
+    timeline = Timeline()
+    arrival_s = 0
+    times = []
     for wait_s, intervals in packets:
         arrival_s += wait_s
         times += timeline.place(arrival_s, intervals)

@@ -1,27 +1,19 @@
-"""The oximeters' parsers, on the packets of docs/sensors.md, and their links."""
+"""Recognising oximeters, and parsing the packets that docs/sensors.md describes."""
 
 import random
-from contextlib import closing, contextmanager, suppress
-from dataclasses import astuple, replace
+from contextlib import suppress
+from dataclasses import astuple
 from itertools import accumulate, pairwise
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.bench.stand_ins.devices import O2Ring, crc8, sig
-from eupnea_bridge.clock import Clock
+from eupnea.bench.stand_ins.devices import crc8, sig
 from eupnea_bridge.drivers import viatom_frames
 from eupnea_bridge.errors import PacketError
-from eupnea_bridge.link import SensorLink
-from eupnea_bridge.radio import Radio
-from eupnea_bridge.readings import Link, LinkChange, RawPacket, Saturation
-from eupnea_bridge.sensors import KINDS, Sensor, recognise
-from eupnea_bridge.session import Limits
-from tests.support.clocks import SetClock
-from tests.support.command import wait_for
-from tests.support.devices import Emay
-from tests.support.rings import O2RingS
+from eupnea_bridge.readings import RawPacket
+from eupnea_bridge.sensors import KINDS, recognise
 
 RING_HEAD = "55 00 FF 00 00 0D 00 "
 WORN = bytes.fromhex(RING_HEAD + "62 42 00 00 00 00 00 61 00 92 0A 01 00 2F")
@@ -39,14 +31,17 @@ def parser_of(name):
     return lambda data, at_s: driver.decode(RawPacket(at_s, driver.uuids[1], data))
 
 
-def framed(payload):
-    frame = bytes.fromhex("55 00 FF 00 00") + bytes([len(payload := bytes.fromhex(payload)), 0])
-    return (frame + payload + bytes([crc8(frame + payload)])).hex()
+def framed(payload_hex):
+    """Return a first-generation ring's reply with this payload, in hex."""
+    payload = bytes.fromhex(payload_hex)
+    frame = bytes.fromhex("55 00 FF 00 00") + bytes([len(payload), 0]) + payload
+    return (frame + bytes([crc8(frame)])).hex()
 
 
 def berrymed_frame(counter, *, status=0, is_summed=True):
     frame = bytes([0xFF, 0xAA, counter, status, 97, 96, 76, 75]) + bytes(9) + bytes([80, 100])
-    return frame + bytes([sum(frame) % 256 * is_summed])
+    checksum = sum(frame) % 256 if is_summed else 0
+    return frame + bytes([checksum])
 
 
 @pytest.mark.parametrize(
@@ -102,7 +97,8 @@ def test_any_bytes_give_a_possible_reading_or_none(kind, packets):
     parse = parser_of(kind)
     for at_s, packet in enumerate(packets):
         with suppress(PacketError):
-            if (reading := parse(packet, at_s)) and reading.percent is not None:
+            reading = parse(packet, at_s)
+            if reading and reading.percent is not None:
                 assert reading.worn and 1 <= reading.percent <= 100
 
 
@@ -129,81 +125,20 @@ def test_oximeters_are_recognised(name, services, kind):
     assert recognise("aa", name, services, None).kind == kind
 
 
-@contextmanager
-def following(device, kind, clock, silence_s=1000):
-    readings = []
-    limits = replace(Limits(), scan_s=0.3, first_backoff_s=0.01, silence_s=silence_s, answer_s=1.5)
-    link = SensorLink(Sensor(device.address, device.name, kind), readings.append, clock, limits)
-    with closing(Radio(limits=limits)) as radio:
-        radio.add(link)
-        yield readings
-
-
-def test_a_removed_ring_is_let_go_and_taken_up_as_soon_as_it_wakes(bluez):
-    ring, clock = bluez.add(O2Ring()), SetClock()
-    ring.reading = (96, 60)
-    with following(ring, "o2ring", clock) as readings:
-        wait_for(lambda: any(isinstance(each, Saturation) for each in readings))
-        ring.reading, clock.now_s = None, clock.now_s + 61
-        bluez.loop.call_soon_threadsafe(ring.send, None)
-        wait_for(lambda: not ring.connected)
-        scans = len(bluez.scanned_on)
-        wait_for(lambda: len(bluez.scanned_on) > scans + 2)
-        assert ring.connections == 1
-        ring.in_range = False
-        wait_for(lambda: readings[-1] == LinkChange(Link.SEARCHING))
-        ring.in_range = True
-        wait_for(lambda: ring.is_ready)
-    assert set(ring.commands) == {0x17}
-
-
-@pytest.mark.parametrize("encrypted", ["padded", "bare"])
-def test_an_o2ring_s_is_followed_to_a_new_address_and_decrypted(bluez, encrypted):
-    gone, stranger = O2RingS(), bluez.add(O2RingS("AA:00:00:00:00:50", "S8-AW 9999"))
-    renewed = bluez.add(O2RingS("AA:00:00:00:00:51", encrypted=encrypted))
-    renewed.reading = (94, 58)
-    with following(gone, "o2ring-s", SetClock()) as readings:
-        wait_for(lambda: sum(getattr(each, "percent", 0) == 94 for each in readings) > 2)
-    assert (set(renewed.commands), stranger.connections) == ({0xFF, 0x04}, 0)
-
-
-def test_those_that_get_no_hello_get_none(bluez):
-    ring = bluez.add(O2RingS(name="Band-WU 1234"))
-    with following(ring, "o2ring-s", SetClock()):
-        wait_for(lambda: ring.is_ready)
-    assert set(ring.commands) == {0x10, 0x04}
-
-
-@pytest.mark.parametrize(("fault", "links"), [("no service", 1), ("silent", 2)])
-def test_a_ring_that_gives_nothing_is_left_to_sleep(bluez, fault, links):
-    ring = O2RingS(name="T8520_e85a") if fault == "no service" else O2Ring()
-    if fault == "no service":
-        ring.services = {sig("180a"): [sig("2a29")]}
-    with following(bluez.add(ring), "o2ring", Clock(), silence_s=0.3) as readings:
-        wait_for(lambda: "left alone" in str(readings))
-        scans = len(bluez.scanned_on)
-        wait_for(lambda: len(bluez.scanned_on) > scans + 2)
-    assert ring.connections == links
-
-
-def test_an_emay_is_started_and_prompted(bluez):
-    emay = bluez.add(Emay())
-    with following(emay, "emay", SetClock()):
-        wait_for(lambda: len(emay.requests) > 4)
-    assert emay.requests[:5] == ["8909", "8e0513", "9b011c", "9a1a", "9a1a"]
-
-
 @given(st.lists(st.integers(1, 40), min_size=1), st.integers(0, 19), st.booleans())
 def test_a_berrymeds_longer_packets_are_never_read_as_its_short_ones(sizes, offset, is_summed):
     stream = b"".join(berrymed_frame(n, is_summed=is_summed) for n in range(120, 256))[offset:]
-    parse, cuts = parser_of("berrymed"), [0, *accumulate(sizes)]
+    parse = parser_of("berrymed")
+    cuts = [0, *accumulate(sizes)]
     found = [parse(stream[a:b], at_s) for at_s, (a, b) in enumerate(pairwise(cuts))]
     assert {each.percent for each in found if each} <= {97}
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_stream_in_neither_of_berrymeds_protocols_gives_no_reading(seed):
-    parse, rng, found = parser_of("berrymed"), random.Random(seed), []
+    parse = parser_of("berrymed")
+    rng = random.Random(seed)
+    found = []
     for at_s in range(2000):
         with suppress(PacketError):
             found.append(parse(rng.randbytes(20) if seed else b"\x90\x01\x02" + b"L" * 17, at_s))

@@ -1,4 +1,5 @@
-import re
+"""The parsers of straps' and belts' packets, and the commands sent to a Vernier belt."""
+
 import struct
 from contextlib import suppress
 
@@ -31,11 +32,19 @@ def test_heart_rate_packets(packet, bpm, contact, intervals_ms):
 @pytest.mark.parametrize("flags", range(32))
 @pytest.mark.parametrize("count", [0, 3])
 def test_every_combination_of_flags(flags, count):
-    count *= bool(flags & 16)
-    packet = bytes([flags, 61]) + b"\0" * (flags & 1) + b"\7\7" * bool(flags & 8) + b"\0\4" * count
+    packet = bytes([flags, 61])
+    if flags & 0x01:  # the heart rate has two bytes
+        packet += b"\0"
+    if flags & 0x08:  # the energy expended follows
+        packet += b"\7\7"
+    if not flags & 0x10:  # no intervals follow
+        count = 0
+    packet += struct.pack("<H", 1024) * count
+
     parsed = heart_rate.parse_measurement(packet)
     assert (parsed.bpm, parsed.intervals_s) == (61, (1.0,) * count)
-    assert parsed.contact == {4: False, 6: True}.get(flags & 6)
+    contact_by_bits = {0b100: False, 0b110: True}  # otherwise the strap can't tell
+    assert parsed.contact == contact_by_bits.get(flags & 0b110)
 
 
 @pytest.mark.parametrize("packet", ["", "10", "11 48", "10 48 2C", "18 48 00"])
@@ -49,14 +58,6 @@ def test_polar_plain_frame():
         bytes.fromhex("02 EA 54 A2 42 8B 45 52 08 01 45 FF E4 FF B5 03 45 FF E4 FF B8 03")
     )
     assert frame == polar.Frame(599618164814402794, ((-187, -28, 949), (-187, -28, 952)))
-
-
-def test_polar_delta_frame_as_captured(data):
-    page = (data.parent / "devices.md").read_text()
-    frame = polar.parse_frame(bytes.fromhex(re.search(r"```\n(02a23c[^`]+)```", page)[1]))
-    assert (frame.sensor_ns, len(frame.milli_g)) == (837702844133358754, 83)
-    assert frame.milli_g[:2] == ((-548, -728, -246), (-545, -725, -251))
-    assert frame.milli_g[-1] == (-545, -743, -245)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,8 @@ def test_vernier_measurements(body, expected):
 
 
 def test_vernier_reassembly_recovers_from_a_lost_piece():
-    packet, reassembler = bytes([0x20, 30]) + bytes(28), vernier.Reassembler()
+    packet = bytes([0x20, 30]) + bytes(28)
+    reassembler = vernier.Reassembler()
     assert reassembler.add(packet[:20], 0) is None
     assert reassembler.add(packet[:20], 2) is None
     assert reassembler.add(packet[20:], 2) == packet
@@ -138,5 +140,6 @@ def test_belt_sequence_numbers_show_losses_and_repeats_across_the_wrap():
 @settings(max_examples=200)
 @given(st.binary(max_size=60), st.booleans())
 def test_arbitrary_bytes_are_parsed_or_refused(parse, head, tail, with_head):
+    packet = head + tail if with_head else tail
     with suppress(PacketError):
-        assert parse(head * with_head + tail) is not None
+        assert parse(packet) is not None

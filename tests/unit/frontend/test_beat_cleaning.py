@@ -1,3 +1,5 @@
+"""Cleaning R-R intervals of missed, extra and premature beats."""
+
 from math import exp
 
 import pytest

@@ -1,17 +1,13 @@
+"""Loading and stepping a model, and refusing one whose card does not fit it."""
+
 import json
-import os
 import shutil
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from eupnea.errors import ModelError
 from eupnea.inference.model import SHIPPED, Stepper, load_model, open_interpreter
-from eupnea.sources.simulate import SIMULATORS
-from tests.support.command import ROOT, messages, of_type
-from tests.support.streams import detect, simulated
 
 ENDS = ("low", "ahi", "high")
 SIGNALS = sorted(path.stem for path in SHIPPED.glob("*.tflite"))
@@ -36,7 +32,8 @@ def test_shipped_models_are_small_with_int8_weights(signal):
 @pytest.mark.parametrize("signal", SIGNALS)
 def test_state_lasts_between_steps_and_resets(signal):
     model = load_model(signal=signal)
-    stepper, frame = Stepper(model), [0.5] * model.card.features
+    stepper = Stepper(model)
+    frame = [0.5] * model.card.features
     first = [stepper.step(frame) for _ in range(3)]
     stepper.reset()
     assert [stepper.step(frame) for _ in range(3)] == first
@@ -79,45 +76,3 @@ def test_a_card_that_does_not_fit_is_refused_by_name(copy, change, cause):
     card.write_text(json.dumps(json.loads(card.read_text()) | change))
     with pytest.raises(ModelError, match=cause):
         load_model(copy)
-
-
-def test_tflite_runtime_2_14_under_numpy_1_gives_the_same_night():
-    python = ROOT / ".venv-legacy/bin/python"
-    if not python.exists():
-        pytest.skip("no .venv-legacy; `make test` builds it under Python 3.11")
-    script = """
-import numpy, tflite_runtime
-from eupnea import Detector, load_model
-from eupnea.inference.model import SHIPPED
-from eupnea.sources.simulate import simulate_beats
-assert numpy.__version__[0] == "1" and tflite_runtime.__version__ == "2.14.0"
-for path in SHIPPED.glob("*.tflite"):
-    load_model(path)
-for message in Detector().stream(simulate_beats(hours=5).chunks()):
-    print(message.to_json())
-"""
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "edge")}
-    output = subprocess.check_output([python, "-c", script], env=environment, text=True)
-    theirs = of_type(map(json.loads, output.splitlines()), "minute")
-    ours = of_type(detect(simulated(hours=5)), "minute")
-    np.testing.assert_allclose(
-        *(np.array([m["apnea_probability"] for m in side], float) for side in (theirs, ours)),
-        atol=0.01,
-    )
-
-
-@pytest.mark.parametrize(("signal", "model"), [("rr", "rr-95cbd20d"), ("belt", "belt-98861198")])
-def test_the_first_released_models_still_score(signal, model):
-    path = ROOT / f"tests/released/models/{signal}.tflite"
-    summary = messages("demo", "--signal", signal, "--model", path)[-1]
-    assert (summary["model"], summary["verdict"]) == (model, "elevated")
-    assert "no error rates can be given" in Path("eupnea-demo.html").read_text()
-
-
-@pytest.mark.parametrize("signal", SIGNALS)
-@pytest.mark.parametrize(("severity", "verdict"), [(0, "not_elevated"), (0.4, "elevated")])
-def test_the_second_released_models_give_their_verdicts(signal, severity, verdict):
-    model = load_model(ROOT / f"tests/released/second-models/{signal}.tflite")
-    night = SIMULATORS[signal](hours=4.3, severity=severity)
-    summary = detect(*night.chunks(), model=model)[-1]
-    assert (summary["verdict"], summary["ahi_estimate"]) == (verdict, None)

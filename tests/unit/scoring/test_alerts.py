@@ -1,3 +1,5 @@
+"""When alerts are raised, and when they are cleared."""
+
 import numpy as np
 
 from eupnea import Wave
@@ -34,7 +36,8 @@ def test_only_a_long_pause_raises_and_then_it_cools_down():
 
 
 def test_sustained_apnea_does_not_flap():
-    rules, alerts = Alerts(Settings()), []
+    rules = Alerts(Settings())
+    alerts = []
     for index, apnea in enumerate([True] * 10 + [False, True] * 10 + [False] * 15):
         fields = {"apnea_probability": 0.5, "unscored_reason": None, "as_ratio": 0}
         alerts += rules.minute(Minute(at_s=index, index=index, apnea=apnea, **fields))
@@ -57,7 +60,8 @@ def test_a_limit_of_zero_turns_a_rule_off():
 
 
 def test_a_resumed_night_clears_what_it_had_raised_and_does_not_raise_it_again():
-    raised, resumed = Alerts(Settings()).sensor(5, 0, 3), Alerts(Settings())
+    raised = Alerts(Settings()).sensor(5, 0, 3)
+    resumed = Alerts(Settings())
     resumed.restore(raised)
     assert resumed.sensor(10, 0, 3) == []
     assert phases(resumed.close(20)) == [("battery_low", "cleared", 20)]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea import Oximetry, Tick, read_recording
+from eupnea import Oximetry, Tick
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_oxygen
@@ -115,13 +115,16 @@ def test_the_alert_waits_out_short_dips_and_gaps_and_clears_on_recovery():
 NIGHT = joined(simulate_oxygen(seed=3, hours=0.5, severity=0.9))
 
 
+@pytest.fixture(scope="module")
+def whole():
+    return detect(NIGHT, signal="spo2")
+
+
 @settings(max_examples=20)
 @given(st.lists(st.integers(0, 900), max_size=20), st.integers(1, 900))
-def test_chunking_changes_nothing_and_later_samples_nothing_already_sent(cuts, kept):
-    whole = detect(NIGHT, signal="spo2")
-    assert (
-        detect(*[NIGHT[a:b] for a, b in pairwise([0, *sorted(cuts), 900])], signal="spo2") == whole
-    )
+def test_chunking_changes_nothing_and_later_samples_nothing_already_sent(whole, cuts, kept):
+    chunks = [NIGHT[start:end] for start, end in pairwise([0, *sorted(cuts), 900])]
+    assert detect(*chunks, signal="spo2") == whole
     early = [m for m in detect(NIGHT[:kept], signal="spo2") if m["at_s"] < NIGHT.times_s[kept - 1]]
     assert early == whole[: len(early)]
 
@@ -143,9 +146,3 @@ DROPOUT = (np.nan, 15)
 )
 def test_a_step_beside_a_dropout_is_not_the_nadir(runs, nadir, step_s):
     assert score(trace((96, 200), *runs, (96, 200)), step_s)[-1]["oxygen"]["nadir_percent"] == nadir
-
-
-@pytest.mark.parametrize("night", ["n29", "n31", "n40"])
-def test_a_real_rings_false_nadirs_of_75_and_78_are_dropped(data, night):
-    recording = read_recording(data / f"strap-and-ring/{night}-ring.csv.gz")
-    assert detect(*recording.chunks(), signal="spo2")[-1]["oxygen"]["nadir_percent"] >= 88

@@ -1,17 +1,17 @@
-"""Not knowing, and sleep."""
+"""Heart rhythms that are left unscored, the time counted as sleep, and nights near the limit."""
 
 from collections import Counter
 
 import numpy as np
 import pytest
 
-from eupnea import Beats, Motion, load_model, read_recording
+from eupnea import Beats, Motion, load_model
 from eupnea.judgement.opinions.beats import interval_around
 from eupnea.scoring.tally import Tally
 from eupnea_training.beats import augment
 from tests.support.command import of_type
 from tests.support.evidence import beats, judged
-from tests.support.streams import detect, joined, simulated
+from tests.support.streams import detect, simulated
 
 CALM = simulated(hours=1, severity=0)
 RNG = np.random.default_rng(0)
@@ -43,17 +43,6 @@ def test_light_faults_are_scored():
     assert found[None] >= 0.93 * found.total()
 
 
-def test_a_night_of_real_fibrillation_is_inconclusive_with_advice(data):
-    summary = detect(joined(read_recording(data / "rhythm/afdb/07859")))[-1]
-    assert summary["verdict"] == "inconclusive"
-    assert "atrial fibrillation" in " ".join(summary["reasons"])
-
-
-def test_a_real_rhythm_of_premature_beats_is_not_scored_as_apnea(data):
-    recording = read_recording(data / "exports/ecglogger/polar_h10_REBUILT.csv")
-    assert not any(minute["apnea"] for minute in of_type(detect(joined(recording)), "minute"))
-
-
 def test_waking_time_is_not_in_the_denominator_and_onset_needs_ten_minutes():
     tally = Tally()
     for asleep, apnea, minutes in [(0, 0, 20), (1, 0, 5), (0, 0, 5), (1, 0, 10), (1, 1, 5)]:
@@ -65,7 +54,8 @@ def test_waking_time_is_not_in_the_denominator_and_onset_needs_ten_minutes():
 def test_sitting_up_and_moving_counts_against_sleep():
     times = np.arange(0, 3600, 0.2)
     motion = Motion(times, np.random.default_rng(0).normal((-1000, 0, 0), 80, (len(times), 3)))
-    still, restless = detect(CALM)[-1], detect(motion, CALM)[-1]
+    still = detect(CALM)[-1]
+    restless = detect(motion, CALM)[-1]
     assert restless["sleep_s"] < 0.2 * still["sleep_s"]
 
 

@@ -1,4 +1,4 @@
-"""Files are read right, or refused for the true reason."""
+"""Files that are easy to misread are read right, or refused for the true reason."""
 
 import csv
 from datetime import datetime, timedelta
@@ -9,27 +9,17 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from eupnea import Beats, Detector, EupneaError, Wave, read_recording
+from eupnea import Beats, EupneaError, Wave, read_recording
 from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.sources.files.guessing import from_values
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.simulate import simulate_belt
-from tests.support.streams import joined, simulated
-from tests.unit.frontend.test_r_peaks import ecg
+from tests.support.ecg import ecg
+from tests.support.streams import joined, simulated, summary_of
+from tests.support.text_files import MS, read_lines
 
-MS = np.round(simulated(hours=0.5).intervals_s[:300] * 1000).astype(int)
 BELT = joined(simulate_belt(hours=0.6, severity=0.7))
 EVENING = datetime(2026, 3, 14, 23, 58)
-
-
-def summary_of(recording):
-    detector = Detector(signal=recording.signal, remarks=recording.remarks)
-    return list(detector.stream(recording.chunks()))[-1].body
-
-
-def read(folder, lines, name="night.csv", **request):
-    (folder / name).write_text("".join(f"{line}\n" for line in lines))
-    return read_recording(folder / name, **request)
 
 
 def test_every_case_gives_its_expected_values_or_refusal(cases):
@@ -43,9 +33,12 @@ def test_every_case_gives_its_expected_values_or_refusal(cases):
             if row["signal"] != "refuse" or "--signal ecg and" not in str(error):
                 wrong[row["file"]] = str(error)
             continue
-        found = (summary.signal, row["beats"] and summary.beats, summary.recorded_s)
-        beats, length_s = row["beats"] and int(row["beats"]), float(row["recorded_s"] or 0)
-        if found != (row["signal"], *(pytest.approx(each, abs=2) for each in (beats, length_s))):
+        found = [summary.signal, summary.recorded_s]
+        expected = [row["signal"], pytest.approx(float(row["recorded_s"] or 0), abs=2)]
+        if row["beats"]:
+            found.append(summary.beats)
+            expected.append(pytest.approx(int(row["beats"]), abs=2))
+        if found != expected:
             wrong[row["file"]] = found
     assert wrong == {}
 
@@ -70,18 +63,6 @@ def test_a_clock_that_was_set_is_said_and_the_longer_setting_dates_the_night(cas
         assert "clock stepped" in summary_of(recording).reasons[-1]
 
 
-@pytest.mark.slow
-def test_no_real_intervals_are_taken_for_anything_else(data, tmp_path):
-    folders = ("apnea-ecg", "hugcdn", "slpdb", "rhythm/*")
-    files = [file for folder in folders for file in sorted(data.glob(f"{folder}/*.hea"))]
-    exports = ("kubios-style", "h10-script", "hrv-logger", "polar-flow", "polar-hrm")
-    files += [file for folder in exports for file in data.glob(f"exports/{folder}/*")]
-    assert len(files) > 150
-    for file in files:
-        ms = (joined(read_recording(file)).intervals_s[:12_000] * 1000).round().astype(int)
-        assert read(tmp_path, ms.tolist()).signal == "rr", file
-
-
 @settings(max_examples=80)
 @given(
     st.tuples(st.just("belt"), st.integers(4, 512))
@@ -92,12 +73,14 @@ def test_no_real_intervals_are_taken_for_anything_else(data, tmp_path):
     st.integers(0, 2000),
 )
 def test_no_waveform_is_read_as_intervals(tmp_path, kind, gain, flipped, offset, from_s):
-    (signal, rate_hz), gain = kind, -gain if flipped else gain
+    signal, rate_hz = kind
+    if flipped:
+        gain = -gain
     grid = from_s + np.arange(min(12_000, rate_hz * 150)) / rate_hz
     belt = np.interp(grid, BELT.times_s, BELT.values - 12)
     values = belt if signal == "belt" else ecg(rate_hz, 12).values[:12_000]
     with pytest.raises(EupneaError, match="--rate"):
-        read(tmp_path, (offset + gain * values).tolist())
+        read_lines(tmp_path, (offset + gain * values).tolist())
 
 
 FORMS = {
@@ -123,7 +106,7 @@ def test_a_clock_step_anywhere_loses_no_sample(tmp_path, signal, form, at, rows,
     times_s[at : at + rows] += step_s
     stamps = (FORMS[form](EVENING + timedelta(seconds=each)) for each in times_s)
     lines = map("{},{}".format, stamps, values)
-    recording = read(tmp_path, [f"time,{signal}", *lines])
+    recording = read_lines(tmp_path, [f"time,{signal}", *lines])
     times_s, found, *_ = vars(joined(recording)).values()
     np.testing.assert_allclose(found, values / (1000 if signal == "rr" else 1))
     assert (np.diff(times_s) >= 0).all() and recording.duration_s < 86400
@@ -131,8 +114,8 @@ def test_a_clock_step_anywhere_loses_no_sample(tmp_path, signal, form, at, rows,
 
 def test_many_skipped_rows_are_among_the_reasons(tmp_path):
     lines = [ms if index % 10 else "lost" for index, ms in enumerate(MS, 1)]
-    assert "rows could not be read" in summary_of(read(tmp_path, lines)).reasons[-1]
-    assert read(tmp_path, MS).remarks == ()
+    assert "rows could not be read" in summary_of(read_lines(tmp_path, lines)).reasons[-1]
+    assert read_lines(tmp_path, MS).remarks == ()
 
 
 ENDS_S = np.cumsum(MS) / 1000
@@ -171,7 +154,7 @@ ENDS_S = np.cumsum(MS) / 1000
 )
 def test_intervals_in_other_shapes(tmp_path, lines, asked):
     scale = asked.pop("scale", 2 if "rate_hz" in asked else 1)
-    found = joined(read(tmp_path, lines, **asked)).intervals_s
+    found = joined(read_lines(tmp_path, lines, **asked)).intervals_s
     np.testing.assert_allclose(found, MS / 1000 * scale, atol=1e-6)
 
 
@@ -216,7 +199,7 @@ SECONDS = np.arange(2000) / 50
 )
 def test_what_is_unclear_is_refused_with_its_flag(tmp_path, lines, cause):
     with pytest.raises(EupneaError, match=cause):
-        read(tmp_path, lines)
+        read_lines(tmp_path, lines)
 
 
 @pytest.mark.parametrize(
@@ -234,7 +217,7 @@ def test_what_is_unclear_is_refused_with_its_flag(tmp_path, lines, cause):
     ids=["flag", "breathing rate", "breaths", "sparse", "German", "serial days", "days", "units"],
 )
 def test_oxygen_among_columns_that_mislead(tmp_path, header, row):
-    recording = read(tmp_path, [header, *map(row, range(600))])
+    recording = read_lines(tmp_path, [header, *map(row, range(600))])
     oxygen = summary_of(recording).oxygen
     assert oxygen["mean_percent"] == pytest.approx(95.5, abs=0.05)
     assert oxygen["valid_s"] == pytest.approx(recording.duration_s, abs=1)
@@ -242,7 +225,7 @@ def test_oxygen_among_columns_that_mislead(tmp_path, header, row):
 
 def test_bare_oxygen_with_times_is_oxygen(tmp_path):
     lines = map("{},{}".format, range(0, 1200, 4), 96 - (np.arange(300) % 20 > 14) * 4)
-    assert read(tmp_path, lines).signal == "spo2"
+    assert read_lines(tmp_path, lines).signal == "spo2"
     assert not from_values.is_oxygen(95 + 3 * np.sin(np.arange(3000) / 30))
 
 

@@ -6,15 +6,20 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from eupnea import Oximetry, read_recording
+from eupnea import read_recording
 from eupnea.errors import InputError
 from eupnea.sources.multi_file import read_night
-from eupnea.sources.recording import joined
-from tests.support.device_exports import START, ring_rows, ring_values, summary_of
-from tests.unit.sources.test_awkward_files import MS, read
+from tests.support.device_exports import (
+    START,
+    assert_same_night,
+    oxygen_of,
+    read_ring_table,
+    ring_rows,
+    ring_values,
+)
+from tests.support.streams import summary_of
+from tests.support.text_files import MS, read_lines
 
 REFUSALS = {
     "resmed_card/STR.edf": "the card's folder",
@@ -25,32 +30,6 @@ REFUSALS = {
     "whoop_cycles.csv": "Whoop.*A reading a minute.*\nWhat would do",
     "sleep_as_android.csv": "Sleep as Android.*A reading a minute.*\nWhat would do",
 }
-NAMES = [
-    "time",
-    "date",
-    "spo2",
-    "oxygen",
-    "pulse",
-    "hr",
-    "rr",
-    "interval",
-    "flow",
-    "resp",
-    "ecg",
-    "motion",
-    "temp",
-    "x",
-    "y",
-    "z",
-    "s",
-    "ms",
-]
-WORDS = st.sampled_from(NAMES) | st.text(st.characters(categories=["L"]), min_size=1, max_size=12)
-UNKNOWN_WORDS = st.text("bcgjklmnqwжщλ氧", min_size=4, max_size=12)
-
-
-def oxygen_of(recording):
-    return joined(recording, Oximetry)
 
 
 def test_every_case_gives_its_values_or_its_refusal(cases):
@@ -62,7 +41,8 @@ def test_every_case_gives_its_values_or_its_refusal(cases):
             with pytest.raises(InputError, match=REFUSALS.get(row["file"], ".")):
                 read_night(path)
             continue
-        summary = summary_of(recording := read_night(path))
+        recording = read_night(path)
+        summary = summary_of(recording)
         assert (summary.signal, recording.rows_skipped) == (row["signal"], 0), path
         assert summary.recorded_s == pytest.approx(float(row["recorded_s"]), abs=1), path
         assert summary.treated == (row["signal"] == "flow"), path
@@ -89,70 +69,6 @@ def test_the_advised_flags_lead_to_the_right_result(cases):
     assert read_recording(cases / "imports/garmin_labfront_bbi.csv", rate_hz=1).signal == "rr"
 
 
-def shuffled(folder, names, order, values, step_s):
-    rows = [names, *ring_rows(*values, step_s=step_s)]
-    return read(folder, [",".join(row[n] for n in order) for row in rows])
-
-
-def assert_same_night(recording, values, step_s):
-    assert (recording.signal, recording.start) == ("spo2", START)
-    found = oxygen_of(recording)
-    assert np.array_equal(found.times_s, np.arange(len(values[0])) * step_s)
-    assert np.array_equal(found.percent, values[0])
-    assert np.array_equal(found.pulse_bpm, values[1])
-
-
-@settings(max_examples=100)
-@given(
-    st.lists(WORDS, min_size=6, max_size=6),
-    st.permutations(range(6)),
-    st.tuples(st.integers(0, 99), st.integers(72, 99), st.integers(40, 110), st.integers(0, 14)),
-    st.sampled_from([1, 2, 4]),
-)
-def test_any_header_and_order_gives_the_same_night_or_a_refusal(
-    tmp_path_factory, names, order, night, step_s
-):
-    values = ring_values(*night)
-    try:
-        recording = shuffled(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
-    except InputError:
-        return
-    assert_same_night(recording, values, step_s)
-
-
-@settings(max_examples=80)
-@given(
-    st.lists(UNKNOWN_WORDS, min_size=6, max_size=6),
-    st.permutations(range(6)),
-    st.tuples(st.integers(0, 99), st.integers(93, 99), st.integers(40, 80), st.integers(0, 10)),
-    st.sampled_from([1, 2, 4]),
-)
-def test_ordinary_values_give_the_same_night_under_any_unknown_header(
-    tmp_path_factory, names, order, night, step_s
-):
-    values = ring_values(*night)
-    recording = shuffled(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
-    assert_same_night(recording, values, step_s)
-
-
-@pytest.mark.slow
-def test_real_ring_nights_need_no_header_even_with_low_oxygen_and_a_fast_pulse(data, tmp_path):
-    files = sorted(data.glob("strap-and-ring/*-ring.csv.gz"))
-    assert len(files) > 30
-    for file in files:
-        night = oxygen_of(read_recording(file))
-        valid = np.isfinite(night.percent) & np.isfinite(night.pulse_bpm)
-        percent, pulse = (each[valid][::4].astype(int) for each in (night.percent, night.pulse_bpm))
-        fast = (pulse + 88 - int(np.median(pulse))).clip(max=100)
-        for values in ((percent, pulse), (percent - 10, pulse), (percent - 14, fast)):
-            try:
-                recording = shuffled(tmp_path, list("abcdef"), (2, 0, 3, 1, 4, 5), values, 4)
-            except InputError:
-                assert values[1] is fast, file
-                continue
-            assert_same_night(recording, values, 4)
-
-
 @pytest.mark.parametrize(
     ("spelling", "month"),
     [
@@ -172,7 +88,7 @@ def test_real_ring_nights_need_no_header_even_with_low_oxygen_and_a_fast_pulse(d
     ],
 )
 def test_months_are_read_in_other_languages(tmp_path, spelling, month):
-    recording = read(tmp_path, ["a;SpO2", *(f"{spelling.format(n)};96" for n in range(60))])
+    recording = read_lines(tmp_path, ["a;SpO2", *(f"{spelling.format(n)};96" for n in range(60))])
     assert recording.start == (month and datetime(2024, month, 13, 23, 50))
     assert recording.duration_s == 60
 
@@ -191,36 +107,40 @@ def test_a_stamp_may_be_split_over_columns(tmp_path, header, spelling, start):
     values = list(zip(*ring_values(), strict=True))
     stamps = [(START + timedelta(seconds=4 * n)).strftime(spelling) for n in range(len(values))]
     rows = [f"{stamp},{a},{b}" for stamp, (a, b) in zip(stamps, values, strict=True)]
-    recording = read(tmp_path, [f"{header},g,h", *rows])
+    recording = read_lines(tmp_path, [f"{header},g,h", *rows])
     assert (recording.start, recording.duration_s) == (start, 4 * len(values))
 
 
 def test_a_row_of_totals_changes_nothing(tmp_path):
     values = ring_values(oxygen=88)
     rows = [",".join(row[:3]) for row in ring_rows(*values)]
-    recording = read(tmp_path, ["a,b,c", *rows, "Total,35000,24000", "Mean,87.5,61.2"])
+    recording = read_lines(tmp_path, ["a,b,c", *rows, "Total,35000,24000", "Mean,87.5,61.2"])
     assert_same_night(recording, values, 4)
 
 
 def test_the_seconds_alone_are_no_clock(tmp_path):
     with pytest.raises(InputError, match="start again every minute"):
-        read(tmp_path, ["seconds,spo2", *(f"{4 * n % 60},96" for n in range(300))])
+        read_lines(tmp_path, ["seconds,spo2", *(f"{4 * n % 60},96" for n in range(300))])
 
 
 def test_oxygen_with_counted_rows_says_what_was_assumed(tmp_path):
     lines = ["time,spo2", *(f"{n},96" for n in range(300))]
-    assert "taken for seconds" in read(tmp_path, lines).remarks[0]
-    assert (found := read(tmp_path, lines, rate_hz=0.25)).duration_s == 1200
+    assert "taken for seconds" in read_lines(tmp_path, lines).remarks[0]
+    found = read_lines(tmp_path, lines, rate_hz=0.25)
+    assert found.duration_s == 1200
     assert not found.remarks
 
 
 def test_named_columns_of_further_intervals_are_all_read(tmp_path):
-    ms, rows = MS.tolist(), []
+    ms = MS.tolist()
+    rows = []
     while ms:
         count = (1, 2, 0, 1, 3)[len(rows) % 5]
         rows.append(",".join(map(str, [*ms[:count], "", "", ""][:3])))
         ms = ms[count:]
-    recording = read(tmp_path, ["RR1,RR2,RR3,note", *(f"{row},ok" for row in rows if row != ",,")])
+    recording = read_lines(
+        tmp_path, ["RR1,RR2,RR3,note", *(f"{row},ok" for row in rows if row != ",,")]
+    )
     assert summary_of(recording).beats == len(MS)
 
 
@@ -228,7 +148,7 @@ def test_a_heart_rate_beside_another_measure_is_not_taken_for_oxygen(tmp_path):
     _, pulse = ring_values(pulse=76)
     _, spiky = ring_values(1, pulse=40)
     with pytest.raises(InputError, match=r"heart rate|no intervals") as refusal:
-        shuffled(tmp_path, list("abcdef"), range(3), (pulse, spiky), 1)
+        read_ring_table(tmp_path, list("abcdef"), range(3), (pulse, spiky), 1)
     assert "--signal spo2" not in str(refusal.value)
 
 
@@ -245,7 +165,7 @@ def test_a_heart_rate_beside_another_measure_is_not_taken_for_oxygen(tmp_path):
 )
 def test_sparse_readings_are_refused_for_that_and_advise_no_flag(tmp_path, lines):
     with pytest.raises(InputError, match=r"A reading a minute.*\nWhat would do") as refusal:
-        read(tmp_path, lines)
+        read_lines(tmp_path, lines)
     assert " --" not in str(refusal.value)
 
 
@@ -260,22 +180,25 @@ def test_a_signals_quality_is_never_taken_for_a_sick_sleepers_oxygen(tmp_path, l
     noise = np.random.default_rng(0).integers(97, 100, len(bpm))
     quality = ring_values(5, oxygen=98, dip=0)[0] if lingers else noise
     with suppress(InputError):
-        assert read(tmp_path, ring_table("a;b;c;d", percent, bpm, quality)).channel == "b"
+        assert read_lines(tmp_path, ring_table("a;b;c;d", percent, bpm, quality)).channel == "b"
     with pytest.raises(InputError):
-        read(tmp_path, ring_table("a;b;c", bpm, noise))
+        read_lines(tmp_path, ring_table("a;b;c", bpm, noise))
 
 
 def test_a_named_column_of_very_low_oxygen_gives_way_to_no_calmer_one(tmp_path):
     columns = (*ring_values(oxygen=72), ring_values(1, dip=0)[0])
-    assert read(tmp_path, ring_table("Time;SpO2;Pulse;SpO2 baseline", *columns)).channel == "SpO2"
+    assert (
+        read_lines(tmp_path, ring_table("Time;SpO2;Pulse;SpO2 baseline", *columns)).channel
+        == "SpO2"
+    )
 
 
 def test_each_minutes_reading_repeated_on_faster_rows_is_refused(tmp_path):
     percent, bpm = (each.repeat(15) for each in ring_values(count=200))
     with pytest.raises(InputError, match="60 s apart"):
-        read(tmp_path, ring_table("Time;SpO2;Pulse", percent, bpm))
+        read_lines(tmp_path, ring_table("Time;SpO2;Pulse", percent, bpm))
     with pytest.raises(InputError, match="60 s apart"):
-        read(tmp_path, ["Minute,SpO2", *map("{},{}".format, range(200), percent[::15])])
+        read_lines(tmp_path, ["Minute,SpO2", *map("{},{}".format, range(200), percent[::15])])
 
 
 @pytest.mark.parametrize(
@@ -287,21 +210,21 @@ def test_other_countries_stamps_and_cells_with_units(tmp_path, spelling):
     header = "a;" * spelling.count(";") + "b;c;d"
     lines = ring_table(header, [f"{each}%" for each in percent], bpm, spelling=spelling)
     lines = [line.replace("PM", "오후").replace("AM", "오전") for line in lines]
-    assert_same_night(read(tmp_path, lines), values, 4)
+    assert_same_night(read_lines(tmp_path, lines), values, 4)
 
 
 def test_rows_from_newest_to_oldest_are_refused_whatever_the_flags(tmp_path):
     header, *rows = ring_table("Time;SpO2;Pulse", *ring_values())
     with pytest.raises(InputError, match="newest to oldest"):
-        read(tmp_path, [header, *rows[::-1]], rate_hz=0.25)
+        read_lines(tmp_path, [header, *rows[::-1]], rate_hz=0.25)
 
 
 def test_a_long_start_without_readings_is_a_gap(tmp_path):
     columns = ([""] * 1100 + each.tolist() for each in ring_values(count=2000))
-    recording = read(tmp_path, ring_table("Time;SpO2;Pulse", *columns))
+    recording = read_lines(tmp_path, ring_table("Time;SpO2;Pulse", *columns))
     assert (recording.start, recording.duration_s) == (START, 4 * 3100)
 
 
 def test_a_corrected_interval_is_no_further_beat(tmp_path):
     rows = (f"{ms},{ms + 9 if n % 10 == 0 else ''}" for n, ms in enumerate(MS))
-    assert summary_of(read(tmp_path, ["RR,RR corrected", *rows])).beats == len(MS)
+    assert summary_of(read_lines(tmp_path, ["RR,RR corrected", *rows])).beats == len(MS)

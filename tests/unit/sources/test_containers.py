@@ -20,7 +20,8 @@ from eupnea.sources.files.containers.listing import check_unpacked_size, list_ni
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import joined
 from tests.support import device_exports
-from tests.support.device_exports import START, ring_export, ring_values, summary_of, write_zip
+from tests.support.device_exports import START, ring_export, ring_values, write_zip
+from tests.support.streams import summary_of
 
 PERCENT, BPM = ring_values()
 STAMPS = [START + timedelta(seconds=4 * n) for n in range(len(PERCENT))]
@@ -46,7 +47,8 @@ def test_a_zip_is_a_night_for_each_recording_in_it(tmp_path):
 
 @pytest.mark.parametrize("name", ["../../secret.csv", "/secret.csv", "c:\\secret\x1b[2J.csv"])
 def test_no_name_in_an_archive_reaches_the_disk(tmp_path, monkeypatch, name):
-    (scratch := tmp_path / "a/b/c").mkdir(parents=True)
+    scratch = tmp_path / "a/b/c"
+    scratch.mkdir(parents=True)
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     recording = read_recording(write_zip(tmp_path / "n.zip", {name: ring_export()}))
     assert_is_the_ring_night(recording)
@@ -147,7 +149,8 @@ def test_each_long_sheet_is_a_night(tmp_path):
 
 
 def test_a_far_off_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
-    workbook = openpyxl.load_workbook(path := write_xlsx(tmp_path / "a.xlsx"))
+    path = write_xlsx(tmp_path / "a.xlsx")
+    workbook = openpyxl.load_workbook(path)
     workbook["night"]["XFD1048576"] = 1
     workbook.save(path)
     repeated = (
@@ -238,14 +241,16 @@ def test_a_treated_night_is_worded_so(tmp_path):
     assert result_of(calm) == "not elevated, treated"
     assert "The machine was off" in explanation(short)
     for summary in (calm, short):
-        assert "says nothing of sleep without" in (said := explanation(summary))
+        said = explanation(summary)
+        assert "says nothing of sleep without" in (said)
         assert not {"belt", "battery", "receiver"} & set(said.replace(",", "").split())
 
 
 def test_a_loewenstein_channel_of_single_bytes_is_unsigned(cases, tmp_path):
     content = bytearray((cases / "imports/loewenstein.wmedf").read_bytes())
     content[1024 + 30 :: 31] = [97] * 599 + [200]
-    (path := tmp_path / "signal_1.wmedf").write_bytes(content)
+    path = tmp_path / "signal_1.wmedf"
+    path.write_bytes(content)
     night = read_night(tmp_path)
     assert (night.treated, night.signal) == (True, "flow")
     assert np.array_equal(joined(night, Oximetry).percent, [97] * 599 + [np.nan], equal_nan=True)
@@ -275,7 +280,8 @@ def test_a_ring_export_is_not_lost_beside_a_watchs_file_or_among_a_cards(tmp_pat
 
 
 def test_a_gzip_that_packs_too_well_is_refused_unread(tmp_path):
-    (path := tmp_path / "night.gz").write_bytes(gzip.compress(b"#\n" * 5_000_000) * 21)
+    path = tmp_path / "night.gz"
+    path.write_bytes(gzip.compress(b"#\n" * 5_000_000) * 21)
     with pytest.raises(InputError, match="over 200 times its size"):
         read_recording(path)
 
@@ -283,7 +289,8 @@ def test_a_gzip_that_packs_too_well_is_refused_unread(tmp_path):
 @pytest.mark.parametrize("column", ["SpO2", "abdomen"])
 def test_too_many_rows_are_refused_though_their_clock_has_stuck(tmp_path, column):
     rows = "".join(f"{n},{95 + n % 3}\n" for n in range(700)) + "700,96\n" * 2_900_000
-    (path := tmp_path / "night.csv").write_text(f"time (s),{column}\n{rows}")
+    path = tmp_path / "night.csv"
+    path.write_text(f"time (s),{column}\n{rows}")
     with pytest.raises(InputError, match="limit of 31 days"):
         read_recording(path)
 

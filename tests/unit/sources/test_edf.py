@@ -1,3 +1,5 @@
+"""Reading EDF files: the choice of channel, gaps, and damage."""
+
 import gzip
 from contextlib import suppress
 from datetime import date, datetime, time

@@ -1,3 +1,5 @@
+"""Replaying samples at a chosen speed."""
+
 import pytest
 
 from eupnea import Tick
@@ -7,7 +9,8 @@ from tests.support.streams import detect, simulated
 
 
 def test_pacing_holds_samples_until_due_and_changes_no_message():
-    beats, slept = simulated(hours=0.3), [0.0]
+    beats = simulated(hours=0.3)
+    slept = [0.0]
 
     def sleep(seconds):
         slept[0] += seconds

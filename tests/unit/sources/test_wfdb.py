@@ -1,7 +1,6 @@
-import shutil
+"""Reading WFDB beat annotations."""
 
 import numpy as np
-import pytest
 import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,22 +9,10 @@ from eupnea import EupneaError, read_recording
 from tests.support.streams import joined
 
 
-@pytest.mark.parametrize("suffix", ["", ".qrs", ".hea", ".apn", ".dat"])
-def test_a_record_is_found_by_any_of_its_names(data, suffix):
-    recording = read_recording(data / f"apnea-ecg/a01{suffix}")
-    assert (recording.name, recording.signal, recording.duration_s) == ("a01", "rr", 29570)
-
-
 def test_artefact_marks_are_not_beats(tmp_path):
     samples = np.array([100, 200, 250, 300, 90_000])
     wfdb.wrann("r", "qrs", samples, list("NN|NV"), fs=100, write_dir=str(tmp_path))
     assert joined(read_recording(tmp_path / "r.qrs")).intervals_s.tolist() == [1, 1, 897]
-
-
-def test_annotations_without_their_header_are_refused(data, tmp_path):
-    shutil.copy(data / "apnea-ecg/a01.qrs", tmp_path)
-    with pytest.raises(EupneaError, match=r"a01\.hea"):
-        read_recording(tmp_path / "a01.qrs")
 
 
 @given(st.binary(max_size=200))

@@ -18,7 +18,8 @@ from tests.support.command import ROOT
 
 FORM = {"snoring": "yes", "driving": "no", "height": "70", "height_unit": "in", "weight": "95,5"}
 MINE = NightRow(id="1", signal="rr", origin="live", started=None, sensor_address="AA")
-MINE_TOO, THEIRS = replace(MINE, id="2"), replace(MINE, id="3", sensor_address="BB")
+MINE_TOO = replace(MINE, id="2")
+THEIRS = replace(MINE, id="3", sensor_address="BB")
 
 
 @pytest.fixture
@@ -61,7 +62,8 @@ def test_any_form_is_taken_or_refused(fields):
 
 @pytest.mark.parametrize(("content", "cause"), [("[", "damaged"), ('{"version": 2}', "Upgrade")])
 def test_an_unreadable_file_is_named_and_left_alone(store, content, cause):
-    (path := store.data_dir / "answers.json").write_text(content)
+    path = store.data_dir / "answers.json"
+    path.write_text(content)
     with pytest.raises(StoreError, match=cause):
         mark_treatments(store, ["tape"], is_treatment=True)
     assert path.read_text() == content
@@ -70,7 +72,8 @@ def test_an_unreadable_file_is_named_and_left_alone(store, content, cause):
 def test_answers_of_format_1_open_whole(tmp_path):
     stored = (ROOT / "tests/released/answers-format-1.json").read_bytes()
     (tmp_path / "answers.json").write_bytes(stored)
-    checklist = (answers := Store(tmp_path).answers()).checklist_of(MINE)
+    answers = Store(tmp_path).answers()
+    checklist = answers.checklist_of(MINE)
     assert answers.treatments == {"tape": True}
     assert checklist.answers == {"snoring": True, "driving": False}
     assert (round(checklist.bmi, 1), checklist.day.year) == (30.2, 2026)

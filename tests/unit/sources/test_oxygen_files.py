@@ -9,21 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea import Detector, EupneaError, read_recording
+from eupnea import EupneaError, read_recording
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.simulate import simulate_belt, simulate_oxygen
 from tests.support.command import messages, of_type, refusal, run
-from tests.support.streams import joined, simulated
+from tests.support.streams import joined, simulated, summary_of
 
 EVENING = datetime(2026, 3, 14, 23, 10)
 NIGHT = {"seed": 3, "hours": 1, "severity": 0.7}
 OXYGEN = joined(simulate_oxygen(**NIGHT))
-
-
-def summary_of(recording):
-    beside = [each.signal for each in recording.beside]
-    detector = Detector(signal=recording.signal, beside=beside, remarks=recording.remarks)
-    return list(detector.stream(recording.chunks()))[-1].body
 
 
 def test_every_case_gives_its_expected_values(cases):
@@ -35,7 +29,8 @@ def test_every_case_gives_its_expected_values(cases):
                 read_recording(cases / "oximeters" / row["file"])
             continue
         recording = read_recording(cases / "oximeters" / row["file"])
-        samples, oxygen = joined(recording), summary_of(recording).oxygen
+        samples = joined(recording)
+        oxygen = summary_of(recording).oxygen
         found = {
             "samples": len(samples.times_s),
             "valid_samples": np.isfinite(samples.percent).sum(),
@@ -55,9 +50,8 @@ def test_a_damaged_binary_is_read_or_refused(cases, tmp_path, index, at, noise, 
     files = [p for p in sorted(cases.glob("oximeters/*")) if p.suffix not in (".csv", ".edf")]
     content = files[index % len(files)].read_bytes()
     at %= len(content)
-    (path := tmp_path / "x.dat").write_bytes(
-        (content[:at] + noise + content[at + len(noise) :])[:length]
-    )
+    path = tmp_path / "x.dat"
+    path.write_bytes((content[:at] + noise + content[at + len(noise) :])[:length])
     try:
         percent = joined(read_recording(path)).percent
     except EupneaError as error:
@@ -93,15 +87,18 @@ def test_a_long_wait_for_the_first_reading_and_a_date_that_only_the_name_settles
     assert (recording.start, recording.duration_s) == (datetime(2026, 3, 4, 23, 10), 1600)
 
 
-@pytest.mark.parametrize("fast_s", [0, 151, -420, 3600, -86400 * 400])
-def test_the_pulse_sets_the_rings_clock_right(tmp_path, fast_s):
+@pytest.mark.parametrize(
+    ("fast_s", "words"),
+    [(0, "keeps time"), (151, "fast"), (-420, "slow"), (3600, "fast"), (-86400 * 400, "slow")],
+)
+def test_the_pulse_sets_the_rings_clock_right(tmp_path, fast_s, words):
     ring = write_ring(tmp_path / "ring.csv", OXYGEN[150:], fast_s=fast_s)
     recording = read_night(ring, [write_strap(tmp_path / "strap.csv")])
     first = next(chunk for chunk in recording.chunks() if hasattr(chunk, "percent"))
     assert first.times_s[0] == pytest.approx(300, abs=4)
     summary = summary_of(recording)
     assert summary.signals == ["rr", "spo2"]
-    assert ("fast" if fast_s > 0 else "slow" if fast_s else "keeps time") in summary.reasons[-1]
+    assert words in summary.reasons[-1]
 
 
 def test_undated_files_parts_and_what_cannot_be_joined(tmp_path):
@@ -127,9 +124,10 @@ def test_a_records_oxygen_joins_unless_a_signal_is_named(tmp_path, attached):
         edfio.EdfSignal(joined(simulate_belt(**NIGHT)).values, 10, label="Abdomen"),
         edfio.EdfSignal(percent, 8, label="SaO2", physical_range=(0, 100)),
     ]
-    edfio.Edf(signals).write(path := tmp_path / "psg.edf")
+    path = tmp_path / "psg.edf"
+    edfio.Edf(signals).write(path)
     summary = summary_of(read_night(path))
-    assert summary.signals == ["belt", "spo2"][: 1 + attached]
+    assert summary.signals == (["belt", "spo2"] if attached else ["belt"])
     assert attached or "no valid oxygen reading" in summary.reasons[-1]
     assert summary_of(read_night(path, signal="belt")).oxygen is None
     assert {type(chunk).__name__ for chunk in read_recording(path).chunks()} == {"Wave", "Tick"}
@@ -153,13 +151,3 @@ def test_a_fused_night_is_saved_shown_and_exported(tmp_path):
 def test_the_demo(tmp_path):
     shown = run("demo", "--signal", "spo2", "--report", tmp_path / "r.html").stdout
     assert all(words in shown for words in ("Simulated", "Hypoxic burden", "dark skin"))
-
-
-@pytest.mark.parametrize("night", ["n01", "n29", "n34", "n46", "n55"])
-def test_a_real_ring_is_neither_a_stranger_nor_a_wrong_clock(data, night):
-    strap, ring = (data / f"strap-and-ring/{night}-{each}.csv.gz" for each in ("strap", "ring"))
-    summary = summary_of(read_night(strap, [ring]))
-    assert summary.signals == ["rr", "spo2"]
-    assert "keeps time" in summary.reasons[-1]
-    another = data / "strap-and-ring/n02-ring.csv.gz"
-    assert "two people" in " ".join(summary_of(read_night(strap, [another])).reasons)

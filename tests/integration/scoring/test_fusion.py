@@ -1,7 +1,6 @@
 """Oxygen beside beats or a belt, on simulated nights."""
 
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,15 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea import Beats, EupneaError, Oximetry, Tick, Wave
-from eupnea.messages import Event
 from eupnea.scoring.alerts import Alerts
-from eupnea.scoring.fusion.event_confirmation import EventConfirmer, PossibleEvent
 from eupnea.settings import Settings
-from eupnea.sources.simulate import simulate_beats, simulate_belt, simulate_oxygen
+from eupnea.sources.simulate import SIMULATORS, simulate_oxygen
 from tests.support.command import of_type
-from tests.support.streams import detect, joined
-
-SIMULATORS = {"rr": simulate_beats, "belt": simulate_belt, "spo2": simulate_oxygen}
+from tests.support.streams import cut_at, detect, joined
 
 
 @cache
@@ -34,7 +29,8 @@ def between(samples, from_h, to_h):
 
 
 def together(main, oxygen, **options):
-    signal, end_s = "rr" if isinstance(main, Beats) else "belt", oxygen.times_s[-1]
+    signal = "rr" if isinstance(main, Beats) else "belt"
+    end_s = oxygen.times_s[-1]
     return detect(oxygen, main, Tick(end_s), signal=signal, beside=["spo2"], **options)
 
 
@@ -49,7 +45,10 @@ def test_either_signal_rules_in_and_both_must_be_calm_to_rule_out(signal, own, o
         verdict = "inconclusive"
         assert summary["borderline"]
     assert (summary["verdict"], summary["signals"]) == (verdict, [signal, "spo2"])
-    assert summary["as_ratio"] > 0.15 if own else summary["oxygen"]["odi3"] >= 20 * oxygen
+    if own:
+        assert summary["as_ratio"] > 0.15
+    else:
+        assert summary["oxygen"]["odi3"] >= 20 * oxygen
 
 
 def test_an_hour_of_bad_oxygen_or_low_oxygen_keeps_calm_beats_from_ruling_out():
@@ -62,7 +61,8 @@ def test_an_hour_of_bad_oxygen_or_low_oxygen_keeps_calm_beats_from_ruling_out():
 
 @pytest.mark.parametrize(("severity", "verdict"), [(0, "not_elevated"), (0.6, "elevated")])
 def test_sensors_that_take_turns_make_one_night(severity, verdict):
-    beats, oxygen = between(night("rr", severity), 0, 1.9), night("spo2", severity)
+    beats = between(night("rr", severity), 0, 1.9)
+    oxygen = night("spo2", severity)
     found = together(beats, between(oxygen, 1.8, 5))
     assert found[-1]["verdict"] == verdict
     first, last = (of_type(found, "minute")[index] for index in (30, 200))
@@ -79,15 +79,15 @@ def test_with_fibrillation_or_a_pacemaker_oxygen_gives_the_verdict(severity, ver
     assert "ask a doctor for an ECG" in " ".join(summary["reasons"])
     paced = together(night("rr", 0), without_pulse(oxygen), pacemaker=True)
     assert paced[-1]["verdict"] == verdict
-    assert (minute := of_type(paced, "minute")[20])["apnea_probability"] == minute["by_signal"][
-        "spo2"
-    ]
+    minute = of_type(paced, "minute")[20]
+    assert minute["apnea_probability"] == minute["by_signal"]["spo2"]
 
 
 def test_two_people_are_not_fused():
     beats = night("rr", 0)
     found = together(beats, joined(simulate_oxygen(seed=8, hours=4.4, severity=0.6)))
-    summary, alone = found[-1], detect(beats, Tick(found[-1]["at_s"]))[-1]
+    summary = found[-1]
+    alone = detect(beats, Tick(found[-1]["at_s"]))[-1]
     assert summary | {"reasons": [], "seq": 0} == alone | {"reasons": [], "seq": 0}
     assert "two people" in " ".join(summary["reasons"])
     assert "two people" in of_type(found, "state")[-1]["problem"]
@@ -101,13 +101,16 @@ def test_a_pulse_that_reads_high_is_still_the_same_heart():
 
 
 def test_possible_events_that_desaturate_are_counted_and_sent():
-    seconds, rng = np.arange(0, 3600, 0.1), np.random.default_rng(0)
+    seconds = np.arange(0, 3600, 0.1)
+    rng = np.random.default_rng(0)
     depths = np.linspace(0.5, 0.95, 40)[(seconds // 90).astype(int)]
     dipped = (seconds > 270) & (seconds % 90 < 16)
     wave = np.sin(seconds * 1.5) * np.where(dipped, depths, 1) + rng.normal(0, 0.02, len(seconds))
-    belt, whole = Wave(seconds, wave), np.arange(3600)
+    belt = Wave(seconds, wave)
+    whole = np.arange(3600)
     falling = Oximetry.from_step(96 - 4 * ((whole > 270) & ((whole - 25) % 90 < 20)))
-    alone, proved = detect(belt, signal="belt")[-1], together(belt, falling)
+    alone = detect(belt, signal="belt")[-1]
+    proved = together(belt, falling)
     calm = together(belt, Oximetry.from_step(96 + whole // 600 % 2))
     assert calm[-1]["events_per_hour"] == alone["events_per_hour"]
     assert alone["events_per_hour"] < proved[-1]["events_per_hour"]
@@ -118,40 +121,40 @@ def test_possible_events_that_desaturate_are_counted_and_sent():
         assert len(ends) == round(found[-1]["events_per_hour"] * found[-1]["scored_s"] / 3600)
 
 
-def test_one_desaturation_proves_one_event():
-    counted = []
-    confirming = EventConfirmer(lambda: counted.append(1))
-    shared = {"phase": "end", "id": 1, "kind": "reduction", "duration_s": 10, "confidence": 0.5}
-    for kind, onset_s in ((Event, 100), (PossibleEvent, 114)):
-        list(confirming.breathing(kind(at_s=onset_s + 30, onset_s=onset_s, **shared), gap_at_s=0))
-    assert [(e.onset_s, e.desaturated) for e in confirming.desaturation(150)] == [(100, True)]
-    assert (list(confirming.expire(300, gap_at_s=0)), counted) == ([], [])
-
-
 shares = st.lists(st.floats(0, 1), max_size=40)
+
+
+def alerting(signal, chunks):
+    limits = Settings(alert_pause_s=12, alert_oxygen_s=5, alert_cooldown_min=0)
+    return detect(*chunks, signal=signal, beside=["spo2"], alerts=Alerts(limits))
+
+
+@cache
+def short_sick_night(signal):
+    """Return the main signal, oxygen that is low and starts late, and their messages unchunked."""
+    main = night(signal, 0.95, 0.4)
+    oxygen = night("spo2", 0.95, 0.4)
+    oxygen = Oximetry(oxygen.times_s, oxygen.percent - 6, oxygen.pulse_bpm)[100:]
+    return main, oxygen, alerting(signal, [oxygen, main])
 
 
 @pytest.mark.parametrize("signal", ["rr", "belt"])
 @settings(max_examples=12)
 @given(shares, shares, st.randoms(use_true_random=False))
-def test_any_interleaving_and_chunking_gives_the_same_messages(signal, a, b, random):
-    main, oxygen = night(signal, 0.95, 0.4), night("spo2", 0.95, 0.4)
-    oxygen = Oximetry(oxygen.times_s, oxygen.percent - 6, oxygen.pulse_bpm)[100:]
-    waiting, chunks = [], []
-    for samples, at in ((main, a), (oxygen, b)):
-        cuts = sorted(int(share * len(samples.times_s)) for share in [0, *at, 1])
-        waiting.append([samples[start:end] for start, end in pairwise(cuts)])
+def test_any_interleaving_and_chunking_gives_the_same_messages(
+    signal, main_cuts, oxygen_cuts, random
+):
+    main, oxygen, expected = short_sick_night(signal)
+    waiting = [cut_at(main, main_cuts), cut_at(oxygen, oxygen_cuts)]
+    chunks = []
     while any(waiting):
         chunks.append(random.choice([queue for queue in waiting if queue]).pop(0))
-    limits = Settings(alert_pause_s=12, alert_oxygen_s=5, alert_cooldown_min=0)
-    found, expected = (
-        detect(*each, signal=signal, beside=["spo2"], alerts=Alerts(limits))
-        for each in (chunks, (oxygen, main))
-    )
+    found = alerting(signal, chunks)
     assert found == expected
     assert [m["at_s"] for m in found] == sorted(m["at_s"] for m in found)
-    ids = [[e["id"] for e in of_type(found, "event") if e["phase"] == p] for p in ("start", "end")]
-    assert ids[0] == sorted(ids[1]) == list(range(1, len(ids[0]) + 1))
+    started = [event["id"] for event in of_type(found, "event") if event["phase"] == "start"]
+    ended = [event["id"] for event in of_type(found, "event") if event["phase"] == "end"]
+    assert started == sorted(ended) == list(range(1, len(started) + 1))
     assert "low_oxygen" in {alert["rule"] for alert in of_type(found, "alert")}
 
 
