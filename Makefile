@@ -1,20 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Each worker has a core, so threads within it would only wait for each other.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+# The workers fill the cores, so threads within one would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+# A file stays on one worker, so that its fixtures are made once. tests/conftest.py sets the order.
+BY_FILE := --dist loadfile --no-loadscope-reorder
+# One more than the two cores of CI, since a live test mostly waits for the command's own timers.
+WORKERS ?= 3
 LEGACY := .venv-legacy
 
-.PHONY: demo quick test lint system-packages check-deploy check-home-assistant check-pi check-unchanged soak pins
+.PHONY: demo quick test lint bytecode system-packages check-deploy check-home-assistant check-pi check-unchanged soak pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
 
-test: system-packages lint $(LEGACY)/.ready
-	$(PYTEST)
+test: system-packages lint bytecode $(LEGACY)/.ready
+	$(PYTEST) -n $(WORKERS) $(BY_FILE)
 
-quick: $(VENV)/.development
-	$(PYTEST) -m 'not slow' tests/unit
+quick: bytecode
+	$(PYTEST) -n 2 $(BY_FILE) tests/unit
+
+# Under PYTHONDONTWRITEBYTECODE, every process that a test starts would compile the source anew.
+bytecode: $(VENV)/.development
+	$(BIN)/python -m compileall -q edge firmware_bridge training tests/support
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -39,7 +47,7 @@ check-pi: $(VENV)/.development
 check-home-assistant: system-packages $(VENV)/.development
 	$(BIN)/uv venv --quiet --allow-existing --python 3.13 .venv-ha
 	$(BIN)/uv pip install --quiet --python .venv-ha homeassistant==2025.4.4 paho-mqtt==2.1.0
-	$(BIN)/pytest tests/unit/mqtt/test_home_assistant.py tests/home_assistant
+	$(BIN)/pytest tests/home_assistant
 
 SEED ?= 0
 soak: system-packages $(VENV)/.development
@@ -61,7 +69,8 @@ pins: $(VENV)/.development
 		--python-version 3.11 --python-platform aarch64-manylinux_2_36 \
 		--no-header --no-annotate > deploy/requirements.txt
 
-system-packages:
+# After the environment, which may need apt too: two can't use that at once.
+system-packages: | $(BIN)/pip
 	.ci/system-packages mosquitto dbus openssl chromium fonts-liberation poppler-utils shellcheck systemd
 
 $(BIN)/pip:
@@ -76,8 +85,8 @@ $(VENV)/.development: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[broker,train,dev]'
 	touch $@
 
-# What a 32-bit Pi runs. It has wheels for Python 3.11 only; elsewhere its test is skipped.
-$(LEGACY)/.ready:
+# What a 32-bit Pi runs. It has wheels for Python 3.11 only; elsewhere its test is left out.
+$(LEGACY)/.ready: | $(BIN)/pip
 	if $(PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))'; then \
 		$(PYTHON) -m venv $(LEGACY) && \
 		$(LEGACY)/bin/pip install --quiet tflite-runtime==2.14.0 'numpy<2' && touch $@; \
