@@ -1,40 +1,54 @@
-"""How BlueZ shows an adapter, a device and its services on D-Bus."""
+"""The D-Bus objects by which BlueZ shows an adapter, a device and its services."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 from dbus_fast import Variant
 
 from eupnea.bench.stand_ins.devices import Device
 
 HCI0 = "/org/bluez/hci0"
-ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+ADAPTER = "org.bluez.Adapter1"
+DEVICE = "org.bluez.Device1"
+SERVICE = "org.bluez.GattService1"
 CHARACTERISTIC = "org.bluez.GattCharacteristic1"
-_SIGNATURES = {bool: "b", str: "s", int: "n", bytes: "ay", list: "as"}
-Object: TypeAlias = tuple[str, str, dict[str, Any]]
-"""A path, an interface and its properties."""
+
+_PROPERTIES_THAT_ARE_PATHS = ("Adapter", "Device", "Service")
+_SIGNATURE_BY_TYPE = {bool: "b", str: "s", int: "n", bytes: "ay", list: "as"}
+_HANDLES_PER_SERVICE = 16
 
 
-def variants(properties: dict[str, Any]) -> dict[str, Variant]:
-    return {
-        name: Variant("o" if name in ("Adapter", "Device", "Service") else _SIGNATURES[type(v)], v)
-        for name, v in properties.items()
-    }
+class BusObject(NamedTuple):
+    """An object on the bus. Each of those here has only one interface."""
+
+    path: str
+    interface: str
+    properties: dict[str, Any]
 
 
-def adapter(path: str, address: str, *, powered: bool) -> Object:
-    return path, ADAPTER, {"Address": address, "Powered": powered, "Roles": ["central"]}
+def as_variants(properties: dict[str, Any]) -> dict[str, Variant]:
+    """Wrap each property with its D-Bus type, as it is sent."""
+    variants = {}
+    for name, value in properties.items():
+        signature = "o" if name in _PROPERTIES_THAT_ARE_PATHS else _SIGNATURE_BY_TYPE[type(value)]
+        variants[name] = Variant(signature, value)
+    return variants
+
+
+def adapter_object(path: str, address: str, *, powered: bool) -> BusObject:
+    return BusObject(path, ADAPTER, {"Address": address, "Powered": powered, "Roles": ["central"]})
 
 
 def path_of(device: Device) -> str:
     return f"{HCI0}/dev_{device.address.replace(':', '_')}"
 
 
-def advert(device: Device) -> dict[str, Any]:
+def advertised_properties(device: Device) -> dict[str, Any]:
+    """Return the properties that each of a device's adverts brings up to date."""
     return {"Name": device.name, "Alias": device.name, "RSSI": device.rssi}
 
 
-def unnamed(device: Device) -> Object:
-    """A device after its first advert, before the scan response has given its name."""
+def unnamed_device_object(device: Device) -> BusObject:
+    """Return a device as it is after its first advert, before the scan response gives its name."""
     properties = {
         "Address": device.address,
         "Alias": device.address.replace(":", "-"),
@@ -45,37 +59,38 @@ def unnamed(device: Device) -> Object:
         "ServicesResolved": device.connected,
         "RSSI": device.rssi,
     }
-    return path_of(device), DEVICE, properties
+    return BusObject(path_of(device), DEVICE, properties)
 
 
-def device(device: Device, *, is_heard: bool = False) -> Object:
-    """As it is listed. It has a signal strength only while a scan that heard it goes on."""
-    path, interface, properties = unnamed(device)
-    return (
-        path,
-        interface,
-        {k: v for k, v in (properties | advert(device)).items() if k != "RSSI" or is_heard},
-    )
+def device_object(device: Device, *, is_heard: bool = False) -> BusObject:
+    """Return a device as it is listed. It has a signal strength only while a scan hears it."""
+    properties = unnamed_device_object(device).properties | advertised_properties(device)
+    if not is_heard:
+        del properties["RSSI"]
+    return BusObject(path_of(device), DEVICE, properties)
 
 
-def gatt(device: Device) -> list[Object]:
-    objects: list[Object] = []
+def service_objects(device: Device) -> list[BusObject]:
+    """Return a connected device's services, each followed by its characteristics."""
+    objects = []
     flags = ["read", "write", "write-without-response", "notify"]
-    for index, (service, members) in enumerate(device.services.items(), 1):
-        path = f"{path_of(device)}/service{index * 16:04x}"
-        objects.append(
-            (path, "org.bluez.GattService1", {"UUID": service, "Device": path_of(device)})
-        )
-        for handle, uuid in enumerate(members, index * 16 + 1):
-            values = {"UUID": uuid, "Service": path, "Flags": flags}
-            objects.append((f"{path}/char{handle:04x}", CHARACTERISTIC, values))
+    for number, (service, characteristics) in enumerate(device.services.items(), start=1):
+        service_handle = number * _HANDLES_PER_SERVICE
+        service_path = f"{path_of(device)}/service{service_handle:04x}"
+        properties: dict[str, Any] = {"UUID": service, "Device": path_of(device)}
+        objects.append(BusObject(service_path, SERVICE, properties))
+        for handle, uuid in enumerate(characteristics, start=service_handle + 1):
+            properties = {"UUID": uuid, "Service": service_path, "Flags": flags}
+            objects.append(
+                BusObject(f"{service_path}/char{handle:04x}", CHARACTERISTIC, properties)
+            )
     return objects
 
 
-def find(device: Device, uuid: str) -> str:
-    """The path of a characteristic."""
-    return next(path for path, _, values in gatt(device) if values["UUID"] == uuid)
+def characteristic_path(device: Device, uuid: str) -> str:
+    return next(item.path for item in service_objects(device) if item.properties["UUID"] == uuid)
 
 
 def uuid_at(device: Device, path: str) -> str:
-    return str(next(values["UUID"] for at, _, values in gatt(device) if at == path))
+    characteristic = next(item for item in service_objects(device) if item.path == path)
+    return str(characteristic.properties["UUID"])

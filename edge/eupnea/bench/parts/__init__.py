@@ -1,0 +1,1 @@
+"""The parts of the benchmark. Each does its work only as its measures are asked for."""
