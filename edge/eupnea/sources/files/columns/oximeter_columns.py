@@ -4,203 +4,204 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from eupnea.errors import InputError
+from eupnea.signals import SPO2
 from eupnea.sources.files import oxygen_readings
+from eupnea.sources.files.columns.oximeter_behaviour import (
+    Behaviour,
+    behaviour_of,
+    behaviours_by_column,
+    is_oxygen_beside,
+)
 from eupnea.sources.files.guessing.from_names import signal_of
 from eupnea.sources.files.text.table import Table
-from eupnea.sources.files.times import time_columns
 
-_NO_READING, _HIGHEST = 127, 254  # makers mark a missing reading with 127, 255, 500 and the like
-_NO_OXYGEN = r"temp(?!s)|qual|conf|batt|score|stress|humid|hrv|cadence|sys|dia\b|speed|alarm|remind"
-_NO_OXYGEN += "|signal|sqi"
-_HEART = r"\b(hr|pr|pulse?)\b|bpm|heart"
-_FEWEST, _WIDEST, _SHORTEST_STEP_S = 20, 40, 0.4
+# Names of what is neither oxygen nor pulse, but may have such values. "Temps" is French for time.
+_OTHER_MEASURE_NAMES = (
+    r"temp(?!s)|qual|conf|batt|score|stress|humid|hrv|cadence|sys|dia\b|speed|alarm|remind"
+    r"|signal|sqi"
+)
+_PULSE_NAMES = r"\b(hr|pr|pulse?)\b|bpm|heart"
+# A column that fits oxygen, at this median or higher, is likelier oxygen than a pulse.
+_LIKELY_OXYGEN_PERCENT = 88
+# A column that is named as oxygen and fits it is not doubted at this median or higher.
+_TRUSTED_OXYGEN_PERCENT = 75
+_LOWEST_NAMED_OXYGEN_PERCENT = 50
+_LOWEST_UNNAMED_OXYGEN_PERCENT = 60
 
 
 class OximeterColumns(NamedTuple):
+    """The indices of an oximeter's two columns."""
+
     oxygen: int
     pulse: int
 
 
-class _Behaviour(NamedTuple):
-    median: float
-    above: float
-    """How far the values reach over their median; `below` is how far they reach under it."""
-    below: float
-    step: float
-    """The mean change from row to row."""
-    is_percent: bool
-    lingers: bool
-    """Whether a value is much like the one before, as noise around a level is not."""
-
-    @property
-    def fits_oxygen(self) -> bool:
-        """Oxygen falls from a ceiling and returns, where a pulse surges from a floor."""
-        has_ceiling = self.median >= 93 or self.above <= self.below + 3
-        is_steady = self.lingers and self.step <= 4
-        return self.is_percent and self.median >= 65 and is_steady and has_ceiling
-
-    @property
-    def fits_pulse(self) -> bool:
-        return 28 <= self.median < 200 and self.step <= 8
+def _is_named_as_pulse(table: Table, column: int) -> bool:
+    return bool(re.search(_PULSE_NAMES, table.key_of(column)))
 
 
-def _behaviour(table: Table, column: int) -> _Behaviour | None:
-    """None for a column with too few readings, or one that only rises, falls or stays."""
-    values = table.numbers(column)
-    values = values[(values > 0) & (values <= _HIGHEST) & (values != _NO_READING)]
-    steps = np.diff(values)
-    if len(values) < _FEWEST or not ((steps > 0).any() and (steps < 0).any()):
-        return None
-    low, median, high = np.percentile(values, (2, 50, 98))
-    tamed = values.clip(low - 5, high + 5)
-    lingers = bool(np.diff(tamed).var() < 1.3 * tamed.var())
-    is_percent = bool((values > 100).sum() <= max(1, len(values) / 1000))
-    return _Behaviour(
-        median, high - median, median - low, float(np.abs(steps).mean()), is_percent, lingers
-    )
+def _is_named_as_other_measure(table: Table, column: int) -> bool:
+    return bool(re.search(_OTHER_MEASURE_NAMES, table.key_of(column)))
 
 
-def _is_oxygen_beside(one: _Behaviour, other: _Behaviour) -> bool:
-    """Whether one column is clearly the oxygen, though the other stays under 100 too.
-
-    The higher level alone won't do: a sick sleeper's pulse can lie above the oxygen.
-    """
-    if not other.is_percent or other.median < 55:
-        return True
-    is_smoother = int(1.5 * one.step < other.step) - int(1.5 * other.step < one.step)
-    lean = (one.below - one.above) - (other.below - other.above)
-    shape = is_smoother + int(lean >= 3) - int(lean <= -3)
-    gap = one.median - other.median
-    return (
-        (shape >= 2 and (gap >= 0 or one.median >= 75))
-        or (shape >= 1 and gap >= 0)
-        or (shape >= 0 and one.median >= 92 and gap >= 8)
-        or (shape >= -1 and one.median >= 85 and other.median < 75)
-        or (one.median >= 92 and other.median < 70)
-    )
+def _holds_whole_numbers(table: Table, column: int) -> bool:
+    has_fraction = table.numbers(column) % 1 > 0
+    return bool(has_fraction.mean() < 0.01)
 
 
-def _behaviours(table: Table) -> dict[int, _Behaviour]:
-    """Those of the columns that vary. An oximeter's table is narrow, and its rows are slow."""
-    times = time_columns.time_columns(table)
-    steps_s = [
-        step_s for time in times if (step_s := time_columns.step_of(table, time)) is not None
-    ]
-    if table.width > _WIDEST or (steps_s and 0 < max(steps_s) < _SHORTEST_STEP_S):
-        return {}
-    found = {n: _behaviour(table, n) for n in range(table.width)}
-    return {n: each for n, each in found.items() if each and not _is_mostly_high(table, n)}
-
-
-def _is_mostly_high(table: Table, column: int) -> bool:
-    """Whether a column's values go on past a pulse's, as a count or a wave does."""
-    values = table.numbers(column)
-    return len(np.unique(values[values > _HIGHEST])) > _FEWEST
+def could_be_oxygen(table: Table, column: int) -> bool:
+    behaviour = behaviour_of(table, column)
+    return behaviour is not None and behaviour.fits_oxygen
 
 
 def find_oximeter(table: Table) -> OximeterColumns | None:
-    """The columns of oxygen and pulse, if the values leave no doubt. Names only rule some out."""
-    columns = _behaviours(table)
-    oxygens = [
-        n
-        for n, each in columns.items()
-        if each.fits_oxygen and not re.search(f"{_NO_OXYGEN}|{_HEART}", table.key_of(n))
-        if _is_whole(table, n)
+    """Return the columns of oxygen and pulse, if the values leave no doubt.
+
+    Names only rule some columns out.
+    """
+    behaviours = behaviours_by_column(table)
+    oxygen_like = [
+        column
+        for column, behaviour in behaviours.items()
+        if behaviour.fits_oxygen
+        and not _is_named_as_other_measure(table, column)
+        and not _is_named_as_pulse(table, column)
+        and _holds_whole_numbers(table, column)
     ]
-    # Beside a pulse, a second such column may be the signal's quality, and nothing tells which.
-    if len(oxygens) > 1 and sum(each.fits_pulse for each in columns.values()) > 2:
+    pulse_like = [column for column, behaviour in behaviours.items() if behaviour.fits_pulse]
+    # Beside a pulse, a second column like oxygen may be the signal's quality, and nothing tells
+    # which is which.
+    if len(oxygen_like) > 1 and len(pulse_like) > 2:
         return None
-    for oxygen in oxygens:
-        rivals = [each for n, each in columns.items() if n != oxygen and each.fits_pulse]
-        if rivals and all(_is_oxygen_beside(columns[oxygen], each) for each in rivals):
-            pulse = _pulse_among(table, columns, oxygen)
+    for oxygen in oxygen_like:
+        rivals = [behaviours[column] for column in pulse_like if column != oxygen]
+        if rivals and all(is_oxygen_beside(behaviours[oxygen], rival) for rival in rivals):
+            pulse = _likeliest_pulse(table, behaviours, oxygen)
             return None if pulse is None else OximeterColumns(oxygen, pulse)
     return None
 
 
 def oximeter_like(table: Table, *, in_whole_numbers: bool = True) -> list[int]:
-    """The columns that could be an oximeter's two, whichever is which; none without such a pair."""
-    columns = {
-        n: b
-        for n, b in _behaviours(table).items()
-        if b.fits_pulse and (_is_whole(table, n) or not in_whole_numbers)
-    }
-    has_oxygen = any(each.is_percent and each.median >= 60 for each in columns.values())
-    return list(columns) if has_oxygen and len(columns) > 1 else []
+    """Return the columns that could be an oximeter's, whichever is which; none without a pair."""
+    behaviours = behaviours_by_column(table)
+    columns = [column for column, behaviour in behaviours.items() if behaviour.fits_pulse]
+    if in_whole_numbers:
+        columns = [column for column in columns if _holds_whole_numbers(table, column)]
+    has_oxygen = any(
+        _is_percent_from(_LOWEST_UNNAMED_OXYGEN_PERCENT, behaviours[column]) for column in columns
+    )
+    return columns if has_oxygen and len(columns) > 1 else []
 
 
-def _is_whole(table: Table, column: int) -> bool:
-    return bool((table.numbers(column) % 1 > 0).mean() < 0.01)
+def _is_percent_from(lowest_median: float, behaviour: Behaviour | None) -> bool:
+    """Whether a column holds percentages, with at least this median."""
+    return behaviour is not None and behaviour.is_percent and behaviour.median >= lowest_median
 
 
-def _pulse_among(table: Table, columns: dict[int, _Behaviour], oxygen: int) -> int | None:
-    pulses = [n for n, each in columns.items() if n != oxygen and each.fits_pulse]
-    if (named := oxygen_readings.find_pulse(table.header)) in pulses:
+def _likeliest_pulse(table: Table, behaviours: dict[int, Behaviour], oxygen: int) -> int | None:
+    """Return the column that fits a pulse and is named so, or else the nearest to the oxygen.
+
+    One that is named as something else is taken only for want of another.
+    """
+    columns = [n for n, behaviour in behaviours.items() if n != oxygen and behaviour.fits_pulse]
+    named = oxygen_readings.find_pulse(table.header)
+    if named in columns:
         return named
-    pulses = [n for n in pulses if signal_of(table.names[n]) != oxygen_readings.SIGNAL] or pulses
-    pulses = [n for n in pulses if not re.search(_NO_OXYGEN, table.key_of(n))] or pulses
-    return min(pulses, key=lambda n: abs(n - oxygen), default=None)
+    not_oxygen = [n for n in columns if signal_of(table.names[n]) != SPO2.name]
+    if not_oxygen:
+        columns = not_oxygen
+    not_other_measures = [n for n in columns if not _is_named_as_other_measure(table, n)]
+    if not_other_measures:
+        columns = not_other_measures
+    return min(columns, key=lambda column: abs(column - oxygen), default=None)
 
 
 def pulse_beside(table: Table, oxygen: int) -> int | None:
-    """The pulse that goes with a column of oxygen: the one named so, unless it holds none."""
+    """Return the column of the pulse that goes with a column of oxygen, if there is one.
+
+    It is the one that is named so, unless that holds no pulse and another clearly does.
+    """
     named = oxygen_readings.find_pulse(table.header)
     if named is not None and named != oxygen:
-        behaviour = _behaviour(table, named)
+        behaviour = behaviour_of(table, named)
         if behaviour and behaviour.fits_pulse:
             return named
-    if (pair := find_oximeter(table)) and pair.oxygen == oxygen:
+    pair = find_oximeter(table)
+    if pair and pair.oxygen == oxygen:
         return pair.pulse
-    columns = _behaviours(table)
-    found = _pulse_among(table, columns, oxygen) if oxygen in columns else None
-    if found is None or re.search(_NO_OXYGEN, table.key_of(found)):
+    behaviours = behaviours_by_column(table)
+    likeliest = _likeliest_pulse(table, behaviours, oxygen) if oxygen in behaviours else None
+    if likeliest is None or _is_named_as_other_measure(table, likeliest):
         return None if named == oxygen else named
-    # A second oximeter's oxygen is no pulse.
-    return found if not columns[found].fits_oxygen or columns[found].median < 88 else named
+    if _is_likely_oxygen(behaviours[likeliest]):  # a second oximeter's oxygen is no pulse
+        return named
+    return likeliest
+
+
+def _is_likely_oxygen(behaviour: Behaviour) -> bool:
+    return behaviour.fits_oxygen and behaviour.median >= _LIKELY_OXYGEN_PERCENT
 
 
 def oxygen_among(table: Table, named: Sequence[int]) -> int:
-    """The column to read as oxygen, of those named so; or another, if theirs are no such values."""
-    behaviours = {n: _behaviour(table, n) for n in named}
-    column = next((n for n, b in behaviours.items() if b and b.is_percent and b.median >= 50), None)
-    if column is None and (found := find_oximeter(table)):
-        return found.oxygen
-    first = behaviours[column := named[0] if column is None else column]
-    if first and first.fits_oxygen and first.median >= 75:
-        return column
-    others = {n: b for n, b in _behaviours(table).items() if b.fits_oxygen and n not in named}
-    rivals = [n for n, each in others.items() if each.median >= 88]
-    if first and not first.fits_oxygen:
-        rivals += [
-            n
-            for n, each in others.items()
-            if _is_oxygen_beside(each, first) or not re.search(_HEART, table.key_of(n))
-        ]
-    if first and rivals:
+    """Return the column to read as oxygen, given those that are named so, the best first.
+
+    If none of them holds percentages, it is the one that the values clearly show, or else the
+    first. A table in which another column behaves more like oxygen is refused.
+    """
+    holding_percent = [
+        n for n in named if _is_percent_from(_LOWEST_NAMED_OXYGEN_PERCENT, behaviour_of(table, n))
+    ]
+    if holding_percent:
+        column = holding_percent[0]
+    else:
+        pair = find_oximeter(table)
+        if pair:
+            return pair.oxygen
+        column = named[0]
+    rival = _likelier_oxygen(table, column, named)
+    if rival is not None:
         raise InputError(
             f"{table.path}: {table.names[column]!r} is named as oxygen, but "
-            f"{table.names[rivals[0]]!r} behaves more like it. Name the one that holds oxygen "
+            f"{table.names[rival]!r} behaves more like it. Name the one that holds oxygen "
             "with --channel, and give --signal spo2."
         )
     return column
 
 
-def could_be_oxygen(table: Table, column: int) -> bool:
-    return bool((found := _behaviour(table, column)) and found.fits_oxygen)
+def _likelier_oxygen(table: Table, column: int, named: Sequence[int]) -> int | None:
+    """Return a column, of those not named as oxygen, that behaves more like it than this one."""
+    doubted = behaviour_of(table, column)
+    if doubted is None or (doubted.fits_oxygen and doubted.median >= _TRUSTED_OXYGEN_PERCENT):
+        return None
+    rivals = {
+        rival: behaviour
+        for rival, behaviour in behaviours_by_column(table).items()
+        if behaviour.fits_oxygen and rival not in named
+    }
+    for rival, behaviour in rivals.items():
+        if _is_likely_oxygen(behaviour):
+            return rival
+    if doubted.fits_oxygen:
+        return None
+    for rival, behaviour in rivals.items():
+        if is_oxygen_beside(behaviour, doubted) or not _is_named_as_pulse(table, rival):
+            return rival
+    return None
 
 
 def refuse_if_in_doubt(table: Table) -> None:
     """Refuse a table in which the oxygen can't be told from the pulse, rather than guess."""
     columns = oximeter_like(table, in_whole_numbers=False)
-    unnamed = [n for n in columns if not re.search(_HEART, table.key_of(n))]
-    if any(could_be_oxygen(table, n) for n in unnamed):
-        names = " and ".join(
-            repr(table.names[n]) if table.names[n] else str(n + 1) for n in columns
-        )
+    not_named_as_pulse = [column for column in columns if not _is_named_as_pulse(table, column)]
+    if any(could_be_oxygen(table, column) for column in not_named_as_pulse):
+        names = " and ".join(_name_or_number(table, column) for column in columns)
         raise InputError(
             f"{table.path}: the columns {names} may be oxygen and pulse, but their values don't "
             "tell. If one of them is oxygen, name it with --channel, and give --signal spo2."
         )
+
+
+def _name_or_number(table: Table, column: int) -> str:
+    name = table.names[column]
+    return repr(name) if name else str(column + 1)

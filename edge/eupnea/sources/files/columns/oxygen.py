@@ -1,26 +1,29 @@
-"""A table's column of oxygen, with its pulse: the apps' exports, and any other."""
+"""Reads a table's column of oxygen, with the pulse beside it, as a recording."""
 
-import re
-from datetime import date, timedelta
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats, Wave
+from eupnea.signals import SPO2
 from eupnea.sources.files import oxygen_readings, watch_exports
 from eupnea.sources.files.columns.oximeter_columns import pulse_beside
 from eupnea.sources.files.columns.scanning import ScanResult, remark_on_skipped
-from eupnea.sources.files.columns.waves import counts_rows, find_timing
 from eupnea.sources.files.guessing.from_names import check_rate, rate_fits
 from eupnea.sources.files.request import Request, check_length
 from eupnea.sources.files.text.cells import to_numbers
 from eupnea.sources.files.text.table import Table
-from eupnea.sources.files.times import time_columns
-from eupnea.sources.files.times.clock_changes import ClockSteps
-from eupnea.sources.files.times.timestamps import TimeColumn, stamp_in_name
+from eupnea.sources.files.times.row_clock import RowClock, Timing
+from eupnea.sources.files.times.sampling import find_sampling
+from eupnea.sources.files.times.time_columns import find_date_column
+from eupnea.sources.files.times.time_sample import TimeSample
+from eupnea.sources.files.times.timestamps import stamp_in_name
 from eupnea.sources.recording import Recording
 
-_APPS = {
+# The apps' exports, by how their keys begin when joined with commas.
+_FORMATS_BY_HEADER = {
     "time,oxygen level,pulse rate": "ViHealth CSV",
     "time,spo2,pulse rate bpm": "O2 Insight CSV",
     "date,time,spo2,pr bpm": "EMAY CSV",
@@ -30,105 +33,161 @@ _TAKEN_FOR_SECONDS = (
     "The file's times only count its rows, and were taken for seconds. If the oximeter records "
     "less often, give --rate."
 )
+# Readings are taken to be held if they change at least so often, but hardly ever this soon.
+_FEWEST_CHANGES = 30
+_SHORTEST_HOLD_S = 55
 
 
-def _filled_every(values: Floats) -> float | None:
-    """How many rows apart the values are, if most cells are blank; else None.
+class _Spacing(NamedTuple):
+    """How far apart a table's rows are, and its oxygen readings, which may leave rows blank."""
 
-    Beside a faster signal most cells are blank, and that is no failed reading.
+    rows_hz: float
+    rows_per_reading: float
+
+    @property
+    def readings_hz(self) -> float:
+        return self.rows_hz / self.rows_per_reading
+
+
+def read_oxygen(
+    table: Table, request: Request, *, column: int, time_columns: Sequence[int]
+) -> Recording:
+    """Read a column of oxygen as a recording, with the pulse if another column holds it.
+
+    Of `time_columns`, the first with times of day is used, or else the first of all.
     """
-    apart = np.diff(np.flatnonzero(np.isfinite(values)))
-    return float(np.median(apart)) if len(apart) > 5 and (apart > 1).mean() > 0.9 else None
+    time_column, date_column = _time_and_date_columns(table, time_columns)
+    timing = find_sampling(table, request, SPO2.name, time_column)
+    _check_rate(table, timing.rate_hz)
+    table.check_row_count(timing.rate_hz)
+    pulse_column = pulse_beside(table, column)
+    spacing = _Spacing(timing.rate_hz, _rows_per_reading(table.numbers(column)))
+    _check_rate(table, spacing.readings_hz)
 
-
-def _held_for_s(percent: Wave) -> float | None:
-    """How far apart the true readings are, if each minute's is only repeated on faster rows."""
-    percent = percent[np.isfinite(percent.values)]
-    apart_s = np.diff(percent.times_s[1:][np.diff(percent.values) != 0])
-    if len(apart_s) < 30 or (least_s := float(np.percentile(apart_s, 5))) < 55:
-        return None
-    is_on_grid = np.abs(apart_s / least_s - (apart_s / least_s).round()) < 0.1
-    return least_s if is_on_grid.mean() > 0.9 else None
-
-
-def _as_date(cell: str) -> str:
-    """The cell, with a spreadsheet's count of days turned back into a date."""
-    return (
-        str(date(1899, 12, 30) + timedelta(int(cell)))
-        if re.fullmatch(r"[3-6]\d{4}", cell)
-        else cell
+    clock = RowClock(
+        table,
+        timing,
+        date_order=request.date_order,
+        time_in_name=stamp_in_name(request.name_of(table.path)),
+        each_date_from=date_column,
     )
+    result = ScanResult()
+    percent, pulse = _scan(table, column, pulse_column, clock, spacing, result)
+    if result.skipped > result.rows / 2:
+        raise InputError(f"{table.path}: {result.skipped} of {result.rows} rows have no time")
+    held_s = _held_for_s(percent)
+    if held_s:
+        raise InputError(f"{table.path}: {watch_exports.refusal_for_step(held_s)}")
+
+    step_s = 1 / spacing.readings_hz
+    return oxygen_readings.oxygen_recording(
+        table.path,
+        oxygen_readings.with_pulse(percent, pulse),
+        format=_format_of(table),
+        duration_s=round(result.end_s + step_s / spacing.rows_per_reading, 3),
+        start=result.dating.start or table.start,
+        channel=table.name_of(column),
+        notes=(f"every {step_s:.3g} s", *result.dating.notes),
+        remarks=(
+            *result.dating.remarks,
+            *_remark_on_assumed_seconds(table, timing),
+            *remark_on_skipped(result.skipped, result.rows),
+        ),
+        rows_skipped=result.skipped,
+    )
+
+
+def _time_and_date_columns(
+    table: Table, time_columns: Sequence[int]
+) -> tuple[int | None, int | None]:
+    """Return the time column to use, and if it holds times of day, any column with their dates."""
+    for column in time_columns:
+        if any(":" in cell for cell in table.sampled(column)):
+            return column, find_date_column(table)
+    if time_columns:
+        return time_columns[0], None
+    return None, None
 
 
 def _check_rate(table: Table, rate_hz: float) -> None:
-    if rate_hz < 1 and not rate_fits(oxygen_readings.SIGNAL, rate_hz):
+    """Refuse a rate that doesn't fit oxygen. One that is too slow is explained as a watch's is."""
+    if rate_hz < 1 and not rate_fits(SPO2.name, rate_hz):
         raise InputError(f"{table.path}: {watch_exports.refusal_for_step(1 / rate_hz)}")
-    check_rate(table.path, oxygen_readings.SIGNAL, rate_hz)
+    check_rate(table.path, SPO2.name, rate_hz)
 
 
-def read_oxygen(table: Table, request: Request, *, column: int, times: list[int]) -> Recording:
-    spelt_out = [n for n in times if any(":" in cell for cell in table.sampled(n))]
-    time = next(iter(spelt_out or times), None)
-    dates = time_columns.date_column(table) if spelt_out else None
-    scale, rate_hz, stamped = find_timing(table, request, oxygen_readings.SIGNAL, time)
-    _check_rate(table, rate_hz)
-    table.check_rows(rate_hz)
-    pulse = pulse_beside(table, column)
-    clock = TimeColumn(
-        table.sampled(time or 0),
-        scale=scale,
-        order=request.date_order,
-        named=stamp_in_name(request.name_of(table.path)),
-    )
-    # Beside a faster signal the readings come more seldom than the rows.
-    step_rows = _filled_every(table.numbers(column))
-    _check_rate(table, readings_hz := rate_hz / (step_rows or 1))
-    percents, pulses = (
-        oxygen_readings.EachSecond(readings_hz),
-        oxygen_readings.EachSecond(readings_hz),
-    )
-    steps, rows, skipped, last_s = ClockSteps(), 0, 0, 0.0
-    for block in table.blocks([column, pulse or 0, time or 0, dates or 0]):
-        cells, beats, stamps, days = block.columns
-        if dates not in (None, time):
-            stamps = [
-                f"{_as_date(day.strip())} {stamp.strip()}"
-                for day, stamp in zip(days, stamps, strict=True)
-            ]
-        times_s = clock.seconds(stamps) if time is not None else None
-        if times_s is None or not stamped:
-            times_s = (rows + np.arange(len(cells))) / rate_hz
-        if block.unterminated and not any(cell.strip() for cell in cells):
+def _rows_per_reading(values: Floats) -> float:
+    """Return how many rows apart the readings are, if blanks lie between nearly all; else 1.
+
+    Beside a faster signal most cells are blank, and that is no failed reading.
+    """
+    rows_apart = np.diff(np.flatnonzero(np.isfinite(values)))
+    if len(rows_apart) > 5 and (rows_apart > 1).mean() > 0.9:
+        return float(np.median(rows_apart))
+    return 1
+
+
+def _scan(
+    table: Table,
+    oxygen_column: int,
+    pulse_column: int | None,
+    clock: RowClock,
+    spacing: _Spacing,
+    result: ScanResult,
+) -> tuple[Wave, Wave | None]:
+    """Return the oxygen and the pulse, at most one reading a second, and fill in `result`."""
+    columns = [oxygen_column] if pulse_column is None else [oxygen_column, pulse_column]
+    readings = {column: oxygen_readings.EachSecond(spacing.readings_hz) for column in columns}
+    for block in table.blocks(columns + clock.columns):
+        if block.unterminated and not any(cell.strip() for cell in block.cells[oxygen_column]):
+            clock.pass_over(block)  # the last line was cut off before its reading
             continue
-        good = np.isfinite(times_s := steps.steady(times_s, 1 / rate_hz))
-        rows, skipped = rows + len(cells), skipped + int((~good).sum())
-        times_s = times_s[good]
-        last_s = float(times_s.max(initial=last_s))
-        check_length(table.path, last_s)
-        for found, spelt in ((percents, cells), (pulses, beats)):
-            wave = Wave(times_s, to_numbers(spelt)[good])
-            found.add(wave[np.isfinite(wave.values)] if step_rows else wave)
-    if skipped > rows / 2:
-        raise InputError(f"{table.path}: {skipped} of {rows} rows have no time")
-    dated = ScanResult(start=table.start)
-    if time is not None:
-        dated.take_clock(clock, steps)
-    if held_s := _held_for_s(percents.whole()):
-        raise InputError(f"{table.path}: {watch_exports.refusal_for_step(held_s)}")
-    is_guessed = time is not None and stamped and counts_rows(table, time)
-    keys, step_s = ",".join(table.keys), 1 / readings_hz
-    return oxygen_readings.oxygen_recording(
-        table.path,
-        oxygen_readings.with_pulse(percents.whole(), None if pulse is None else pulses.whole()),
-        format=next((app for head, app in _APPS.items() if keys.startswith(head)), "table"),
-        duration_s=round(last_s + step_s / (step_rows or 1), 3),
-        start=dated.start,
-        channel=table.header[column] if column < len(table.header) else None,
-        notes=(f"every {step_s:.3g} s", *dated.notes),
-        remarks=(
-            *dated.remarks,
-            *[_TAKEN_FOR_SECONDS] * is_guessed,
-            *remark_on_skipped(skipped, rows),
-        ),
-        rows_skipped=skipped,
-    )
+        times_s = clock.times_s(block, lengths_s=1 / spacing.rows_hz)
+        has_time = np.isfinite(times_s)
+        times_s = times_s[has_time]
+        result.rows += block.row_count
+        result.skipped += int((~has_time).sum())
+        result.end_s = float(times_s.max(initial=result.end_s))
+        check_length(table.path, result.end_s)
+        for column, gathered in readings.items():
+            wave = Wave(times_s, to_numbers(block.cells[column])[has_time])
+            if spacing.rows_per_reading > 1:
+                wave = wave[np.isfinite(wave.values)]
+            gathered.add(wave)
+    result.dating = clock.dating()
+    pulse = None if pulse_column is None else readings[pulse_column].whole()
+    return readings[oxygen_column].whole(), pulse
+
+
+def _held_for_s(percent: Wave) -> float | None:
+    """Return how far apart the true readings are, if each minute's is repeated on faster rows.
+
+    The value then changes only at multiples of that time.
+    """
+    percent = percent[np.isfinite(percent.values)]
+    change_times_s = percent.times_s[1:][np.diff(percent.values) != 0]
+    holds_s = np.diff(change_times_s)
+    if len(holds_s) < _FEWEST_CHANGES:
+        return None
+    shortest_s = float(np.percentile(holds_s, 5))
+    if shortest_s < _SHORTEST_HOLD_S:
+        return None
+    multiples = holds_s / shortest_s
+    is_whole_multiple = np.abs(multiples - multiples.round()) < 0.1
+    return shortest_s if is_whole_multiple.mean() > 0.9 else None
+
+
+def _format_of(table: Table) -> str:
+    """Return the name of the app that writes this table's header, or else just `table`."""
+    header = ",".join(table.keys)
+    for beginning, format_name in _FORMATS_BY_HEADER.items():
+        if header.startswith(beginning):
+            return format_name
+    return "table"
+
+
+def _remark_on_assumed_seconds(table: Table, timing: Timing) -> tuple[str, ...]:
+    """Return the remark that a mere count of rows was taken for seconds, if it was."""
+    if timing.column is None or timing.is_counted:
+        return ()
+    return (_TAKEN_FOR_SECONDS,) if TimeSample(table, timing.column).counts_rows() else ()

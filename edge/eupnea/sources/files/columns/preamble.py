@@ -1,111 +1,188 @@
-"""What the lines above a table say of it: its rate, its columns' names, and its start."""
+"""Reads what the lines above a table say of it: its rate, its columns' names, and its start."""
 
 import json
 import re
 from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 from eupnea.sources.files.columns.interval_units import unit_of
 from eupnea.sources.files.guessing import from_values
 from eupnea.sources.files.text.cells import to_number
+from eupnea.sources.files.text.layout import SAMPLE_LINES
 from eupnea.sources.files.text.lines import Lines
 from eupnea.sources.files.text.table import Table
 
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
-_RATE_WORDS = r"sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs"
-_RATE = rf"\b(?:{_RATE_WORDS})\b(?: ?[(\[]?hz[)\]]?)?\W{{0,4}}{_NUMBER} ?(k)?"
-_PERIOD = (
-    rf"{_NUMBER} ?(msec|sec)/sample|^\W*(?:sampl\w* )?(?:interval|period)=\s*{_NUMBER} (m?s)\b"
+_MOST_LINES = 80
+_DELIMITER = r"[\t,;]"
+_NUMBER = r"\d+(?:[.,]\d+)?"
+# A rate, as in "Sampling rate (Hz): 250" or "fs=1 kHz".
+_RATE = (
+    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs)\b"
+    r"(?: ?[(\[]?hz[)\]]?)?"  # a unit before the number
+    rf"\W{{0,4}}(?P<number>{_NUMBER}) ?(?P<kilo>k)?"
 )
+# The time between samples, as a number and its unit.
+_PERIOD = (
+    rf"({_NUMBER}) ?(msec|sec)/sample"  # as in "4 msec/sample",
+    rf"|^\W*(?:sampl\w* )?(?:interval|period)=\s*({_NUMBER}) (m?s)\b"  # or "Interval= 4 ms"
+)
+# A line that names the columns, as in "# Labels:= ECG" or "Signal Type: Flow".
 _LABELS = r"^\W*(?:labels?|signal type|channel ?titles?|signal)\s*(?::=|[:=])\s*(.+)"
-_BIOPAC_TIMES = {"sec": "s", "min": "min", "millisec": "ms", "hrs": "h"}
-_LINES = 80
+_INTERVAL_WORDS = r"\br-?ri?\b|\bibi\b|intervals"
+_LOWEST_ECG_HZ = 100
+
+_BIOPAC_CHANNEL_COUNT = r"\d+ channels?"
+_BIOPAC_COUNT_WITHIN_LINES = 8
+_BIOPAC_HEADER = rf"(^|{_DELIMITER})CH\d+$"
+_BIOPAC_TIME_UNITS = {"sec": "s", "min": "min", "millisec": "ms", "hrs": "h"}
 
 
 def with_preamble(table: Table) -> Table:
-    if not (table.sample and (table.preamble or table.is_commented)):
+    """Return the table with whatever rate, names and start the lines above it give."""
+    has_lines_above = table.preamble or table.is_commented
+    if not table.sample or not has_lines_above:
         return table
-    lines = [line.strip('"\t,;') for line in next(iter(Lines(table.path, table.encoding)))[:_LINES]]
-    if "opensignals" in lines[0].lower() and (described := _opensignals(table, lines)):
-        return described
-    above = [line for line in lines if line.startswith("#")] + table.preamble[:_LINES]
-    table = replace(table, rate_hz=_rate_in("\n".join(above)))
-    if any(re.fullmatch(r"\d+ channels?", line) for line in lines[:8]):
-        return _biopac(table, lines)
-    found = re.search(_LABELS, "\n".join(above), re.I | re.M)
-    if _is_about_their_source(table, "\n".join(above), is_labelled=bool(found)):
+    first_lines = Lines(table.path, table.encoding).first_block()[:_MOST_LINES]
+    lines = [line.strip('"\t,;') for line in first_lines]
+    if "opensignals" in lines[0].lower():
+        described = _with_opensignals_header(table, lines)
+        if described:
+            return described
+
+    comments = [line for line in lines if line.startswith("#")]
+    text = "\n".join(comments + table.preamble[:_MOST_LINES])
+    table = replace(table, rate_hz=_rate_in(text))
+    for index, line in enumerate(lines[:_BIOPAC_COUNT_WITHIN_LINES]):
+        if re.fullmatch(_BIOPAC_CHANNEL_COUNT, line):
+            return _with_biopac_header(table, lines, count_line=index)
+    labels = re.search(_LABELS, text, re.IGNORECASE | re.MULTILINE)
+    if _describes_source_ecg(table, text, is_labelled=bool(labels)):
         return replace(table, rate_hz=None)
-    if not found or any(re.search("[a-z]", key) for key in table.keys[table.width - 1 :]):
-        return table
-    names = [found[1].strip()] if table.width <= 2 else re.split(r"\s*[\t,;]\s*", found[1].strip())
-    if len(names) == 1 and table.width == 2 and len(both := found[1].split("\t")) == 2:
-        names = both
-    if table.width - len(names) not in (0, 1):
-        return table
-    return replace(table, header=["time"] * (table.width - len(names)) + names)
+    return _with_labels(table, labels[1]) if labels else table
 
 
-def _is_about_their_source(table: Table, text: str, *, is_labelled: bool) -> bool:
-    """Whether the rate or label above a column of intervals is that of the ECG they came from."""
-    if table.width != 1 or not (table.rate_hz or is_labelled) or (table.rate_hz or 100) < 100:
+def _rate_in(text: str) -> float | None:
+    """Return the sampling rate that a text states, as a period or else as a rate."""
+    period = re.search(_PERIOD, text, re.IGNORECASE | re.MULTILINE)
+    if period:
+        number, unit = [group for group in period.groups() if group]
+        period_s = to_number(number)
+        if "m" in unit:
+            period_s /= 1000
+        return 1 / period_s if period_s > 0 else None
+    rate = re.search(_RATE, text, re.IGNORECASE)
+    if not rate:
+        return None
+    rate_hz = to_number(rate["number"])
+    if rate["kilo"]:
+        rate_hz *= 1000
+    return rate_hz or None
+
+
+def _describes_source_ecg(table: Table, text: str, *, is_labelled: bool) -> bool:
+    """Whether the table is one column of intervals, under the rate or label of their source ECG.
+
+    With both a rate and a label, it is only if the text also speaks of intervals.
+    """
+    if table.width != 1 or not (table.rate_hz or is_labelled):
+        return False
+    if table.rate_hz and table.rate_hz < _LOWEST_ECG_HZ:
         return False
     values = table.numbers(0)
     if not unit_of(values) or from_values.rises(values) or from_values.is_waveform(values):
         return False
-    says_so = re.search(r"\br-?ri?\b|\bibi\b|intervals", text, re.IGNORECASE)
-    return bool(says_so or not (table.rate_hz and is_labelled))
+    if table.rate_hz and is_labelled:
+        return bool(re.search(_INTERVAL_WORDS, text, re.IGNORECASE))
+    return True
 
 
-def _rate_in(text: str) -> float | None:
-    if found := re.search(_PERIOD, text, re.I | re.M):
-        period = to_number(found[1] or found[3]) / (1000 if "m" in (found[2] or found[4]) else 1)
-        return 1 / period if period > 0 else None
-    found = re.search(_RATE, text, re.I)
-    return (to_number(found[1]) * (1000 if found[2] else 1) or None) if found else None
+def _with_labels(table: Table, labels: str) -> Table:
+    """Return the table with the labels as its header, unless its last column has a name already.
 
-
-def _opensignals(table: Table, lines: list[str]) -> Table | None:
-    """The table with the names, rate and start from an OpenSignals header; None if it is unusable.
-
-    The header is a JSON comment that describes each device, whose sensors are its last columns.
+    There must be a label for each column, or for each after a first that holds the time.
     """
+    if any(re.search("[a-z]", key) for key in table.keys[table.width - 1 :]):
+        return table
+    if table.width > 2:
+        names = re.split(rf"\s*{_DELIMITER}\s*", labels.strip())
+    elif table.width == 2 and labels.count("\t") == 1:
+        names = labels.split("\t")
+    else:
+        names = [labels.strip()]
+    if len(names) == table.width:
+        return replace(table, header=names)
+    if len(names) == table.width - 1:
+        return replace(table, header=["time", *names])
+    return table
+
+
+def _with_opensignals_header(table: Table, lines: list[str]) -> Table | None:
+    """Return the table with the names, rate and start from an OpenSignals header, if it is usable.
+
+    The header is a comment in JSON, which describes each device.
+    """
+    json_lines = [line.lstrip("# ") for line in lines if "{" in line]
     try:
-        devices = json.loads(next(line for line in lines if "{" in line).lstrip("# ")).values()
+        descriptions = json.loads(json_lines[0]).values()
+        devices = sorted(descriptions, key=lambda device: device.get("position", 0))
         header = []
-        for device in (devices := sorted(devices, key=lambda each: each.get("position", 0))):
-            columns, sensors = device["column"], device["sensor"]
-            header += columns[: len(columns) - len(sensors)]
-            for sensor, label in zip(sensors, columns[-len(sensors) :], strict=True):
-                header.append(f"{re.sub('PZT', 'Resp', sensor).replace('BIT', ' ')} {label}")
+        for device in devices:
+            header += _opensignals_names(device)
         rate_hz = float(devices[0]["sampling rate"])
-    except (StopIteration, ValueError, KeyError, TypeError, AttributeError, IndexError):
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError):
         return None
+    return replace(table, header=header, rate_hz=rate_hz, start=_opensignals_start(devices[0]))
+
+
+def _opensignals_names(device: dict[str, Any]) -> list[str]:
+    """Return the names of a device's columns. Its last are its sensors', and get their kinds."""
+    columns = device["column"]
+    sensors = device["sensor"]
+    names = [str(name) for name in columns[: len(columns) - len(sensors)]]
+    for sensor, label in zip(sensors, columns[-len(sensors) :], strict=True):
+        # A PZT is a piezoelectric breathing belt, and BITalino's sensors are named like ECGBIT.
+        kind = sensor.replace("PZT", "Resp").replace("BIT", " ")
+        names.append(f"{kind} {label}")
+    return names
+
+
+def _opensignals_start(device: dict[str, Any]) -> datetime | None:
     try:
-        stamp = f"{devices[0]['date']} {devices[0]['time']}".partition(".")[0]
-        start = datetime.strptime(stamp, "%Y-%m-%d %H:%M:%S")
+        to_the_second, _, _ = f"{device['date']} {device['time']}".partition(".")
+        return datetime.strptime(to_the_second, "%Y-%m-%d %H:%M:%S")
     except (KeyError, ValueError):
-        start = None
-    return replace(table, header=list(map(str, header)), rate_hz=rate_hz, start=start)
+        return None
 
 
-def _biopac(table: Table, lines: list[str]) -> Table:
-    """The table with the channel names from a BIOPAC preamble.
+def _with_biopac_header(table: Table, lines: list[str], *, count_line: int) -> Table:
+    """Return the table with the channels' names from a BIOPAC preamble, if that is complete.
 
-    That has the count of channels, a name and a unit for each, a header, and a row of sample
-    counts.
+    From `count_line` on it has the count of channels, a name and perhaps a unit for each, a header
+    such as `sec,CH1,CH2`, and perhaps a row with each channel's count of samples.
     """
-    at = next(n for n, line in enumerate(lines) if re.fullmatch(r"\d+ channels?", line))
-    heads = (n for n in range(at, len(lines)) if re.search(r"(^|[\t,;])CH\d+$", lines[n]))
-    if (head := next(heads, None)) is None:
+    header_lines = [n for n in range(count_line, len(lines)) if re.search(_BIOPAC_HEADER, lines[n])]
+    if not header_lines:
         return table
-    count, first = int(lines[at].split()[0]), re.split(r"[\t,;]", lines[head])[0].lower()
-    names = lines[at + 1 : head]
-    if len(names) == 2 * count:
+    header_line = header_lines[0]
+    channel_count = int(lines[count_line].split()[0])
+    names = lines[count_line + 1 : header_line]
+    if len(names) == 2 * channel_count:
         names = [f"{name} ({unit})" for name, unit in zip(names[::2], names[1::2], strict=True)]
-    if len(names) != count:
+    if len(names) != channel_count:
         return table
-    times = [f"time {_BIOPAC_TIMES[first]}"] if first in _BIOPAC_TIMES else []
-    counts = re.findall(r"[^\t,;]+", lines[head + 1]) if head + 1 < len(lines) else []
-    has_counts = len(counts) == count and all(re.fullmatch(r"\d+( samples)?", c) for c in counts)
-    body = replace(table, preamble=lines[: head + 1 + has_counts], header=times + names)
-    return replace(body.sampled_deeper(600), width=len(times) + count)
+    first_heading = re.split(_DELIMITER, lines[header_line])[0].lower()
+    if first_heading in _BIOPAC_TIME_UNITS:
+        names = [f"time {_BIOPAC_TIME_UNITS[first_heading]}", *names]
+    first_row = header_line + 1
+    if first_row < len(lines) and _holds_sample_counts(lines[first_row], channel_count):
+        first_row += 1
+    described = replace(table, preamble=lines[:first_row], header=names, width=len(names))
+    return described.with_sample_from(SAMPLE_LINES)
+
+
+def _holds_sample_counts(line: str, channel_count: int) -> bool:
+    """Whether a line is BIOPAC's row with the number of samples in each channel."""
+    cells = [cell for cell in re.split(_DELIMITER, line) if cell]
+    are_counts = all(re.fullmatch(r"\d+( samples)?", cell) for cell in cells)
+    return are_counts and len(cells) == channel_count

@@ -1,20 +1,20 @@
-"""Turns passes over a table into a recording: one to measure it, then one to stream it."""
+"""Makes a recording of a table in two passes: one to measure it, and one to stream it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import datetime
 
 from eupnea.errors import InputError
 from eupnea.samples import Chunk, Samples, Tick, end_of
 from eupnea.sources.files.request import check_length
 from eupnea.sources.files.text.table import Table
-from eupnea.sources.files.times.clock_changes import ClockSteps
-from eupnea.sources.files.times.timestamps import TimeColumn
+from eupnea.sources.files.times.row_clock import Dating
 from eupnea.sources.recording import Recording, split
 
 # A night of beats is kept from the first pass; anything longer is read again.
-_KEPT_SAMPLES = 50_000
-_LARGE_SHARE = 0.02
+_MOST_SAMPLES_KEPT = 50_000
+_NOTABLE_SKIPPED_SHARE = 0.02
+_UNDATED = Dating()
 
 
 @dataclass
@@ -24,52 +24,53 @@ class ScanResult:
     rows: int = 0
     skipped: int = 0
     end_s: float = 0.0
-    start: datetime | None = None
-    notes: tuple[str, ...] = field(default=())
-    remarks: tuple[str, ...] = field(default=())
-
-    def take_clock(self, clock: TimeColumn, steps: ClockSteps, lead_s: float = 0) -> None:
-        """Take the start, notes and remarks from the time column.
-
-        The recording began `lead_s` before its first stamp.
-        """
-        start, notes = clock.start(steps.start_shifts_s)
-        self.start = start - timedelta(seconds=lead_s) if start else self.start
-        self.notes, self.remarks = (*self.notes, *notes), (*self.remarks, *steps.remarks)
+    dating: Dating = _UNDATED
 
 
 def remark_on_skipped(skipped: int, rows: int) -> tuple[str, ...]:
-    remark = f"{skipped} of the file's {rows} rows could not be read, so the result may be off."
-    return (remark,) * (skipped > _LARGE_SHARE * rows)
+    """Return the remark that rows were skipped, if they are enough to matter."""
+    if skipped <= _NOTABLE_SKIPPED_SHARE * rows:
+        return ()
+    return (f"{skipped} of the file's {rows} rows could not be read, so the result may be off.",)
 
 
-def record(
+def scan_to_recording(
     table: Table,
-    read: Callable[[ScanResult], Iterator[Samples]],
+    scan: Callable[[ScanResult], Iterator[Samples]],
     *,
     format: str,
     signal: str,
     unit: str,
     channel: str | None = None,
+    start: datetime | None = None,
+    notes: tuple[str, ...] = (),
 ) -> Recording:
-    found, kept, count = ScanResult(), [], 0
-    for samples in read(found):
-        count += len(samples.times_s)
-        found.end_s = max(found.end_s, end_of(samples))
-        check_length(table.path, found.end_s)
-        if count <= _KEPT_SAMPLES:
+    """Measure a table with one pass of `scan`, and return a recording that streams its samples.
+
+    `scan` yields the samples from the top of the table, and fills in the result that it is given.
+    `start` is used where the table's times don't date the recording.
+    """
+    result = ScanResult()
+    kept = []
+    sample_count = 0
+    for samples in scan(result):
+        sample_count += len(samples.times_s)
+        result.end_s = max(result.end_s, end_of(samples))
+        check_length(table.path, result.end_s)
+        if sample_count <= _MOST_SAMPLES_KEPT:
             kept.append(samples)
-    if not count or found.skipped > found.rows / 2:
+    if not sample_count or result.skipped > result.rows / 2:
         raise InputError(
-            f"{table.path}: {found.skipped} of {found.rows} rows can't be read as {signal}"
+            f"{table.path}: {result.skipped} of {result.rows} rows can't be read as {signal}"
         )
-    if count > _KEPT_SAMPLES:
+    if sample_count > _MOST_SAMPLES_KEPT:
         kept.clear()
 
     def chunks() -> Iterator[Chunk]:
-        for samples in kept or read(ScanResult()):
+        pieces = kept if kept else scan(ScanResult())
+        for samples in pieces:
             yield from split(samples)
-        yield Tick(found.end_s)
+        yield Tick(result.end_s)
 
     return Recording(
         name=table.path.stem,
@@ -77,10 +78,10 @@ def record(
         signal=signal,
         unit=unit,
         channel=channel,
-        duration_s=found.end_s,
-        start=found.start or table.start,
-        rows_skipped=found.skipped,
-        notes=found.notes,
-        remarks=(*found.remarks, *remark_on_skipped(found.skipped, found.rows)),
+        duration_s=result.end_s,
+        start=result.dating.start or start or table.start,
+        rows_skipped=result.skipped,
+        notes=(*notes, *result.dating.notes),
+        remarks=(*result.dating.remarks, *remark_on_skipped(result.skipped, result.rows)),
         chunks=chunks,
     )

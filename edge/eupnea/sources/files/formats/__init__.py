@@ -1,4 +1,7 @@
-"""Text formats. Each module's `read` gives a recording, or None if the table isn't its own."""
+"""The formats of text tables, one to a module.
+
+Each module's `read(table, request)` returns a recording, or None if the table is not of its format.
+"""
 
 from eupnea.sources.files.formats import (
     accelerometer,
@@ -17,6 +20,8 @@ from eupnea.sources.files.formats import (
 )
 
 GENERAL = (named_columns, oximeter, unnamed_columns)
+"""The formats that belong to no one app, and so can read whichever column the user names."""
+
 FORMATS = (
     polar_hrm,
     polar_sensor_logger,
@@ -30,3 +35,4 @@ FORMATS = (
     accelerometer,
     *GENERAL,
 )
+"""All formats, in the order in which they are tried."""

@@ -1,4 +1,4 @@
-"""HRV Logger and FatMaxxer: `timestamp, rr, since_start`, or `date, rr, since start`."""
+"""Reads HRV Logger and FatMaxxer: `timestamp, rr, since_start`, or `date, rr, since start`."""
 
 from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.request import Request
@@ -7,7 +7,8 @@ from eupnea.sources.recording import Recording
 
 
 def read(table: Table, request: Request) -> Recording | None:
-    since_start, column = table.find("^since start$"), table.find("^rr$")
+    since_start = table.find("^since start$")
+    column = table.find("^rr$")
     if since_start is None or column is None:
         return None
     return read_intervals(
@@ -15,5 +16,5 @@ def read(table: Table, request: Request) -> Recording | None:
         request,
         format="HRV Logger",
         column=column,
-        times=[table.find("^timestamp$", "^date$"), since_start],
+        time_columns=[table.find("^timestamp$", "^date$"), since_start],
     )

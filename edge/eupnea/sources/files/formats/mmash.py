@@ -1,4 +1,4 @@
-"""The MMASH data set's RR.csv: `,ibi_s,day,time`."""
+"""Reads the MMASH data set's RR.csv: `,ibi_s,day,time`."""
 
 from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.request import Request
@@ -11,5 +11,5 @@ def read(table: Table, request: Request) -> Recording | None:
     if column is None or table.find("^day$") is None:
         return None
     return read_intervals(
-        table, request, format="MMASH", column=column, times=[table.find("^time$")]
+        table, request, format="MMASH", column=column, time_columns=[table.find("^time$")]
     )

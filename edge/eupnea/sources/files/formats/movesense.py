@@ -1,4 +1,4 @@
-"""The Movesense app's ECG: `Timestamp,Count`, in device milliseconds and raw counts."""
+"""Reads the Movesense app's ECG: `Timestamp,Count`, in device milliseconds and raw counts."""
 
 from eupnea.sources.files.columns.waves import read_wave
 from eupnea.sources.files.request import Request
@@ -9,4 +9,6 @@ from eupnea.sources.recording import Recording
 def read(table: Table, request: Request) -> Recording | None:
     if table.keys != ["timestamp", "count"] or request.signal not in (None, "ecg"):
         return None
-    return read_wave(table, request, format="Movesense", signal="ecg", values=[1], times=[0])
+    return read_wave(
+        table, request, format="Movesense", signal="ecg", columns=[1], time_columns=[0]
+    )

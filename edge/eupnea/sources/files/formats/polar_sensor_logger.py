@@ -1,4 +1,4 @@
-"""Polar Sensor Logger: one file a stream, each with a `Phone timestamp`."""
+"""Reads Polar Sensor Logger's files, which each hold one stream and a `Phone timestamp`."""
 
 from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.columns.waves import read_wave
@@ -10,23 +10,31 @@ _NAME = "Polar Sensor Logger"
 
 
 def read(table: Table, request: Request) -> Recording | None:
-    if (phone := table.find("^phone .*timestamp")) is None:
+    phone_time = table.find("^phone .*timestamp")
+    if phone_time is None:
         return None
-    if (column := table.find(r"^(rr|pp) interval")) is not None:
-        kind = "RR" if table.keys[column].startswith("rr") else "PPI"
+    intervals = table.find(r"^(rr|pp) interval")
+    if intervals is not None:
+        stream = "RR" if table.keys[intervals].startswith("rr") else "PPI"
         return read_intervals(
-            table, request, format=f"{_NAME} {kind}", column=column, times=[phone]
+            table, request, format=f"{_NAME} {stream}", column=intervals, time_columns=[phone_time]
         )
-    ecg, axes = table.find("^ecg"), table.find_axes()
-    if ecg is None and not axes:
+    ecg = table.find("^ecg")
+    if ecg is not None:
+        signal = "ecg"
+        columns = [ecg]
+    else:
+        signal = "acc"
+        columns = table.find_axes()
+    if not columns:
         return None
     # The sensor's own clock is steady; the phone's only dates the recording.
     return read_wave(
         table,
         request,
-        format=f"{_NAME} {'ACC' if ecg is None else 'ECG'}",
-        signal="acc" if ecg is None else "ecg",
-        values=axes if ecg is None else [ecg],
-        times=[table.find("^timestamp ms"), table.find("^sensor timestamp"), phone],
-        dated_by=phone,
+        format=f"{_NAME} {signal.upper()}",
+        signal=signal,
+        columns=columns,
+        time_columns=[table.find("^timestamp ms"), table.find("^sensor timestamp"), phone_time],
+        start_from=phone_time,
     )

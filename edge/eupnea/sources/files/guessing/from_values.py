@@ -1,4 +1,7 @@
-"""Tells what a column of bare numbers is from how it behaves, whatever its gain and offset."""
+"""Tells what a column of bare numbers is from how it behaves, whatever its gain and offset.
+
+A "step" is the change from one value to the next.
+"""
 
 from collections.abc import Iterator
 
@@ -6,126 +9,184 @@ import numpy as np
 
 from eupnea.samples import Floats
 
-_FEWEST = 60
-# How much a step resembles the one before. A wave flows on; a heart's intervals turn with each
-# breath. Real intervals reach 0.71, and 0.61 once neighbours are averaged.
-_FLOWS, _FLOWS_AVERAGED = 0.74, 0.63
-# A coarsely sampled wave flows less, but its swing comes back the other way half a period later.
-_FLOWS_COARSELY = 0.42
-_SWINGS_BACK = ((range(3, 9), -0.68), (range(9, 17), -0.45))
-_SPIKE_OVER_USUAL, _SPIKE_FLOWS = 6, 0.2
-_SAMPLES_A_BEAT, _REGULAR_SHARE = (38, 400), 0.65
+_FEWEST_VALUES = 60
+
+# A series' smoothness is how much each step resembles the one before. A wave flows on, while a
+# heart's intervals turn with each breath. Real intervals reach 0.71, and 0.61 once neighbours are
+# averaged.
+_WAVE_SMOOTHNESS = 0.74
+_AVERAGED_WAVE_SMOOTHNESS = 0.63
+# A coarsely sampled wave is less smooth, but it swings back the other way half a period later.
+_COARSE_WAVE_SMOOTHNESS = 0.42
+# Half periods in samples, each range with the autocorrelation that a wave stays under there.
+_SWING_BACK_LIMITS = ((range(3, 9), -0.68), (range(9, 17), -0.45))
+
+_SPIKE_OVER_USUAL_STEP = 6
+_SPIKE_SMOOTHNESS = 0.2
+_WIDEST_SPIKE_SAMPLES = 15
+_FEWEST_SAMPLES_PER_BEAT = 38
+_MOST_SAMPLES_PER_BEAT = 400
+_LEAST_REGULAR_SHARE = 0.65
+
+_DRIFT_HZ = 0.1
 _FASTEST_BREATHING_HZ = 0.85
+_FASTEST_PULSE_HZ = 3
+_PULSE_HALF_BAND_HZ = 0.3
+
+_FEWEST_OXYGEN_READINGS = 20
+_LOWEST_HEART_RATE_BPM = 28
+_HIGHEST_HEART_RATE_BPM = 240
 
 
-def _scales(values: Floats) -> Iterator[Floats]:
-    """The series, then the means of ever larger blocks, in which noise fades."""
-    while len(values) >= _FEWEST:
+def _ever_coarser(values: Floats) -> Iterator[Floats]:
+    """Yield the series, then the means of its pairs, of its fours and so on, as noise fades."""
+    while len(values) >= _FEWEST_VALUES:
         yield values
-        values = values[: len(values) // 2 * 2].reshape(-1, 2).mean(axis=1)
+        even_length = len(values) // 2 * 2
+        values = values[:even_length].reshape(-1, 2).mean(axis=1)
 
 
-def _likeness(steps: Floats, lag: int = 1) -> float:
-    return float(steps[lag:] @ steps[:-lag] / (steps @ steps or 1))
+def _autocorrelation(values: Floats, lag: int = 1) -> float:
+    """Return how much values around zero resemble those `lag` places earlier, from -1 to 1."""
+    energy = values @ values
+    if energy == 0:
+        return 0.0
+    return float(values[lag:] @ values[:-lag] / energy)
 
 
-def _rank(values: Floats, share: float) -> float:
+def _quantile(values: Floats, share: float) -> float:
+    """Return the value that has this share of the values below it, without interpolating."""
     return float(np.sort(values)[int(share * len(values))])
 
 
-def _tamed_steps(values: Floats) -> Floats:
+def _power_spectrum(values: Floats) -> Floats:
+    windowed = (values - values.mean()) * np.hanning(len(values))
+    return np.abs(np.fft.rfft(windowed)) ** 2
+
+
+def _smoothness(values: Floats) -> float:
+    """Return how much each step resembles the one before, once the largest are clipped."""
     steps = np.diff(values)
-    limit = 2 * _rank(np.abs(steps), 0.9)
+    limit = 2 * _quantile(np.abs(steps), 0.9)
     steps = steps.clip(-limit, limit)
-    return np.asarray(steps - steps.mean())
+    return _autocorrelation(steps - steps.mean())
 
 
 def is_waveform(values: Floats) -> bool:
+    """Whether the values are samples of a wave or an ECG, and not a heart's intervals."""
     values = values[np.isfinite(values)]
-    for index, scaled in enumerate(_scales(values)):
-        steps = _tamed_steps(scaled)
-        if (flow := _likeness(steps)) > (_FLOWS_AVERAGED if index else _FLOWS):
+    for halvings, series in enumerate(_ever_coarser(values)):
+        smoothness = _smoothness(series)
+        is_averaged = halvings > 0
+        limit = _AVERAGED_WAVE_SMOOTHNESS if is_averaged else _WAVE_SMOOTHNESS
+        if smoothness > limit:
             return True
-        if flow > _FLOWS_COARSELY and not index and _swings_back(scaled):
+        if not is_averaged and smoothness > _COARSE_WAVE_SMOOTHNESS and _swings_back(series):
             return True
     return is_ecg(values)
 
 
 def _swings_back(values: Floats) -> bool:
-    """Whether the series reverses half a period later, as a coarsely sampled wave does.
+    """Whether most pieces of the series reverse half a period later, as a coarse wave's do.
 
     Paced breathing swings the intervals too, but less purely, and within some 14 beats.
     """
-    pieces = values[: len(values) // _FEWEST * _FEWEST].reshape(-1, _FEWEST)
+    piece_count = len(values) // _FEWEST_VALUES
+    pieces = values[: piece_count * _FEWEST_VALUES].reshape(piece_count, _FEWEST_VALUES)
     pieces = pieces - pieces.mean(axis=1, keepdims=True)
-    return any(
-        _rank(np.array([min(_likeness(piece, lag) for lag in lags) for piece in pieces]), 0.6)
-        < most
-        for lags, most in _SWINGS_BACK
-    )
+    for lags, limit in _SWING_BACK_LIMITS:
+        reversals = np.array([_lowest_autocorrelation(piece, lags) for piece in pieces])
+        if _quantile(reversals, 0.6) < limit:
+            return True
+    return False
+
+
+def _lowest_autocorrelation(values: Floats, lags: range) -> float:
+    return min(_autocorrelation(values, lag) for lag in lags)
 
 
 def is_ecg(values: Floats) -> bool:
-    """Whether the series is an ECG: regular, steep spikes up and down that span several samples."""
-    for scaled in _scales(values[np.isfinite(values)]):
-        steps = np.diff(scaled)
-        steep = min(_rank(steps, 0.99), -_rank(steps, 0.01))
-        if steep <= _SPIKE_OVER_USUAL * _rank(np.abs(steps), 0.55):
-            continue
-        gaps = np.diff(np.flatnonzero(np.abs(steps) > 0.7 * steep))
-        gaps = gaps[gaps > 15]
-        if len(gaps) >= 2 and _likeness(steps) > _SPIKE_FLOWS:
-            usual = _rank(gaps, 0.5)
-            regular = gaps[(gaps > usual / 2) & (gaps < 2 * usual)].sum() / len(steps)
-            if _SAMPLES_A_BEAT[0] <= usual <= _SAMPLES_A_BEAT[1] and regular > _REGULAR_SHARE:
-                return True
-    return False
+    """Whether the series is an ECG. Its rate is unknown, so coarser versions are tried too."""
+    values = values[np.isfinite(values)]
+    return any(_has_regular_spikes(series) for series in _ever_coarser(values))
+
+
+def _has_regular_spikes(values: Floats) -> bool:
+    """Whether steep spikes, which go up and down over several samples, come as heartbeats do."""
+    steps = np.diff(values)
+    spike_step = min(_quantile(steps, 0.99), -_quantile(steps, 0.01))
+    usual_step = _quantile(np.abs(steps), 0.55)
+    if spike_step <= _SPIKE_OVER_USUAL_STEP * usual_step:
+        return False
+    steep_samples = np.flatnonzero(np.abs(steps) > 0.7 * spike_step)
+    gaps = np.diff(steep_samples)
+    gaps = gaps[gaps > _WIDEST_SPIKE_SAMPLES]  # between spikes, and not within one
+    has_wide_spikes = len(gaps) >= 2 and _autocorrelation(steps) > _SPIKE_SMOOTHNESS
+    if not has_wide_spikes:
+        return False
+    usual_gap = _quantile(gaps, 0.5)
+    regular_gaps = gaps[(gaps > usual_gap / 2) & (gaps < 2 * usual_gap)]
+    is_regular = regular_gaps.sum() / len(steps) > _LEAST_REGULAR_SHARE
+    return bool(is_regular and _FEWEST_SAMPLES_PER_BEAT <= usual_gap <= _MOST_SAMPLES_PER_BEAT)
 
 
 def beats_like_a_pulse(values: Floats, rate_hz: float) -> bool:
     """Whether most of a wave's power lies in one narrow band, too fast for breathing."""
     values = values[np.isfinite(values)]
-    if len(values) < max(_FEWEST, 4 * rate_hz):
+    if len(values) < max(_FEWEST_VALUES, 4 * rate_hz):
         return False
-    power = np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
-    hertz = np.fft.rfftfreq(len(values), 1 / rate_hz)
-    power[hertz < 0.1] = 0
-    peak_hz = hertz[np.argmax(power)]
-    near = power[np.abs(hertz - peak_hz) <= 0.3].sum()
-    return bool(_FASTEST_BREATHING_HZ < peak_hz < 3 and near > 0.6 * power.sum())
+    power = _power_spectrum(values)
+    frequencies_hz = np.fft.rfftfreq(len(values), 1 / rate_hz)
+    power[frequencies_hz < _DRIFT_HZ] = 0
+    peak_hz = frequencies_hz[np.argmax(power)]
+    power_near_peak = power[np.abs(frequencies_hz - peak_hz) <= _PULSE_HALF_BAND_HZ].sum()
+    is_pulse_rate = _FASTEST_BREATHING_HZ < peak_hz < _FASTEST_PULSE_HZ
+    return bool(is_pulse_rate and power_near_peak > 0.6 * power.sum())
 
 
 def is_oxygen(values: Floats, *, is_slow: bool = False) -> bool:
     """Whether the values look like SpO2, which comes close to 100 but goes no further.
 
-    Sampled fast, it also mostly stays where it is.
+    That is enough for whole numbers that come about once a second or less (`is_slow`). Other
+    values must also mostly stay where they are.
     """
-    known = values[(values > 0) & (values != 127) & (values != 255)]
-    if len(known) < 20 or _rank(known, 0.995) > 100.5 or _rank(known, 0.9) < 93:
+    # Makers mark a missing reading with 0, 127 or 255.
+    readings = values[(values > 0) & (values != 127) & (values != 255)]
+    if len(readings) < _FEWEST_OXYGEN_READINGS:
         return False
-    if is_slow and not (known % 1).any():
+    if _quantile(readings, 0.995) > 100.5 or _quantile(readings, 0.9) < 93:
+        return False
+    if is_slow and not _has_fractions(readings):
         return True
-    steps = np.diff(known)
-    moves = steps[np.abs(steps) > 0.3]
-    return bool(len(moves) <= 0.5 * len(steps) and not _is_tone(known))
+    steps = np.diff(readings)
+    change_count = np.count_nonzero(np.abs(steps) > 0.3)
+    return bool(change_count <= len(steps) / 2 and not _is_pure_tone(readings))
 
 
-def _is_tone(values: Floats) -> bool:
+def _has_fractions(values: Floats) -> bool:
+    return bool((values % 1).any())
+
+
+def _is_pure_tone(values: Floats) -> bool:
     """Whether the series is one steady wave, as even recurring apneas are not."""
-    power = np.sort(np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2)
-    return bool(power[-5:].sum() > 0.9 * power.sum() and np.ptp(values) and (values % 1).any())
+    power = np.sort(_power_spectrum(values))
+    has_one_peak = power[-5:].sum() > 0.9 * power.sum()
+    return bool(has_one_peak and np.ptp(values) > 0 and _has_fractions(values))
 
 
 def is_heart_rate(values: Floats) -> bool:
-    known = values[values > 0]
-    return bool(len(known) and 28 <= _rank(known, 0.5) < 240)
+    """Whether the median of the positive values could be a heart's beats per minute."""
+    readings = values[values > 0]
+    if not len(readings):
+        return False
+    return _LOWEST_HEART_RATE_BPM <= _quantile(readings, 0.5) < _HIGHEST_HEART_RATE_BPM
 
 
 def rises(values: Floats) -> bool:
-    """Whether the values keep rising, as times and counters do, bar a restart."""
+    """Whether the values keep rising, as times and counters do, apart from a rare restart."""
     steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) > 2 and (steps >= 0).mean() >= 0.97 and _rises_at_last(steps))
-
-
-def _rises_at_last(steps: Floats) -> bool:
-    return bool((steps > 0).sum() > max(20 * (steps < 0).sum(), 2))
+    rise_count = (steps > 0).sum()
+    fall_count = (steps < 0).sum()
+    if rise_count <= max(20 * fall_count, 2):
+        return False
+    return bool((steps >= 0).mean() >= 0.97)

@@ -11,50 +11,66 @@ from eupnea.sources.files.text.cells import to_numbers
 from eupnea.sources.files.text.table import Table
 from eupnea.sources.recording import Recording
 
-_OF_A_MASK = r"mask.?(pres|druck)|\b(c|bi|a|i|e)pap\b|cpress|therap\w* pres"
+# Names such as "Mask Pressure", "Maskendruck", "CPAP", "IPAP", "CPress" and "Therapy pressure".
+_MASK_PRESSURE = r"mask.?(pres|druck)|\b(c|bi|a|i|e)pap\b|cpress|therap\w* pres"
+# A name that says only "pressure" counts if it has one of the units below.
 _ANY_PRESSURE = r"^(press(ure)?|druck)\b"
-_UNITS = r"cm ?h2o|hpa|mbar"
-_THERAPY_CM_H2O = (3, 30)
+_MASK_PRESSURE_UNITS = r"cm ?h2o|hpa|mbar"
+_OTHER_MEASURES = "flow|leak|vol|rate"
+_LOWEST_THERAPY_CM_H2O = 3
+_HIGHEST_THERAPY_CM_H2O = 30
 
 
 def names_mask_pressure(name: str, unit: str = "") -> bool:
+    """Whether a channel's name and unit say that it holds the pressure in a CPAP's mask."""
     name = name.lower().replace("_", " ")
-    has_unit = re.search(_UNITS, f"{name} {unit.lower()}")
-    if re.search("flow|leak|vol|rate", name):
+    if re.search(_OTHER_MEASURES, name):
         return False
-    return bool(re.search(_OF_A_MASK, name) or (has_unit and re.search(_ANY_PRESSURE, name)))
+    if re.search(_MASK_PRESSURE, name):
+        return True
+    has_unit = re.search(_MASK_PRESSURE_UNITS, f"{name} {unit.lower()}")
+    return bool(has_unit and re.search(_ANY_PRESSURE, name))
 
 
 def share_of_therapy(pieces: Iterable[Floats]) -> float:
-    """The share of the time for which the pressure is a treatment's.
+    """Return the share of a channel's samples at which the pressure is that of a treatment.
 
     The name is not enough: a laboratory records its CPAP input on untreated nights too.
     """
-    low, high = _THERAPY_CM_H2O
-    count = within = 0
-    for values in pieces:
-        count += len(values)
-        within += int(np.count_nonzero((values >= low) & (values <= high)))
-    return within / max(count, 1)
+    sample_count = 0
+    treated_count = 0
+    for pressures in pieces:
+        is_treated = (pressures >= _LOWEST_THERAPY_CM_H2O) & (pressures <= _HIGHEST_THERAPY_CM_H2O)
+        sample_count += len(pressures)
+        treated_count += int(np.count_nonzero(is_treated))
+    return treated_count / max(sample_count, 1)
 
 
-def share_in_table(table: Table) -> float:
-    columns = [n for n, name in enumerate(table.header) if names_mask_pressure(name)]
-    return max((share_of_therapy(_held(table, n)) for n in columns), default=0)
+def treated_share_of_table(table: Table) -> float:
+    """Return the highest share of therapy that a column of mask pressure shows, or else 0."""
+    columns = [column for column, name in enumerate(table.header) if names_mask_pressure(name)]
+    shares = [share_of_therapy(_filled_forward(table, column)) for column in columns]
+    return max(shares, default=0)
 
 
-def _held(table: Table, column: int) -> Iterator[Floats]:
-    """The column, with each value held over the blank rows that a faster signal puts after it."""
+def _filled_forward(table: Table, column: int) -> Iterator[Floats]:
+    """Yield a column with each value held over the blank rows that a faster signal adds."""
     for block in table.blocks([column]):
-        values, rows = to_numbers(block.columns[0]), np.arange(len(block.columns[0]))
-        yield values[np.maximum.accumulate(np.where(np.isfinite(values), rows, 0))]
+        values = to_numbers(block.cells[column])
+        filled_rows = np.where(np.isfinite(values), np.arange(len(values)), 0)
+        latest_filled_rows = np.maximum.accumulate(filled_rows)
+        yield values[latest_filled_rows]
 
 
 def marked(recording: Recording, share: float) -> Recording:
-    """The recording as treated, if it mostly was. A split night says that it is neither."""
-    remark = (
-        f"The mask's pressure was on for {share:.0%} of the recording, so the result mixes "
-        "treated and untreated sleep, and may understate the apnea."
-    )
-    remarks = (*recording.remarks, *[remark] * (0.1 < share < 0.9))
-    return replace(recording, treated=share > 0.5, remarks=remarks)
+    """Return the recording marked as treated, if the pressure was on for most of it.
+
+    A night that was treated only in part, such as a split night, gets a remark that says so.
+    """
+    remarks = list(recording.remarks)
+    if 0.1 < share < 0.9:
+        remarks.append(
+            f"The mask's pressure was on for {share:.0%} of the recording, so the result mixes "
+            "treated and untreated sleep, and may understate the apnea."
+        )
+    return replace(recording, treated=share > 0.5, remarks=tuple(remarks))

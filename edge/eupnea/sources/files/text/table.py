@@ -1,39 +1,45 @@
-"""The one reader of text tables: it finds the delimiter, the header and the rows."""
+"""The one reader of text tables: it samples a table's first rows, then streams its columns."""
 
-import csv
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from itertools import accumulate, pairwise, repeat
 from pathlib import Path
-from typing import TypeAlias
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
 from eupnea.sources.files.request import LONGEST_S, check_length
-from eupnea.sources.files.text.cells import is_number, is_value, to_number, to_numbers, ungrouper
+from eupnea.sources.files.text.cells import find_thousands_mark, to_numbers
+from eupnea.sources.files.text.layout import SAMPLE_LINES, choose_delimiter, find_layout, is_data
 from eupnea.sources.files.text.lines import Lines, detect_encoding, gunzipped_bytes, is_gzip
+from eupnea.sources.files.text.rows import (
+    NO_DELIMITER,
+    Row,
+    content_lines,
+    single_cells,
+    split_lines,
+    tidy_rows,
+    without_comments,
+)
 
-Row: TypeAlias = list[str]
-_COMMENTS = ("#", "//", "%", '"#')
-# Any run of spaces but the one between a date and its time.
-_SPACES = re.compile(r"(?<!\d{4}[-/.]\d\d[-/.]\d\d)(?<!\d\d[-/.]\d\d[-/.]\d{4})\s+|\s+(?!\s*\d+:)")
-_UNITS = r"m?s|sec|[muμ]?v|n|m?g|bpm|%|1?/min|l/(s|min)|a\.?u\.?|(hh:mm:ss)[.\w]*|-"
-_SAMPLE_LINES, _DEEP_SAMPLE_LINES = 600, 20_000
+_DEEP_SAMPLE_LINES = 20_000
+# How many of a column's first values are enough to tell what it holds.
 _TELLING_ROWS = 12_000
-_SLACK = 1.05  # a rate is told from the first rows
-_NO_DELIMITER = "\n"
-_PADDING = '"\t;,'
+# A rate is told from the first rows, so the limit on rows allows for some error in it.
+_RATE_SLACK = 1.05
+_LEAST_ROW_BYTES = 2  # a digit and a line ending
+# In the name of an axis, these show a gyroscope or a magnetometer.
+_NOT_ACCELERATION = "dps|deg|rad|gyr|mag| g?auss"
 
 
 @dataclass
 class Block:
     """The cells of the chosen columns, for one batch of rows."""
 
-    columns: list[list[str]]
+    cells: dict[int, list[str]]
+    """Each chosen column's cells, by the column's index in the table."""
+    row_count: int
     unterminated: bool
     """Whether this is the file's last line, which has no ending and so may be cut off."""
 
@@ -49,20 +55,28 @@ class Table:
     """The lines before the first row, header included, comments not."""
     header: Row
     sample: list[Row]
+    """The first rows of data."""
     width: int
+    """The number of columns."""
     ends_at: str | None = None
     """Rows end at the first line that starts with this."""
     is_commented: bool = False
+    """Whether there is a `#` comment near the top of the file."""
     rate_hz: float | None = None
+    """The sampling rate, if the lines above the table give it."""
     start: datetime | None = None
-    """The start and, in `rate_hz`, the rate, as the lines above the table give them."""
+    """The start, if the lines above the table give it."""
     rewrite: Callable[[Row], Row] | None = None
     """Applied to each row as it is read, as it has been to the sample."""
 
     @property
     def names(self) -> Row:
         """The header, with an empty name for each column that has none."""
-        return [*self.header, *[""] * (self.width - len(self.header))]
+        return self.header + [""] * (self.width - len(self.header))
+
+    def name_of(self, column: int) -> str | None:
+        """Return a column's name, or None if the header doesn't reach it."""
+        return self.header[column] if column < len(self.header) else None
 
     @cached_property
     def keys(self) -> list[str]:
@@ -72,210 +86,165 @@ class Table:
     def key_of(self, column: int) -> str:
         return self.keys[column] if column < len(self.keys) else ""
 
+    def find(self, *patterns: str) -> int | None:
+        """Return the first column whose key matches, trying the patterns in order."""
+        for pattern in patterns:
+            for column, key in enumerate(self.keys):
+                if re.search(pattern, key):
+                    return column
+        return None
+
+    def find_axes(self) -> list[int]:
+        """Return an accelerometer's columns of x, y and z, or none unless all three are there."""
+        columns = []
+        for axis in "xyz":
+            # First names such as "x", "ax", "gfx" and "accel x"; then "acceleration of x".
+            column = self.find(rf"^(acc\w* ?|a|gf)?{axis}\b", rf"acc.*\b{axis}\b")
+            if column is None or re.search(_NOT_ACCELERATION, self.keys[column]):
+                return []
+            columns.append(column)
+        return columns
+
+    def sampled(self, column: int) -> list[str]:
+        """Return a column's cells in the sample."""
+        return _cells_in(self.sample, column)
+
+    def middle_cell(self, column: int) -> str:
+        """Return a column's cell in the middle of the sample."""
+        return self.sampled(column)[len(self.sample) // 2]
+
+    def with_sample_from(self, line_count: int) -> "Table":
+        """Return the table with a new sample: all that follows the preamble in the first lines."""
+        lines = content_lines(self.path, self.encoding, line_count)
+        return replace(self, sample=tidy_rows(lines[len(self.preamble) :], self.delimiter))
+
     @cached_property
-    def _numbers(self) -> dict[int, Floats]:
+    def _numbers_by_column(self) -> dict[int, Floats]:
+        """The cache of `numbers`. It is no field, so that `replace` doesn't carry it over."""
         return {}
 
     def numbers(self, column: int) -> Floats:
-        """Enough of a column's first values to tell what it holds."""
-        if column not in self._numbers:
-            ungroup = ungrouper(self.sampled(column))
+        """Return enough of a column's first values to tell what it holds."""
+        if column not in self._numbers_by_column:
             cells: list[str] = []
             for block in self.blocks([column]):
-                cells += ungroup(block.columns[0])
+                cells += block.cells[column]
                 if len(cells) >= _TELLING_ROWS:
                     break
-            self._numbers[column] = to_numbers(cells[:_TELLING_ROWS])
-        return self._numbers[column]
+            thousands_mark = find_thousands_mark(self.sampled(column))
+            self._numbers_by_column[column] = to_numbers(cells[:_TELLING_ROWS], thousands_mark)
+        return self._numbers_by_column[column]
 
-    def find(self, *patterns: str) -> int | None:
-        """The first column whose key matches, trying the patterns in order."""
-        found = (n for p in patterns for n, key in enumerate(self.keys) if re.search(p, key))
-        return next(found, None)
+    def check_row_count(self, rate_hz: float) -> None:
+        """Refuse more rows than the longest recording has at this rate.
 
-    def sampled_deeper(self, count: int) -> "Table":
-        lines = content_lines(self.path, self.encoding, count)[len(self.preamble) :]
-        return replace(self, sample=_split(lines, self.delimiter))
-
-    def check_rows(self, rate_hz: float) -> None:
-        """Refuse more rows than the longest recording has at this rate. Counting them is quick."""
-        most_rows = _SLACK * LONGEST_S * rate_hz
-        size, enough_bytes = self.path.stat().st_size, int(2 * most_rows)
+        Counting the rows is far quicker than parsing them, and a small file needs no count.
+        """
+        most_rows = _RATE_SLACK * LONGEST_S * rate_hz
+        safe_bytes = int(_LEAST_ROW_BYTES * most_rows)
         if is_gzip(self.path):
-            size = gunzipped_bytes(self.path, up_to=enough_bytes)
-        if size > enough_bytes:
-            for rows in accumulate(map(len, Lines(self.path, self.encoding))):
-                check_length(self.path, rows / most_rows * LONGEST_S)
-
-    def find_axes(self) -> list[int]:
-        """The columns of x, y and z, if all are there."""
-        axes = [self.find(rf"^(acc\w* ?|a|gf)?{axis}\b", rf"acc.*\b{axis}\b") for axis in "xyz"]
-        found = [
-            n
-            for n in axes
-            if n is not None and not re.search("dps|deg|rad|gyr|mag| g?auss", self.keys[n])
-        ]
-        return found if len(found) == 3 else []
-
-    def sampled(self, column: int) -> list[str]:
-        return [row[column] if column < len(row) else "" for row in self.sample]
+            size = gunzipped_bytes(self.path, up_to=safe_bytes)
+        else:
+            size = self.path.stat().st_size
+        if size <= safe_bytes:
+            return
+        row_count = 0
+        for lines in Lines(self.path, self.encoding):
+            row_count += len(lines)
+            check_length(self.path, row_count / most_rows * LONGEST_S)
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        lines, to_skip = Lines(self.path, self.encoding), len(self.preamble)
-        ended = False
-        for block in lines:
-            block = _content(block)
-            block, to_skip = block[to_skip:], max(to_skip - len(block), 0)
-            if self.ends_at:
-                ends = [n for n, line in enumerate(block) if line.startswith(self.ends_at)]
-                block, ended = (block[: ends[0]], True) if ends else (block, False)
-            if block and self.delimiter == _NO_DELIMITER:  # the commonest file, so a short cut
-                cells = list(map(str.strip, block, repeat(_PADDING)))
-                yield Block(
-                    [cells if n == 0 else [""] * len(cells) for n in columns], lines.unterminated
-                )
-            elif block:
-                rows = _splitter(self.delimiter, block)(block)
-                if lines.unterminated and len(rows[0]) < min(map(len, self.sample[:-1] or rows)):
-                    rows = [[]]
-                rows = list(map(self.rewrite, rows)) if self.rewrite else rows
-                picked = [[row[n] if n < len(row) else "" for row in rows] for n in columns]
-                yield Block(picked, lines.unterminated)
-            if ended:
+        """Read the whole table, and yield these columns' cells for one batch of rows at a time."""
+        file = Lines(self.path, self.encoding)
+        for lines in self._row_lines(file):
+            if self.delimiter == NO_DELIMITER:  # the commonest file, so no rows are built for it
+                cells = {column: [""] * len(lines) for column in columns}
+                if 0 in cells:
+                    cells[0] = single_cells(lines)
+            else:
+                rows = self._rows(lines, unterminated=file.unterminated)
+                cells = {column: _cells_in(rows, column) for column in columns}
+            yield Block(cells, len(lines), file.unterminated)
+
+    def _row_lines(self, file: Lines) -> Iterator[list[str]]:
+        """Yield the lines from the preamble's end to the table's, in blocks that are not empty."""
+        left_to_skip = len(self.preamble)
+        for block in file:
+            content = without_comments(block)
+            lines = content[left_to_skip:]
+            left_to_skip = max(left_to_skip - len(content), 0)
+            end = self._end_among(lines)
+            if end is not None:
+                lines = lines[:end]
+            if lines:
+                yield lines
+            if end is not None:
                 return
 
+    def _end_among(self, lines: list[str]) -> int | None:
+        """Return the index of the line that ends the table, if it is one of these."""
+        if self.ends_at:
+            for index, line in enumerate(lines):
+                if line.startswith(self.ends_at):
+                    return index
+        return None
 
-def _content(lines: list[str]) -> list[str]:
-    if lines and min(lines)[:1].isdigit() and max(lines)[:1] <= "9":  # all begin with a digit
-        return lines
-    return [line for line in lines if not line.startswith(_COMMENTS) and line.strip(',;| \t"')]
-
-
-def _splitter(delimiter: str, lines: list[str]) -> Callable[[list[str]], list[Row]]:
-    if delimiter == _NO_DELIMITER:
-        return lambda lines: [[line.strip(_PADDING)] for line in lines]
-    if delimiter == " ":
-        return lambda lines: [_SPACES.split(line.replace('"', "").strip()) for line in lines]
-    if '"' in "".join(lines):
-        # Line by line, so that one stray quote can't swallow the rows after it.
-        return lambda lines: [
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines
-        ]
-    return lambda lines: [line.split(delimiter) for line in lines]
-
-
-def _split(lines: list[str], delimiter: str) -> list[Row]:
-    rows = [[cell.strip() for cell in row] for row in _splitter(delimiter, lines)(lines)]
-    for row in rows:
-        while len(row) > 1 and not row[-1]:
-            row.pop()
-    return rows
+    def _rows(self, lines: list[str], *, unterminated: bool) -> list[Row]:
+        """Split lines into rows. A last line that was cut off short of a cell becomes empty."""
+        rows = split_lines(lines, self.delimiter)
+        if unterminated:
+            whole_rows = self.sample[:-1]  # the sample's last may be this very line
+            if whole_rows and len(rows[0]) < min(len(row) for row in whole_rows):
+                rows = [[]]
+        if self.rewrite:
+            return [self.rewrite(row) for row in rows]
+        return rows
 
 
-def _is_data(row: Row) -> bool:
-    cells = [cell for cell in row if cell]
-    values = sum(map(is_value, cells))
-    if any(map(is_number, cells)):
-        return 2 * values >= len(cells)
-    return 1 < values == len(cells) and any(":" in cell for cell in cells)  # a time, and no reading
-
-
-def _choose_delimiter(lines: list[str]) -> str:
-    body = lines[len(lines) // 2 :][:40] if len(lines) <= _SAMPLE_LINES else lines[-80:-40]
-    for delimiter in "\t;|, ":
-        rows = [row for row in _split(body, delimiter) if len(row) > 1 and _is_data(row)]
-        blank = sum(
-            line.rstrip("\r\n ").endswith(delimiter) and line.count(delimiter) == 1 for line in body
-        )
-        if not rows or len(rows) + blank < 0.7 * len(body):
-            continue
-        if delimiter in ", " and _is_one_number(lines, rows, delimiter):
-            break
-        return delimiter
-    return _NO_DELIMITER
-
-
-def _is_one_number(lines: list[str], rows: list[Row], delimiter: str) -> bool:
-    """Whether rows such as `812,5` are one number each, and not two columns.
-
-    They are unless a header, or a first column that counts up, says otherwise.
-    """
-    if delimiter == " ":
-        return all(re.fullmatch(r"\d \d{3}([.,]\d*)?|[\d.,]+ m?s", " ".join(row)) for row in rows)
-    if any(" " in cell and ":" not in cell for row in rows for cell in row):
-        return False
-    if not all(
-        re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?|\d,\d{3}\.\d+", ",".join(row)) for row in rows
-    ):
-        return False
-    header = _find_header(_split(lines, ","))[0]
-    firsts = [to_number(row[0]) for row in rows]
-    counts_up = all(a <= b for a, b in pairwise(firsts)) and firsts[-1] - firsts[0] >= len(rows) / 3
-    return len(header) != 2 and not counts_up
-
-
-def _find_header(rows: list[Row]) -> tuple[Row, int]:
-    """The header, and the index of the first row of data."""
-    is_data = [_is_data(row) for row in rows]
-    widths = Counter(len(row) for row, data in zip(rows, is_data, strict=True) if data)
-    usual = {width for width, count in widths.items() if count >= widths.total() / 10}
-    # A title can hold a number too, so rows begin only where more of their like follow.
-    first = next(
-        (
-            n
-            for n, row in enumerate(rows)
-            if is_data[n]
-            and len(row) >= min(usual or {0})
-            and (is_value(row[0]) or not row[0] or all(is_data[n : n + 12]))
-            and sum(is_data[n : n + 4]) >= min(len(rows) - n - 1, 3)
-        ),
-        len(rows),
-    )
-    while first and is_value(rows[first - 1][0]) and not is_number(rows[first - 1][0]):
-        if not any(map(is_number, rows[first - 1][1:])) and ":" not in rows[first - 1][0]:
-            break
-        first -= 1
-    first += rows[first : first + 1] == [["", "0"]]  # how pandas heads an unnamed series
-    header = rows[first - 1] if first else []
-    units = all(re.fullmatch(rf"[(\[]?({_UNITS})?[)\]]?", cell.lower()) for cell in header)
-    if first > 1 and units and len(rows[first - 2]) >= len(header):
-        names = rows[first - 2]
-        header = [
-            f"{name} {unit}" for name, unit in zip(names, header + [""] * len(names), strict=False)
-        ]
-    return (header if len(header) >= min(min(usual or {0}), 3) else []), first
-
-
-def content_lines(path: Path, encoding: str, count: int) -> list[str]:
-    """The first lines that are neither blank nor comments."""
-    lines: list[str] = []
-    for block in Lines(path, encoding):
-        lines += _content(block)
-        if len(lines) >= count:
-            break
-    return lines[:count]
+def _cells_in(rows: list[Row], column: int) -> list[str]:
+    """Return a column's cells, with an empty one for each row that ends before it."""
+    return [row[column] if column < len(row) else "" for row in rows]
 
 
 def open_table(path: Path, head: bytes) -> Table:
+    """Find the layout of the text table that begins with the bytes `head`, and sample its rows."""
     encoding = detect_encoding(path, head)
-    table = _from_first_lines(path, encoding, _SAMPLE_LINES)
+    table = _from_first_lines(path, encoding, SAMPLE_LINES)
     # An oximeter may write nothing but the time until it is put on.
-    is_blank = all(row[-1].endswith((",,", ";;")) for row in table.sample)
-    return _from_first_lines(path, encoding, _DEEP_SAMPLE_LINES) if is_blank else table
+    has_no_readings = all(row[-1].endswith((",,", ";;")) for row in table.sample)
+    if has_no_readings:
+        return _from_first_lines(path, encoding, _DEEP_SAMPLE_LINES)
+    return table
 
 
-def _from_first_lines(path: Path, encoding: str, count: int) -> Table:
-    if not (lines := content_lines(path, encoding, count)):
+def _from_first_lines(path: Path, encoding: str, line_count: int) -> Table:
+    lines = content_lines(path, encoding, line_count)
+    if not lines:
         raise InputError(f"{path}: the file is empty")
-    commented = [line for line in next(iter(Lines(path, encoding))) if line.startswith("#")][-1:]
-    delimiter = _choose_delimiter(lines)
-    rows = _split(lines, delimiter)
-    header, first = _find_header(rows)
-    sample = [row for row in rows[first:] if _is_data(row)]
-    width = max(map(len, sample), default=0)
-    if not header and commented:  # NumPy writes its header as a comment
-        names = _split([commented[0].lstrip("# ") or "#"], delimiter)[0]
-        header = names if len(names) == width > 1 else []
+    comments = [line for line in Lines(path, encoding).first_block() if line.startswith("#")]
+    delimiter = choose_delimiter(lines)
+    rows = tidy_rows(lines, delimiter)
+    header, first_row = find_layout(rows)
+    sample = [row for row in rows[first_row:] if is_data(row)]
+    width = max((len(row) for row in sample), default=0)
+    if not header and comments:
+        header = _header_in_comment(comments[-1], delimiter, width)
     return Table(
-        path, encoding, delimiter, lines[:first], header, sample, width, None, bool(commented)
+        path=path,
+        encoding=encoding,
+        delimiter=delimiter,
+        preamble=lines[:first_row],
+        header=header,
+        sample=sample,
+        width=width,
+        is_commented=bool(comments),
     )
+
+
+def _header_in_comment(comment: str, delimiter: str, width: int) -> Row:
+    """Return the names in a comment if it has one for each column, as NumPy writes a header."""
+    text = comment.lstrip("# ")
+    if not text or width <= 1:
+        return []
+    (names,) = tidy_rows([text], delimiter)
+    return names if len(names) == width else []

@@ -3,107 +3,160 @@
 from collections import Counter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Floats
+from eupnea.sources.files.times.units import DAY_S
 
+# A stamp may be this far from where it belongs, and that is no jump.
 _JITTER_S = 2
 # A smaller step forward can't be told from a gap, and stays one.
 _LONGEST_GAP_S = 18 * 3600
-_DAY_S = 86400
 _RETURN_WITHIN_ROWS = 100
-_REMEMBERED_ROWS, _TELLING_VALUES = 20_000, 8
+_REMEMBERED_ROWS = 20_000
+# A run with fewer different values could repeat earlier rows by chance.
+_TELLING_VALUES = 8
+
+
+class RepeatedRows:
+    """Finds runs of rows that repeat earlier ones, as where exports overlap, block by block."""
+
+    def __init__(self) -> None:
+        self._remembered = np.empty(0, complex)
+
+    def blanked(self, stamps_s: Floats, values: Floats) -> Floats:
+        """Return the next block's stamps, with NaN for each run that repeats stamps and values."""
+        # A row is held as one complex number, so that `np.unique` compares both of its parts.
+        new_rows = np.nan_to_num(stamps_s) + 1j * np.nan_to_num(values)
+        first_new = len(self._remembered)
+        rows = np.concatenate((self._remembered, new_rows))
+        self._remembered = rows[-_REMEMBERED_ROWS:]
+
+        behind_latest_s = np.maximum.accumulate(rows.real) - rows.real
+        goes_back = behind_latest_s[first_new:].max(initial=0) > _JITTER_S
+        if not goes_back:
+            return stamps_s
+        _, first_occurrences = np.unique(rows, return_index=True)
+        is_repeat = np.ones(len(rows), bool)
+        is_repeat[first_occurrences] = False
+        stamps_s = stamps_s.copy()
+        for run in _runs(is_repeat[first_new:]):
+            if len(np.unique(values[run])) >= _TELLING_VALUES and np.ptp(stamps_s[run]) != 0:
+                stamps_s[run] = np.nan
+        return stamps_s
+
+
+def _runs(flags: NDArray[np.bool_]) -> list[slice]:
+    """Return a slice for each run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(start, end) for start, end in edges.reshape(-1, 2)]
 
 
 class ClockSteps:
-    """Finds and undoes the steps of a clock, in one pass through a time column, block by block."""
+    """Finds and undoes the steps of a clock, in one pass through a time column, block by block.
+
+    A "jump" is a stamp that is not where it should be. It is either a gap in the recording, which
+    stays, or a "step": the clock was set, and all later stamps are offset by that much.
+    """
 
     def __init__(self) -> None:
-        self._last: float | None = None
-        self._reached_s = self._error_s = 0.0
-        self._rows_by_error: Counter[float] = Counter()
+        self._last_stamp_s: float | None = None
+        self._latest_time_s = 0.0
         self._steps_s: list[float] = []
+        self._offset_s = 0.0  # the sum of the steps
+        self._rows_by_offset: Counter[float] = Counter()
         self._rows_since_step = 0
-        self._seen = np.empty(0, complex)
 
-    def without_repeats(self, stamps: Floats, values: Floats) -> Floats:
-        """The stamps, with NaN for a run of repeated rows, as where exports overlap."""
-        rows = np.concatenate((self._seen, np.nan_to_num(stamps) + 1j * np.nan_to_num(values)))
-        self._seen, first = rows[-_REMEMBERED_ROWS:], len(rows) - len(stamps)
-        if not (np.maximum.accumulate(rows.real) - rows.real)[first:].max(initial=0) > _JITTER_S:
-            return stamps
-        repeated = np.ones(len(rows), bool)
-        repeated[np.unique(rows, return_index=True)[1]] = False
-        edges = np.flatnonzero(np.diff(repeated[first:], prepend=False, append=False))
-        stamps = stamps.copy()
-        for start, end in edges.reshape(-1, 2):
-            if len(np.unique(values[start:end])) >= _TELLING_VALUES and np.ptp(stamps[start:end]):
-                stamps[start:end] = np.nan
-        return stamps
+    def undone(self, stamps_s: Floats, lengths_s: Floats | float) -> Floats:
+        """Return the next block's stamps less the clock's steps, so that they never go back.
 
-    def steady(self, stamps: Floats, lengths_s: Floats | float) -> Floats:
-        """The stamps with the clock's steps taken out, so that they never go back. NaN stays.
-
-        `lengths_s` is how long each row should come after the one before.
+        `lengths_s` is how long each row should come after the one before. NaN stays NaN.
         """
-        known = np.flatnonzero(np.isfinite(stamps))
-        if not len(known):
-            return stamps
-        raw = stamps[known]
-        steps = np.diff(raw, prepend=raw[0] if self._last is None else self._last)
-        excess = steps - np.broadcast_to(lengths_s, stamps.shape)[known]
-        errors, done = np.empty(len(raw)), 0
-        jumps = np.flatnonzero((steps < -_JITTER_S) | (excess > _JITTER_S)).tolist()
-        for at, following in zip(jumps, [*jumps[1:], None], strict=False):
-            is_near = following is not None and following - at <= _RETURN_WITHIN_ROWS
-            coming_s = excess[following] if is_near else 0
-            if self._is_clocks(float(excess[at]), float(coming_s), at - done):
-                errors[done:at] = self._count(at - done)
-                self._error_s, done, self._rows_since_step = self._error_s + excess[at], at, 0
-                self._steps_s.append(float(excess[at]))
-        errors[done:] = self._count(len(raw) - done)
-        self._last, result = float(raw[-1]), np.full(len(stamps), np.nan)
-        result[known] = np.maximum.accumulate(np.maximum(raw - errors, self._reached_s))
-        self._reached_s = float(result[known[-1]])
-        return result
+        stamped_rows = np.flatnonzero(np.isfinite(stamps_s))
+        if not len(stamped_rows):
+            return stamps_s
+        known_s = stamps_s[stamped_rows]
+        expected_s = np.broadcast_to(lengths_s, stamps_s.shape)[stamped_rows]
+        corrected_s = known_s - self._offsets_s(known_s, expected_s)
+        rising_s = np.maximum.accumulate(np.maximum(corrected_s, self._latest_time_s))
+        self._last_stamp_s = float(known_s[-1])
+        self._latest_time_s = float(rising_s[-1])
+        times_s = np.full(len(stamps_s), np.nan)
+        times_s[stamped_rows] = rising_s
+        return times_s
 
-    def _count(self, rows: int) -> float:
-        self._rows_by_error[round(self._error_s, 6)] += rows
-        self._rows_since_step += rows
-        return self._error_s
+    def _offsets_s(self, stamps_s: Floats, lengths_s: Floats) -> Floats:
+        """Return the clock's offset at each of these stamps, and note the steps among them."""
+        previous_s = stamps_s[0] if self._last_stamp_s is None else self._last_stamp_s
+        elapsed_s = np.diff(stamps_s, prepend=previous_s)
+        excess_s = elapsed_s - lengths_s
+        jump_rows = np.flatnonzero((elapsed_s < -_JITTER_S) | (excess_s > _JITTER_S)).tolist()
+        offsets_s = np.empty(len(stamps_s))
+        settled_rows = 0
+        for row, next_row in zip(jump_rows, [*jump_rows[1:], None], strict=False):
+            jump_s = float(excess_s[row])
+            is_next_near = next_row is not None and next_row - row <= _RETURN_WITHIN_ROWS
+            next_jump_s = float(excess_s[next_row]) if is_next_near else 0
+            if self._is_step(jump_s, next_jump_s, uncounted_rows=row - settled_rows):
+                offsets_s[settled_rows:row] = self._offset_s
+                self._count_rows(row - settled_rows)
+                settled_rows = row
+                self._steps_s.append(jump_s)
+                self._offset_s += excess_s[row]
+                self._rows_since_step = 0
+        offsets_s[settled_rows:] = self._offset_s
+        self._count_rows(len(stamps_s) - settled_rows)
+        return offsets_s
 
-    def _is_clocks(self, excess_s: float, coming_s: float, rows_on: int) -> bool:
+    def _count_rows(self, count: int) -> None:
+        """Note that the clock's present setting has lasted for so many more rows."""
+        self._rows_by_offset[round(self._offset_s, 6)] += count
+        self._rows_since_step += count
+
+    def _is_step(self, jump_s: float, next_jump_s: float, *, uncounted_rows: int) -> bool:
         """Whether a jump in the stamps is a step of the clock, and not a gap.
 
-        It is if it goes back or very far forward, if it undoes a recent step, or if it is soon
-        undone.
+        It is if it goes back or very far forward, if it is soon undone, or if it undoes a recent
+        step. `next_jump_s` is 0 unless another jump soon follows.
         """
-        if excess_s < 0 or excess_s > _LONGEST_GAP_S:
+        if jump_s < 0 or jump_s > _LONGEST_GAP_S:
             return True
-        is_recent = self._steps_s and self._rows_since_step + rows_on <= _RETURN_WITHIN_ROWS
-        others_s = (coming_s, self._steps_s[-1] if is_recent else 0)
-        # A time of day comes back by way of midnight.
-        return any(
-            each and (excess_s + each + _JITTER_S) % _DAY_S <= 2 * _JITTER_S for each in others_s
-        )
+        if next_jump_s and _cancel_out(jump_s, next_jump_s):
+            return True
+        if not self._steps_s or self._rows_since_step + uncounted_rows > _RETURN_WITHIN_ROWS:
+            return False
+        last_step_s = self._steps_s[-1]
+        return last_step_s != 0 and _cancel_out(jump_s, last_step_s)
 
     @property
     def start_shifts_s(self) -> list[float]:
-        """The shifts from the first stamp to the start, one for each setting of the clock.
+        """What to add to the first stamp to get the start, by each setting of the clock.
 
-        The setting that lasted for the most rows comes first.
+        The setting that lasted for the most rows comes first, and of equals the later.
         """
-        settings = reversed(self._rows_by_error.items())
-        return [error for error, _ in sorted(settings, key=lambda item: -item[1])] or [0]
+        latest_first = reversed(self._rows_by_offset)
+        return sorted(latest_first, key=lambda offset_s: -self._rows_by_offset[offset_s])
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        if not (steps_s := self._steps_s):
+        """The remark that the clock was set, if it was."""
+        if not self._steps_s:
             return ()
-        size_s, way = abs(steps_s[0]), "back" if steps_s[0] < 0 else "forward"
-        size = format_duration(size_s) if size_s < 2 * _DAY_S else f"{size_s / _DAY_S:.0f} days"
-        more = f", and stepped {len(steps_s) - 1} more time(s)" * (len(steps_s) > 1)
+        first_s, *later_s = self._steps_s
+        direction = "back" if first_s < 0 else "forward"
+        size_s = abs(first_s)
+        size = format_duration(size_s) if size_s < 2 * DAY_S else f"{size_s / DAY_S:.0f} days"
+        more = f", and stepped {len(later_s)} more time(s)" if later_s else ""
         return (
-            f"The file's clock stepped {way} by {size}{more}. Every sample is kept, in the order "
-            "of the rows, so times of day may be off.",
+            f"The file's clock stepped {direction} by {size}{more}. Every sample is kept, in the "
+            "order of the rows, so times of day may be off.",
         )
+
+
+def _cancel_out(one_jump_s: float, other_jump_s: float) -> bool:
+    """Whether two jumps add up to nothing, within the jitter.
+
+    Whole days count as nothing, since a time of day comes back by way of midnight.
+    """
+    return (one_jump_s + other_jump_s + _JITTER_S) % DAY_S <= 2 * _JITTER_S
