@@ -1,4 +1,7 @@
-"""Opens the sinks that a command's flags ask for."""
+"""Opens the outputs that a command's flags ask for: a view on standard output, and MQTT.
+
+Each is imported only when it is opened, so that a plain replay starts without rich or paho.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -15,12 +18,19 @@ log = logging.getLogger(__name__)
 
 
 class View(Protocol):
-    def begin(self, earlier: Sequence[Message]) -> None: ...
-    def show(self, messages: Sequence[Message], now_s: float) -> None: ...
+    """Shows a night's messages on standard output."""
+
+    def begin(self, earlier: Sequence[Message]) -> None:
+        """Start showing a night. `earlier` has what a resumed night had already sent."""
+
+    def show(self, messages: Sequence[Message], now_s: float) -> None:
+        """Show new messages. `now_s` is how far the night has come."""
+
     def close(self) -> None: ...
 
 
 def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = False) -> View:
+    """Return a view that prints JSON Lines, or one that draws the night for a person."""
     if json:
         from eupnea.presentation.json_lines import JsonLines
 
@@ -32,6 +42,10 @@ def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = 
 
 @contextmanager
 def open_publisher(settings: Settings, *, live: bool = False) -> Iterator["Publisher | None"]:
+    """Run a publisher for the length of the block, or give None if the settings name no broker.
+
+    Only a `live` one announces itself to Home Assistant, and may start while the broker is down.
+    """
     if not settings.mqtt:
         yield None
         return

@@ -1,1 +1,1 @@
-"""Publishing over MQTT."""
+"""Publishes Eupnea's messages to an MQTT broker, and announces them to Home Assistant."""
