@@ -1,4 +1,4 @@
-"""`eupnea run`."""
+"""The command `eupnea run`, which records live sensors night after night."""
 
 from pathlib import Path
 from typing import Annotated
@@ -38,8 +38,10 @@ def run(
     ] = None,
 ) -> None:
     """Monitor live, night after night, and store everything."""
+    # Imported here, so that `eupnea --help` starts quickly.
     from eupnea.live_run.main_loop import monitor_live
 
+    # A switch that is off is passed as None, so that it doesn't overrule the settings file.
     settings = load_settings(
         config,
         device=device,
@@ -54,4 +56,5 @@ def run(
         model=model,
         data_dir=data_dir,
     )
-    monitor_live(settings, json=json, clock=context.obj, capture=capture)
+    clock = context.obj  # None, unless the caller of `main` gave one
+    monitor_live(settings, json=json, clock=clock, capture=capture)

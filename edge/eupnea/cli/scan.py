@@ -1,4 +1,4 @@
-"""`eupnea scan`."""
+"""The command `eupnea scan`, which lists the sensors in range."""
 
 import json as json_module
 import sys
@@ -9,6 +9,7 @@ from typer import Option
 from eupnea.cli.shared import options
 from eupnea.errors import EupneaError
 from eupnea.settings import load_settings
+from eupnea_bridge.errors import BridgeError
 
 
 def scan(
@@ -18,18 +19,25 @@ def scan(
     config: options.Config = None,
 ) -> None:
     """List the straps, belts and oximeters in range."""
+    # Imported here, so that `eupnea --help` starts quickly.
     from eupnea.live.sensor_prompt import describe_sensor
     from eupnea_bridge import scanning
-    from eupnea_bridge.errors import BridgeError
 
     settings = load_settings(config, adapter=adapter)
     try:
-        found = scanning.scan(settings.adapter, seconds, [settings.device, settings.oximeter])
+        result = scanning.scan(settings.adapter, seconds, [settings.device, settings.oximeter])
     except BridgeError as error:
         raise EupneaError(str(error)) from error
-    for sensor in found.sensors:
-        print(json_module.dumps(vars(sensor)) if json else describe_sensor(sensor))
-    for note in found.unsupported:
-        print(note, file=sys.stderr if json else sys.stdout)
-    if not (found.sensors or found.unsupported or json):
+
+    if json:
+        for sensor in result.sensors:
+            print(json_module.dumps(vars(sensor)))
+        for note in result.unsupported:
+            print(note, file=sys.stderr)
+        return
+    for sensor in result.sensors:
+        print(describe_sensor(sensor))
+    for note in result.unsupported:
+        print(note)
+    if not result.sensors and not result.unsupported:
         print("No sensor found. Put it on to wake it, and close any phone app connected to it.")
