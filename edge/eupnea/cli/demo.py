@@ -1,6 +1,10 @@
-"""`eupnea demo`."""
+"""The command `eupnea demo`, which scores a simulated night.
+
+What does the work is imported inside the command, so that `eupnea --help` starts quickly.
+"""
 
 import os
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -31,8 +35,6 @@ def demo(
     config: options.Config = None,
 ) -> None:
     """Score a simulated night, with no sensor needed."""
-    import tempfile
-
     from eupnea.replay.playback import play
     from eupnea.sources.simulate import SIMULATORS
 
@@ -41,17 +43,19 @@ def demo(
 
     settings = load_settings(config, mqtt=mqtt, name=name, model=model, data_dir=data_dir)
     if web:
-        from eupnea.live_run.web_demo import show
+        from eupnea.live_run.web_demo import run_web_demo
 
-        show(settings, seed=seed, json=json)
+        run_web_demo(settings, seed=seed, json=json)
         return
-    folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="eupnea-"))
-    report = report or folder / "eupnea-demo.html"
+    default_report = _writable_folder() / "eupnea-demo.html"
+    recording = SIMULATORS[signal](seed=seed)
     play(
-        SIMULATORS[signal](seed=seed),
-        settings,
-        speed=speed,
-        alerts=alerts,
-        report=report,
-        json=json,
+        recording, settings, speed=speed, alerts=alerts, report=report or default_report, json=json
     )
+
+
+def _writable_folder() -> Path:
+    """Return the current folder, or a new temporary one if that can't be written to."""
+    if os.access(".", os.W_OK):
+        return Path()
+    return Path(tempfile.mkdtemp(prefix="eupnea-"))

@@ -1,4 +1,4 @@
-"""`eupnea doctor`."""
+"""The command `eupnea doctor`, which runs every check and prints a line for each."""
 
 from typing import Annotated
 
@@ -19,22 +19,23 @@ def doctor(
     ] = False,
 ) -> None:
     """Check Bluetooth, broker, model, disk, store, service and clock."""
+    # Imported here, so that `eupnea --help` starts quickly.
     from eupnea.doctor import checks, service
 
     settings = load_settings(config, mqtt=mqtt, model=model, data_dir=data_dir)
     if repair:
-        checks.repair(settings)
-    named = {
-        "Bluetooth": checks.bluetooth,
-        "broker": checks.broker,
-        "model": checks.models,
-        "disk": checks.disk,
-        "store": checks.store,
-        "service": service.check,
-        "clock": checks.clock,
+        checks.repair_store(settings)
+    checks_by_name = {
+        "Bluetooth": checks.check_bluetooth,
+        "broker": checks.check_broker,
+        "model": checks.check_models,
+        "disk": checks.check_disk,
+        "store": checks.check_store,
+        "service": service.check_service,
+        "clock": checks.check_clock,
     }
     failed = []
-    for name, check in named.items():
+    for name, check in checks_by_name.items():
         try:
             print(f"ok      {name}: {check(settings)}", flush=True)
         except EupneaError as error:

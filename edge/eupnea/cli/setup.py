@@ -1,4 +1,4 @@
-"""`eupnea setup`."""
+"""The command `eupnea setup`, which finds the sensors and writes the settings."""
 
 import sys
 from typing import Annotated
@@ -39,21 +39,24 @@ def setup(
     config: options.Config = None,
 ) -> None:
     """Find your sensors, and write the settings."""
+    # Imported here, so that `eupnea --help` starts quickly.
     from eupnea.live.roles import MAIN, OXYGEN
-    from eupnea.setup.interview import Given
+    from eupnea.setup.asking import SetupFlags
     from eupnea.setup.steps import set_up
 
-    flags = (device, oximeter, oximeter_sync, pacemaker, mqtt, web)
-    is_scripted = any(flag is not None for flag in flags)
-    given = Given(
+    # Flags without a terminal mean a script. Without such flags, answers may be piped in.
+    answers = (device, oximeter, oximeter_sync, pacemaker, mqtt, web)
+    has_answers = any(answer is not None for answer in answers)
+    is_unattended = yes or (has_answers and not sys.stdin.isatty())
+    flags = SetupFlags(
         sensors={MAIN: device, OXYGEN: oximeter},
-        fetches=oximeter_sync,
+        fetches_recordings=oximeter_sync,
         pacemaker=pacemaker,
         mqtt=mqtt,
         mqtt_user=mqtt_user,
         web=web,
         name=name,
         preview_s=preview,
-        attended=not (yes or (is_scripted and not sys.stdin.isatty())),
+        attended=not is_unattended,
     )
-    set_up(config, given, restart=restart)
+    set_up(config, flags, restart=restart)

@@ -1,13 +1,21 @@
-"""`eupnea sync`."""
+"""The command `eupnea sync`, which fetches a ring's own recordings and scores them.
+
+What does the work is imported inside the functions, so that `eupnea --help` starts quickly.
+"""
 
 import logging
-from typing import Annotated
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
 from eupnea.cli.shared import options
 from eupnea.errors import EupneaError
-from eupnea.settings import load_settings
+from eupnea.settings import Settings, load_settings
+from eupnea_bridge.clock import Clock
+
+if TYPE_CHECKING:
+    from eupnea.ring_sync.importer import ImportedNight
 
 log = logging.getLogger(__name__)
 
@@ -29,27 +37,42 @@ def sync(
     adapter: options.Adapter = None,
 ) -> None:
     """Fetch a ring's own recordings, and keep and score them."""
-    from contextlib import closing
-
-    from eupnea.outputs import open_publisher, open_view
     from eupnea.ring_sync import command
-    from eupnea_bridge.clock import Clock
 
     settings = load_settings(
         config, oximeter=oximeter, adapter=adapter, mqtt=mqtt, name=name, data_dir=data_dir
     )
-    kept, problems = command.sync(settings, context.obj or Clock(), wait)
-    with closing(open_view(json=json)) as view:
-        for each in kept:
-            log.info("Saved as the night %s", each.summary.night)
-            view.show([*each.minutes, each.summary][-1 if json else 0 :], each.summary.body.at_s)
-    if latest := [each.summary for each in kept if each.is_latest]:
-        with open_publisher(settings) as publisher:
-            if publisher:
-                for summary in latest:
-                    publisher.send(summary)
-                publisher.drain()
+    clock = context.obj or Clock()
+    nights, problems = command.sync(settings, clock, wait)
+    _show(nights, json=json)
+    _publish_latest(nights, settings)
     if problems:
         raise EupneaError(" ".join(problems))
-    if not kept:
+    if not nights:
         log.info("There is no new night.")
+
+
+def _show(nights: list["ImportedNight"], *, json: bool) -> None:
+    """Print each night's summary. The terminal's view is also given the night's minutes."""
+    from eupnea.outputs import open_view
+
+    with closing(open_view(json=json)) as view:
+        for night in nights:
+            summary = night.summary
+            log.info("Saved as the night %s", summary.night)
+            messages = [summary] if json else [*night.minutes, summary]
+            view.show(messages, summary.body.at_s)
+
+
+def _publish_latest(nights: list["ImportedNight"], settings: Settings) -> None:
+    """Publish the summary of each night that is its wearer's latest, if there is a broker."""
+    from eupnea.outputs import open_publisher
+
+    summaries = [night.summary for night in nights if night.is_latest]
+    if not summaries:
+        return
+    with open_publisher(settings) as publisher:
+        if publisher:
+            for summary in summaries:
+                publisher.send(summary)
+            publisher.drain()

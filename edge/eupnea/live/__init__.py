@@ -1,1 +1,1 @@
-"""Monitoring live: from the readings of a sensor to nights."""
+"""Live monitoring: choosing the sensors, and turning their readings into nights."""

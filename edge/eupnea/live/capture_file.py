@@ -1,4 +1,7 @@
-"""A run's raw packets and link changes with their arrival times, as JSON Lines."""
+"""Writes and reads a capture: a run's raw packets and link changes, with their arrival times.
+
+A capture is in JSON Lines, which docs/sensors.md describes. `eupnea replay` plays it back.
+"""
 
 import json
 import logging
@@ -11,7 +14,7 @@ from typing import Any, TypeAlias
 
 from eupnea.errors import InputError, UsageError
 from eupnea.live.feed import Arrival
-from eupnea.live.roles import ROLES, Role
+from eupnea.live.roles import MAIN, SECONDARY_ROLES, Role
 from eupnea.settings import Settings
 from eupnea.signals import FAMILIES
 from eupnea.sources.files.text.lines import is_capture
@@ -21,12 +24,16 @@ from eupnea_bridge.sensors import KINDS, Sensor
 from eupnea_bridge.text import printable
 
 log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
-_LATEST_S = 4e9  # on either clock
+# No time on the wall clock or on the steady clock reaches this, so a larger number is damage.
+_LARGEST_NUMBER = 4e9
 
 
 @dataclass(frozen=True)
 class Started:
+    """The start of a run, with what a replay must know of its clock and its settings."""
+
     wall_s: float
     boot_id: str
     rate_hz: float | None
@@ -35,7 +42,7 @@ class Started:
 
 @dataclass(frozen=True)
 class Stopped:
-    pass
+    """The end of a run that also ended its night, and did not leave it to be resumed."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +56,17 @@ Record: TypeAlias = Started | Stopped | Awaited | Arrival
 
 
 class CaptureWriter:
-    """Writes a capture. It appends across restarts. If it fails, the night goes on."""
+    """Writes a capture, appending to it across restarts.
+
+    After the first error it writes no more, and the night goes on without it.
+    """
 
     def __init__(self, path: Path, settings: Settings, clock: Clock) -> None:
         if path.is_file() and path.stat().st_size and not is_capture(path):
             raise UsageError(f"{path} is there and is no capture; name another file")
-        self._path, self._clock, self._failed = path, clock, False
+        self._path = path
+        self._clock = clock
+        self._has_failed = False
         self._descriptor: int | None = None
         self._write(
             {"eupnea_capture": FORMAT_VERSION},
@@ -64,40 +76,44 @@ class CaptureWriter:
             night_ends_after_min=settings.night_ends_after_min,
         )
 
-    def awaits(self, signal: str) -> None:
+    def add_awaited(self, signal: str) -> None:
         self._write({"awaits": signal})
 
-    def stopped(self) -> None:
+    def add_stopped(self) -> None:
         self._write({"stopped": True})
 
-    def add(self, what: Sensor | Reading, role: Role) -> None:
-        whose = role.capture_marks
-        match what:
+    def add(self, item: Sensor | Reading, role: Role) -> None:
+        """Write a line for a sensor that takes a role, or for one of its readings.
+
+        Decoded packets are left out, since a replay decodes the raw ones again.
+        """
+        marks = role.capture_marks
+        match item:
             case Sensor(address, name, kind):
-                self._write({"sensor": address}, name=name, kind=kind, **whose)
+                self._write({"sensor": address}, name=name, kind=kind, **marks)
             case RawPacket(at_s, source, data):
-                self._write({"packet": data.hex()}, source=source, at_s=at_s, **whose)
+                self._write({"packet": data.hex()}, source=source, at_s=at_s, **marks)
             case LinkChange(link, detail):
-                self._write({"link": link}, detail=detail, **whose)
+                self._write({"link": link}, detail=detail, **marks)
             case Battery(percent):
-                self._write({"battery_percent": percent}, **whose)
+                self._write({"battery_percent": percent}, **marks)
             case Notice(text):
-                self._write({"notice": text}, **whose)
+                self._write({"notice": text}, **marks)
 
     def _write(self, head: dict[str, object], **fields: object) -> None:
+        """Append a line that starts with `head`. Its time is now, unless `fields` has `at_s`."""
         line = json.dumps({**head, "at_s": self._clock.steady_s(), **fields}) + "\n"
-        if self._failed:
+        if self._has_failed:
             return
         try:
             if self._descriptor is None:
-                self._descriptor = os.open(
-                    self._path, os.O_CREAT | os.O_WRONLY | os.O_APPEND, 0o600
-                )
+                flags = os.O_CREAT | os.O_WRONLY | os.O_APPEND
+                self._descriptor = os.open(self._path, flags, 0o600)
                 if os.fstat(self._descriptor).st_size:  # a crash may have left half a line
                     line = "\n" + line
             os.write(self._descriptor, line.encode())
         except OSError as error:
-            self._failed = True
+            self._has_failed = True
             log.warning("Recording without the capture %s: %s.", self._path, error.strerror)
 
     def close(self) -> None:
@@ -106,51 +122,67 @@ class CaptureWriter:
 
 
 def read_capture(path: Path) -> Iterator[tuple[float, Record]]:
-    """Each record with its time on the steady clock. The first is always `Started`."""
+    """Yield each record of a capture, after its time on the steady clock.
+
+    The first line must be a `Started`. Later lines that are damaged are skipped with a warning.
+    """
     skipped = 0
     with path.open("rb") as file:
-        for number, line in enumerate(file):
+        for index, line in enumerate(file):
+            if not line.strip():
+                continue
+            is_first = index == 0
             try:
-                if line.strip():
-                    fields = json.loads(line)
-                    record = _record_of(fields, path)
-                    if not (number or isinstance(record, Started)):
-                        raise ValueError
-                    yield _seconds(fields["at_s"]), record
+                fields = json.loads(line)
+                record = _parse_record(fields, path)
+                if is_first and not isinstance(record, Started):
+                    raise ValueError
+                at_s = _checked_number(fields["at_s"])
             except (ValueError, KeyError, TypeError, OverflowError):
-                if not number:
+                if is_first:
                     raise InputError(f"{path}: the capture's first line is damaged") from None
                 skipped += 1
+                continue
+            yield at_s, record
     if skipped:
         log.warning("%s: %d lines could not be read, and were skipped", path, skipped)
 
 
-def _seconds(value: Any) -> float:
-    if not (isfinite(seconds := float(value)) and 0 <= seconds < _LATEST_S):
+def _checked_number(value: Any) -> float:
+    """Return a time, length or rate as a float. Raise `ValueError` if it can't be a real one."""
+    number = float(value)
+    if not (isfinite(number) and 0 <= number < _LARGEST_NUMBER):
         raise ValueError(value)
-    return seconds
+    return number
 
 
-def _record_of(fields: dict[str, Any], path: Path) -> Record:
+def _parse_record(fields: dict[str, Any], path: Path) -> Record:
     match fields:
         case {"eupnea_capture": version}:
             if version != FORMAT_VERSION:
                 raise InputError(f"{path}: a capture of format {version!r}; this Eupnea reads 1")
-            rate_hz, ends_min = fields["rate_hz"], _seconds(fields["night_ends_after_min"])
-            rate_hz = None if rate_hz is None else _seconds(rate_hz)
-            return Started(_seconds(fields["wall_s"]), str(fields["boot_id"]), rate_hz, ends_min)
+            return _parse_started(fields)
         case {"stopped": True}:
             return Stopped()
         case {"awaits": str(signal)} if signal in FAMILIES:
             return Awaited(signal)
-    marked = (role for role in reversed(ROLES) if role.capture_marks.items() <= fields.items())
-    return Arrival(_from_sensor(fields), next(marked))
+    return Arrival(_parse_sensor_or_reading(fields), _marked_role(fields))
 
 
-def _from_sensor(fields: dict[str, Any]) -> Sensor | Reading:
+def _parse_started(fields: dict[str, Any]) -> Started:
+    rate_hz = fields["rate_hz"]
+    return Started(
+        wall_s=_checked_number(fields["wall_s"]),
+        boot_id=str(fields["boot_id"]),
+        rate_hz=None if rate_hz is None else _checked_number(rate_hz),
+        night_ends_after_min=_checked_number(fields["night_ends_after_min"]),
+    )
+
+
+def _parse_sensor_or_reading(fields: dict[str, Any]) -> Sensor | Reading:
     match fields:
         case {"packet": data, "source": str(source)}:
-            return RawPacket(_seconds(fields["at_s"]), source, bytes.fromhex(data))
+            return RawPacket(_checked_number(fields["at_s"]), source, bytes.fromhex(data))
         case {"sensor": str(address), "name": str(name), "kind": str(kind)} if kind in KINDS:
             return Sensor(printable(address), printable(name), kind)
         case {"link": link, "detail": str() | None as detail}:
@@ -160,3 +192,11 @@ def _from_sensor(fields: dict[str, Any]) -> Sensor | Reading:
         case {"notice": str(text)}:
             return Notice(text)
     raise ValueError(fields)
+
+
+def _marked_role(fields: dict[str, Any]) -> Role:
+    """Return the role whose marks are all among a line's fields. The main role has no marks."""
+    for role in reversed(SECONDARY_ROLES):
+        if role.capture_marks.items() <= fields.items():
+            return role
+    return MAIN

@@ -1,20 +1,22 @@
-"""Night after night from one person's sensors: the phase that it is in, and what goes out when."""
+"""Turns the readings of one person's sensors into night after night, and sends the results."""
 
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from math import inf
 
 from eupnea.errors import ModelError, StoreError
 from eupnea.inference.model import load_model
-from eupnea.live.night import LiveNight, RunContext, is_resumable, local_time
+from eupnea.live.commit_schedule import CommitSchedule
+from eupnea.live.night import LiveNight, RunContext
+from eupnea.live.outage import is_resumable
 from eupnea.live.phases import Phase, Step
-from eupnea.live.roles import MAIN, ROLES, Role
+from eupnea.live.roles import MAIN, Role, is_secondary_signal
 from eupnea.live.sensor_state import SensorState, stream_of
+from eupnea.live.status import lowest_battery, with_run_status
+from eupnea.live.stored_nights import local_time, set_primary_sensor
 from eupnea.messages import Alert, Body, Envelope, Message, State, Summary
-from eupnea.presentation.sentences.findings import findings_of
 from eupnea.settings import Settings
 from eupnea.signals import DEFAULT
 from eupnea.store.outbox import Outbox
@@ -25,14 +27,16 @@ from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, Packet, Ra
 from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
-# A commit waits for the next tick, so it is due sooner unless ticks have long come quickly.
-_COMMIT_EVERY_S, _COMMIT_QUICK_EVERY_S = 3.5, 3.9
-_QUICK_TICK_S, _QUICK_FOR_S = 0.45, 30
+
 _STATE_EVERY_S = 5
 
 
 class Monitor:
-    """Turns readings into nights. It is synchronous, and driven by `handle` and `tick`."""
+    """Begins, feeds and ends nights, and commits each result before it delivers it.
+
+    It has no thread of its own. Its caller drives it with `handle` for each reading, and with
+    `tick` when none comes. `output_problem` tells what is wrong with the broker or the page.
+    """
 
     def __init__(
         self,
@@ -41,254 +45,330 @@ class Monitor:
         writer: StoreWriter,
         deliver: Callable[[Sequence[Message]], None],
         outbox: Outbox | None = None,
-        outside_problem: Callable[[], str | None] = lambda: None,
+        output_problem: Callable[[], str | None] = lambda: None,
     ) -> None:
-        self.last_summary: Summary | None = None
-        self._outside_problem = outside_problem
         self.phase = Phase.WAITING
         self.night: LiveNight | None = None
         self.sensors = {MAIN: SensorState(MAIN)}
-        self._clock, self._writer, self._deliver, self._outbox = clock, writer, deliver, outbox
+        self.last_summary: Summary | None = None
+        self._clock = clock
+        self._writer = writer
+        self._deliver = deliver
+        self._outbox = outbox
+        self._output_problem = output_problem
         model_for = cache(lambda signal: load_model(settings.model, signal=signal))
-        self._setup, self._expected = RunContext(settings, writer, clock, model_for), DEFAULT
-        self._over: set[str] = set()
-        self._state_due_s = self._commit_due_s = self._ticked_s = -inf
-        self._quick_since_s = inf
-        self._await_night()
+        self._context = RunContext(settings, writer, clock, model_for)
+        self._expected_signal = DEFAULT
+        self._closed_night_ids: set[str] = set()
+        """While the disk refuses, a night that has ended is still unfinished in the store."""
+        self._state_due_s = -inf
+        self._commits = CommitSchedule()
+        self._wait_for_night()
+
+    # Sensors that come and go
 
     def expect(self, signal: str) -> None:
-        """Sets the main signal of a night that begins while there is no main sensor."""
-        self._expected = DEFAULT if signal in (role.signal for role in ROLES) else signal
+        """Set the main signal of any night that another sensor begins before the main one comes."""
+        self._expected_signal = DEFAULT if is_secondary_signal(signal) else signal
+
+    def state_of(self, role: Role) -> SensorState:
+        if role not in self.sensors:
+            self.sensors[role] = SensorState(role)
+        return self.sensors[role]
 
     def attach(self, role: Role, sensor: Sensor, unfinished: list[NightRow]) -> list[Message]:
-        """Takes up a sensor and its unfinished nights. Gives what a resumed one had sent."""
+        """Give a role to a sensor, and between nights resume the last of its `unfinished` ones.
+
+        Return the messages that a resumed night had already sent.
+        """
         self.state_of(role).attach(sensor, self._clock.steady_s())
         sent = [] if self.night else self.resume(unfinished)
-        night, main = self.night, self.sensors[MAIN].sensor
-        if night and main and main.signal and main.address != night.row.sensor_address:
-            if main.signal != night.row.signal and not self._changed_signal(night, main.signal):
-                self._step(Step.OTHER_SIGNAL)
-                return sent
-            night.set_primary_sensor(main)
-            night.worn_at_s.pop(main.signal, None)
-            self._tell_main_intake(night)
+        main_sensor = self.sensors[MAIN].sensor
+        if self.night and main_sensor and main_sensor.address != self.night.row.sensor_address:
+            self._hand_night_to(main_sensor, self.night)
         return sent
 
-    def _changed_signal(self, night: LiveNight, signal: str) -> bool:
-        """Tries to go on with another main signal. That needs the whole night on the disk."""
+    def _hand_night_to(self, main_sensor: Sensor, night: LiveNight) -> None:
+        """Make the main sensor the primary one of a night that another sensor began.
+
+        If the night can't be scored for the main sensor's signal, it ends instead.
+        """
+        signal = main_sensor.signal
+        if not signal:
+            return
+        if signal != night.row.signal:
+            self._try_to_change_signal(night, signal)
+        if signal != night.row.signal:
+            self._take_step(Step.OTHER_SIGNAL)
+            return
+        set_primary_sensor(night.row, main_sensor)
+        night.worn_at_s.pop(signal, None)
+        self._tell_main_adapter_of(night)
+
+    def _try_to_change_signal(self, night: LiveNight, signal: str) -> None:
+        """Score the night anew for another main signal, unless the present one has been worn.
+
+        That is a replay, so it also needs the whole night on the disk.
+        """
         self._commit()
-        if not (night.row.signal in night.worn_at_s or self._writer.problem):
-            with suppress(StoreError):
-                self._publish(night.change_signal(signal))
-        return night.row.signal == signal
+        if night.row.signal in night.worn_at_s or self._writer.problem:
+            return
+        with suppress(StoreError):
+            self._commit_and_deliver(night.change_signal(signal))
 
     def resume(self, unfinished: list[NightRow]) -> list[Message]:
-        """Goes on with the last of these nights if it is recent, and ends the others."""
-        # While the disk refuses, a night that has ended still stands in the store as unfinished.
-        for row in (each for each in unfinished if each.id not in self._over):
-            resumable = row is unfinished[-1] and is_resumable(row, self._clock)
+        """Go on with the last of these nights if it is recent, and end the others.
+
+        Return the messages that the resumed night had already sent.
+        """
+        for row in unfinished:
+            if row.id in self._closed_night_ids:
+                continue
+            can_go_on = row is unfinished[-1] and is_resumable(row, self._clock)
             try:
-                self.night, sent = LiveNight.resume(row, self._setup)
+                self.night, sent = LiveNight.resume(row, self._context)
             except (StoreError, ModelError) as error:
                 log.warning("The night %s can't go on: %s", row.id, error)
-                self._over.add(row.id)
+                self._closed_night_ids.add(row.id)
                 continue
-            self._step(Step.RESUMED if resumable else Step.FOUND_STALE)
-            if resumable:
+            if can_go_on:
+                self._take_step(Step.RESUMED)
                 return sent
+            self._take_step(Step.FOUND_STALE)
         return []
 
     def detach(self, role: Role) -> None:
-        """Lets go of a sensor. A night that stood under it passes to another, or is dropped."""
-        sensor = (state := self.sensors[role]).sensor
+        """Take the role from its sensor.
+
+        If that was the night's primary sensor, the night passes to another that has been worn in
+        it. With no such sensor, the night is dropped.
+        """
+        state = self.sensors[role]
+        sensor = state.sensor
         state.detach()
-        if (night := self.night) and sensor and sensor.address == night.row.sensor_address:
-            night.worn_at_s.pop(sensor.signal or "", None)
-            others = (each.sensor for each in self.sensors.values() if each.sensor)
-            if heir := next((each for each in others if each.signal in night.worn_at_s), None):
-                night.set_primary_sensor(heir)
-            else:
-                self._step(Step.DISOWNED)
-                state.intakes.clear()
+        night = self.night
+        if night is None or sensor is None or sensor.address != night.row.sensor_address:
+            return
+        night.worn_at_s.pop(sensor.signal or "", None)
+        for other in self.sensors.values():
+            if other.sensor and other.sensor.signal in night.worn_at_s:
+                set_primary_sensor(night.row, other.sensor)
+                return
+        self._take_step(Step.SENSOR_UNUSABLE)
+        state.adapters.clear()
 
-    def announce(self, summary: Message) -> None:
-        """Sends the summary of a night that was stored by another way, as the latest."""
-        assert isinstance(summary.body, Summary)
-        self.last_summary, self._state_due_s = summary.body, -inf
-        self._publish([summary])
-
-    def state_of(self, role: Role) -> SensorState:
-        return self.sensors.get(role) or self.sensors.setdefault(role, SensorState(role))
+    # Readings, and the passing of time
 
     def handle(self, reading: Reading, role: Role = MAIN) -> None:
+        """Take one reading from the sensor in a role."""
         state = self.state_of(role)
         match reading:
             case Battery(percent):
                 state.note_battery(percent)
             case Notice(text):
                 log.warning("%s", text)
-            case LinkChange():
-                if reading != state.change:
+            case LinkChange(link, detail):
+                if reading != state.last_link_change:
                     state.note_link(reading)
-                    log.info(
-                        "%s: %s. %s", role.title.capitalize(), reading.link, reading.detail or ""
-                    )
+                    log.info("%s: %s. %s", role.title.capitalize(), link, detail or "")
                     self._send_state(self._clock.steady_s())
             case RawPacket():
-                pass
+                pass  # it is only for a capture; its samples come as a packet of their own
             case _:
                 if reading.battery_percent is not None:
                     state.note_battery(reading.battery_percent)
-                self._take(reading, state)
+                self._handle_packet(reading, state)
+
+    def _handle_packet(self, packet: Packet, state: SensorState) -> None:
+        """Add a packet's samples to the night, after beginning one if they are reason to."""
+        self.tick(packet.arrival_s)
+        sensor = state.sensor
+        if sensor is None:
+            return
+        main_sensor = self.sensors[MAIN].sensor
+        if main_sensor and main_sensor is not sensor and main_sensor.signal == packet.signal:
+            return  # the night has this signal from the main sensor already
+
+        stream = stream_of(packet.signal, sensor)
+        adapter = state.adapter_for(stream)
+        earlier_problem = adapter.problem
+        adapted = adapter.adapt(packet)
+        if self.night is None and adapted.night_start_s is not None:
+            self._begin_night(sensor, adapted.night_start_s)
+
+        night = self.night
+        if night and night.accepts(packet.signal):
+            if adapted.rejected:
+                night.add_rejected(adapted.rejected)
+            for samples in adapted.samples:
+                self._send_results(night.add(stream, samples))
+            if adapter.showed_wear():
+                night.worn_at_s[packet.signal] = packet.arrival_s
+
+        if adapter.problem != earlier_problem:
+            log.warning("%s", adapter.problem or "The sensor's intervals add up again.")
+            self._send_state(packet.arrival_s)
 
     def due_s(self) -> float | None:
-        """When a night next has to commit, send its state, or decide. None between nights."""
-        if not self.night:
+        """Return when the night next has to commit, send its state or decide; None without one."""
+        if self.night is None:
             return None
-        return min(self._commit_due_s, self._state_due_s, self.night.decision_due_s)
+        return min(self._commits.due_s, self._state_due_s, self.night.decision_due_s)
 
     def tick(self, now_s: float) -> None:
-        """Lets time pass. No reading that arrived before `now_s` may still be waiting."""
-        if now_s - self._ticked_s > _QUICK_TICK_S:
-            self._quick_since_s = now_s
-        self._ticked_s = now_s
-        if night := self.night:
-            bodies, step = night.advance(now_s)
-            self._send(bodies)
+        """Let time pass up to `now_s`. No reading that arrived before then may still be waiting."""
+        self._commits.note_tick(now_s)
+        if self.night:
+            bodies, step = self.night.advance(now_s)
+            self._send_results(bodies)
             if step:
-                self._step(step)
+                self._take_step(step)
         if now_s >= self._state_due_s:
             if self.night:
-                self._send(self.night.sensor_alerts(now_s, *self._lowest_battery()))
+                battery = lowest_battery(self.sensors.values())
+                self._send_results(self.night.sensor_alerts(now_s, battery.percent, battery.owner))
             self._send_state(now_s)
-        if now_s >= self._commit_due_s:
+        if now_s >= self._commits.due_s:
             self._commit()
 
     def close(self, *, resumable: bool = False) -> None:
-        """With `resumable`, a night gets no summary, so that the next start can go on with it."""
+        """Report every link as closed, and end the night.
+
+        With `resumable` the night gets no summary, so that the next start can go on with it.
+        """
         for role in reversed(self.sensors):
             self.handle(LinkChange(Link.CLOSED), role)
-        if night := self.night:
-            self._send(night.catch_up(self._clock.steady_s()))
-            paused = Step.SUSPENDED if night.worn_at_s else Step.NEVER_WORN
-            self._step(paused if resumable else Step.STOPPED)
-
-    def _take(self, packet: Packet, state: SensorState) -> None:
-        self.tick(packet.arrival_s)
-        main = self.sensors[MAIN].sensor
-        if not state.sensor or (main and main is not state.sensor and main.signal == packet.signal):
+        night = self.night
+        if night is None:
             return
-        intake = state.intake(stream := stream_of(packet.signal, state.sensor))
-        known_problem, taken = intake.problem, intake.take(packet)
-        if not self.night and taken.begins_at_s is not None:
-            signal = (main and main.signal) or self._setup.model_for(self._expected).card.signal
-            self.night = LiveNight.begin(
-                self._setup, main or state.sensor, signal, taken.begins_at_s
-            )
-            self._step(Step.PUT_ON)
-        if (night := self.night) and night.takes(packet.signal):
-            if taken.rejected:
-                night.keep_rejected(taken.rejected)
-            for samples in taken.samples:
-                self._send(night.add(stream, samples))
-            if intake.showed_wear():
-                night.worn_at_s[packet.signal] = packet.arrival_s
-        if intake.problem != known_problem:
-            log.warning("%s", intake.problem or "The sensor's intervals add up again.")
-            self._send_state(packet.arrival_s)
+        self._send_results(night.catch_up(self._clock.steady_s()))
+        if not resumable:
+            self._take_step(Step.STOPPED)
+        elif night.worn_at_s:
+            self._take_step(Step.SUSPENDED)
+        else:
+            self._take_step(Step.NEVER_WORN)
 
-    def _tell_main_intake(self, night: LiveNight) -> None:
-        main = self.sensors[MAIN]
-        if main.sensor and main.sensor.signal == night.row.signal and (intake := main.own_intake):
-            intake.night_began(night.detector.main_scorer, night.start_s)
+    # The phases of a night
 
-    def _step(self, step: Step) -> None:
-        """The one place where the phase changes."""
+    def _begin_night(self, worn_sensor: Sensor, start_s: float) -> None:
+        """Begin a night for the main sensor's signal, or the expected one while it is absent."""
+        main_sensor = self.sensors[MAIN].sensor
+        if main_sensor and main_sensor.signal:
+            signal = main_sensor.signal
+        else:
+            signal = self._context.model_for(self._expected_signal).card.signal
+        self.night = LiveNight.begin(self._context, main_sensor or worn_sensor, signal, start_s)
+        self._take_step(Step.PUT_ON)
+
+    def _take_step(self, step: Step) -> None:
+        """Change the phase, and do what entering the new one calls for. Nothing else changes it."""
         night = self.night
         assert night
         self.phase = step.taken_from(self.phase)
         log.info("The night %s %s.", night.row.id, step.words)
         if step.leaves is Phase.RECORDING:
-            for intake in self.sensors[MAIN].intakes.values():
-                intake.night_ends()
+            for adapter in self.sensors[MAIN].adapters.values():
+                adapter.night_ends()
         match self.phase:
             case Phase.RECORDING:
-                self._tell_main_intake(night)
+                self._tell_main_adapter_of(night)
                 if step is Step.PUT_ON:
-                    self._state_due_s = self._commit_due_s = -inf
+                    self._state_due_s = -inf
+                    self._commits.make_due()
             case Phase.ENDING:
-                *bodies, summary = night.finish()
-                assert isinstance(summary, Summary)
-                self.last_summary = summary
-                # In one commit, so that no finished night lacks its summary, which comes last.
-                self._send(bodies, closing=[self._state(self._clock.steady_s()), summary])
-                self._step(Step.SUMMED_UP)
+                self._sum_up(night)
+                self._take_step(Step.SUMMED_UP)
             case Phase.WAITING:
                 self._commit()
-                self._over.add(night.row.id)
-                if step in (Step.NEVER_WORN, Step.DISOWNED):
+                self._closed_night_ids.add(night.row.id)
+                if step in (Step.NEVER_WORN, Step.SENSOR_UNUSABLE):
                     self._writer.delete_night(night.row.id)
-                self._await_night()
+                self._wait_for_night()
 
-    def _await_night(self) -> None:
+    def _tell_main_adapter_of(self, night: LiveNight) -> None:
+        """Tell the main sensor's adapter that a night has begun, if it gives the night's signal."""
+        main = self.sensors[MAIN]
+        if main.sensor is None or main.sensor.signal != night.row.signal:
+            return
+        adapter = main.primary_adapter
+        if adapter:
+            adapter.night_began(night.detector.main_scorer, night.start_s)
+
+    def _sum_up(self, night: LiveNight) -> None:
+        """Finish a night, and send its last results, a state, and last of all its summary."""
+        *last_results, summary = night.finish()
+        assert isinstance(summary, Summary)
+        self.last_summary = summary
+        last_state = self._current_state(self._clock.steady_s())
+        # They go in one commit, so that no finished night lacks its summary.
+        self._send_results(last_results, followed_by=[last_state, summary])
+
+    def _wait_for_night(self) -> None:
+        """Let go of the night, and number the messages until the next one under their own name."""
         start = local_time(self._clock.wall_s())
-        self.night, self._waiting_since_s = None, self._clock.steady_s()
-        self._envelope = Envelope(f"waiting-{start:%Y-%m-%d_%H%M%S}", "live", start)
+        self.night = None
+        self._waiting_since_s = self._clock.steady_s()
+        self._waiting_envelope = Envelope(f"waiting-{start:%Y-%m-%d_%H%M%S}", "live", start)
+
+    # Messages
+
+    def announce(self, summary: Message) -> None:
+        """Send the summary of a night that was stored in another way, and make it the latest."""
+        assert isinstance(summary.body, Summary)
+        self.last_summary = summary.body
+        self._state_due_s = -inf
+        self._commit_and_deliver([summary])
 
     def _send_state(self, now_s: float) -> None:
+        """Deliver a `state` message. Unlike a result, it needs no commit."""
         self._state_due_s = now_s + _STATE_EVERY_S
-        self._deliver([self._wrap(self._state(now_s))])
+        self._deliver([self._wrap(self._current_state(now_s))])
 
-    def _state(self, now_s: float) -> State:
-        if self.night:
-            state = self.night.detector.state(round(self.night.elapsed_s(now_s), 1))
+    def _current_state(self, now_s: float) -> State:
+        night = self.night
+        if night:
+            state = night.detector.state(round(night.elapsed_s(now_s), 1))
         else:
             state = State(at_s=round(max(now_s - self._waiting_since_s, 0), 1))
-            for each in self.sensors.values():
-                each.forget_old_battery()
-        main, *_ = sensors = [each.describe() for each in self.sensors.values()]
-        last = self.last_summary
-        problems = (
-            self._writer.problem,
-            main["problem"],
-            state.problem,
-            self._outside_problem(),
-            self._writer.rescue.notice,
-        )
-        return replace(
+            for sensor_state in self.sensors.values():
+                sensor_state.forget_old_battery()
+        return with_run_status(
             state,
+            self.sensors.values(),
             recording=self.phase is not Phase.WAITING,
-            link=main["link"],
-            sensor=main["sensor"],
-            contact=main["contact"],
-            battery_percent=main["battery_percent"],
-            problem=" ".join(filter(None, problems)) or None,
-            alerts=self.night.alerts.raised if self.night else [],
-            last_verdict=last.verdict if last else None,
-            last_findings=findings_of(last) if last else [],
-            last_ahi_estimate=last.ahi_estimate if last else None,
-            sensors=sensors,
+            alerts=night.alerts.raised if night else [],
+            last_summary=self.last_summary,
+            store_problem=self._writer.problem,
+            output_problem=self._output_problem(),
+            store_notice=self._writer.rescue.notice,
         )
-
-    def _lowest_battery(self) -> tuple[int | None, str]:
-        levels = [(each.battery_percent, each.role.title) for each in self.sensors.values()]
-        return min((each for each in levels if each[0] is not None), default=(None, MAIN.title))
 
     def _wrap(self, body: Body) -> Message:
-        return (self.night.detector.envelope if self.night else self._envelope).wrap(body)
+        envelope = self.night.detector.envelope if self.night else self._waiting_envelope
+        return envelope.wrap(body)
 
-    def _send(self, bodies: list[Body], closing: Sequence[Body] = ()) -> None:
-        """Stores and delivers results. The detector's own states know nothing of the sensors."""
+    def _send_results(self, bodies: list[Body], followed_by: Sequence[Body] = ()) -> None:
+        """Number, store and deliver what a night has decided.
+
+        The detector's own states are left out, since they know nothing of the sensors.
+        """
         if any(isinstance(body, Alert) for body in bodies):
-            self._state_due_s = -inf  # it lists the alerts, for whoever misses this message
+            # A state lists the raised alerts, for whoever misses this message.
+            self._state_due_s = -inf
         results = [body for body in bodies if not isinstance(body, State)]
-        if messages := [self._wrap(body) for body in (*results, *closing)]:
+        messages = [self._wrap(body) for body in (*results, *followed_by)]
+        if messages:
             self._writer.add_messages(messages)
-            self._publish(messages)
+            self._commit_and_deliver(messages)
 
-    def _publish(self, messages: list[Message]) -> None:
-        """Commits first, so that a resumed night never decides anything twice."""
-        messages = [m for m in messages if not (self.night and self.night.has_told(m.body))]
+    def _commit_and_deliver(self, messages: list[Message]) -> None:
+        """Deliver messages only after a commit, so that a resumed night decides nothing twice."""
+        night = self.night
+        if night:
+            messages = [
+                message for message in messages if not night.is_repeated_minute(message.body)
+            ]
         if self._outbox:
             self._outbox.add(messages)
         self._commit()
@@ -296,10 +376,7 @@ class Monitor:
             self._deliver(messages)
 
     def _commit(self) -> None:
-        is_quick = self._ticked_s - self._quick_since_s > _QUICK_FOR_S
-        self._commit_due_s = self._ticked_s + (
-            _COMMIT_QUICK_EVERY_S if is_quick else _COMMIT_EVERY_S
-        )
+        self._commits.note_commit()
         if self.night:
             self.night.save()
         if self._outbox:

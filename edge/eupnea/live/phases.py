@@ -1,16 +1,22 @@
-"""The phases of a live night, and what leads from one to the next."""
+"""The phases of a live night, and the steps that lead from one to the next."""
 
 from enum import Enum, auto
 
 
 class Phase(Enum):
+    """Whether the monitor is waiting for a night, recording one, or summing one up."""
+
     WAITING = auto()
     RECORDING = auto()
     ENDING = auto()
 
 
 class Step(Enum):
-    """Each step with its words, the phase that it leaves, and the one that it enters."""
+    """A reason for which the phase changes.
+
+    Each has the words that follow "The night ..." in the log, the phase that it leaves, and the
+    phase that it enters. Only a night that passes through `ENDING` gets a summary.
+    """
 
     PUT_ON = ("has begun", Phase.WAITING, Phase.RECORDING)
     RESUMED = ("goes on", Phase.WAITING, Phase.RECORDING)
@@ -22,13 +28,16 @@ class Step(Enum):
     OTHER_SIGNAL = ("gives way to a sensor of another kind", Phase.RECORDING, Phase.ENDING)
     SUMMED_UP = ("has ended", Phase.ENDING, Phase.WAITING)
     SUSPENDED = ("is left to go on at the next start", Phase.RECORDING, Phase.WAITING)
-    DISOWNED = ("is dropped: its sensor proved unusable", Phase.RECORDING, Phase.WAITING)
+    SENSOR_UNUSABLE = ("is dropped: its sensor proved unusable", Phase.RECORDING, Phase.WAITING)
     NEVER_WORN = ("is dropped: no breathing was seen", Phase.RECORDING, Phase.WAITING)
 
     def __init__(self, words: str, leaves: Phase, enters: Phase) -> None:
-        self.words, self.leaves, self.enters = words, leaves, enters
+        self.words = words
+        self.leaves = leaves
+        self.enters = enters
 
     def taken_from(self, phase: Phase) -> Phase:
+        """Return the phase that this step leads to, or raise if it can't be taken from `phase`."""
         if phase is not self.leaves:
             raise RuntimeError(f"{self.name} can't happen while {phase.name}")
         return self.enters

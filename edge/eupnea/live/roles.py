@@ -1,4 +1,7 @@
-"""The roles that sensors fill in a run. Everything else treats them as a list of peers."""
+"""The roles that sensors fill in a run: the main sensor, and an oximeter beside it.
+
+Only this module knows which roles there are. The rest of a live run treats them all alike.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -7,18 +10,28 @@ from eupnea.settings import Settings
 from eupnea.signals import SPO2
 from eupnea_bridge.sensors import Sensor
 
+FETCH_SETTING = "oximeter_sync"
+"""The setting that makes a run fetch a ring's own recordings."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Role:
+    """A place for one sensor in a run, and the setting that says which sensor fills it."""
+
     setting: str
     wanted: Callable[[Settings], str | None]
-    """The address or the part of a name that its setting holds."""
+    """Reads that setting, which holds an address or a part of a name."""
     title: str
+    """What messages call the sensor in this role."""
     question: str = ""
-    """What `setup` asks."""
+    """What `eupnea setup` asks in order to fill this role."""
     signal: str | None = None
-    """None for the main sensor, which may have any. The others are used only when named."""
+    """The signal that its sensor must give. None for the main sensor, which may give any."""
     capture_marks: Mapping[str, bool] = field(default_factory=dict)
+    """The fields that mark a line of a capture as this role's."""
+
+    def accepts_signal_of(self, sensor: Sensor) -> bool:
+        return self.signal is None or sensor.signal == self.signal
 
 
 MAIN = Role(
@@ -35,25 +48,35 @@ OXYGEN = Role(
     signal=SPO2.name,
     capture_marks={"beside": True},
 )
-ROLES = (MAIN, OXYGEN)
+SECONDARY_ROLES = (OXYGEN,)
+"""The roles that are filled only where the settings name a sensor for them."""
+ROLES = (MAIN, *SECONDARY_ROLES)
 
 
 def roles_in(settings: Settings) -> list[Role]:
-    """The main role, and each other for which the settings name a sensor of its own."""
-    taken = ("", (settings.device or "").casefold())
-    return [r for r in ROLES if r is MAIN or (r.wanted(settings) or "").casefold() not in taken]
+    """Return the main role, and each other role for which the settings name a different sensor."""
+    main_wanted = (settings.device or "").casefold()
+    roles = [MAIN]
+    for role in SECONDARY_ROLES:
+        wanted = (role.wanted(settings) or "").casefold()
+        if wanted and wanted != main_wanted:
+            roles.append(role)
+    return roles
 
 
-def has_own_role(sensor: Sensor) -> bool:
-    """Whether it is of a kind that has a role besides the main one."""
-    return any(role.signal and role.signal == sensor.signal for role in ROLES)
+def is_secondary_signal(signal: str | None) -> bool:
+    """Return whether a secondary role exists for this signal, as one does for oxygen."""
+    return any(role.signal == signal for role in SECONDARY_ROLES)
+
+
+def is_secondary_kind(sensor: Sensor) -> bool:
+    """Return whether the sensor is of a kind that is usually worn beside the main one."""
+    return is_secondary_signal(sensor.signal)
 
 
 def is_piped(role: Role, settings: Settings) -> bool:
+    """Return whether the role's samples come on standard input, and not over Bluetooth."""
     return role is MAIN and role.wanted(settings) in ("-", "stdin")
-
-
-FETCH_SETTING = "oximeter_sync"
 
 
 def fetches_recordings(settings: Settings) -> bool:

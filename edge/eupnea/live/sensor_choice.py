@@ -1,201 +1,277 @@
-"""Which sensor fills a role. It is held to for a night; between nights this decides again."""
+"""Decides which of the sensors in range fills a role, and when that sensor is let go again.
+
+A sensor is held to for a night, and the choice is open again between nights. docs/sensors.md
+gives the rules in words.
+"""
 
 import logging
 from collections.abc import Callable
 from enum import Enum, auto
 
-from eupnea.errors import StoreError
-from eupnea.live.night import TRIAL_S, LiveNight, is_resumable
-from eupnea.live.roles import MAIN, Role, has_own_role, roles_in
+from eupnea.live.night import TRIAL_S, LiveNight
+from eupnea.live.outage import is_resumable
+from eupnea.live.roles import MAIN, Role, is_secondary_kind, roles_in
+from eupnea.live.sensor_matching import (
+    SensorMatcher,
+    first_where,
+    is_probably_same_sensor,
+    is_same_sensor,
+    prefer,
+)
 from eupnea.live.sensor_state import STDIN, SensorState
+from eupnea.live.stored_nights import live_nights
 from eupnea.settings import Settings
 from eupnea.store.locks import already_running, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
-from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.probe_services import unsupported
 from eupnea_bridge.readings import Link, LinkChange
-from eupnea_bridge.same_sensor import is_same
 from eupnea_bridge.sensors import KINDS, Sensor, recognise
 
 log = logging.getLogger(__name__)
-_BELT_TRIAL_S = 300  # three bouts of gasps, with long pauses between them
-_STRANGER_RESTS_S = 120
 
-
-def sensor_of(row: NightRow | Stream) -> Sensor | None:
-    if row.sensor_address and row.sensor_name and row.sensor_kind in KINDS:
-        return Sensor(row.sensor_address, row.sensor_name, row.sensor_kind)
-    return None
-
-
-def live_nights(store: Store) -> list[tuple[NightRow, list[Sensor]]]:
-    """Each live night with its sensors, the newest first."""
-    try:
-        rows, streams = [row for row in store.nights() if row.origin == "live"], store.streams()
-    except StoreError:  # the writer says so; monitoring goes on all the same
-        return []
-    parts = ((row, {sensor_of(row), sensor_of(streams.get(row.id, row))}) for row in reversed(rows))
-    return [(row, sorted(filter(None, sensors), key=str)) for row, sensors in parts]
+# A belt is given time for three bouts of gasps, with long pauses between them.
+_BELT_TRIAL_S = 300
+# How long a sensor that failed its trial is left alone, unless its driver sets a time.
+_DEFAULT_REST_S = 120
 
 
 def unfinished_nights(store: Store, sensor: Sensor) -> list[NightRow]:
-    """Those that stand under this sensor's address, the oldest first."""
-    rows = [row for row, _ in reversed(live_nights(store)) if not row.finished]
-    return [row for row in rows if row.sensor_address == sensor.address]
+    """Return the unfinished nights whose primary sensor has this address, the oldest first."""
+    rows = [night.row for night in reversed(live_nights(store))]
+    return [row for row in rows if not row.finished and row.sensor_address == sensor.address]
 
 
-def _is_same(sensor: Sensor, known: Sensor) -> bool:
-    return is_same((sensor.address, sensor.name), (known.address, known.name))
-
-
-def _is_like(sensor: Sensor, known: Sensor) -> bool:
-    """For a kind that changes its address, a name without a serial number has to do."""
-    return _is_same(sensor, known) or (
-        KINDS[known.kind].changes_address and sensor.name == known.name
-    )
+def describe_sought(role: Role, name: str) -> str:
+    """Return the words for the sensor that a role is waiting for, by its name or address."""
+    return f"the {role.title} {name!r}" if name else "a sensor"
 
 
 class Hold(Enum):
     """How firmly a role has its sensor."""
 
     SEEKING = auto()
+    """It has none."""
     ON_TRIAL = auto()
-    """A stranger, which is let go unless it is worn and gives a usable signal."""
+    """It has an unknown one, which is let go unless it is worn and gives a usable signal."""
     KEPT = auto()
+    """It has one that was named by its address, recorded before, or worn in this run."""
 
 
 class SensorChooser:
+    """Chooses the sensor for one role, and remembers how each has done in this run.
+
+    A sensor that gives nothing usable is let go, and then rests: for a while it is not chosen.
+    """
+
     def __init__(self, role: Role, settings: Settings, store: Store, clock: Clock) -> None:
-        self.role, self._store, self._clock = role, store, clock
-        self._wanted, self._hold = role.wanted(settings) or "", Hold.SEEKING
-        self._left_to_others = {each.signal for each in roles_in(settings) if each is not role}
-        sensors = (each for _, its in live_nights(store) for each in its if each != STDIN)
-        self._recorded = list(dict.fromkeys(sensors))
-        self._named = next(filter(self._has_address, self._recorded), None)
-        self._own: Sensor | None = None
+        self.role = role
+        self.matcher = SensorMatcher.from_settings(role, settings, store)
+        self._store = store
+        self._clock = clock
+        self._hold = Hold.SEEKING
+        self._signals_of_other_roles = {
+            other.signal for other in roles_in(settings) if other is not role
+        }
+        self._wearers_sensor: Sensor | None = None
         """Once one has been worn no other will do, so that a run never drifts to a partner's."""
         self._rests_until_s: dict[str, float] = {}
+        """By address. An entry stays after the rest, to mark a sensor that has failed before."""
         self._idle_since_s: float | None = None
+        """Since when no night has needed the role's sensor."""
+
+    # What the role is waiting for
 
     @property
     def sought(self) -> str:
-        name = self._own.name if self._own else self._wanted
-        return f"the {self.role.title} {name!r}" if name else "a sensor"
-
-    def fits(self, sensor: Sensor) -> bool:
-        """Whether it is what the role's setting asks for."""
-        if self.role.signal and sensor.signal != self.role.signal:
-            return False
-        if not self._wanted:
-            return bool(self.role.signal) or not has_own_role(sensor)
-        is_renewed = self._named is not None and _is_same(sensor, self._named)
-        is_named = self._wanted.casefold() in sensor.name.casefold()
-        return self._has_address(sensor) or is_renewed or is_named
+        """The words for the sensor that this role is waiting for."""
+        name = self._wearers_sensor.name if self._wearers_sensor else self.matcher.wanted
+        return describe_sought(self.role, name)
 
     def expected(self) -> Sensor | None:
-        """The likeliest to come: its own, or else the last recorded that would do."""
-        return self._own or next(filter(self.fits, self._recorded), None)
-
-    def interrupted(self) -> Sensor | None:
-        """Takes the sensor of a night that a crash or a restart cut off, in range or not."""
-        in_use = sensors_in_use(self._store.data_dir)
-        for address, name in in_use.items() if self.role is MAIN else ():
-            if self.fits(taken := recognise(address, name, (), None)):
-                raise already_running(str(taken), self._store.data_dir)
-        nights = (its for row, its in live_nights(self._store) if is_resumable(row, self._clock))
-        sensors = {each for its in nights for each in its if self.fits(each) and each != STDIN}
-        free = [each for each in sensors if each.address not in in_use]
-        return self._take(free[0]) if len(free) == 1 else None
+        """Return the sensor likeliest to come: that worn in this run, or else the last recorded."""
+        return self._wearers_sensor or self.matcher.last_recorded()
 
     def is_certain(self, sensor: Sensor) -> bool:
-        """Whether no other sensor in range could be a better choice."""
-        pinned = sensor.address == self._own.address if self._own else self._has_address(sensor)
-        return pinned and not self._rests(sensor)
+        """Return whether no other sensor in range could be a better choice.
+
+        The radio's thread asks this too, in order to end a scan early.
+        """
+        wearers_sensor = self._wearers_sensor
+        if wearers_sensor:
+            has_right_address = sensor.address == wearers_sensor.address
+        else:
+            has_right_address = self.matcher.has_wanted_address(sensor)
+        return has_right_address and not self._is_resting(sensor)
+
+    # Taking a sensor
+
+    def take_interrupted(self) -> Sensor | None:
+        """Take the sensor of a night that a crash or a restart cut off, whether in range or not.
+
+        Return None unless there is exactly one. Raise `UsageError` if another run is recording a
+        sensor that fits the main role.
+        """
+        in_use = sensors_in_use(self._store.data_dir)
+        if self.role is MAIN:
+            for address, name in in_use.items():
+                busy_sensor = recognise(address, name, (), None)
+                if self.matcher.fits(busy_sensor):
+                    raise already_running(str(busy_sensor), self._store.data_dir)
+        interrupted: set[Sensor] = set()
+        for night in live_nights(self._store):
+            if is_resumable(night.row, self._clock):
+                interrupted.update(self.matcher.fitting(night.sensors))
+        interrupted.discard(STDIN)
+        free = [sensor for sensor in interrupted if sensor.address not in in_use]
+        if len(free) != 1:
+            return None
+        return self._take(free[0])
 
     def choose(
-        self, seen: list[Sensor], ask: Callable[[list[Sensor]], Sensor] | None
+        self, in_range: list[Sensor], ask: Callable[[list[Sensor]], Sensor] | None
     ) -> Sensor | LinkChange:
-        """Takes one of the sensors in range, or says why it takes none."""
-        in_use, last = sensors_in_use(self._store.data_dir), self.expected()
-        free = [each for each in seen if each.address not in in_use]
+        """Take one of the sensors in range, or return a link status that says why none is taken.
+
+        Where several are equally good, `ask` picks one. Without `ask`, none of them is taken.
+        """
+        in_use = sensors_in_use(self._store.data_dir)
+        free = [sensor for sensor in in_range if sensor.address not in in_use]
+        best = self._best_of(free, can_ask=ask is not None)
+        if not best:
+            return LinkChange(Link.SEARCHING, self._why_none_will_do(free))
+        if len(best) == 1:
+            return self._take(best[0])
+        if ask:
+            return self._take(ask(best))
+        why = f"Several sensors are in range: {_sorted_names(best)}."
+        return LinkChange(Link.SEARCHING, f"{why} Set `{self.role.setting}` to yours.")
+
+    def _best_of(self, sensors: list[Sensor], *, can_ask: bool) -> list[Sensor]:
+        """Return the sensors that will do, narrowed down by one preference after another."""
         best = [
-            each for each in free if each.kind and self._will_do(each) and not self._rests(each)
+            sensor
+            for sensor in sensors
+            if sensor.kind and self._will_do(sensor) and not self._is_resting(sensor)
         ]
-        for is_better in (
-            self.is_certain,
-            lambda each: each.name == self._wanted,
-            lambda each: each.address not in self._rests_until_s,
-            lambda each: not ask and last is not None and _is_same(each, last),
-        ):
-            best = list(filter(is_better, best)) or best
-        if len(best) == 1 or (best and ask):
-            return self._take(ask(best) if ask and best[1:] else best[0])
-        others = [each for each in free if self._could_be(each) and not self._will_do(each)]
-        if unknown := next((each for each in free if not (each.kind or best)), None):
-            return LinkChange(
-                Link.SEARCHING, unsupported(unknown) or f"{unknown} is no known sensor."
-            )
-        listed, setting = ", ".join(sorted(map(str, best or others))), f"`{self.role.setting}`"
-        why = f"In range, but not taken for yours: {listed}. To use one, set {setting}."
-        why = f"Several sensors are in range: {listed}. Set {setting} to yours." if best else why
-        return LinkChange(Link.SEARCHING, why if listed else None)
+        best = prefer(self.is_certain, best)
+        best = prefer(lambda sensor: sensor.name == self.matcher.wanted, best)
+        best = prefer(lambda sensor: sensor.address not in self._rests_until_s, best)
+        expected = self.expected()
+        if expected and not can_ask:
+            best = prefer(lambda sensor: is_same_sensor(sensor, expected), best)
+        return best
 
-    def keeps(self, state: SensorState, night: LiveNight | None, *, is_absent: bool) -> bool:
-        """Whether to stay with the role's sensor. If not, the role is seeking again."""
-        if not (sensor := state.sensor):
-            return True
-        if night and self._hold is Hold.ON_TRIAL and night.began_falsely(state):
-            return self._let_go(sensor, resting=True)
-        if night and night.needs(sensor):
-            self._own = sensor if sensor.signal in night.worn_at_s else self._own
-            self._idle_since_s = None
-            return True
-        now_s, is_belt = self._clock.steady_s(), bool(KINDS[sensor.kind].rest_s)
-        if self._idle_since_s is None:
-            self._idle_since_s, self._hold = now_s, Hold.KEPT if self._own else self._hold
-        is_overdue = now_s - self._idle_since_s > (_BELT_TRIAL_S if is_belt else TRIAL_S)
-        resting = is_overdue and (is_belt or self._hold is Hold.ON_TRIAL)
-        return self._let_go(sensor, resting=resting) if resting or is_absent else True
+    def _will_do(self, sensor: Sensor) -> bool:
+        """Return whether the role may take this sensor, given those that it has had before."""
+        if self._wearers_sensor:
+            return is_probably_same_sensor(sensor, self._wearers_sensor)
+        if not self.matcher.fits(sensor):
+            return False
+        # A new strap needs no setting. But once a ring that fits has been recorded, a new one may
+        # be a partner's.
+        expected = self.expected()
+        if expected and is_secondary_kind(expected):
+            return self.matcher.was_recorded(sensor)
+        return True
 
-    def note_use(self, sensor: Sensor) -> None:
-        """Ends a trial, as a sensor that hands over recordings is in use though it isn't worn."""
-        self._own, self._hold = sensor, Hold.KEPT
+    def _why_none_will_do(self, sensors: list[Sensor]) -> str | None:
+        """Explain why these sensors are passed over. Return None if none is worth mentioning."""
+        unknown = first_where(lambda sensor: not sensor.kind, sensors)
+        if unknown:
+            return unsupported(unknown) or f"{unknown} is no known sensor."
+        passed_over = [
+            sensor
+            for sensor in sensors
+            if self._could_be_meant(sensor) and not self._will_do(sensor)
+        ]
+        if not passed_over:
+            return None
+        return (
+            f"In range, but not taken for yours: {_sorted_names(passed_over)}. "
+            f"To use one, set `{self.role.setting}`."
+        )
+
+    def _could_be_meant(self, sensor: Sensor) -> bool:
+        """Return whether someone could have meant this sensor for this role."""
+        if self.role.signal:
+            return sensor.signal == self.role.signal or self.matcher.has_wanted_address(sensor)
+        return sensor.signal not in self._signals_of_other_roles
 
     def _take(self, sensor: Sensor) -> Sensor:
-        is_familiar = self._own or self._has_address(sensor) or self._was_recorded(sensor)
-        self._hold, self._idle_since_s = Hold.KEPT if is_familiar else Hold.ON_TRIAL, None
-        if self._named and not (self._has_address(sensor) or KINDS[sensor.kind].changes_address):
+        """Record that the role has this sensor, on trial unless it is familiar, and return it."""
+        has_wanted_address = self.matcher.has_wanted_address(sensor)
+        if self._wearers_sensor or has_wanted_address or self.matcher.was_recorded(sensor):
+            self._hold = Hold.KEPT
+        else:
+            self._hold = Hold.ON_TRIAL
+        self._idle_since_s = None
+        has_moved = self.matcher.recorded_at_wanted_address is not None and not has_wanted_address
+        if has_moved and not KINDS[sensor.kind].changes_address:
             log.warning("%s has a new address: set `%s` to it.", sensor, self.role.setting)
         return sensor
 
-    def _let_go(self, sensor: Sensor, *, resting: bool) -> bool:
-        if resting:
+    # Keeping it, or letting it go
+
+    def review(self, state: SensorState, night: LiveNight | None, *, is_absent: bool) -> bool:
+        """Decide whether the role keeps its sensor. False means that it is seeking again.
+
+        `is_absent` says that the link has just failed to find the sensor. That matters only
+        while no night needs it.
+        """
+        sensor = state.sensor
+        if sensor is None:
+            return True
+        if night and self._hold is Hold.ON_TRIAL and night.proved_unusable_at_once(state):
+            self._let_go(sensor, should_rest=True)
+            return False
+        if night and night.needs(sensor):
+            if sensor.signal in night.worn_at_s:
+                self._wearers_sensor = sensor
+            self._idle_since_s = None
+            return True
+        return self._review_idle(sensor, is_absent=is_absent)
+
+    def _review_idle(self, sensor: Sensor, *, is_absent: bool) -> bool:
+        """Decide whether to keep a sensor that no night needs.
+
+        It goes if it is absent or its trial is over. A belt that shows no breathing goes even if
+        it is the wearer's, since it would stream all day and drain its battery.
+        """
+        now_s = self._clock.steady_s()
+        if self._idle_since_s is None:
+            self._idle_since_s = now_s
+            if self._wearers_sensor:
+                self._hold = Hold.KEPT
+        idle_s = now_s - self._idle_since_s
+        is_belt = bool(KINDS[sensor.kind].rest_s)
+        if is_belt:
+            should_rest = idle_s > _BELT_TRIAL_S
+        else:
+            should_rest = idle_s > TRIAL_S and self._hold is Hold.ON_TRIAL
+        if should_rest or is_absent:
+            self._let_go(sensor, should_rest=should_rest)
+            return False
+        return True
+
+    def end_trial(self, sensor: Sensor) -> None:
+        """Keep a sensor that hands over recordings: it is in use, though it isn't worn."""
+        self._wearers_sensor = sensor
+        self._hold = Hold.KEPT
+
+    def _let_go(self, sensor: Sensor, *, should_rest: bool) -> None:
+        """Seek again: for the same sensor if it was kept, and for any if it was on trial."""
+        if should_rest:
             log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
-            rest_s = KINDS[sensor.kind].rest_s or _STRANGER_RESTS_S
+            rest_s = KINDS[sensor.kind].rest_s or _DEFAULT_REST_S
             self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
-        self._own, self._hold = sensor if self._hold is Hold.KEPT else None, Hold.SEEKING
-        return False
+        self._wearers_sensor = sensor if self._hold is Hold.KEPT else None
+        self._hold = Hold.SEEKING
 
-    def _has_address(self, sensor: Sensor) -> bool:
-        return sensor.address == self._wanted.upper()
-
-    def _was_recorded(self, sensor: Sensor) -> bool:
-        return any(_is_like(sensor, each) for each in self._recorded)
-
-    def _rests(self, sensor: Sensor) -> bool:
+    def _is_resting(self, sensor: Sensor) -> bool:
         return self._clock.steady_s() < self._rests_until_s.get(sensor.address, 0)
 
-    def _could_be(self, sensor: Sensor) -> bool:
-        """Whether someone could have meant it for this role."""
-        if self.role.signal:
-            return sensor.signal == self.role.signal or self._has_address(sensor)
-        return sensor.signal not in self._left_to_others
 
-    def _will_do(self, sensor: Sensor) -> bool:
-        if self._own:
-            return _is_like(sensor, self._own)
-        # A kind that is used only when named waits for the known one. A new strap needs no setting.
-        is_open = not ((last := self.expected()) and has_own_role(last))
-        return self.fits(sensor) and (is_open or self._was_recorded(sensor))
+def _sorted_names(sensors: list[Sensor]) -> str:
+    return ", ".join(sorted(str(sensor) for sensor in sensors))

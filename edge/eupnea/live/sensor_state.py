@@ -9,7 +9,9 @@ from eupnea_bridge.readings import Link, LinkChange
 from eupnea_bridge.sensors import Sensor
 
 STDIN = Sensor("stdin", "standard input", "open-belt")
+"""Stands for a belt whose samples are piped in."""
 SIMULATED = Sensor("demo", "Simulated strap", "strap")
+"""Stands for the strap of the demo's live night."""
 
 
 def stream_of(signal: str, sensor: Sensor) -> Stream:
@@ -17,59 +19,85 @@ def stream_of(signal: str, sensor: Sensor) -> Stream:
 
 
 class SensorState:
+    """The sensor that fills a role, if any, with its link, its battery and its packet adapters."""
+
     def __init__(self, role: Role) -> None:
-        self.role, self.attached_s = role, 0.0
+        self.role = role
         self.sensor: Sensor | None = None
-        self.change = LinkChange(Link.SEARCHING)
+        self.attached_s = 0.0
+        """When the sensor took the role, on the steady clock."""
+        self.last_link_change = LinkChange(Link.SEARCHING)
         self.battery_percent: int | None = None
-        self.intakes: dict[Stream, PacketAdapter[Any]] = {}
-        self._has_old_level = False
+        self.adapters: dict[Stream, PacketAdapter[Any]] = {}
+        self._battery_is_from_old_link = False
 
     def attach(self, sensor: Sensor, now_s: float) -> None:
-        """The same sensor keeps its intakes, which know a belt's breathing from its table."""
-        self.sensor, self.attached_s = sensor, now_s
-        self.intakes = {s: e for s, e in self.intakes.items() if s == stream_of(s.signal, sensor)}
+        """Give the role to a sensor, and drop the adapters of any other.
+
+        A sensor that comes back keeps its adapters. A belt's has learnt the size of the sleeper's
+        breaths, by which it tells them from the belt lying on a table.
+        """
+        self.sensor = sensor
+        self.attached_s = now_s
+        self.adapters = {
+            stream: adapter
+            for stream, adapter in self.adapters.items()
+            if stream == stream_of(stream.signal, sensor)
+        }
 
     def detach(self) -> None:
         self.note_link(LinkChange(Link.SEARCHING))
-        self.sensor = self.battery_percent = None
+        self.sensor = None
+        self.battery_percent = None
 
-    def intake(self, stream: Stream) -> PacketAdapter[Any]:
-        if stream not in self.intakes:
-            self.intakes[stream] = PACKET_ADAPTERS[stream.signal](
-                may_run_ahead=self.sensor == STDIN
-            )
-        return self.intakes[stream]
+    def adapter_for(self, stream: Stream) -> PacketAdapter[Any]:
+        """Return the stream's adapter, which is made when it is first needed."""
+        if stream not in self.adapters:
+            adapter_type = PACKET_ADAPTERS[stream.signal]
+            self.adapters[stream] = adapter_type(may_run_ahead=self.sensor == STDIN)
+        return self.adapters[stream]
 
     @property
-    def own_intake(self) -> PacketAdapter[Any] | None:
-        """That of the sensor's own signal, and not of an accelerometer in it."""
-        sensor = self.sensor
-        return self.intake(stream_of(sensor.signal, sensor)) if sensor and sensor.signal else None
+    def primary_adapter(self) -> PacketAdapter[Any] | None:
+        """The adapter for the sensor's own signal, as opposed to an accelerometer inside it."""
+        if self.sensor is None or not self.sensor.signal:
+            return None
+        return self.adapter_for(stream_of(self.sensor.signal, self.sensor))
 
     def note_link(self, change: LinkChange) -> None:
-        self.change = change
+        """Record the link's new status. Without a connection, skin contact is unknown."""
+        self.last_link_change = change
         if change.link is not Link.CONNECTED:
-            self._has_old_level = True
-            for intake in self.intakes.values():
-                intake.contact = None
+            self._battery_is_from_old_link = True
+            for adapter in self.adapters.values():
+                adapter.contact = None
 
     def note_battery(self, percent: int) -> None:
-        self.battery_percent, self._has_old_level = percent, False
+        self.battery_percent = percent
+        self._battery_is_from_old_link = False
 
     def forget_old_battery(self) -> None:
-        """Forgets a level from a link that has ended. In a night it stays, as a likely cause."""
-        if self._has_old_level:
+        """Forget a battery level that was read over a link that has since ended.
+
+        Call this only between nights. During one, a low level is the likely cause of the loss.
+        """
+        if self._battery_is_from_old_link:
             self.battery_percent = None
 
     def describe(self) -> dict[str, Any]:
-        """Its entry in the `sensors` of a `state`."""
-        sensor, intake = self.sensor, self.own_intake
+        """Return this sensor's entry in the `sensors` of a `state` message."""
+        signal = self.role.signal
+        if signal is None and self.sensor:
+            signal = self.sensor.signal
+        adapter = self.primary_adapter
+        problem = self.last_link_change.detail
+        if adapter and adapter.problem:
+            problem = adapter.problem
         return {
-            "signal": self.role.signal or (sensor and sensor.signal),
-            "sensor": sensor and sensor.name,
-            "link": self.change.link,
-            "contact": intake and intake.contact,
+            "signal": signal,
+            "sensor": self.sensor.name if self.sensor else None,
+            "link": self.last_link_change.link,
+            "contact": adapter.contact if adapter else None,
             "battery_percent": self.battery_percent,
-            "problem": (intake and intake.problem) or self.change.detail,
+            "problem": problem,
         }

@@ -1,1 +1,1 @@
-"""A ring's own recordings: fetched, dated, and made into nights."""
+"""Fetches the recordings that an oximeter ring makes by itself, and makes nights of them."""

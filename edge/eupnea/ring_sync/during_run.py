@@ -1,4 +1,4 @@
-"""Fetching as part of a live run. None of it may stop tonight's recording."""
+"""Fetches a ring's recordings as part of a live run. No failure here may stop tonight's night."""
 
 import logging
 from collections.abc import Callable
@@ -16,44 +16,59 @@ log = logging.getLogger(__name__)
 
 
 class SyncDuringRun:
+    """Spools the recordings that rings hand over during a run, and imports them when asked."""
+
     def __init__(self, settings: Settings, clock: Clock) -> None:
-        self._settings, self._clock = settings, clock
+        self._settings = settings
+        self._clock = clock
         self._spool = Spool(settings.data_dir)
         self._downloads: dict[str, Download] = {}
+        """By address. A download outlasts the ring's links, so that it can go on after a cut."""
 
     def download_from(
         self, sensor: Sensor, emit: Callable[[tuple[Sensor, News]], None]
     ) -> Download | None:
-        """The sensor's download, if it has a memory and the settings ask for that."""
-        if not (fetches_recordings(self._settings) and KINDS[sensor.kind].memory):
+        """Return the sensor's download, if it keeps recordings and the settings ask for them.
+
+        `emit` is called on the radio's thread, and should queue the news for `take`.
+        """
+        if not fetches_recordings(self._settings) or not KINDS[sensor.kind].memory:
             return None
         if sensor.address not in self._downloads:
-            had = self._spool.names(sensor)
-            self._downloads[sensor.address] = Download(had, lambda news: emit((sensor, news)))
+            already_fetched = self._spool.names(sensor)
+            download = Download(already_fetched, lambda news: emit((sensor, news)))
+            self._downloads[sensor.address] = download
         return self._downloads[sensor.address]
 
     def take(self, sensor: Sensor, news: News) -> bool:
-        """Saves what has come. True once the download is over."""
+        """Act on a download's news, and return whether that download is over."""
         if isinstance(news, Fetched):
-            try:
-                self._spool.add(sensor, news)
-                log.info("Fetched the recording %s from %s.", news.name, sensor)
-            except OSError as error:
-                log.warning("The recording %s can't be saved: %s.", news.name, error.strerror)
-                self._downloads[sensor.address].forget(news.name)
-        for problem in news.problems if isinstance(news, Ended) else ():
-            log.warning("%s", problem)
-        return isinstance(news, Ended)
+            self._save(sensor, news)
+        if isinstance(news, Ended):
+            for problem in news.problems:
+                log.warning("%s", problem)
+            return True
+        return False
+
+    def _save(self, sensor: Sensor, fetched: Fetched) -> None:
+        """Put a recording into the spool. If that fails, let it be fetched again later."""
+        try:
+            self._spool.add(sensor, fetched)
+            log.info("Fetched the recording %s from %s.", fetched.name, sensor)
+        except OSError as error:
+            log.warning("The recording %s can't be saved: %s.", fetched.name, error.strerror)
+            self._downloads[sensor.address].forget(fetched.name)
 
     def import_pending(self) -> list[Message]:
-        """Makes nights of what was fetched. Gives the summaries that should go out."""
+        """Make nights of the spooled recordings, and return the summaries that should go out."""
         if not self._spool.waiting():
             return []
+        # Imported here, so that a run that fetches nothing doesn't spend memory on it.
         from eupnea.ring_sync.importer import import_pending
 
         try:
-            kept = import_pending(self._settings, self._clock)
+            nights = import_pending(self._settings, self._clock)
         except (EupneaError, OSError) as error:
             log.warning("A fetched recording is not scored yet: %s", error)
             return []
-        return [each.summary for each in kept if each.is_latest and each.is_ours]
+        return [night.summary for night in nights if night.is_latest and night.is_ours]

@@ -1,6 +1,7 @@
-"""Fetched recordings on the disk until they are nights, and the list of all that were fetched.
+"""The folder in which fetched recordings wait until they are nights.
 
-Each has a small JSON file, which stays, and its content beside that, which goes once it is scored.
+Each recording has two files. The ring's own file, `.dat`, goes once it is scored. A small `.json`
+file describes it, and stays, so that the recording is not fetched again.
 """
 
 import json
@@ -15,72 +16,106 @@ from eupnea_bridge.download import Fetched
 from eupnea_bridge.sensors import Sensor
 
 FORMAT_VERSION = 1
-_UNFINISHED = "The ring never closed this recording, as when its battery runs out."
+_ADDRESS_HASH_LENGTH = 8
+_NEVER_CLOSED = "The ring never closed this recording, as when its battery runs out."
 
 
 @dataclass(frozen=True)
-class Entry:
+class SpoolEntry:
     """One fetched recording."""
 
     path: Path
-    """Of its content."""
+    """The ring's own file, which is gone once it has been scored."""
     sensor: Sensor
     name: str
     start_s: float
+    """On our wall clock, as is `fetched_s`."""
     fetched_s: float
-    """Both on our wall clock."""
     remarks: tuple[str, ...]
+    """Sentences for the reasons in its night's summary."""
 
 
 class Spool:
+    """Adds recordings to the folder `fetched` of a data directory, and lists them."""
+
     def __init__(self, data_dir: Path) -> None:
         self.folder = data_dir / "fetched"
 
     def names(self, sensor: Sensor) -> set[str]:
-        """Those of all the recordings ever fetched from this sensor."""
-        return {each.name for each in self.fetched_from(sensor)}
+        """Return the names of all the recordings ever fetched from this sensor."""
+        return {entry.name for entry in self.fetched_from(sensor)}
 
-    def fetched_from(self, sensor: Sensor) -> list[Entry]:
-        """Its name counts too, as its address can change and no two rings begin in one second."""
-        entries = self._entries("*.json")
+    def fetched_from(self, sensor: Sensor) -> list[SpoolEntry]:
+        """Return all the recordings ever fetched from a sensor of this address or this name.
+
+        The name counts since an address can change. A ring of the same name hides none of this
+        one's recordings, as those are named by their start and no two rings begin in one second.
+        """
         return [
-            e for e in entries if sensor.address == e.sensor.address or sensor.name == e.sensor.name
+            entry
+            for entry in self._entries("*.json")
+            if entry.sensor.address == sensor.address or entry.sensor.name == sensor.name
         ]
 
-    def waiting(self) -> list[Entry]:
-        """Those that are no night yet, the oldest first."""
-        return sorted(self._entries("*.dat"), key=lambda each: each.start_s)
+    def waiting(self) -> list[SpoolEntry]:
+        """Return the recordings that are not yet part of a night, the oldest first."""
+        return sorted(self._entries("*.dat"), key=lambda entry: entry.start_s)
 
-    def add(self, sensor: Sensor, fetched: Fetched) -> Entry:
+    def add(self, sensor: Sensor, fetched: Fetched) -> SpoolEntry:
+        """Date a recording and write it to the disk.
+
+        Its description is written last, since with that it counts as fetched.
+        """
         for folder in (self.folder.parent, self.folder):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         adopt(self.folder)
-        start_s, remark = date(fetched)
-        remarks = (*filter(None, [remark]), *[_UNFINISHED] * (not fetched.is_finished))
-        ring = sha256(sensor.address.encode()).hexdigest()[:8]
-        entry = Entry(
-            self.folder / f"{fetched.name}_{ring}.dat",
-            sensor,
-            fetched.name,
-            start_s,
-            fetched.clock_read_s,
-            remarks,
+        start_s, date_remark = date(fetched)
+        remarks = []
+        if date_remark:
+            remarks.append(date_remark)
+        if not fetched.is_finished:
+            remarks.append(_NEVER_CLOSED)
+        address_hash = sha256(sensor.address.encode()).hexdigest()[:_ADDRESS_HASH_LENGTH]
+        entry = SpoolEntry(
+            path=self.folder / f"{fetched.name}_{address_hash}.dat",
+            sensor=sensor,
+            name=fetched.name,
+            start_s=start_s,
+            fetched_s=fetched.clock_read_s,
+            remarks=tuple(remarks),
         )
-        fields = {"version": FORMAT_VERSION, "name": entry.name, "start_s": start_s}
-        fields |= {"fetched_s": entry.fetched_s, "sensor": asdict(sensor), "remarks": remarks}
         write_whole(entry.path, fetched.content)
-        write_whole(entry.path.with_suffix(".json"), json.dumps(fields).encode())
+        _write_description(entry)
         return entry
 
-    def _entries(self, pattern: str) -> list[Entry]:
+    def _entries(self, pattern: str) -> list[SpoolEntry]:
+        """Return the recordings that have a file matching the pattern, and a sound description."""
         entries = []
         for path in self.folder.glob(pattern):
             with suppress(OSError, ValueError, KeyError, TypeError):  # then it is fetched again
-                its = json.loads(path.with_suffix(".json").read_bytes())
-                sensor, times = (
-                    Sensor(**its["sensor"]),
-                    (float(its["start_s"]), float(its["fetched_s"])),
-                )
-                content = path.with_suffix(".dat")
-                entries.append(Entry(content, sensor, its["name"], *times, tuple(its["remarks"])))
+                entries.append(_read_description(path.with_suffix(".json")))
         return entries
+
+
+def _write_description(entry: SpoolEntry) -> None:
+    fields = {
+        "version": FORMAT_VERSION,
+        "name": entry.name,
+        "start_s": entry.start_s,
+        "fetched_s": entry.fetched_s,
+        "sensor": asdict(entry.sensor),
+        "remarks": entry.remarks,
+    }
+    write_whole(entry.path.with_suffix(".json"), json.dumps(fields).encode())
+
+
+def _read_description(path: Path) -> SpoolEntry:
+    fields = json.loads(path.read_bytes())
+    return SpoolEntry(
+        path=path.with_suffix(".dat"),
+        sensor=Sensor(**fields["sensor"]),
+        start_s=float(fields["start_s"]),
+        fetched_s=float(fields["fetched_s"]),
+        name=fields["name"],
+        remarks=tuple(fields["remarks"]),
+    )

@@ -1,1 +1,1 @@
-"""`eupnea setup`: from sensors in range to settings, without an editor."""
+"""`eupnea setup`: finds the sensors, asks a few questions, and writes the settings."""
