@@ -8,6 +8,7 @@ import pytest
 from eupnea.bench.stand_ins.devices import Strap
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
+from tests.support.clocks import HASTY_EUPNEA
 from tests.support.command import messages, of_type, run, wait_for
 from tests.support.devices import BerryMed
 from tests.support.live import send_in_step, without
@@ -21,9 +22,7 @@ ENVELOPE = ("night", "seq", "origin", "time")
 
 @pytest.mark.parametrize("cuts", [0, 3])
 @pytest.mark.parametrize("kind", [O2Ring, O2RingS])
-def test_a_night_is_fetched_once_and_scored_as_its_file(
-    bluez, clock, tmp_path, mosquitto, kind, cuts
-):
+def test_a_night_is_fetched_once_and_scored_as_its_file(bluez, tmp_path, mosquitto, kind, cuts):
     ring = bluez.add(kind())
     start = datetime.now() - timedelta(hours=8)
     name = ring.record(OXYGEN, start)
@@ -32,7 +31,7 @@ def test_a_night_is_fetched_once_and_scored_as_its_file(
     file.write_bytes(ring.files[name])
     with Subscriber(mosquitto.port) as house:
         (summary,) = messages(
-            "sync", "--data-dir", tmp_path, "--mqtt", mosquitto.url, command=clock.command
+            "sync", "--data-dir", tmp_path, "--mqtt", mosquitto.url, command=HASTY_EUPNEA
         )
         assert wait_for(lambda: of_type(house.messages, "summary")) == [summary]
     replayed = messages("replay", file)[-1]
@@ -41,7 +40,7 @@ def test_a_night_is_fetched_once_and_scored_as_its_file(
     assert Store(tmp_path).get("last").start.timestamp() == pytest.approx(start.timestamp(), abs=3)
     if not cuts:
         run("nights", "--data-dir", tmp_path, "--delete", "last")
-        assert "no new night" in run("sync", "--data-dir", tmp_path, command=clock.command).stderr
+        assert "no new night" in run("sync", "--data-dir", tmp_path, command=HASTY_EUPNEA).stderr
         assert (ring.opened, Store(tmp_path).nights()) == ([name], [])
 
 
@@ -56,18 +55,18 @@ def test_a_person_sees_a_bar_the_result_and_what_was_done_about_the_clock(bluez,
     assert abs(Store(tmp_path).get("last").start.year - datetime.now().year) <= 1
 
 
-def test_a_partners_ring_is_not_taken_for_the_one_that_the_settings_name(bluez, clock, monkeypatch):
+def test_a_partners_ring_is_not_taken_for_the_one_that_the_settings_name(bluez, monkeypatch):
     partners = bluez.add(O2Ring("AA:00:00:00:00:44", "O2Ring 9999"))
     monkeypatch.setenv("EUPNEA_DEVICE", "AA:00:00:00:00:40")
-    assert "not taken for yours" in run("sync", "--wait", 0, expect=1, command=clock.command).stderr
+    assert "not taken for yours" in run("sync", "--wait", 0, expect=1, command=HASTY_EUPNEA).stderr
     assert not partners.connections
 
 
-def test_without_a_ring_that_keeps_recordings_it_says_so(bluez, clock):
+def test_without_a_ring_that_keeps_recordings_it_says_so(bluez):
     bluez.add(Strap())
-    assert "No ring was found" in run("sync", "--wait", 0, expect=1, command=clock.command).stderr
+    assert "No ring was found" in run("sync", "--wait", 0, expect=1, command=HASTY_EUPNEA).stderr
     bluez.add(BerryMed())
-    assert "keeps no recordings" in run("sync", "--wait", 0, expect=1, command=clock.command).stderr
+    assert "keeps no recordings" in run("sync", "--wait", 0, expect=1, command=HASTY_EUPNEA).stderr
 
 
 def test_run_fetches_when_the_ring_comes_off_and_publishes_the_night(

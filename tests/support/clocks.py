@@ -1,4 +1,8 @@
-"""Clocks that a test sets. Run as a script, this is `eupnea` on a clock kept in a file."""
+"""Clocks that a test sets.
+
+Run as a script, this is `eupnea` with shorter waits for Bluetooth. Its first argument is the file
+of a `SharedClock`, or "real" for the machine's own clock.
+"""
 
 import ctypes
 import mmap
@@ -11,6 +15,7 @@ from eupnea_bridge.clock import Clock
 EVENING = 1_800_000_000.0  # Unix time
 SHORT_SCAN_S = 1  # stand-in sensors advertise 20 times a second, so none is missed
 SHORT_SAVING_S = 1  # a stand-in ring has saved its recording at once
+HASTY_EUPNEA = [sys.executable, __file__, "real"]
 
 
 class SetClock(Clock):
@@ -63,4 +68,5 @@ def _run_eupnea_on(clock):
 
 
 if __name__ == "__main__":
-    _run_eupnea_on(SharedClock(Path(sys.argv.pop(1))))
+    clock_name = sys.argv.pop(1)
+    _run_eupnea_on(Clock() if clock_name == "real" else SharedClock(Path(clock_name)))
