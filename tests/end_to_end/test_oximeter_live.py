@@ -8,6 +8,7 @@ import pytest
 from eupnea.bench.stand_ins.devices import Device, O2Ring, Strap, sig
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
+from tests.support.clocks import HASTY_EUPNEA
 from tests.support.command import messages, of_type, run, wait_for
 from tests.support.devices import BerryMed, Emay, NewerBerryMed, StandardOximeter
 from tests.support.live import results, send_in_step, strap_packets
@@ -151,9 +152,8 @@ def test_an_oximeter_is_listed_and_checked_but_joins_only_when_named(bluez, star
     assert "BerryMed oximeter" in run("scan", "--seconds", 1).stdout
     settings = tmp_path / "settings.toml"
     settings.write_text('oximeter = "O2Ring"')
-    assert (
-        "'O2Ring' in the settings is absent" in run("doctor", "--config", settings, expect=1).stdout
-    )
+    shown = run("doctor", "--config", settings, expect=1, command=HASTY_EUPNEA).stdout
+    assert "'O2Ring' in the settings is absent" in shown
     with start():
         bluez.run(strap.ready())
     assert not ring.connections
@@ -201,7 +201,7 @@ def test_an_unsupported_oximeter_is_named_with_what_can_be_done(bluez, start):
     nonins, others = run("scan", "--seconds", 1).stdout.splitlines()
     assert "Nonin oximeter, which Eupnea can't read live" in nonins and "not known" in nonins
     assert "CSV export can be read" in others
-    assert nonins in run("setup", "--yes", "--no-web", "--no-restart").stdout
+    assert nonins in run("setup", "--yes", "--no-web", "--no-restart", command=HASTY_EUPNEA).stdout
     with start("--device", nonin.address) as running:
         wait_for(lambda: running.stderr.count(nonins) and len(bluez.scanned_on) > 4)
     assert nonin.connections == 1

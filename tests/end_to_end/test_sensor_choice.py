@@ -8,6 +8,7 @@ import pytest
 from eupnea import Beats
 from eupnea.bench.stand_ins.devices import Refusal, Strap, heart_rate_packet
 from eupnea.store.reader import Store
+from tests.support.clocks import HASTY_EUPNEA
 from tests.support.command import of_type, run, wait_for
 from tests.support.devices import PolarH10, VernierBelt
 from tests.support.live import send_in_step, strap_packets
@@ -44,7 +45,8 @@ def test_a_new_battery_is_followed_between_nights_and_a_partner_never(
         new = bluez.add(Strap("AA:00:00:00:00:03", NAME))
         wait_for(lambda: of_type(running.messages, "state")[-1]["link"] == "lost")
         wait_for(lambda: "its address" in (of_type(running.messages, "state")[-1]["problem"] or ""))
-        assert "its address" in run("doctor", "--data-dir", tmp_path, expect=1).stdout
+        shown = run("doctor", "--data-dir", tmp_path, expect=1, command=HASTY_EUPNEA).stdout
+        assert "its address" in shown
         assert new.connections == 0
         clock.now.value += 2 * 3600
         wear(bluez, new, clock)
@@ -166,7 +168,7 @@ def test_a_sensors_refusal_is_put_in_words(bluez, start, refusal, words):
 def test_the_doctor_misses_the_sensor_in_the_settings(bluez, monkeypatch):
     bluez.add(Strap())
     monkeypatch.setenv("EUPNEA_DEVICE", "AA:00:00:00:00:55")
-    shown = run("doctor", expect=1).stdout
+    shown = run("doctor", expect=1, command=HASTY_EUPNEA).stdout
     assert "FAILED  Bluetooth: the sensor 'AA:00:00:00:00:55' in the settings is absent" in shown
 
 

@@ -11,6 +11,7 @@ import pytest
 from eupnea.bench.stand_ins.devices import O2Ring, Strap, heart_rate_packet
 from eupnea.errors import UsageError
 from eupnea.setup import settings_file
+from tests.support.clocks import HASTY_EUPNEA
 from tests.support.command import ROOT, run
 
 
@@ -51,13 +52,15 @@ def worn(bluez):
     beating.cancel()
 
 
+def set_up(config, *flags, **options):
+    return run("setup", "--config", config, *flags, command=HASTY_EUPNEA, **options)
+
+
 def test_the_questions_lead_to_settings_and_an_address(worn, config, systemctl, mosquitto):
     _, mine, ring = worn
     before = config.read_text()
     answers = ["1", "no", "2", "yes", "1", "", "y", f"127.0.0.1:{mosquitto.port}", "", "", ""]
-    said = run(
-        "setup", "--config", config, "--preview", 0.2, input="\n".join(answers) + "\n"
-    ).stdout
+    said = set_up(config, "--preview", 0.2, input="\n".join(answers) + "\n").stdout
 
     assert re.search(r"heart rate 60 .*heart rate 75 .*oxygen 96%", said, re.DOTALL)
     text = config.read_text()
@@ -83,7 +86,7 @@ def test_the_questions_lead_to_settings_and_an_address(worn, config, systemctl, 
 
 def test_flags_do_the_same_unattended(worn, config):
     flags = ["--device", worn[1].address, "--oximeter", "o2ring", "--no-web", "--name", "attic"]
-    said = run("setup", "--config", config, "--preview", 0, *flags, input="").stdout
+    said = set_up(config, "--preview", 0, *flags, input="").stdout
     settings = tomllib.loads(config.read_text())
     found = [settings[name] for name in ("device", "oximeter", "web", "name")]
     assert found == [worn[1].address, worn[2].address, False, "attic"]
@@ -93,7 +96,7 @@ def test_flags_do_the_same_unattended(worn, config):
 @pytest.mark.parametrize(("flags", "cause"), [(["--yes"], "several sensors"), ([], "no answer")])
 def test_in_doubt_nothing_changes_and_the_service_goes_on(worn, config, systemctl, flags, cause):
     before = config.read_text()
-    assert cause in run("setup", "--config", config, *flags, input="", expect=2).stderr
+    assert cause in set_up(config, *flags, input="", expect=2).stderr
     assert (config.read_text(), systemctl()[-1]) == (before, "start")
 
 
@@ -102,7 +105,7 @@ def test_unattended_a_lone_ring_is_taken_and_what_is_not_named_stays(bluez, conf
     broker = f"mqtt://127.0.0.1:{mosquitto.port}"
     login = f'mqtt = "{broker}"\nmqtt_user = "u"\nmqtt_password = "p"\n'
     config.write_text(f'{login}oximeter = "old" # from the drawer\n')
-    run("setup", "--config", config, "--preview", 0, "--yes", "--no-web", "--mqtt", broker)
+    set_up(config, "--preview", 0, "--yes", "--no-web", "--mqtt", broker)
     changed = {"device": ring.address, "pacemaker": False, "web": False}
     assert tomllib.loads(config.read_text()) == tomllib.loads(login) | changed
     assert "# from the drawer" in config.read_text()

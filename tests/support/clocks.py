@@ -7,7 +7,7 @@ of a `SharedClock`, or "real" for the machine's own clock.
 import ctypes
 import mmap
 import sys
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 
 from eupnea_bridge.clock import Clock
@@ -58,12 +58,20 @@ class SharedClock(Clock):
 
 
 def _run_eupnea_on(clock):
-    # Imported here, since the tests that only need a clock need neither bleak nor the command.
-    from eupnea.cli import main
-    from eupnea_bridge import radio
+    # Imported here, since the limits must be replaced before any other module takes them.
+    from eupnea_bridge import session
 
-    # These last real seconds whatever the clock says, and a test would only sit them out.
-    radio.Limits = partial(radio.Limits, scan_s=SHORT_SCAN_S, saving_s=SHORT_SAVING_S)
+    @dataclass(frozen=True, kw_only=True)
+    class HastyLimits(session.Limits):
+        """These last real seconds whatever the clock says, and a test would only sit them out."""
+
+        scan_s: float = SHORT_SCAN_S
+        saving_s: float = SHORT_SAVING_S
+
+    session.Limits = HastyLimits
+
+    from eupnea.cli import main
+
     main(clock)
 
 
