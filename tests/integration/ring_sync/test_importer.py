@@ -215,6 +215,6 @@ def test_a_recording_that_could_not_be_saved_is_fetched_again(tmp_path, clock):
     (tmp_path / "fetched").touch()
     errands = SyncDuringRun(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
     download = errands.download_from(RING, print)
-    download._had.add("20260301230000")
+    download._fetched_names.add("20260301230000")
     errands.take(RING, Fetched("20260301230000", b"x", datetime.now(), None, 0, True))
-    assert not download._had
+    assert not download._fetched_names
