@@ -29,7 +29,7 @@ def tone(hertz, time=TIME):
 
 
 def rows(values, rate_hz=200):
-    return features.by_second(psg.Channel(values, rate_hz))
+    return features.by_second(psg.StudyChannel(values, rate_hz))
 
 
 def spikes(times_s):
@@ -68,7 +68,7 @@ def test_the_heart_rate_is_averaged_over_ten_seconds():
 def test_oxygen_changes_and_extremes():
     percent = np.full(1000, 95.0)
     percent[300:304], percent[600:603], percent[800:820] = 85, 99, 0
-    change, low, high, level = features.oxygen(psg.Channel(np.repeat(percent, 8), 8))
+    change, low, high, level = features.oxygen(psg.StudyChannel(np.repeat(percent, 8), 8))
     assert change[[299, 300, 304, 310, 600, 810]].tolist() == [0, -10, 0, 10, 4, 0]
     assert np.flatnonzero(low).tolist() == [300, 301, 302, 303]
     assert (np.flatnonzero(high).tolist(), level[810]) == ([600, 601, 602], 95)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from eupnea.messages import Event
-from eupnea_training.belt.material import Material
 from eupnea_training.belt.simulator import simulate
-from eupnea_training.datasets.events import ScoredEvent, read_ucddb
+from eupnea_training.belt.simulator_inputs import SimulatorInputs
 from eupnea_training.datasets.nights import load_nights
-from eupnea_training.evaluation import events
+from eupnea_training.datasets.scored_events import ScoredEvent, read_ucddb
+from eupnea_training.evaluation import event_matching
 from tests.support.command import messages, run
 
 EXPECTED = [ScoredEvent(100, 20, "obstructive"), ScoredEvent(300, 14, "hypopnea")]
@@ -55,7 +55,7 @@ def test_event_figures():
         for n, onset in enumerate((102, 114, 500))
         for phase, at_s in (("start", onset + 12), ("end", onset + 40))
     ]
-    figures = events.per_event([events.match(EXPECTED, found, hours=0.5)])
+    figures = event_matching.per_event([event_matching.match(EXPECTED, found, hours=0.5)])
     assert list(figures.values()) == pytest.approx([1 / 3, 1 / 2, 2 / 5, 4, 14, 2])
 
 
@@ -63,7 +63,7 @@ def test_a_tiny_belt_model_trains_from_edf_and_is_evaluated_by_event(tmp_path):
     night = next(
         night
         for seed in range(20)
-        if len((night := simulate(Material(), np.random.default_rng(seed))).events) > 15
+        if len((night := simulate(SimulatorInputs(), np.random.default_rng(seed))).events) > 15
         and len(night.wave.values) == 1800 * 8
     )
     notes = [edfio.EdfAnnotation(e.onset_s, e.duration_s, "Hypopnea") for e in night.events]

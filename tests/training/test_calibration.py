@@ -9,9 +9,9 @@ import wfdb
 from eupnea import Oximetry, load_model
 from eupnea.scoring.evidence import NightEvidence
 from eupnea_training import packaging
-from eupnea_training.calibration import fitting, sleeps, validation
+from eupnea_training.calibration import reference_nights, regression, validation
+from eupnea_training.calibration.cases import CalibrationCase
 from eupnea_training.calibration.splicing import splice
-from eupnea_training.calibration.trials import Trial
 from eupnea_training.datasets.nights import load_nights
 from eupnea_training.evaluation import figures, home
 from tests.support.command import messages, refusal, run
@@ -21,7 +21,7 @@ from tests.support.streams import simulated
 
 def trial(person, ahi, counted):
     belt = breathing(counted, counted)
-    return Trial(
+    return CalibrationCase(
         "belt", str(person), False, False, ahi, True, NightEvidence([belt], belt.tally), None
     )
 
@@ -35,10 +35,10 @@ def trials():
 
 
 def test_the_fit_finds_the_scale_and_a_range_that_holds_four_in_five(trials):
-    assert fitting.fit(trials)["ahi"]["sure"] == pytest.approx(0.8, abs=0.06)
+    assert regression.fit(trials)["ahi"]["sure"] == pytest.approx(0.8, abs=0.06)
     measured = validation.cross_validate(trials)["belt"]["real"]
     assert measured["ahi_in_range"] == pytest.approx(0.8, abs=0.07)
-    assert fitting.fit(trials[:5]) is None
+    assert regression.fit(trials[:5]) is None
 
 
 def test_a_persons_own_nights_have_no_say_in_their_estimate(trials):
@@ -62,7 +62,7 @@ def test_a_splice_holds_the_stretches_that_its_ahi_was_counted_from():
 def test_one_nights_records_are_joined_and_unrated_ones_keep_their_bounds(data):
     nights = load_nights([data / name for name in ("apnea-ecg", "belt/apnea-ecg", "oximetry")])
     chosen = [n for n in nights if n.name in ("a03", "a03r", "tao07", "nd07", "c26", "d29")]
-    found = {s.channels[-1].night.name: s for s in sleeps.gather(chosen, ["rr", "spo2"])}
+    found = {s.channels[-1].night.name: s for s in reference_nights.gather(chosen, ["rr", "spo2"])}
     assert [each.signal for each in found["a03r"].channels] == ["rr", "spo2"]
     ahis = {name: round(sleep.ahi, 1) for name, sleep in found.items() if name != "d29"}
     assert ahis == pytest.approx({"a03r": 39.1, "tao07": 9.6, "nd07": 25, "c26": 4.9}, abs=0.3)

@@ -11,7 +11,7 @@ from eupnea import Detector, load_model, read_recording
 from eupnea_training import packaging
 from eupnea_training.datasets.nights import load_nights
 from eupnea_training.recipes import RECIPES, iwasaki, nassi, van_steenkiste
-from eupnea_training.recipes.running import run
+from eupnea_training.recipes.experiment import run
 from tests.support import command as command_line
 from tests.training.test_training import write_night
 

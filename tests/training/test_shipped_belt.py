@@ -6,9 +6,9 @@ import wfdb
 
 from eupnea import load_model
 from eupnea.errors import InputError
-from eupnea_training.belt import depths, examples, sleeping, validation
-from eupnea_training.belt.material import RATE_HZ
+from eupnea_training.belt import breath_depth, cpap_nights, examples, validation
 from eupnea_training.belt.shallow import shallow_night
+from eupnea_training.belt.simulator_inputs import RATE_HZ
 
 MODEL = load_model(signal="belt")
 
@@ -32,7 +32,7 @@ def test_no_night_of_shallow_hypopneas_is_called_fine():
 
 
 def test_real_sleeping_breath_that_was_left_out_is_called_fine(data):
-    left_out = sleeping.deal(sleeping.find([data / "cpap-flow"])).left_out
+    left_out = cpap_nights.deal(cpap_nights.find([data / "cpap-flow"])).left_out
     used = " ".join(entry.get("records", "") for entry in MODEL.card.training_data).split()
     assert "cpap07" in used and not {night.path.stem for night in left_out} & set(used)
     for measured in validation.on_sleep(left_out[:2], MODEL).values():
@@ -47,7 +47,7 @@ def test_real_sleeping_breath_that_was_left_out_is_called_fine(data):
 def test_a_chance_dip_shaped_like_an_event_is_not_taught_as_none(seconds, depth, label):
     track = np.ones(300 * RATE_HZ)
     track[150 * RATE_HZ : (150 + seconds) * RATE_HZ] = depth
-    assert depths.doubt_in(track).max() == pytest.approx(label)
+    assert breath_depth.doubt_in(track).max() == pytest.approx(label)
 
 
 @pytest.mark.parametrize("text", ["when\n3\n", "end_s\nsoon\n", "end_s\nnan\n", "end_s,type\n,x\n"])
@@ -56,4 +56,4 @@ def test_unreadable_marks_are_refused_by_name(tmp_path, text):
     wfdb.wrsamp("night", 25, ["L/s"], ["Flow"], wave, fmt=["16"], write_dir=str(tmp_path))
     (tmp_path / "night_events.csv").write_text(text)
     with pytest.raises(InputError, match=r"night_events\.csv.*end_s"):
-        sleeping.find([tmp_path])
+        cpap_nights.find([tmp_path])

@@ -34,12 +34,12 @@ def train(
         raise UsageError(f"--out must name a .tflite file, not {out}")
     everyone = load_nights(folders)
     nights = _without_test_nights(everyone)
-    from eupnea_training import finishing
+    from eupnea_training import final_cards
 
-    for_fusion = finishing.load_folds(beat_folds) if beat_folds else []
+    for_fusion = final_cards.load_folds(beat_folds) if beat_folds else []
     if beat_folds and {model.card.signal for model in for_fusion} != {"rr"}:
         raise UsageError(f"{beat_folds} must hold the fold models that `eupnea train rr` leaves")
-    (kept := finishing.folds_folder(out)).mkdir(parents=True, exist_ok=True)
+    (kept := final_cards.folds_folder(out)).mkdir(parents=True, exist_ok=True)
     for stale in kept.glob("fold-*"):
         stale.unlink()
 
@@ -50,41 +50,43 @@ def train(
     given = {name: number for name, number in given.items() if number is not None}
     if signal == "rr":
         from eupnea_training.beats import training as beats
-        from eupnea_training.beats.recipe import Recipe
+        from eupnea_training.beats.recipe import BeatRecipe
 
-        recipe = Recipe(cohorts_left_out=cohorts_left_out, **given)
+        recipe = BeatRecipe(cohorts_left_out=cohorts_left_out, **given)
         model = beats.train(nights, recipe, seed=seed, daytime_folder=daytime, keep_fold=keep_fold)
     elif signal == "spo2":
         from eupnea_training.oxygen import training as oxygen
 
         if not (own := [night for night in nights if holds(night, "spo2")]):
             raise InputError("none of the labelled records has an oxygen channel")
-        model = oxygen.train(own, oxygen.Recipe(**given), seed=seed, keep_fold=keep_fold)
+        model = oxygen.train(own, oxygen.OxygenRecipe(**given), seed=seed, keep_fold=keep_fold)
     else:
-        from eupnea_training.belt import material, sleeping
+        from eupnea_training.belt import cpap_nights, simulator_inputs
         from eupnea_training.belt import training as belt
 
         labelled = {night.path for night in everyone}
-        asleep = sleeping.find(folders, labelled)
-        gathered = material.gather(folders, labelled | {night.path for night in asleep})
-        shares, of_belt = sleeping.deal(asleep), belt.Recipe(**given)
+        asleep = cpap_nights.find(folders, labelled)
+        gathered = simulator_inputs.gather(folders, labelled | {night.path for night in asleep})
+        shares, of_belt = cpap_nights.deal(asleep), belt.BeltRecipe(**given)
         model = belt.train(nights, gathered, shares, of_belt, seed=seed, keep_fold=keep_fold)
     packaging.save(model, out)
-    finishing.finish({signal: out}, nights, folders, seed=seed, beat_folds=for_fusion)
+    final_cards.finish({signal: out}, nights, folders, seed=seed, beat_folds=for_fusion)
 
 
 def calibrate(folder: Path, folders: list[Path], *, seed: int) -> None:
-    from eupnea_training import finishing
+    from eupnea_training import final_cards
 
     paths = {name: path for name in FAMILIES if (path := folder / f"{name}.tflite").exists()}
     if not paths:
         raise UsageError(f"{folder} holds none of {', '.join(f'{n}.tflite' for n in FAMILIES)}")
     for path in paths.values():
-        if not (kept := finishing.folds_folder(path)).is_dir():
+        if not (kept := final_cards.folds_folder(path)).is_dir():
             raise UsageError(f"{kept} is missing; `eupnea train {path.stem}` leaves it there")
-    beat_folds = finishing.load_folds(finishing.folds_folder(paths["rr"])) if "rr" in paths else []
+    beat_folds = (
+        final_cards.load_folds(final_cards.folds_folder(paths["rr"])) if "rr" in paths else []
+    )
     nights = _without_test_nights(load_nights(folders))
-    finishing.finish(paths, nights, folders, seed=seed, beat_folds=beat_folds)
+    final_cards.finish(paths, nights, folders, seed=seed, beat_folds=beat_folds)
 
 
 def _without_test_nights(everyone: list[Night]) -> list[Night]:
@@ -98,7 +100,7 @@ def train_recipe(
     name: str, signal: str | None, folders: list[Path], *, out: Path | None, **budget: Any
 ) -> None:
     from eupnea_training.recipes import arousal
-    from eupnea_training.recipes.running import run
+    from eupnea_training.recipes.experiment import run
 
     if name == arousal.NAME:
         if signal:

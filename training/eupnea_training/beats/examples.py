@@ -7,9 +7,9 @@ import numpy as np
 
 from eupnea.frontend.beats import frames as frontend
 from eupnea.samples import Beats
-from eupnea_training import labels
+from eupnea_training import label_alignment
 from eupnea_training.datasets.nights import EPOCH_S, Night
-from eupnea_training.labels import window_mean
+from eupnea_training.label_alignment import window_mean
 from eupnea_training.lanes import Array, Batch, Example
 
 DELAY_S = 60
@@ -27,7 +27,7 @@ def frames_of(beats: Beats, until_s: float) -> Array:
 
 
 def at_minutes(outputs: Array, minutes: int) -> Array:
-    return labels.at_minutes(outputs, frontend.STEP_S, DELAY_S)[:minutes]
+    return label_alignment.at_minutes(outputs, frontend.STEP_S, DELAY_S)[:minutes]
 
 
 def make_example(

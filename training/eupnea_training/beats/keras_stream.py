@@ -13,11 +13,11 @@ from eupnea.inference.model import SHIPPED
 from eupnea.samples import Beats
 from eupnea.sources.files import read_recording
 from eupnea_training import network
-from eupnea_training.beats.recipe import Recipe
+from eupnea_training.beats.recipe import BeatRecipe
 
 
 def stream(path: str) -> None:
-    shape = Recipe(**read_card(SHIPPED / "rr.json").recipe).shape
+    shape = BeatRecipe(**read_card(SHIPPED / "rr.json").recipe).shape
     model, state, front_end = network.build(shape), network.zero_state(shape, 1), BeatFrontEnd()
     for chunk in read_recording(path).chunks():
         for frame in front_end.push(chunk) if isinstance(chunk, Beats) else []:

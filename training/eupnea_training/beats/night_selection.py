@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from eupnea.judgement.opinions.beats import INTERVAL_KNOTS, verdict_on
 from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S, SHORTEST_TO_RULE_IN_S, early_ratio
 from eupnea.samples import Floats
-from eupnea_training.beats.selection import PROVISIONAL, field_of
+from eupnea_training.beats.minute_selection import PROVISIONAL, field_of
 from eupnea_training.evaluation import figures, metrics
 from eupnea_training.evaluation.outcomes import Outcome
 

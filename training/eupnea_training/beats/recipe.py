@@ -8,7 +8,7 @@ from eupnea_training.beats import examples
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class BeatRecipe:
     updates: int = 5000
     folds: int = 4
     variants: int = 6

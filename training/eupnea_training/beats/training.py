@@ -13,9 +13,16 @@ from scipy.special import expit
 
 from eupnea.inference.model import Model
 from eupnea.samples import Beats
-from eupnea_training import export, fitting, network, packaging, progress
-from eupnea_training.beats import augment, daytime, examples, night_selection, selection, teachers
-from eupnea_training.beats.recipe import Recipe
+from eupnea_training import export, network, packaging, progress, training_loop
+from eupnea_training.beats import (
+    augment,
+    daytime,
+    examples,
+    minute_selection,
+    night_selection,
+    teachers,
+)
+from eupnea_training.beats.recipe import BeatRecipe
 from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night, beats_of
@@ -30,7 +37,7 @@ class _Run:
     """The nights as examples, and the steps that each model of one run goes through."""
 
     def __init__(
-        self, nights: Sequence[Night], waking: Sequence[Beats], recipe: Recipe, seed: int
+        self, nights: Sequence[Night], waking: Sequence[Beats], recipe: BeatRecipe, seed: int
     ) -> None:
         self.nights, self.recipe, self.seed = nights, recipe, seed
         self.prepared: list[list[Example]] = []
@@ -77,7 +84,7 @@ class _Run:
         flat += list(compress(flat, staged))  # stages are scarce
         rng = np.random.default_rng(self.seed)
         batches = lanes(flat, rng, count=24, steps=90, mean_crops=5, vary=examples.shift_and_scale)
-        schedule = fitting.Schedule(
+        schedule = training_loop.Schedule(
             updates=recipe.updates,
             dropout=recipe.dropout,
             weight_decay=recipe.weight_decay,
@@ -86,7 +93,9 @@ class _Run:
         )
         with progress.stage(title, recipe.updates) as advance:
             twins = examples.with_twins(batches, rng)
-            return fitting.fit(recipe.shape, twins, schedule, seed=self.seed, on_update=advance)
+            return training_loop.fit(
+                recipe.shape, twins, schedule, seed=self.seed, on_update=advance
+            )
 
     def _fit_teacher(self, flat: Sequence[Example], number: int, title: str) -> Any:
         recipe, seed = self.recipe, self.seed + number + 1
@@ -94,11 +103,11 @@ class _Run:
         flat = [replace(each, weights=each.weights * is_apnea) for each in flat]
         rng, updates = np.random.default_rng(seed), ceil(recipe.updates * recipe.teachers[number])
         batches = lanes(flat, rng, count=32, steps=90, mean_crops=5, vary=examples.shift_and_scale)
-        schedule = fitting.Schedule(
+        schedule = training_loop.Schedule(
             updates=updates, learning_rate=recipe.learning_rate, dropout=recipe.teacher_dropout
         )
         with progress.stage(f"{title}: teacher {number + 1}", updates) as advance:
-            return fitting.fit(
+            return training_loop.fit(
                 recipe.teacher_shape, batches, schedule, seed=seed, on_update=advance
             )
 
@@ -124,7 +133,7 @@ class _Run:
         """For each night, a quantised model that never saw its group."""
         packed = {
             group: self.quantise(
-                model, _outside(groups, group), outputs, thresholds=selection.PROVISIONAL
+                model, _outside(groups, group), outputs, thresholds=minute_selection.PROVISIONAL
             )
             for group, model in models.items()
         }
@@ -141,7 +150,7 @@ def _outside(groups: Sequence[object], group: object) -> list[int]:
     return [index for index, its in enumerate(groups) if its != group]
 
 
-def _calibrate(model: Any, chosen: selection.Selection) -> None:
+def _calibrate(model: Any, chosen: minute_selection.MinuteSelection) -> None:
     head = model.get_layer("logits")
     kernel, bias = head.get_weights()
     kernel[:, 0] *= chosen.slope
@@ -149,12 +158,14 @@ def _calibrate(model: Any, chosen: selection.Selection) -> None:
     head.set_weights([kernel, bias])
 
 
-def _cross_validate(run: _Run, keep_fold: Callable[[int, Model], None]) -> selection.Selection:
+def _cross_validate(
+    run: _Run, keep_fold: Callable[[int, Model], None]
+) -> minute_selection.MinuteSelection:
     """Three passes through the streaming path: for minutes, for nights, and to measure both."""
     folds = [fold + 1 for fold in assign_folds(run.nights, run.recipe.folds)]
     models = run.fit_without(folds, "Cross-validation, fold")
     raw = run.pack_all(folds, models, ["apnea", "sleep", "arousal"])
-    chosen = selection.select(run.stream(raw, selection.PROVISIONAL))
+    chosen = minute_selection.select(run.stream(raw, minute_selection.PROVISIONAL))
     for model in models.values():
         _calibrate(model, chosen)
     packed = run.pack_all(folds, models, chosen.outputs)
@@ -164,7 +175,7 @@ def _cross_validate(run: _Run, keep_fold: Callable[[int, Model], None]) -> selec
         data = packaging.describe_data([run.nights[index] for index in _outside(folds, fold)])
         keep_fold(fold, packaging.with_card(model, thresholds=thresholds, training_data=data))
     scores = {
-        "minutes": selection.minutes_by_cohort(outcomes, thresholds["minute"]),
+        "minutes": minute_selection.minutes_by_cohort(outcomes, thresholds["minute"]),
         "nights": night_selection.scores_of(outcomes),
     }
     return replace(chosen, thresholds=thresholds, scores=scores | chosen.scores)
@@ -172,7 +183,7 @@ def _cross_validate(run: _Run, keep_fold: Callable[[int, Model], None]) -> selec
 
 def train(
     nights: Sequence[Night],
-    recipe: Recipe,
+    recipe: BeatRecipe,
     *,
     seed: int,
     daytime_folder: Path | None = None,
@@ -211,8 +222,8 @@ def train(
         cohorts = [night.cohort for night in nights]
         without = run.pack_all(cohorts, run.fit_without(cohorts, "Training without"), ["apnea"])
         # Uncalibrated and at 0.5: the calibration has seen every cohort.
-        scores["cohort_left_out"] = selection.minutes_by_cohort(
-            run.stream(without, selection.PROVISIONAL), 0.5
+        scores["cohort_left_out"] = minute_selection.minutes_by_cohort(
+            run.stream(without, minute_selection.PROVISIONAL), 0.5
         )
     return packaging.with_card(packed, scores=scores)
 

@@ -24,7 +24,7 @@ from eupnea.messages import Minute
 from eupnea.samples import end_of
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import in_pieces
-from eupnea_training.beats import augment, daytime, selection
+from eupnea_training.beats import augment, daytime, minute_selection
 from eupnea_training.datasets.nights import Night, beats_of, load_nights
 from eupnea_training.evaluation.figures import measure
 from eupnea_training.evaluation.outcomes import Outcome, stream, stream_night
@@ -104,7 +104,7 @@ def waking_hours(
 
 def severe_nights(clean: Sequence[Outcome]) -> dict[str, float]:
     severe = [outcome for outcome in clean if (outcome.night.ahi or 0) >= 30]
-    awake = [selection.field_of(o, "asleep")[o.night.apnea == 1] == 0 for o in severe]
+    awake = [minute_selection.field_of(o, "asleep")[o.night.apnea == 1] == 0 for o in severe]
     return {
         "nights": len(severe),
         "elevated": sum(outcome.summary.verdict == "elevated" for outcome in severe),
@@ -134,7 +134,7 @@ def peer_sleep_kappa(nights: Sequence[Night]) -> float:
             stages = sleepecg.stage(classifier, record, return_mode="str")[: len(night.asleep)]
             truth.append(night.asleep[: len(stages)])
             asleep.append(stages == "SLEEP")
-    return selection.sleep_kappa(np.concatenate(truth), np.concatenate(asleep).astype(float))
+    return minute_selection.sleep_kappa(np.concatenate(truth), np.concatenate(asleep).astype(float))
 
 
 def run(data: Path, model: Model) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from eupnea.frontend.breathing.frames import HOLD_S, BreathFrame, BreathFrontEnd
 from eupnea.samples import Floats, Wave, end_of
 from eupnea.scoring.breathing.events import SHORTEST_S
 from eupnea.scoring.breathing.scorer import APNEA_NEEDED_S, MINUTE_WAIT_S
-from eupnea_training.datasets.events import ScoredEvent, counted, per_second
+from eupnea_training.datasets.scored_events import ScoredEvent, counted, per_second
 from eupnea_training.lanes import Array, Example
 
 DELAY_S = 20
@@ -18,21 +18,23 @@ OUTPUTS = ("apnea", "apnea_now", "apnea_minute")
 
 
 @dataclass(frozen=True)
-class Framed:
+class FramedWave:
     frames: list[BreathFrame]
     features: Array
     usable: NDArray[np.bool_]
 
 
-def frame(wave: Wave) -> Framed:
+def frame(wave: Wave) -> FramedWave:
     front_end = BreathFrontEnd()
     front_end.add(wave)
     frames = front_end.advance(end_of(wave) + DELAY_S + HOLD_S)
     features = np.array([each.features for each in frames], np.float32)
-    return Framed(frames, features, np.array([not each.fault for each in frames]))
+    return FramedWave(frames, features, np.array([not each.fault for each in frames]))
 
 
-def from_seconds(framed: Framed, labels: Floats, minutes: Floats, weight: float = 1.0) -> Example:
+def from_seconds(
+    framed: FramedWave, labels: Floats, minutes: Floats, weight: float = 1.0
+) -> Example:
     """For each second: its label, and that of the minute which ends with it. NaN is unknown."""
     seen = np.where(framed.usable, labels, np.nan)
     delayed = np.concatenate((np.full(DELAY_S, np.nan), seen[:-DELAY_S]))
@@ -48,11 +50,11 @@ def from_seconds(framed: Framed, labels: Floats, minutes: Floats, weight: float 
     )
 
 
-def from_events(framed: Framed, events: list[ScoredEvent]) -> Example:
+def from_events(framed: FramedWave, events: list[ScoredEvent]) -> Example:
     return from_soft_labels(framed, per_second(counted(events), len(framed.frames)))
 
 
-def from_soft_labels(framed: Framed, labels: Floats, weight: float = 1.0) -> Example:
+def from_soft_labels(framed: FramedWave, labels: Floats, weight: float = 1.0) -> Example:
     """A minute is as surely apnea as its surest few seconds."""
     labels = np.concatenate((labels, np.full(len(framed.frames), np.nan)))[: len(framed.frames)]
     surest = ndimage.rank_filter(np.nan_to_num(labels), -APNEA_NEEDED_S, 60, origin=29)
@@ -64,7 +66,7 @@ def _last_minute(values: Floats) -> Floats:
     return np.asarray(np.convolve(values, np.ones(60))[: len(values)], float)
 
 
-def from_minutes(framed: Framed, minutes: Floats, opinion: Floats, weight: float) -> Example:
+def from_minutes(framed: FramedWave, minutes: Floats, opinion: Floats, weight: float) -> Example:
     """Weak labels. Normal minutes hold no event; in apnea minutes a model's opinion places them."""
     count = len(framed.frames)
     label = np.concatenate((np.repeat(minutes, 60), np.full(count, np.nan)))[:count]

@@ -14,7 +14,7 @@ from eupnea.scoring.breathing.events import BreathEvents
 from eupnea.scoring.breathing.possible_events import PossibleEvents
 from eupnea.scoring.breathing.scorer import MINUTE_WAIT_S
 from eupnea_training import packaging
-from eupnea_training.belt.examples import DELAY_S, Framed
+from eupnea_training.belt.examples import DELAY_S, FramedWave
 from eupnea_training.datasets.nights import Night
 from eupnea_training.thresholds import best_threshold
 
@@ -29,11 +29,11 @@ _HEADROOM = 0.9  # a limit that is only just kept here is broken on the next nig
 class Trace:
     """A quantised model's outputs for each second, to try thresholds on."""
 
-    framed: Framed
+    framed: FramedWave
     outputs: list[list[float]]
 
     @classmethod
-    def of(cls, model: Model, framed: Framed) -> "Trace":
+    def of(cls, model: Model, framed: FramedWave) -> "Trace":
         return cls(framed, packaging.step_through(model, framed.features).tolist())
 
     def count(self, sure: float, possible: float | None = None) -> tuple[list[float], int]:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import signal
 
 from eupnea.samples import Floats, Wave
-from eupnea_training.belt.simulator import Simulated
-from eupnea_training.datasets.events import ScoredEvent, per_second
+from eupnea_training.belt.simulator import SimulatedNight
+from eupnea_training.datasets.scored_events import ScoredEvent, per_second
 
 _RATE_HZ = 32
 _CLOSE_SHARE = 0.2
@@ -20,7 +20,7 @@ _RECOVERY_SHARE = 0.4
 
 def shallow_night(
     seed: int, *, hours: float = 5, events_per_hour: int = 30, carrier: Wave | None = None
-) -> Simulated:
+) -> SimulatedNight:
     """`carrier` is real breathing to lay the events into, which also sets the night's length."""
     rng = np.random.default_rng([seed, events_per_hour])
     wave = carrier or _breaths(rng, hours * 3600)
@@ -33,7 +33,7 @@ def shallow_night(
     smooth = np.convolve(gain, (0.25, 0.5, 0.25), "same")
     values = wave.values * np.interp(wave.times_s, np.arange(len(gain)) + 0.5, smooth)
     values += rng.normal(0, 0.03 * values.std(), len(values))
-    return Simulated(Wave(wave.times_s, values), events, per_second(events, seconds))
+    return SimulatedNight(Wave(wave.times_s, values), events, per_second(events, seconds))
 
 
 def _schedule(rng: np.random.Generator, seconds: int, events_per_hour: int) -> list[ScoredEvent]:

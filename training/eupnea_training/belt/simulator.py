@@ -8,49 +8,57 @@ from scipy import ndimage, signal
 
 from eupnea.samples import Floats, Wave
 from eupnea.sources.simulate import wander
-from eupnea_training.belt import depths
-from eupnea_training.belt.depths import Random, log_uniform
-from eupnea_training.belt.material import RATE_HZ, Carrier, Material, size_of
-from eupnea_training.datasets.events import ScoredEvent, per_second
+from eupnea_training.belt import breath_depth
+from eupnea_training.belt.breath_depth import Random, log_uniform
+from eupnea_training.belt.simulator_inputs import RATE_HZ, Carrier, SimulatorInputs, size_of
+from eupnea_training.datasets.scored_events import ScoredEvent, per_second
 
 _SLEEPING_SHARE = 0.35
 
 
 @dataclass(frozen=True)
-class Simulated:
+class SimulatedNight:
     wave: Wave
     events: list[ScoredEvent]
     labels: Floats
     """For each second, how surely it is part of an event; NaN where nobody knows."""
 
 
-def simulate(material: Material, rng: Random, seconds: int = 1800) -> Simulated:
+def simulate(material: SimulatorInputs, rng: Random, seconds: int = 1800) -> SimulatedNight:
     if material.sleeping and rng.random() < _SLEEPING_SHARE:
         carrier = material.sleeping[rng.integers(len(material.sleeping))]
         # CPAP's one sleeper breathes slowly.
         laid = lay_into(carrier, material, rng, seconds, speed=log_uniform(rng, 0.9, 1.7))
-        return Simulated(_through_sensor(laid.wave.values, rng), laid.events, laid.labels)
+        return SimulatedNight(_through_sensor(laid.wave.values, rng), laid.events, laid.labels)
     count = seconds * RATE_HZ
-    events = depths.plan_events(material.timings, rng, seconds)
+    events = breath_depth.plan_events(material.timings, rng, seconds)
     busy = _around(events, count)
-    breathing, ordinary = _carrier(material, rng, count), depths.ordinary_depth(rng, count, busy)
+    breathing, ordinary = (
+        _carrier(material, rng, count),
+        breath_depth.ordinary_depth(rng, count, busy),
+    )
     movement = _stirring(events, count, material, rng)
     if rng.random() < 0.5:  # the belt rests at the end of a breath out, not at its mean
         breathing = breathing + rng.uniform(0, 0.45)
-    breathing = breathing * ordinary * depths.event_depth(events, count, rng)
+    breathing = breathing * ordinary * breath_depth.event_depth(events, count, rng)
     if rng.random() < 0.12:  # airflow; nasal pressure goes with its square
         breathing = np.gradient(breathing) * RATE_HZ / 1.6
         breathing *= np.abs(2 * breathing) ** rng.uniform(0, 0.7)
-    doubt = depths.doubt_in(ordinary)
+    doubt = breath_depth.doubt_in(ordinary)
     doubt[_lay_waking(breathing, busy, material, rng)[::RATE_HZ]] = 0
     recorded = breathing * _postures(movement, busy, material, rng) + movement
     labels = np.maximum(per_second(events, seconds), doubt)
-    return Simulated(_through_sensor(recorded, rng), events, labels)
+    return SimulatedNight(_through_sensor(recorded, rng), events, labels)
 
 
 def lay_into(
-    carrier: Carrier, material: Material, rng: Random, seconds: int = 1800, *, speed: float = 1
-) -> Simulated:
+    carrier: Carrier,
+    material: SimulatorInputs,
+    rng: Random,
+    seconds: int = 1800,
+    *,
+    speed: float = 1,
+) -> SimulatedNight:
     """Events in a stretch of a real night, which is otherwise left as it was."""
     count, length = seconds * RATE_HZ, len(carrier.breathing)
     places = (rng.uniform(0, max(length - count * speed, 0)) + np.arange(count) * speed) % length
@@ -58,12 +66,14 @@ def lay_into(
         np.interp(places, np.arange(length), part) for part in (carrier.breathing, carrier.rest)
     )
     usual = float(np.median(size_of(breathing))) or 1
-    events = depths.plan_events(material.timings, rng, seconds)
-    recorded = (breathing * depths.event_depth(events, count, rng) + rest - rest.mean()) / usual
+    events = breath_depth.plan_events(material.timings, rng, seconds)
+    recorded = (
+        breathing * breath_depth.event_depth(events, count, rng) + rest - rest.mean()
+    ) / usual
     recorded += _stirring(events, count, material, rng)
     labels = per_second(events, seconds)
     calm = carrier.calm.take((places[::RATE_HZ] // RATE_HZ).astype(int), mode="clip")
-    return Simulated(Wave.from_rate(recorded, RATE_HZ), events, np.where(calm, labels, np.nan))
+    return SimulatedNight(Wave.from_rate(recorded, RATE_HZ), events, np.where(calm, labels, np.nan))
 
 
 def _around(events: list[ScoredEvent], count: int) -> NDArray[np.bool_]:
@@ -73,7 +83,9 @@ def _around(events: list[ScoredEvent], count: int) -> NDArray[np.bool_]:
     return busy
 
 
-def _stirring(events: list[ScoredEvent], count: int, material: Material, rng: Random) -> Floats:
+def _stirring(
+    events: list[ScoredEvent], count: int, material: SimulatorInputs, rng: Random
+) -> Floats:
     """The movements with which some events end."""
     movement, restlessness = np.zeros(count), rng.uniform(0, 0.7) ** 2
     for event in events:
@@ -83,7 +95,9 @@ def _stirring(events: list[ScoredEvent], count: int, material: Material, rng: Ra
     return movement
 
 
-def _add_jolt(movement: Floats, at: int, size: float, material: Material, rng: Random) -> None:
+def _add_jolt(
+    movement: Floats, at: int, size: float, material: SimulatorInputs, rng: Random
+) -> None:
     if material.jolts and rng.random() < 0.6:
         jolt = material.jolts[rng.integers(len(material.jolts))] * rng.choice((-1, 1))
     else:
@@ -93,7 +107,7 @@ def _add_jolt(movement: Floats, at: int, size: float, material: Material, rng: R
     span += size * jolt[: len(span)]
 
 
-def _carrier(material: Material, rng: Random, count: int) -> Floats:
+def _carrier(material: SimulatorInputs, rng: Random, count: int) -> Floats:
     """Unbroken breathing of about unit size."""
     if material.steady and rng.random() < 0.5:
         speed, evenness = rng.uniform(0.7, 1.15), rng.uniform(0.2, 0.8)
@@ -114,7 +128,7 @@ def _carrier(material: Material, rng: Random, count: int) -> Floats:
 
 
 def _lay_waking(
-    breathing: Floats, busy: NDArray[np.bool_], material: Material, rng: Random
+    breathing: Floats, busy: NDArray[np.bool_], material: SimulatorInputs, rng: Random
 ) -> NDArray[np.bool_]:
     """Gives the samples that it replaced."""
     awake = np.zeros_like(busy)
@@ -128,7 +142,7 @@ def _lay_waking(
     return awake
 
 
-def _postures(movement: Floats, busy: np.ndarray, material: Material, rng: Random) -> Floats:
+def _postures(movement: Floats, busy: np.ndarray, material: SimulatorInputs, rng: Random) -> Floats:
     """The belt's gain over time. Each change comes with a movement, which is added."""
     gain = np.ones(len(movement))
     for at in np.sort(rng.integers(len(gain), size=rng.integers(6))):

@@ -13,13 +13,13 @@ from eupnea.presentation.sentences.notices import BELT_MISSES
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training import export, fitting, network, packaging, progress
+from eupnea_training import export, network, packaging, progress, training_loop
 from eupnea_training.belt import examples, selection, validation
-from eupnea_training.belt.examples import Framed
-from eupnea_training.belt.material import Carrier, Material
+from eupnea_training.belt.cpap_nights import CpapSplit
+from eupnea_training.belt.examples import FramedWave
 from eupnea_training.belt.selection import Trace
-from eupnea_training.belt.simulator import Simulated, lay_into, simulate
-from eupnea_training.belt.sleeping import Shares
+from eupnea_training.belt.simulator import SimulatedNight, lay_into, simulate
+from eupnea_training.belt.simulator_inputs import Carrier, SimulatorInputs
 from eupnea_training.datasets.cohorts import CREDITS
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night
@@ -36,7 +36,7 @@ _REAL_SHARE = 0.3  # simulated nights stay the larger part: only they show mild 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class BeltRecipe:
     updates: int = 9000
     folds: int = 8
     dense: int = 32
@@ -54,15 +54,15 @@ class Recipe:
 
 @dataclass(frozen=True)
 class _Real:
-    framed: Framed
+    framed: FramedWave
     examples: list[Example]
 
 
 def train(
     nights: Sequence[Night],
-    material: Material,
-    sleep: Shares,
-    recipe: Recipe,
+    material: SimulatorInputs,
+    sleep: CpapSplit,
+    recipe: BeltRecipe,
     *,
     seed: int,
     keep_fold: Callable[[int, Model], None],
@@ -150,14 +150,14 @@ def _steps(taught: list[Example]) -> int:
     return sum(len(example.frames) for example in taught)
 
 
-def _example_of(made: Simulated) -> Example:
+def _example_of(made: SimulatedNight) -> Example:
     return examples.from_soft_labels(examples.frame(made.wave), made.labels)
 
 
 def _fit(
-    taught: list[Example], recipe: Recipe, seed: int, title: str, start_from: Any = None
+    taught: list[Example], recipe: BeltRecipe, seed: int, title: str, start_from: Any = None
 ) -> Any:
-    schedule = fitting.Schedule(
+    schedule = training_loop.Schedule(
         updates=recipe.updates, learning_rate=6e-3, dropout=0, weight_decay=0.05
     )
     if start_from is not None:
@@ -165,13 +165,13 @@ def _fit(
         schedule = replace(schedule, updates=updates, learning_rate=2e-3)
     batches = lanes(taught, np.random.default_rng(seed), count=32, steps=128, mean_crops=8)
     with progress.stage(title, schedule.updates) as advance:
-        return fitting.fit(
+        return training_loop.fit(
             recipe.shape, batches, schedule, seed=seed, start_from=start_from, on_update=advance
         )
 
 
 def _prepare(
-    night: Night, base: Any, material: Material, recipe: Recipe, rng: np.random.Generator
+    night: Night, base: Any, material: SimulatorInputs, recipe: BeltRecipe, rng: np.random.Generator
 ) -> _Real:
     channels = validation.channels_of(night)
     waves = [joined(channels[name], Wave) for name in ("abdomen", "chest") if name in channels]
@@ -191,7 +191,7 @@ def _prepare(
 
 
 def _describe(
-    nights: Sequence[Night], material: Material, sleep: Shares, half_hours: int
+    nights: Sequence[Night], material: SimulatorInputs, sleep: CpapSplit, half_hours: int
 ) -> list[dict[str, Any]]:
     uses = [(name, "material for the simulator", names) for name, names in material.sources.items()]
     for use, share in (

@@ -16,12 +16,12 @@ from eupnea.samples import end_of
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import Recording
 from eupnea_training import packaging, progress
-from eupnea_training.belt import baseline as rules
-from eupnea_training.belt.examples import Framed
+from eupnea_training.belt import amplitude_rule as rules
+from eupnea_training.belt.cpap_nights import CpapNight, CpapSplit
+from eupnea_training.belt.examples import FramedWave
 from eupnea_training.belt.shallow import shallow_night
-from eupnea_training.belt.sleeping import Shares, Sleep
 from eupnea_training.datasets.nights import Night, breathes
-from eupnea_training.evaluation import events, figures, metrics
+from eupnea_training.evaluation import event_matching, figures, metrics
 from eupnea_training.evaluation.outcomes import Outcome, stream, stream_night
 
 SHALLOW_NIGHTS = 20
@@ -46,7 +46,7 @@ def channels_of(night: Night) -> dict[str, Recording]:
 
 
 def with_scores(
-    model: Model, folds: Sequence[Model], everyone: Sequence[Night], sleep: Shares
+    model: Model, folds: Sequence[Model], everyone: Sequence[Night], sleep: CpapSplit
 ) -> Model:
     """The figures of the finished model, and of its training nights by the folds without them."""
     card, scores = model.card, {}
@@ -93,7 +93,7 @@ def unseen(nights: Sequence[Night], model: Model) -> dict[str, Any]:
 
 
 def baseline(
-    nights: Sequence[Night], framed: Sequence[Framed], folds: list[int]
+    nights: Sequence[Night], framed: Sequence[FramedWave], folds: list[int]
 ) -> dict[str, float]:
     """The amplitude rule, tuned on the other folds; and tuned on all, which flatters it."""
     right = np.array(
@@ -111,7 +111,7 @@ def baseline(
     }
 
 
-def on_sleep(nights: Sequence[Sleep], model: Model) -> dict[str, Any]:
+def on_sleep(nights: Sequence[CpapNight], model: Model) -> dict[str, Any]:
     """Real breathing with about one event an hour, as airflow and as a belt would show it."""
     found: dict[str, dict[str, Summary]] = {}
     for night in nights:
@@ -129,16 +129,16 @@ def on_sleep(nights: Sequence[Sleep], model: Model) -> dict[str, Any]:
     }
 
 
-def on_shallow(model: Model, count: int, carriers: Sequence[Sleep] = ()) -> dict[str, Any]:
+def on_shallow(model: Model, count: int, carriers: Sequence[CpapNight] = ()) -> dict[str, Any]:
     """The second simulator's nights: `count` synthetic ones, and one in each whole real night."""
     real = [night.forms["belt"] for night in carriers if end_of(night.flow) > SHORTEST_SCORED_S]
     matched, summaries = [], []
     for seed, carrier in enumerate([*[None] * count, *real]):
         night = shallow_night(seed, carrier=carrier)
         _, found, summary = stream(model, [night.wave])
-        matched.append(events.match(night.events, found, summary.recorded_s / 3600))
+        matched.append(event_matching.match(night.events, found, summary.recorded_s / 3600))
         summaries.append(summary)
-    return metrics.rounded(events.per_event(matched)) | {
+    return metrics.rounded(event_matching.per_event(matched)) | {
         "verdicts": figures.count_verdicts([(True, summary) for summary in summaries]),
         "least_possible_per_hour": min(each.possible_events_per_hour or 0 for each in summaries),
     }

@@ -10,14 +10,14 @@ from eupnea.inference.card import Calibration
 from eupnea.messages import Summary
 from eupnea.summary import summarise
 from eupnea_training import packaging
-from eupnea_training.calibration.fitting import fit
-from eupnea_training.calibration.trials import Trial
+from eupnea_training.calibration.cases import CalibrationCase
+from eupnea_training.calibration.regression import fit
 from eupnea_training.evaluation import figures, metrics
 
 
-def cross_validate(trials: Sequence[Trial]) -> dict[str, dict[str, Any]]:
+def cross_validate(trials: Sequence[CalibrationCase]) -> dict[str, dict[str, Any]]:
     """For each set of signals, the figures of all its nights and of each kind."""
-    groups: dict[str, dict[str, list[tuple[Trial, Summary]]]] = defaultdict(
+    groups: dict[str, dict[str, list[tuple[CalibrationCase, Summary]]]] = defaultdict(
         lambda: defaultdict(list)
     )
     for trial, summary in judged_without_person(trials):
@@ -29,7 +29,9 @@ def cross_validate(trials: Sequence[Trial]) -> dict[str, dict[str, Any]]:
     }
 
 
-def judged_without_person(trials: Sequence[Trial]) -> list[tuple[Trial, Summary]]:
+def judged_without_person(
+    trials: Sequence[CalibrationCase],
+) -> list[tuple[CalibrationCase, Summary]]:
     @cache
     def without(person: str, signal: str) -> dict[str, Calibration]:
         found = fit([each for each in trials if each.signals == signal and each.person != person])
@@ -50,7 +52,7 @@ def judged_without_person(trials: Sequence[Trial]) -> list[tuple[Trial, Summary]
     return judged
 
 
-def _figures(judged: Sequence[tuple[Trial, Summary]]) -> dict[str, Any]:
+def _figures(judged: Sequence[tuple[CalibrationCase, Summary]]) -> dict[str, Any]:
     rated = [(trial.ahi, summary) for trial, summary in judged if trial.is_rated]
     return {
         "people": len({trial.person for trial, _ in judged}),

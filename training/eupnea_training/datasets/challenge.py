@@ -10,7 +10,7 @@ from scipy.io.matlab import MatReadError
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
-from eupnea_training.datasets.events import Scoring, from_annotations
+from eupnea_training.datasets.scored_events import Scoring, from_annotations
 
 _STAGES = ("W", "R", "N1", "N2", "N3")
 

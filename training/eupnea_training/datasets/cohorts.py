@@ -51,14 +51,14 @@ def how_to_get(cohort: str, signal: str) -> str:
 
 
 @dataclass(frozen=True)
-class Facts:
+class FolderFacts:
     cohort: str
     people: dict[str, str]
     ahi: dict[str, float]
     elevated: dict[str, bool]
 
 
-def read_facts(folder: Path, records: list[str]) -> Facts:
+def read_facts(folder: Path, records: list[str]) -> FolderFacts:
     """`people.csv` (record,person) and `ahi.csv` (record,ahi) overrule what is inferred."""
     cohort = folder.resolve().name
     people = {record: record for record in records}
@@ -86,7 +86,7 @@ def read_facts(folder: Path, records: list[str]) -> Facts:
         ahi |= {record: float(value) for record, value in _read_pairs(folder / "ahi.csv").items()}
     except ValueError as error:
         raise InputError(f"{folder / 'ahi.csv'}: {error}") from error
-    return Facts(cohort, people, ahi, elevated)
+    return FolderFacts(cohort, people, ahi, elevated)
 
 
 def _read_pairs(path: Path) -> dict[str, str]:

@@ -15,8 +15,9 @@ from eupnea.samples import Beats, Floats
 from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training.datasets import challenge, cohorts, events
-from eupnea_training.datasets.events import ScoredEvent
+from eupnea_training.datasets import challenge, cohorts
+from eupnea_training.datasets import scored_events as events
+from eupnea_training.datasets.scored_events import ScoredEvent
 
 EPOCH_S = 30
 _RESPIRATORY = {"H", "HA", "OA", "X", "CA", "CAA"}
@@ -110,7 +111,7 @@ def _clock_at_start_s(path: Path) -> int:
     return int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
 
 
-def _load_timed(path: Path, facts: cohorts.Facts) -> Night | None:
+def _load_timed(path: Path, facts: cohorts.FolderFacts) -> Night | None:
     recording = read_recording(path)
     if not (scoring := scoring_of(path)):
         return None

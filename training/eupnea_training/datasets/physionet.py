@@ -19,7 +19,7 @@ _ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSet:
     path: str
     wanted: str
     """A pattern for file names. Large signal files that nothing here reads are left out."""
@@ -30,13 +30,15 @@ class Source:
 
 
 SETS = {
-    "apnea-ecg": Source("apnea-ecg/1.0.0", r"[abcx]\d\d\.(hea|qrs|apn)|additional-information.txt"),
-    "afdb": Source("afdb/1.0.0", r"\d+\.(hea|qrs|atr)"),
-    "mitdb": Source("mitdb/1.0.0", r"\d+\.(hea|atr)"),
-    "nsrdb": Source("nsrdb/1.0.0", r"\d+\.(hea|atr)"),
-    "slpdb": Source("slpdb/1.0.0", r"slp\w+\.(hea|ecg|st)"),
-    "ucddb": Source("ucddb/1.0.0", r"ucddb\d+(\.rec|_respevt\.txt|_stage\.txt)"),
-    "challenge-2018": Source(
+    "apnea-ecg": DataSet(
+        "apnea-ecg/1.0.0", r"[abcx]\d\d\.(hea|qrs|apn)|additional-information.txt"
+    ),
+    "afdb": DataSet("afdb/1.0.0", r"\d+\.(hea|qrs|atr)"),
+    "mitdb": DataSet("mitdb/1.0.0", r"\d+\.(hea|atr)"),
+    "nsrdb": DataSet("nsrdb/1.0.0", r"\d+\.(hea|atr)"),
+    "slpdb": DataSet("slpdb/1.0.0", r"slp\w+\.(hea|ecg|st)"),
+    "ucddb": DataSet("ucddb/1.0.0", r"ucddb\d+(\.rec|_respevt\.txt|_stage\.txt)"),
+    "challenge-2018": DataSet(
         "challenge-2018/1.0.0",
         r"training/(tr\d\d-\d{4})/\1(\.hea|\.mat|\.arousal|-arousal\.mat)",
         usual_records=50,

@@ -11,7 +11,7 @@ import wfdb
 
 from eupnea.errors import InputError
 from eupnea.samples import Floats
-from eupnea_training.datasets import challenge, cohorts, events
+from eupnea_training.datasets import challenge, cohorts, scored_events
 from eupnea_training.datasets.nights import EPOCH_S, edfs_in, folders_within, scoring_of
 
 EEG = ("F3", "F4", "C3", "C4", "O1", "O2")
@@ -33,7 +33,7 @@ _DAMAGE = (ValueError, IndexError, TypeError, ZeroDivisionError)
 
 
 @dataclass(frozen=True)
-class Channel:
+class StudyChannel:
     values: Floats
     rate_hz: float
 
@@ -69,7 +69,7 @@ def roles_of(names: Sequence[str]) -> dict[str, int]:
     return roles | dict(zip(free, spare, strict=False))
 
 
-def read_channels(path: Path) -> Iterator[tuple[str, Channel]]:
+def read_channels(path: Path) -> Iterator[tuple[str, StudyChannel]]:
     """By role, one at a time: together they can fill a gigabyte."""
     try:
         names, read = _open_wfdb(path) if path.suffix == ".hea" else _open_edf(path)
@@ -82,16 +82,18 @@ def read_channels(path: Path) -> Iterator[tuple[str, Channel]]:
         raise InputError(f"{path}: can't read its signals: {error}") from error
 
 
-def _open_edf(path: Path) -> tuple[list[str], Callable[[int], Channel]]:
+def _open_edf(path: Path) -> tuple[list[str], Callable[[int], StudyChannel]]:
     if not (edf := edfio.read_edf(path, lazy_load_data=True)).is_continuous:
         raise InputError(f"{path}: it has breaks, which would shift its labels")
     signals = edf.signals
-    return list(edf.labels), lambda n: Channel(signals[n].data, signals[n].sampling_frequency)
+    return list(edf.labels), lambda n: StudyChannel(signals[n].data, signals[n].sampling_frequency)
 
 
-def _open_wfdb(path: Path) -> tuple[list[str], Callable[[int], Channel]]:
+def _open_wfdb(path: Path) -> tuple[list[str], Callable[[int], StudyChannel]]:
     header = wfdb.rdheader(record := str(path.resolve().with_suffix("")))
-    return header.sig_name, lambda n: Channel(wfdb.rdsamp(record, channels=[n])[0][:, 0], header.fs)
+    return header.sig_name, lambda n: StudyChannel(
+        wfdb.rdsamp(record, channels=[n])[0][:, 0], header.fs
+    )
 
 
 def read_targets(path: Path, seconds: int) -> Floats:
@@ -104,16 +106,16 @@ def read_targets(path: Path, seconds: int) -> Floats:
     return targets_of(scoring, seconds)
 
 
-def targets_of(scoring: events.Scoring, seconds: int) -> Floats:
-    def span(event: events.ScoredEvent, before_s: int, after_s: int) -> slice:
+def targets_of(scoring: scored_events.Scoring, seconds: int) -> Floats:
+    def span(event: scored_events.ScoredEvent, before_s: int, after_s: int) -> slice:
         return slice(max(round(event.onset_s) - before_s, 0), max(round(event.end_s) + after_s, 0))
 
     near_apnea, labels = np.zeros(seconds, bool), np.zeros(seconds)
-    for event in events.counted(scoring.events):
+    for event in scored_events.counted(scoring.events):
         near_apnea[span(event, _AROUND_APNEA_S, _AROUND_APNEA_S)] = True
     labels[near_apnea] = np.nan
     for epoch in np.flatnonzero(scoring.asleep == 0).tolist():
-        awake = events.ScoredEvent(epoch * EPOCH_S, EPOCH_S, "wake")
+        awake = scored_events.ScoredEvent(epoch * EPOCH_S, EPOCH_S, "wake")
         labels[span(awake, _AROUND_WAKE_S, _AROUND_WAKE_S)] = np.nan
     for arousal in scoring.arousals:
         is_caused = near_apnea[span(arousal, 0, 0)][:1].any()

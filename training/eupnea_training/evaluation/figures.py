@@ -11,7 +11,7 @@ from eupnea.inference.card import Card
 from eupnea.inference.model import Model
 from eupnea.messages import Summary
 from eupnea_training.datasets.nights import Night
-from eupnea_training.evaluation import events, metrics
+from eupnea_training.evaluation import event_matching, metrics
 from eupnea_training.evaluation.metrics import Figures
 from eupnea_training.evaluation.outcomes import Outcome
 
@@ -72,7 +72,7 @@ def night_score(outcome: Outcome) -> float:
     return (summary.as_ratio if summary.events_per_hour is None else summary.events_per_hour) or 0
 
 
-def _match_events(outcome: Outcome) -> events.Matched | None:
+def _match_events(outcome: Outcome) -> event_matching.EventMatches | None:
     """Breathing events where there are any, else desaturations. Beats time no events."""
     summary, scored = outcome.summary, outcome.night.events
     if scored is None:
@@ -80,8 +80,12 @@ def _match_events(outcome: Outcome) -> events.Matched | None:
     hours = summary.recorded_s / 3600
     falls = [event for event in outcome.events if event.kind == "desaturation"]
     if summary.events_per_hour is not None:
-        return events.match(scored, [e for e in outcome.events if e.kind != "desaturation"], hours)
-    return events.match(scored, falls, hours, lag_s=_OXYGEN_LAG_S) if summary.oxygen else None
+        return event_matching.match(
+            scored, [e for e in outcome.events if e.kind != "desaturation"], hours
+        )
+    return (
+        event_matching.match(scored, falls, hours, lag_s=_OXYGEN_LAG_S) if summary.oxygen else None
+    )
 
 
 def measure(outcomes: Sequence[Outcome]) -> Figures:
@@ -91,7 +95,7 @@ def measure(outcomes: Sequence[Outcome]) -> Figures:
         np.concatenate([outcome.apnea for outcome in outcomes]),
     )
     if timed := [matched for outcome in outcomes if (matched := _match_events(outcome))]:
-        figures |= events.per_event(timed)
+        figures |= event_matching.per_event(timed)
     judged = [outcome for outcome in outcomes if outcome.night.elevated is not None]
     rated = [outcome for outcome in outcomes if outcome.night.ahi is not None]
     figures |= of_estimates([(o.night.ahi, o.summary) for o in outcomes if o.night.ahi is not None])

@@ -5,7 +5,7 @@ import numpy as np
 from eupnea.frontend.oxygen import frames as frontend
 from eupnea.frontend.oxygen.cleaning import OxygenCleaner
 from eupnea.samples import Floats, Oximetry
-from eupnea_training.labels import window_mean
+from eupnea_training.label_alignment import window_mean
 from eupnea_training.lanes import Array, Example
 
 DELAY_S = 60

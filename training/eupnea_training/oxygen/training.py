@@ -12,7 +12,7 @@ from eupnea.inference.model import Model
 from eupnea.samples import Oximetry
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training import export, fitting, labels, network, packaging, progress
+from eupnea_training import export, label_alignment, network, packaging, progress, training_loop
 from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.outcomes import stream_night
@@ -28,7 +28,7 @@ _LIMITS = [
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class OxygenRecipe:
     updates: int = 3000
     folds: int = 5
     variants: int = 9
@@ -44,7 +44,7 @@ class Recipe:
 
 
 class _Run:
-    def __init__(self, nights: Sequence[Night], recipe: Recipe, seed: int) -> None:
+    def __init__(self, nights: Sequence[Night], recipe: OxygenRecipe, seed: int) -> None:
         self.nights, self.recipe, self.seed = nights, recipe, seed
         self.recordings = [read_recording(night.path, signal="spo2") for night in nights]
         self.prepared, rng = [], np.random.default_rng(seed)
@@ -60,9 +60,11 @@ class _Run:
         recipe, chosen = self.recipe, [self.prepared[index] for index in members]
         flat = [each for made in chosen for each in made + made[:1] * _COPIES_OF_ORIGINALS]
         batches = lanes(flat, np.random.default_rng(self.seed), count=32, steps=60, mean_crops=8)
-        schedule = fitting.Schedule(updates=recipe.updates, dropout=recipe.dropout)
+        schedule = training_loop.Schedule(updates=recipe.updates, dropout=recipe.dropout)
         with progress.stage(title, recipe.updates) as advance:
-            return fitting.fit(recipe.shape, batches, schedule, seed=self.seed, on_update=advance)
+            return training_loop.fit(
+                recipe.shape, batches, schedule, seed=self.seed, on_update=advance
+            )
 
     def quantise(self, model: Any, members: Sequence[int], **fields: Any) -> Model:
         spread = members[:: max(len(members) // _CALIBRATION_NIGHTS, 1)]
@@ -78,7 +80,11 @@ class _Run:
 
 
 def train(
-    nights: Sequence[Night], recipe: Recipe, *, seed: int, keep_fold: Callable[[int, Model], None]
+    nights: Sequence[Night],
+    recipe: OxygenRecipe,
+    *,
+    seed: int,
+    keep_fold: Callable[[int, Model], None],
 ) -> Model:
     folds = assign_folds(nights, recipe.folds)
     run, without = _Run(nights, recipe, seed), {}
@@ -110,7 +116,7 @@ def train(
     )
     quantised, exact = (
         np.concatenate(
-            [labels.at_minutes(rows, frontend.STEP_S, examples.DELAY_S) for rows in side]
+            [label_alignment.at_minutes(rows, frontend.STEP_S, examples.DELAY_S) for rows in side]
         )
         for side in sides
     )

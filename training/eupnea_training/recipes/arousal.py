@@ -30,20 +30,20 @@ _UPDATES, _FOLDS = 2000, 5
 
 
 @dataclass(frozen=True)
-class Example:
+class StudyExample:
     person: str
     features: Array
     labels: Floats
     roles: set[str]
 
 
-def example_of(study: Study) -> Example:
+def example_of(study: Study) -> StudyExample:
     read_targets(study.path, 0)  # before the slow part, in case it has none
     if not (found := features_of(read_channels(study.path))):
         raise InputError(f"{study.path}: every channel is flat")
     seconds = min(map(len, found.values()))
     columns = [found.get(name, np.zeros(seconds))[:seconds] for name in NAMES]
-    return Example(
+    return StudyExample(
         study.person,
         np.column_stack(columns).astype(np.float32),
         read_targets(study.path, seconds),
@@ -62,7 +62,7 @@ def network() -> Any:
     )
 
 
-def _batches(examples: Sequence[Example], seed: int) -> Iterator[tuple[Any, ...]]:
+def _batches(examples: Sequence[StudyExample], seed: int) -> Iterator[tuple[Any, ...]]:
     """A stretch from each of several studies. Unscored seconds and padding weigh nothing."""
     rng, size = np.random.default_rng(seed), min(_BATCH, len(examples))
     steps = min(_STEPS, max(len(each.labels) for each in examples))
@@ -77,7 +77,7 @@ def _batches(examples: Sequence[Example], seed: int) -> Iterator[tuple[Any, ...]
         yield inputs, np.nan_to_num(labels), np.isfinite(labels).astype(np.float32)
 
 
-def _fit(examples: Sequence[Example], updates: int, seed: int, title: str) -> Any:
+def _fit(examples: Sequence[StudyExample], updates: int, seed: int, title: str) -> Any:
     keras.utils.set_random_seed(seed)
     rate = keras.optimizers.schedules.ExponentialDecay(1e-3, updates, 0.1)
     optimizer, batches = keras.optimizers.RMSprop(rate, momentum=0.2), _batches(examples, seed)

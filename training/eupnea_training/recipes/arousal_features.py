@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.samples import Floats, Wave, concatenate
 from eupnea.sources.recording import split
-from eupnea_training.datasets.polysomnography import EEG, Channel
+from eupnea_training.datasets.polysomnography import EEG, StudyChannel
 
 RATE_HZ = 200
 BANDS_HZ = {
@@ -26,7 +26,7 @@ _LEAST_PERCENT = 50
 _Columns = list[Floats]
 
 
-def by_second(channel: Channel) -> Floats:
+def by_second(channel: StudyChannel) -> Floats:
     """Rows of a second at `RATE_HZ`, around the channel's median."""
     values = np.nan_to_num(channel.values - np.nanmedian(channel.values))
     ratio = Fraction(RATE_HZ / channel.rate_hz).limit_denominator(2000)
@@ -74,7 +74,7 @@ def heart_rate(rows: Floats) -> Floats:
     return np.asarray(ndimage.uniform_filter1d(rate, _SPAN_S))
 
 
-def oxygen(channel: Channel) -> _Columns:
+def oxygen(channel: StudyChannel) -> _Columns:
     """Its change over the last 10 s, marks beyond its 1st and 99th percentile, and itself."""
     times_s = np.arange(len(channel.values)) / channel.rate_hz
     seconds = np.arange(int(len(times_s) / channel.rate_hz))
@@ -91,19 +91,19 @@ def _relative(values: Floats) -> Floats:
     return np.asarray(values * (_TOP / 2) / (np.percentile(values, 95) or np.inf))
 
 
-def _weighted_oxygen(channel: Channel) -> _Columns:
+def _weighted_oxygen(channel: StudyChannel) -> _Columns:
     if not (columns := oxygen(channel)):
         return []
     change, low, high, percent = columns
     return [_TOP / 2 + change / 2, _TOP * low, _TOP * high, (percent - 70) / 3]
 
 
-def _of_rows(weigh: Callable[[Floats], Iterable[Floats]]) -> Callable[[Channel], _Columns]:
+def _of_rows(weigh: Callable[[Floats], Iterable[Floats]]) -> Callable[[StudyChannel], _Columns]:
     return lambda channel: list(weigh(by_second(channel)))
 
 
 _EFFORT = (("onsets",), _of_rows(lambda rows: [_TOP * activation(rows)]))
-_BY_ROLE: dict[str, tuple[tuple[str, ...], Callable[[Channel], _Columns]]] = {
+_BY_ROLE: dict[str, tuple[tuple[str, ...], Callable[[StudyChannel], _Columns]]] = {
     **dict.fromkeys(EEG, (tuple(BANDS_HZ), _of_rows(lambda rows: _TOP * band_shares(rows)))),
     "eog": (
         ("peaks", "rms"),
@@ -119,7 +119,7 @@ _BY_ROLE: dict[str, tuple[tuple[str, ...], Callable[[Channel], _Columns]]] = {
 NAMES = [f"{role} {name}" for role, (names, _) in _BY_ROLE.items() for name in names]
 
 
-def features_of(channels: Iterable[tuple[str, Channel]]) -> dict[str, Floats]:
+def features_of(channels: Iterable[tuple[str, StudyChannel]]) -> dict[str, Floats]:
     """By name, from 0 to 10. A channel that is missing or flat gives none."""
     found = {}
     for role, channel in channels:

@@ -12,9 +12,9 @@ from scipy import signal
 from eupnea.samples import Floats
 from eupnea_training.recipes.method import (
     Budget,
-    Fitted,
-    Item,
+    FittedMethod,
     Method,
+    PreparedNight,
     apply,
     by_window,
     epochs_of,
@@ -40,7 +40,7 @@ def _window() -> Window:
     return Window.through(process, rate_hz=_RATE_HZ, keep_s=_WIDTH_S, settle_s=4)
 
 
-def fit(items: Sequence[Item], budget: Budget, *, bidirectional: bool) -> Fitted:
+def fit(items: Sequence[PreparedNight], budget: Budget, *, bidirectional: bool) -> FittedMethod:
     def lstm(units: int, **options: Any) -> Any:
         layer = layers.LSTM(units, **options)
         return layers.Bidirectional(layer) if bidirectional else layer
@@ -71,11 +71,11 @@ def fit(items: Sequence[Item], budget: Budget, *, bidirectional: bool) -> Fitted
         "sparse_categorical_crossentropy",
     )
 
-    def per_second(item: Item) -> Floats:
+    def per_second(item: PreparedNight) -> Floats:
         windows = _window().ending_each_second(item)[_WIDTH_S - 1 :: _WIDTH_S]
         return spread(apply(model, windows), _WIDTH_S, len(item.labels))
 
-    return Fitted(
+    return FittedMethod(
         per_second=per_second, size=model.count_params() - _window().matrix.size, windows=model
     )
 

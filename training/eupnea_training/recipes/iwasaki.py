@@ -13,9 +13,9 @@ from eupnea.samples import Beats, Floats
 from eupnea_training.datasets.nights import Night, beats_of
 from eupnea_training.recipes.method import (
     Budget,
-    Fitted,
-    Item,
+    FittedMethod,
     Method,
+    PreparedNight,
     apply,
     by_window,
     epochs_of,
@@ -73,7 +73,9 @@ def hrv_features(night: Night, _signal: str, *, width_s: int) -> Floats:
     return np.stack([padded[at : at + len(rows)] for at in range(_SEQUENCE)], axis=1)
 
 
-def fit(items: Sequence[Item], budget: Budget, *, width_s: int, forest: bool) -> Fitted:
+def fit(
+    items: Sequence[PreparedNight], budget: Budget, *, width_s: int, forest: bool
+) -> FittedMethod:
     labels = np.concatenate([by_window(item.labels, width_s) for item in items])
     inputs = np.concatenate([item.data for item in items]).astype(np.float32)[np.isfinite(labels)]
     labels = labels[np.isfinite(labels)]
@@ -99,21 +101,21 @@ def fit(items: Sequence[Item], budget: Budget, *, width_s: int, forest: bool) ->
         )
         size, predict = model.count_params(), partial(apply, model)
 
-    def per_second(item: Item) -> Floats:
+    def per_second(item: PreparedNight) -> Floats:
         return spread(predict(item.data), width_s, len(item.labels))
 
     patients = [item for item in items if (item.night.ahi or 0) >= ELEVATED_AHI]
     mildest = min(patients, key=lambda item: item.night.ahi or 0, default=None)
     limit = float(np.mean(per_second(mildest) >= 0.5)) if mildest else np.nan
 
-    def remarks(item: Item, probabilities: Floats) -> dict[str, float]:
+    def remarks(item: PreparedNight, probabilities: Floats) -> dict[str, float]:
         if not mildest or item.night.elevated is None:
             return {}
         is_right = (np.mean(probabilities >= 0.5) > limit) == item.night.elevated
         measure = "night_sensitivity" if item.night.elevated else "night_specificity"
         return {"as_ratio_threshold": limit, measure: float(is_right)}
 
-    return Fitted(per_second=per_second, size=size, remarks=remarks)
+    return FittedMethod(per_second=per_second, size=size, remarks=remarks)
 
 
 RECIPES = {

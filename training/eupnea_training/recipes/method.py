@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from eupnea.samples import Floats
-from eupnea_training.datasets.events import counted, per_second
 from eupnea_training.datasets.nights import Night
+from eupnea_training.datasets.scored_events import counted, per_second
 
 Indices = NDArray[np.int64]
 _WORTH_COMPILING = 1000
 
 
 @dataclass(frozen=True)
-class Item:
+class PreparedNight:
     night: Night
     data: Any
     """What the method's `prepare` made of the night."""
@@ -41,13 +41,13 @@ class Budget:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fitted:
-    per_second: Callable[[Item], Floats]
+class FittedMethod:
+    per_second: Callable[[PreparedNight], Floats]
     """The probability of apnea in each labelled second."""
     size: int
     """Weights, or nodes of a forest."""
     threshold: float = 0.5
-    remarks: Callable[[Item, Floats], dict[str, float]] = lambda _item, _probabilities: {}
+    remarks: Callable[[PreparedNight, Floats], dict[str, float]] = lambda _item, _probabilities: {}
     """The paper's own figures for one night, averaged over nights for the report."""
     windows: Any = None
     """For export: a Keras model from a window of the runtime's wave to a probability."""
@@ -57,7 +57,7 @@ class Fitted:
 class Method:
     signal: str
     prepare: Callable[[Night, str], Any]
-    fit: Callable[[Sequence[Item], Budget], Fitted]
+    fit: Callable[[Sequence[PreparedNight], Budget], FittedMethod]
     updates: int | None = None
     halvings: int = 0
     """How often the paper's own protocol splits the training people at random into two."""

@@ -14,10 +14,17 @@ from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training.datasets.events import per_second
 from eupnea_training.datasets.nights import Night
+from eupnea_training.datasets.scored_events import per_second
 from eupnea_training.evaluation.metrics import mean
-from eupnea_training.recipes.method import Budget, Fitted, Item, Method, runs_of, teach
+from eupnea_training.recipes.method import (
+    Budget,
+    FittedMethod,
+    Method,
+    PreparedNight,
+    runs_of,
+    teach,
+)
 
 TYPES = ("normal", "obstructive", "central", "hypopnea", "rera")
 _RATE_HZ = 10
@@ -55,7 +62,9 @@ def _wavenet(classes: int) -> Any:
     return keras.Model(wave, layers.Dense(classes, "softmax")(seconds))
 
 
-def _train(items: Sequence[Item], labels: Sequence[Floats], classes: int, budget: Budget) -> Any:
+def _train(
+    items: Sequence[PreparedNight], labels: Sequence[Floats], classes: int, budget: Budget
+) -> Any:
     """Seconds whose label is NaN have no weight."""
     rng = np.random.default_rng(budget.seed)
     crop_s = min(_CROP_S, *map(len, labels))
@@ -85,7 +94,7 @@ def _train(items: Sequence[Item], labels: Sequence[Floats], classes: int, budget
     )
 
 
-def _predict(model: Any, item: Item) -> Floats:
+def _predict(model: Any, item: PreparedNight) -> Floats:
     return np.asarray(model.predict_on_batch(item.data[None, :, None])[0], float)
 
 
@@ -102,7 +111,7 @@ def drop_easy(labels: Floats, scores: Floats, sensitivity: float) -> Floats:
     return np.where((labels == 0) & (scores < limit), np.nan, labels)
 
 
-def _boost(items: Sequence[Item], labels: list[Floats], budget: Budget) -> list[Floats]:
+def _boost(items: Sequence[PreparedNight], labels: list[Floats], budget: Budget) -> list[Floats]:
     edges = np.cumsum([len(each) for each in labels])[:-1]
     for done in range(min(_MOST_ROUNDS, budget.updates or _UPDATES)):
         pooled = np.concatenate(labels)
@@ -127,7 +136,7 @@ def smooth(classes: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.repeat(kinds, 10)
 
 
-def _typed_labels(item: Item) -> Floats:
+def _typed_labels(item: PreparedNight) -> Floats:
     if item.night.events is None:
         raise InputError(f"{item.night.name}: nassi-types needs events with types, not minutes")
     labels = np.zeros(len(item.labels))
@@ -137,19 +146,19 @@ def _typed_labels(item: Item) -> Floats:
     return labels
 
 
-def fit(items: Sequence[Item], budget: Budget, *, typed: bool) -> Fitted:
+def fit(items: Sequence[PreparedNight], budget: Budget, *, typed: bool) -> FittedMethod:
     labels = _boost(
         items, [_typed_labels(item) if typed else item.labels for item in items], budget
     )
     model, rera = _train(items, labels, len(TYPES) if typed else 2, budget), TYPES.index("rera")
 
-    def probabilities(item: Item) -> Floats:
+    def probabilities(item: PreparedNight) -> Floats:
         """Of an event that an AHI counts, moved to the side of 0.5 that the smoothing chose."""
         outputs = _predict(model, item)
         kept = np.isin(smooth(outputs.argmax(axis=1)), range(1, rera))
         return np.asarray((outputs[:, 1:rera].sum(axis=1) * 0.999 + kept) / 2)
 
-    def remarks(item: Item, _: Floats) -> dict[str, float]:
+    def remarks(item: PreparedNight, _: Floats) -> dict[str, float]:
         if item.night.events is None:
             return {}
         kinds = smooth(_predict(model, item).argmax(axis=1))
@@ -158,7 +167,7 @@ def fit(items: Sequence[Item], budget: Budget, *, typed: bool) -> Fitted:
         figures = {"event_precision": mean(right), "ahi": len(events) * per_hour}
         return figures | ({"rdi": len(runs_of(kinds > 0)) * per_hour} if typed else {})
 
-    return Fitted(per_second=probabilities, size=model.count_params(), remarks=remarks)
+    return FittedMethod(per_second=probabilities, size=model.count_params(), remarks=remarks)
 
 
 RECIPES = {

@@ -23,10 +23,10 @@ from eupnea_training.evaluation.metrics import auprc
 from eupnea_training.lanes import Array
 from eupnea_training.recipes.method import (
     Budget,
-    Fitted,
+    FittedMethod,
     Indices,
-    Item,
     Method,
+    PreparedNight,
     apply,
     balanced,
     runs_of,
@@ -89,7 +89,7 @@ def _train(
     )
 
 
-def _search(items: Sequence[Item], budget: Budget) -> dict[str, Any]:
+def _search(items: Sequence[PreparedNight], budget: Budget) -> dict[str, Any]:
     """Short runs on every other training night, judged on the rest."""
     take, labels = pooled(_window(), items[::2], [item.labels for item in items[::2]])
     judges = items[1::2] or items
@@ -113,9 +113,12 @@ def _search(items: Sequence[Item], budget: Budget) -> dict[str, Any]:
 
 
 def _finish(
-    items: Sequence[Item], predict: Callable[[Array], Floats], size: int, windows: Any = None
-) -> Fitted:
-    def per_second(item: Item) -> Floats:
+    items: Sequence[PreparedNight],
+    predict: Callable[[Array], Floats],
+    size: int,
+    windows: Any = None,
+) -> FittedMethod:
+    def per_second(item: PreparedNight) -> Floats:
         return predict(_window().ending_each_second(item))
 
     rated = [(per_second(item), item.night.ahi) for item in items if item.night.ahi is not None]
@@ -130,10 +133,10 @@ def _finish(
     threshold = max(
         sorted((n / 20 for n in range(1, 20)), key=lambda t: abs(t - 0.5)), key=classes_right
     )
-    return Fitted(per_second=per_second, size=size, threshold=threshold, windows=windows)
+    return FittedMethod(per_second=per_second, size=size, threshold=threshold, windows=windows)
 
 
-def fit(items: Sequence[Item], budget: Budget) -> Fitted:
+def fit(items: Sequence[PreparedNight], budget: Budget) -> FittedMethod:
     sizes = _search(items, budget)
     take, labels = pooled(_window(), items, [item.labels for item in items])
     sets = disjoint_sets(labels, np.random.default_rng(budget.seed))
@@ -154,7 +157,7 @@ def simple_features(raw: Array) -> Floats:
     return np.stack([np.log(size + 0.01) for size in sizes] + shape, axis=2)
 
 
-def fit_baseline(items: Sequence[Item], budget: Budget, *, kind: str) -> Fitted:
+def fit_baseline(items: Sequence[PreparedNight], budget: Budget, *, kind: str) -> FittedMethod:
     take, labels = pooled(_window(), items, [item.labels for item in items])
     rng = np.random.default_rng(budget.seed)
     picks = next(balanced(labels, rng, 4000))

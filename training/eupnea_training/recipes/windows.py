@@ -19,7 +19,7 @@ from eupnea_training import export
 from eupnea_training.belt.examples import frame
 from eupnea_training.datasets.nights import Night
 from eupnea_training.lanes import Array
-from eupnea_training.recipes.method import Item, stack
+from eupnea_training.recipes.method import PreparedNight, stack
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Window:
         resampled = signal.resample_poly(levels, rate_hz, RATE_HZ, axis=1, padtype="edge")
         return cls(seconds, process(resampled)[:, -keep_s * rate_hz :].astype(np.float32))
 
-    def ending_each_second(self, item: Item) -> Array:
+    def ending_each_second(self, item: PreparedNight) -> Array:
         """Row i is the raw window that ends with second i."""
         width, count = self.seconds * RATE_HZ, len(item.night.apnea) * 60 * RATE_HZ
         padded = np.concatenate(
@@ -60,7 +60,7 @@ def prepare_wave(night: Night, signal_name: str) -> Array:
 
 
 def pooled(
-    window: Window, items: Sequence[Item], labels: Sequence[Floats], *, every_s: int = 1
+    window: Window, items: Sequence[PreparedNight], labels: Sequence[Floats], *, every_s: int = 1
 ) -> tuple[Callable[[Any], Array], Floats]:
     """All nights' windows behind one index, without copying them, and their labels."""
     views = [window.ending_each_second(item)[every_s - 1 :: every_s] for item in items]

@@ -13,7 +13,7 @@ from eupnea.scoring.evidence import NightEvidence
 from eupnea.signals import SIGNALS
 from eupnea_training import progress
 from eupnea_training.belt.shallow import shallow_night
-from eupnea_training.calibration.sleeps import Channel, Sleep, as_pressure
+from eupnea_training.calibration.reference_nights import NightSignal, ReferenceNight, as_pressure
 from eupnea_training.calibration.splicing import Splice, splice
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.figures import fold_without
@@ -26,7 +26,7 @@ _FIRST_SHALLOW_SEED = 1000  # beyond those that measure the network
 
 
 @dataclass(frozen=True)
-class Trial:
+class CalibrationCase:
     signals: str
     """Such as `rr` or `rr+spo2`."""
     person: str
@@ -47,8 +47,8 @@ class Trial:
 
 
 def run_trials(
-    sleeps: Sequence[Sleep], models: Mapping[str, Sequence[Model]], seed: int
-) -> list[Trial]:
+    sleeps: Sequence[ReferenceNight], models: Mapping[str, Sequence[Model]], seed: int
+) -> list[CalibrationCase]:
     """`models` has, for each family, the finished model and then those of its folds."""
     rng, trials = np.random.default_rng(seed), []
     if any(each.signal == "belt" for sleep in sleeps for each in sleep.channels):
@@ -64,16 +64,16 @@ def run_trials(
     return trials
 
 
-def _shallow_sleeps() -> Iterator[Sleep]:
+def _shallow_sleeps() -> Iterator[ReferenceNight]:
     """The real belt nights are severe or healthy, and would make a belt seem to miss nothing."""
     for number, rate in enumerate(_SHALLOW_RATES):
         wave = shallow_night(_FIRST_SHALLOW_SEED + number, events_per_hour=rate).wave
-        belt, flow = (Channel(signal, wave, None, True) for signal in ("belt", "flow"))
+        belt, flow = (NightSignal(signal, wave, None, True) for signal in ("belt", "flow"))
         person = f"simulated/{number % _SHALLOW_PEOPLE}"
-        yield Sleep(person, rate, True, np.empty(0), [belt, flow, as_pressure(flow)])
+        yield ReferenceNight(person, rate, True, np.empty(0), [belt, flow, as_pressure(flow)])
 
 
-def _sets_of(channels: Sequence[Channel]) -> Iterator[list[Channel]]:
+def _sets_of(channels: Sequence[NightSignal]) -> Iterator[list[NightSignal]]:
     """Each alone, and each with the oxygen."""
     oxygen = next((each for each in channels if each.signal == "spo2"), None)
     for each in channels:
@@ -83,8 +83,11 @@ def _sets_of(channels: Sequence[Channel]) -> Iterator[list[Channel]]:
 
 
 def _trial(
-    sleep: Sleep, channels: list[Channel], cut: Splice | None, models: Mapping[str, Sequence[Model]]
-) -> Trial:
+    sleep: ReferenceNight,
+    channels: list[NightSignal],
+    cut: Splice | None,
+    models: Mapping[str, Sequence[Model]],
+) -> CalibrationCase:
     main, *beside = channels
     chosen = {each.signal: _model_for(each, models) for each in channels}
     detector = Detector(chosen[main.signal], signal=main.signal, beside_models=chosen)
@@ -92,7 +95,7 @@ def _trial(
     for chunk in (*streams, Tick(cut.duration_s if cut else max(map(end_of, streams)))):
         detector.decide(chunk)
     detector.conclude()
-    return Trial(
+    return CalibrationCase(
         signals="+".join(chosen),
         person=sleep.person,
         is_spliced=bool(cut),
@@ -104,6 +107,6 @@ def _trial(
     )
 
 
-def _model_for(channel: Channel, models: Mapping[str, Sequence[Model]]) -> Model:
+def _model_for(channel: NightSignal, models: Mapping[str, Sequence[Model]]) -> Model:
     candidates = models[SIGNALS[channel.signal].family.model]
     return fold_without(candidates, channel.night) if channel.night else candidates[0]

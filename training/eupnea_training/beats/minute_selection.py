@@ -21,7 +21,7 @@ _MOST_SLEEPLESS = 0.02
 
 
 @dataclass(frozen=True)
-class Selection:
+class MinuteSelection:
     slope: float
     intercept: float
     """With `slope`, the correction to the apnea logit."""
@@ -47,7 +47,7 @@ def sleep_kappa(truth: Floats, asleep: Floats) -> float:
     return float(cohen_kappa_score(truth[known], np.nan_to_num(asleep[known], nan=1)))
 
 
-def select(outcomes: Sequence[Outcome]) -> Selection:
+def select(outcomes: Sequence[Outcome]) -> MinuteSelection:
     truth = np.concatenate([each.night.apnea for each in outcomes])
     raw = [logit(np.clip(each.probabilities, 1e-4, 1 - 1e-4)) for each in outcomes]
     pooled = np.concatenate(raw)
@@ -94,7 +94,7 @@ def select(outcomes: Sequence[Outcome]) -> Selection:
     scores |= {"arousal": metrics.rounded(arousal)} if arousal else {}
     shows = bool(arousal) and arousal["auprc"] >= _AROUSAL_LIFT_NEEDED * arousal["base_rate"]
     outputs = ["apnea", *["sleep"] * ("sleep" in thresholds), *["arousal"] * shows]
-    return Selection(slope, intercept, thresholds, scores, outputs)
+    return MinuteSelection(slope, intercept, thresholds, scores, outputs)
 
 
 def _is_credible(asleep: Sequence[Floats]) -> bool:

@@ -9,8 +9,8 @@ from scipy import ndimage
 from eupnea.samples import Floats
 from eupnea.scoring.breathing.events import SHORTEST_S
 from eupnea.sources.simulate import wander
-from eupnea_training.belt.material import RATE_HZ
-from eupnea_training.datasets.events import ScoredEvent
+from eupnea_training.belt.simulator_inputs import RATE_HZ
+from eupnea_training.datasets.scored_events import ScoredEvent
 
 Random = np.random.Generator
 _KINDS = ("hypopnea", "obstructive", "central", "mixed")

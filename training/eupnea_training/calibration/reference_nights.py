@@ -15,7 +15,7 @@ from eupnea_training.datasets.nights import Night, breathes, holds
 
 
 @dataclass(frozen=True)
-class Channel:
+class NightSignal:
     signal: str
     samples: Samples
     night: Night | None
@@ -24,16 +24,16 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Sleep:
+class ReferenceNight:
     person: str
     ahi: float
     is_rated: bool
     """Whether the AHI is the source's own, and not derived from its labels."""
     apnea: Floats
-    channels: Sequence[Channel]
+    channels: Sequence[NightSignal]
 
 
-def gather(nights: Sequence[Night], families: Sequence[str]) -> list[Sleep]:
+def gather(nights: Sequence[Night], families: Sequence[str]) -> list[ReferenceNight]:
     """Records of one night in several folders become one. Those with no known AHI are left out."""
     records: dict[tuple[str, str], list[Night]] = defaultdict(list)
     for night in nights:
@@ -47,7 +47,7 @@ def gather(nights: Sequence[Night], families: Sequence[str]) -> list[Sleep]:
         ):
             # Counted from labelled epochs, an event that spans two counts twice.
             is_rated = night.ahi is not None and not (night.staged and night.events is None)
-            sleeps.append(Sleep(night.person, ahi, is_rated, night.apnea, found))
+            sleeps.append(ReferenceNight(night.person, ahi, is_rated, night.apnea, found))
     return sleeps
 
 
@@ -67,7 +67,7 @@ def _derived_ahi(night: Night, everyone: Sequence[Night]) -> float | None:
     return ahi if night.elevated else min(ahi, most_of_controls)
 
 
-def _channels(night: Night, families: Sequence[str]) -> list[Channel]:
+def _channels(night: Night, families: Sequence[str]) -> list[NightSignal]:
     recordings = [
         read_recording(night.path, signal=name)
         for name in ("rr", "spo2")
@@ -75,13 +75,13 @@ def _channels(night: Night, families: Sequence[str]) -> list[Channel]:
     ]
     if "belt" in families and breathes(night):
         recordings += [r for r in channels_of(night).values() if r.signal in ("belt", "flow")]
-    found = [Channel(r.signal, joined(r, SAMPLE_TYPES[r.signal]), night) for r in recordings]
+    found = [NightSignal(r.signal, joined(r, SAMPLE_TYPES[r.signal]), night) for r in recordings]
     return found + [as_pressure(each) for each in found if each.signal == "flow"]
 
 
-def as_pressure(flow: Channel) -> Channel:
+def as_pressure(flow: NightSignal) -> NightSignal:
     """As a nasal cannula would show it: pressure goes with the square of the flow."""
     wave = flow.samples
     assert isinstance(wave, Wave)
     values = wave.values - np.nanmedian(wave.values)
-    return Channel("flow", Wave(wave.times_s, values * np.abs(values)), flow.night, True)
+    return NightSignal("flow", Wave(wave.times_s, values * np.abs(values)), flow.night, True)

@@ -10,7 +10,7 @@ from eupnea.inference.card import Calibration
 from eupnea.judgement.ahi_classes import MILD_AHI
 from eupnea.judgement.opinions.by_signal import opinion_of
 from eupnea.samples import Floats
-from eupnea_training.calibration.trials import Trial
+from eupnea_training.calibration.cases import CalibrationCase
 
 FEWEST_PEOPLE = 6
 # Only counts of events make the estimate: a share of minutes means another AHI in each laboratory.
@@ -31,7 +31,7 @@ _SPLICED_WEIGHT = 0.5
 _DERIVED_WEIGHT = 0.1
 
 
-def fit(trials: Sequence[Trial]) -> Calibration | None:
+def fit(trials: Sequence[CalibrationCase]) -> Calibration | None:
     """From the trials of one signal alone. None if they are of too few people, or all alike."""
     rows = [(t, own.rates) for t in trials if not (own := opinion_of(t.evidence.signals[0])).lack]
     used = [trial for trial, _ in rows]
@@ -56,14 +56,14 @@ def fit(trials: Sequence[Trial]) -> Calibration | None:
     return calibration
 
 
-def _weights(trials: Sequence[Trial]) -> Floats:
+def _weights(trials: Sequence[CalibrationCase]) -> Floats:
     """Each person counts once, and their spliced nights for a part of that again."""
     keys = [(trial.person, trial.is_spliced) for trial in trials]
     counts = Counter(keys)
     return np.array([(_SPLICED_WEIGHT if key[1] else 1) / counts[key] for key in keys])
 
 
-def _trust_in_ahi(trial: Trial) -> float:
+def _trust_in_ahi(trial: CalibrationCase) -> float:
     """An AHI that was worked out from labels can show the scatter, but hardly the scale."""
     return 1 if trial.is_rated and not trial.is_spliced else _DERIVED_WEIGHT
 

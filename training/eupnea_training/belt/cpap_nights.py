@@ -20,7 +20,7 @@ _DRIFT_HZ = 0.03
 
 
 @dataclass(frozen=True)
-class Sleep:
+class CpapNight:
     path: Path
     flow: Wave
     marks_s: list[float]
@@ -43,18 +43,18 @@ class Sleep:
 
 
 @dataclass(frozen=True)
-class Shares:
+class CpapSplit:
     """The nights are probably one person's, so this is no split by person."""
 
-    taught: list[Sleep]
-    for_thresholds: list[Sleep]
-    left_out: list[Sleep]
+    taught: list[CpapNight]
+    for_thresholds: list[CpapNight]
+    left_out: list[CpapNight]
 
 
-def find(folders: Sequence[Path], labelled: Container[Path] = ()) -> list[Sleep]:
+def find(folders: Sequence[Path], labelled: Container[Path] = ()) -> list[CpapNight]:
     """WFDB records with a NAME_events.csv beside them, but for those that are `labelled`."""
     return [
-        Sleep(header, joined(read_recording(header, signal="flow"), Wave), _read_marks(marks))
+        CpapNight(header, joined(read_recording(header, signal="flow"), Wave), _read_marks(marks))
         for folder in folders
         for header in sorted(folder.rglob("*.hea"))
         if (marks := header.with_name(f"{header.stem}_events.csv")).exists()
@@ -62,10 +62,10 @@ def find(folders: Sequence[Path], labelled: Container[Path] = ()) -> list[Sleep]
     ]
 
 
-def deal(nights: Sequence[Sleep]) -> Shares:
+def deal(nights: Sequence[CpapNight]) -> CpapSplit:
     """In turn from the longest, so that each share has whole nights."""
     ranked = sorted(nights, key=lambda night: -end_of(night.flow))
-    return Shares(taught=ranked[::3], left_out=ranked[1::3], for_thresholds=ranked[2::3])
+    return CpapSplit(taught=ranked[::3], left_out=ranked[1::3], for_thresholds=ranked[2::3])
 
 
 def _read_marks(path: Path) -> list[float]:

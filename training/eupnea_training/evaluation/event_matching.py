@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea.messages import Event
-from eupnea_training.datasets.events import ScoredEvent, counted
+from eupnea_training.datasets.scored_events import ScoredEvent, counted
 from eupnea_training.evaluation.metrics import Figures, mean
 
 
 @dataclass(frozen=True)
-class Matched:
+class EventMatches:
     scored: int
     detected: int
     hours: float
@@ -21,7 +21,7 @@ class Matched:
 
 def match(
     scored: Sequence[ScoredEvent], messages: Sequence[Event], hours: float, lag_s: float = 0
-) -> Matched:
+) -> EventMatches:
     """One to one, in time order; any overlap with an event or `lag_s` after it is a match."""
     announced = {event.id: event.at_s for event in messages if event.phase == "start"}
     detected = [event for event in messages if event.phase == "end" and not event.discarded]
@@ -31,10 +31,10 @@ def match(
             waiting.pop()
         if waiting and waiting[-1].onset_s < event.onset_s + (event.duration_s or 0):
             delays.append(announced[event.id] - waiting.pop().onset_s)
-    return Matched(len(counted(scored)), len(detected), hours, delays)
+    return EventMatches(len(counted(scored)), len(detected), hours, delays)
 
 
-def per_event(nights: Sequence[Matched]) -> Figures:
+def per_event(nights: Sequence[EventMatches]) -> Figures:
     delays = [delay for night in nights for delay in night.delays_s]
     scored, detected = sum(n.scored for n in nights), sum(n.detected for n in nights)
 

@@ -15,14 +15,14 @@ from eupnea_training.datasets.folds import assign_folds
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation import metrics
 from eupnea_training.recipes import RECIPES, arousal
-from eupnea_training.recipes.method import Budget, Fitted, Item
+from eupnea_training.recipes.method import Budget, FittedMethod, PreparedNight
 from eupnea_training.recipes.windows import to_tflite
 
 _FEWEST_TO_HALVE = 8
 
 
 @dataclass(frozen=True)
-class Result:
+class ExperimentResult:
     figures: dict[str, Any]
     model: Model | None
 
@@ -35,7 +35,7 @@ def run(
     seed: int,
     updates: int | None,
     folds: int | None,
-) -> Result:
+) -> ExperimentResult:
     """Official test nights are the test where there are any; else people are left out in turn."""
     if name not in RECIPES:
         raise UsageError(f"no recipe {name!r}; choose from {', '.join([*RECIPES, arousal.NAME])}")
@@ -48,7 +48,7 @@ def run(
     with progress.stage(f"Preparing {len(nights)} nights", len(nights)) as advance:
         for night in nights:
             try:
-                items.append(Item(night, method.prepare(night, signal)))
+                items.append(PreparedNight(night, method.prepare(night, signal)))
             except InputError as error:
                 progress.log.info("Leaving out %s", error)
             advance()
@@ -56,7 +56,7 @@ def run(
         raise InputError(f"no training night has the {signal} that {name} needs")
     budget = Budget(updates=updates or method.updates, seed=seed)
 
-    def fit(members: Sequence[Item], title: str) -> Fitted:
+    def fit(members: Sequence[PreparedNight], title: str) -> FittedMethod:
         progress.log.info("%s", title)
         keras.utils.set_random_seed(seed)
         return method.fit(members, budget)
@@ -85,7 +85,7 @@ def run(
             rounds.append(_measure([(item, halved) for item in left_out]))
         figures["random_halves"] = {key: [each.get(key) for each in rounds] for key in rounds[0]}
     if not (method.causal and fitted.windows):
-        return Result(figures, None)
+        return ExperimentResult(figures, None)
     fitted = fit(training, "Training on everyone, for export")
     model = packaging.package(
         to_tflite(fitted.windows),
@@ -100,12 +100,12 @@ def run(
         seed=seed,
         scores=figures,
     )
-    return Result(figures, model)
+    return ExperimentResult(figures, model)
 
 
 def _halves(
-    items: Sequence[Item], count: int, seed: int
-) -> Iterator[tuple[list[Item], list[Item]]]:
+    items: Sequence[PreparedNight], count: int, seed: int
+) -> Iterator[tuple[list[PreparedNight], list[PreparedNight]]]:
     """By person, with patients and others dealt out evenly."""
     rng = np.random.default_rng(seed)
     is_patient = {item.night.person: bool(item.night.elevated) for item in items}
@@ -117,7 +117,7 @@ def _halves(
         )
 
 
-def _measure(tested: Sequence[tuple[Item, Fitted]]) -> dict[str, float | None]:
+def _measure(tested: Sequence[tuple[PreparedNight, FittedMethod]]) -> dict[str, float | None]:
     minutes, flags = [], []
     remarks: dict[str, list[float]] = defaultdict(list)
     for item, fitted in tested:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from eupnea.samples import Floats
-from eupnea_training.belt.examples import Framed
-from eupnea_training.datasets.events import ScoredEvent, per_minute
+from eupnea_training.belt.examples import FramedWave
+from eupnea_training.datasets.scored_events import ScoredEvent, per_minute
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ def events_by(rule: Rule, depths: Floats) -> list[ScoredEvent]:
     ]
 
 
-def depths_of(framed: Framed) -> Floats:
+def depths_of(framed: FramedWave) -> Floats:
     return np.array([np.nan if frame.fault else frame.depth for frame in framed.frames])
 
 
-def minutes_right(framed: Framed, labels: Floats) -> Floats:
+def minutes_right(framed: FramedWave, labels: Floats) -> Floats:
     """For each rule, how many of a night's labelled minutes it gets right."""
     depths = depths_of(framed)
     return np.array(

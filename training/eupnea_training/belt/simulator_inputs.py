@@ -13,7 +13,7 @@ from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training.datasets.events import ScoredEvent, read_ucddb
+from eupnea_training.datasets.scored_events import ScoredEvent, read_ucddb
 
 RATE_HZ = 8
 _PIECE = 300 * RATE_HZ
@@ -41,7 +41,7 @@ class Carrier:
 
 
 @dataclass
-class Material:
+class SimulatorInputs:
     sleeping: list[Carrier] = field(default_factory=list)
     steady: list[Floats] = field(default_factory=list)
     """Five-minute pieces of even breathing, band-passed, of unit size."""
@@ -57,8 +57,8 @@ def size_of(wave: Floats, seconds: float = 6) -> Floats:
     return np.asarray(ndimage.maximum_filter1d(wave, width) - ndimage.minimum_filter1d(wave, width))
 
 
-def gather(folders: Sequence[Path], labelled: set[Path]) -> Material:
-    material = Material()
+def gather(folders: Sequence[Path], labelled: set[Path]) -> SimulatorInputs:
+    material = SimulatorInputs()
     for folder in folders:
         for path in sorted(folder.rglob("*_respevt.txt")):
             # Timing from a night whose signal is here too would leak into its validation.
@@ -76,7 +76,7 @@ def gather(folders: Sequence[Path], labelled: set[Path]) -> Material:
     return material
 
 
-def _sort_pieces(wave: Wave, material: Material) -> None:
+def _sort_pieces(wave: Wave, material: SimulatorInputs) -> None:
     raw = Resampler(RATE_HZ, 1.5).push(wave.times_s, wave.values)
     for start in range(RATE_HZ, len(raw) - _PIECE, _PIECE // 2):
         piece = raw[start : start + _PIECE]

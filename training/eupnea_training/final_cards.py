@@ -6,9 +6,9 @@ from pathlib import Path
 
 from eupnea.inference.model import Model, load_model
 from eupnea_training import packaging
-from eupnea_training.belt import sleeping
+from eupnea_training.belt import cpap_nights
 from eupnea_training.belt import validation as belt
-from eupnea_training.calibration.running import calibrate
+from eupnea_training.calibration.calibrate import calibrate
 from eupnea_training.datasets.nights import Night
 from eupnea_training.oxygen import validation as oxygen
 from eupnea_training.progress import log
@@ -42,8 +42,8 @@ def finish(
         models[family] = [model, *(packaging.with_card(each, thresholds=limits) for each in folds)]
     for family, model in calibrate(models, nights, seed).items():
         if family == "belt":
-            asleep = sleeping.find(folders, {night.path for night in nights})
-            model = belt.with_scores(model, models[family][1:], nights, sleeping.deal(asleep))
+            asleep = cpap_nights.find(folders, {night.path for night in nights})
+            model = belt.with_scores(model, models[family][1:], nights, cpap_nights.deal(asleep))
         packaging.save(model, paths[family])
         card = model.card
         shown = {"thresholds": card.thresholds, "calibration": card.calibration, **card.scores}
