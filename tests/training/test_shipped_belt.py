@@ -15,27 +15,30 @@ MODEL = load_model(signal="belt")
 
 def test_the_second_simulator_has_the_clinical_shapes():
     night = shallow_night(0)
-    depth = np.array([frame.depth for frame in examples.frame(night.wave).frames])
-    during = [np.median(depth[int(e.onset_s) + 3 : int(e.end_s) + 1]) for e in night.events]
+    depth = np.array([frame.depth for frame in examples.frame_wave(night.wave).frames])
+    event_depths = [
+        np.median(depth[int(event.onset_s) + 3 : int(event.end_s) + 1]) for event in night.events
+    ]
     assert len(night.events) == 30 * 5
-    assert 0.5 <= np.median(during) <= 0.62
-    assert 0.15 <= np.mean(np.array(during) > 0.75) <= 0.35
+    assert 0.5 <= np.median(event_depths) <= 0.62
+    assert 0.15 <= np.mean(np.array(event_depths) > 0.75) <= 0.35
     lengths_s = np.percentile([event.duration_s for event in night.events], (10, 50, 90))
     assert lengths_s == pytest.approx((10, 16, 27), rel=0.15)
 
 
 def test_no_night_of_shallow_hypopneas_is_called_fine():
-    measured = validation.on_shallow(MODEL, 3)
+    measured = validation.scores_on_shallow(MODEL, 3)
     assert measured["verdicts"]["ahi_15_or_more"] == 3
     assert measured["verdicts"]["falsely_reassured"] == 0
     assert measured["event_recall"] >= 0.55
 
 
 def test_real_sleeping_breath_that_was_left_out_is_called_fine(data):
-    left_out = cpap_nights.deal(cpap_nights.find([data / "cpap-flow"])).left_out
+    left_out = cpap_nights.split(cpap_nights.find([data / "cpap-flow"])).left_out
     used = " ".join(entry.get("records", "") for entry in MODEL.card.training_data).split()
-    assert "cpap07" in used and not {night.path.stem for night in left_out} & set(used)
-    for measured in validation.on_sleep(left_out[:2], MODEL).values():
+    assert "cpap07" in used
+    assert not {night.path.stem for night in left_out} & set(used)
+    for measured in validation.scores_on_cpap(left_out[:2], MODEL).values():
         assert measured["events_per_hour"] <= 2
         assert measured["possible_events_per_hour"] <= 3
         assert all(text.endswith("not_elevated") for text in measured["nights"].values())
@@ -47,7 +50,7 @@ def test_real_sleeping_breath_that_was_left_out_is_called_fine(data):
 def test_a_chance_dip_shaped_like_an_event_is_not_taught_as_none(seconds, depth, label):
     track = np.ones(300 * RATE_HZ)
     track[150 * RATE_HZ : (150 + seconds) * RATE_HZ] = depth
-    assert breath_depth.doubt_in(track).max() == pytest.approx(label)
+    assert breath_depth.labels_of_chance_dips(track).max() == pytest.approx(label)
 
 
 @pytest.mark.parametrize("text", ["when\n3\n", "end_s\nsoon\n", "end_s\nnan\n", "end_s,type\n,x\n"])

@@ -3,16 +3,22 @@
 import numpy as np
 
 from eupnea.samples import Floats
+from eupnea_training.arrays import has_both_classes
+
+_CANDIDATES = np.arange(0.02, 0.9, 0.005)
 
 
 def best_threshold(scores: Floats, truth: Floats, *, softness: float, fallback: float) -> float:
-    """The threshold with the fewest errors, each error softened over `softness`.
+    """The threshold with the fewest errors, or `fallback` if the truth has only one class.
 
-    Softening puts the threshold in the middle of a gap, not beside one person's score.
+    A score within about `softness` of the threshold counts as part of an error. That puts the
+    threshold in the middle of a gap, not beside one person's score.
     """
-    if len(np.unique(truth)) < 2:
+    if not has_both_classes(truth):
         return fallback
-    candidates = np.arange(0.02, 0.9, 0.005)
     signs = 2 * truth - 1
-    errors = [np.mean(1 - np.tanh(signs * (scores - c) / (2 * softness))) for c in candidates]
-    return round(float(candidates[np.argmin(errors)]), 3)
+    errors = []
+    for candidate in _CANDIDATES:
+        margins = signs * (scores - candidate)  # positive on the right side of the threshold
+        errors.append(np.mean(1 - np.tanh(margins / (2 * softness))))
+    return round(float(_CANDIDATES[np.argmin(errors)]), 3)

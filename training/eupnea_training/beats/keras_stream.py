@@ -1,4 +1,4 @@
-"""The shipped network's shape in Keras, a step at a time: what `eupnea bench` compares us with.
+"""Streams a night through the shipped network's shape in Keras, for `eupnea bench` to compare with.
 
 Its weights are fresh, which changes nothing in the time or the memory that it takes.
 """
@@ -17,13 +17,17 @@ from eupnea_training.beats.recipe import BeatRecipe
 
 
 def stream(path: str) -> None:
+    """Print the apnea logit of each step of a recording, computed one step at a time."""
     shape = BeatRecipe(**read_card(SHIPPED / "rr.json").recipe).shape
-    model, state, front_end = network.build(shape), network.zero_state(shape, 1), BeatFrontEnd()
+    model = network.build(shape)
+    state = network.zero_state(shape, 1)
+    front_end = BeatFrontEnd()
     for chunk in read_recording(path).chunks():
-        for frame in front_end.push(chunk) if isinstance(chunk, Beats) else []:
-            logits, *state = model.predict_on_batch(
-                [np.array([[frame.features]], np.float32), *state]
-            )
+        if not isinstance(chunk, Beats):
+            continue
+        for frame in front_end.push(chunk):
+            one_step = np.array([[frame.features]], np.float32)
+            logits, *state = model.predict_on_batch([one_step, *state])
             print(logits[0, 0, 0])
 
 

@@ -9,9 +9,12 @@ from eupnea_training.beats import examples
 
 @dataclass(frozen=True, kw_only=True)
 class BeatRecipe:
+    """How the beat model is trained. Its card records these fields under their names."""
+
     updates: int = 5000
     folds: int = 4
     variants: int = 6
+    """The augmented copies that are made of each night."""
     dense: int = 64
     lstm: tuple[int, ...] = (72,)
     filters: int = 16
@@ -19,12 +22,14 @@ class BeatRecipe:
     weight_decay: float = 0.05
     learning_rate: float = 6e-3
     consistency: float = 2.0
+    """The weight of agreement between each lane and its slightly delayed twin."""
     teachers: tuple[float, ...] = (0.7, 1.0)
     """For each LSTM that teaches, its share of `updates`."""
     teacher_dropout: float = 0.15
     trust_in_teachers: float = 0.75
+    """The share of each apnea target that is the teachers' opinion; the rest is the label."""
     cohorts_left_out: bool = False
-    """Also train once without each cohort, to see how the recipe travels."""
+    """Also train once without each cohort, to see how the recipe does in a new laboratory."""
 
     @property
     def shape(self) -> network.Shape:

@@ -1,184 +1,30 @@
-"""From labelled folders to a quantised model for beats, with its card."""
+"""Trains the beat model: from labelled nights to a quantised model with its card.
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+Cross-validation comes first, and settles the correction, thresholds and outputs. The finished
+network is then trained on everyone, and takes those over.
+"""
+
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from itertools import compress
-from math import ceil
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.special import expit
 
 from eupnea.inference.model import Model
 from eupnea.samples import Beats
-from eupnea_training import export, network, packaging, progress, training_loop
-from eupnea_training.beats import (
-    augment,
-    daytime,
-    examples,
-    minute_selection,
-    night_selection,
-    teachers,
-)
+from eupnea_training import network, packaging, progress
+from eupnea_training.beats import daytime, examples, minute_selection, night_selection
+from eupnea_training.beats.minute_selection import PROVISIONAL, MinuteSelection
 from eupnea_training.beats.recipe import BeatRecipe
-from eupnea_training.datasets.cohorts import CREDITS
-from eupnea_training.datasets.folds import assign_folds
-from eupnea_training.datasets.nights import Night, beats_of
+from eupnea_training.beats.trainer import AugmentedNight, Trainer, augment_nights
+from eupnea_training.datasets.folds import assign_folds, outside_fold
+from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.outcomes import Outcome, stream_night
-from eupnea_training.lanes import Array, Example, lanes
+from eupnea_training.packaging import KeepFold
 
-_CALIBRATION_NIGHTS = 32
-_COPIES_OF_ORIGINALS = 3
-
-
-class _Run:
-    """The nights as examples, and the steps that each model of one run goes through."""
-
-    def __init__(
-        self, nights: Sequence[Night], waking: Sequence[Beats], recipe: BeatRecipe, seed: int
-    ) -> None:
-        self.nights, self.recipe, self.seed = nights, recipe, seed
-        self.prepared: list[list[Example]] = []
-        self.spectra: list[list[Array]] = []
-        rng, nights_of = np.random.default_rng(seed), Counter(night.person for night in nights)
-        with progress.stage(
-            f"Running {len(nights)} nights through the front end", len(nights)
-        ) as done:
-            for night in nights:
-                # Each person counts once, however many nights they gave.
-                weight = len(nights) / len(nights_of) / nights_of[night.person]
-                beats = beats_of(night.path)
-                variants = [examples.make_example(night, beats, weight=weight)]
-                for index in range(recipe.variants):
-                    labels, base = night, beats
-                    if waking and index % 3 == 0:
-                        labels, base = daytime.with_evening(night, beats, waking, rng)
-                    copy, stretch = augment.other_heart(base, rng)
-                    variants.append(
-                        examples.make_example(labels, copy, weight=weight, stretch=stretch)
-                    )
-                self.prepared.append(variants)
-                self.spectra.append([teachers.spectra_of(each.frames) for each in variants])
-                done()
-
-    def fit(self, members: Sequence[int], title: str) -> Any:
-        """The teachers too see these nights only, so that a fold's figures stay honest."""
-        recipe = self.recipe
-        flat = [example for index in members for example in self.prepared[index]]
-        originals = [self.prepared[index][0] for index in members]
-        networks = [
-            self._fit_teacher(flat + originals * _COPIES_OF_ORIGINALS, number, title)
-            for number in range(len(recipe.teachers))
-        ]
-        flat = teachers.taught(
-            flat,
-            [rows for index in members for rows in self.spectra[index]],
-            networks,
-            recipe.teacher_shape,
-            trust=recipe.trust_in_teachers,
-            seed=self.seed,
-        )
-        staged = [self.nights[index].staged for index in members for _ in self.prepared[index]]
-        flat += list(compress(flat, staged))  # stages are scarce
-        rng = np.random.default_rng(self.seed)
-        batches = lanes(flat, rng, count=24, steps=90, mean_crops=5, vary=examples.shift_and_scale)
-        schedule = training_loop.Schedule(
-            updates=recipe.updates,
-            dropout=recipe.dropout,
-            weight_decay=recipe.weight_decay,
-            learning_rate=recipe.learning_rate,
-            consistency=recipe.consistency,
-        )
-        with progress.stage(title, recipe.updates) as advance:
-            twins = examples.with_twins(batches, rng)
-            return training_loop.fit(
-                recipe.shape, twins, schedule, seed=self.seed, on_update=advance
-            )
-
-    def _fit_teacher(self, flat: Sequence[Example], number: int, title: str) -> Any:
-        recipe, seed = self.recipe, self.seed + number + 1
-        is_apnea = np.array([name.startswith("apnea") for name in examples.OUTPUTS])
-        flat = [replace(each, weights=each.weights * is_apnea) for each in flat]
-        rng, updates = np.random.default_rng(seed), ceil(recipe.updates * recipe.teachers[number])
-        batches = lanes(flat, rng, count=32, steps=90, mean_crops=5, vary=examples.shift_and_scale)
-        schedule = training_loop.Schedule(
-            updates=updates, learning_rate=recipe.learning_rate, dropout=recipe.teacher_dropout
-        )
-        with progress.stage(f"{title}: teacher {number + 1}", updates) as advance:
-            return training_loop.fit(
-                recipe.teacher_shape, batches, schedule, seed=seed, on_update=advance
-            )
-
-    def quantise(
-        self, model: Any, members: Sequence[int], outputs: list[str], **fields: Any
-    ) -> Model:
-        spread = members[:: max(len(members) // _CALIBRATION_NIGHTS, 1)]
-        streams = [self.prepared[index][n % 2].frames for n, index in enumerate(spread)]
-        content = export.export(model, self.recipe.shape, outputs, streams)
-        return packaging.package(
-            content, signal="rr", name="rr", delay_s=examples.DELAY_S, outputs=outputs, **fields
-        )
-
-    def fit_without(self, groups: Sequence[object], title: str) -> dict[object, Any]:
-        return {
-            group: self.fit(_outside(groups, group), f"{title} {group}")
-            for group in dict.fromkeys(groups)
-        }
-
-    def pack_all(
-        self, groups: Sequence[object], models: dict[object, Any], outputs: list[str]
-    ) -> list[Model]:
-        """For each night, a quantised model that never saw its group."""
-        packed = {
-            group: self.quantise(
-                model, _outside(groups, group), outputs, thresholds=minute_selection.PROVISIONAL
-            )
-            for group, model in models.items()
-        }
-        return [packed[group] for group in groups]
-
-    def stream(self, models: Sequence[Model], thresholds: dict[str, float]) -> list[Outcome]:
-        return [
-            stream_night(packaging.with_card(model, thresholds=thresholds), night)
-            for model, night in zip(models, self.nights, strict=True)
-        ]
-
-
-def _outside(groups: Sequence[object], group: object) -> list[int]:
-    return [index for index, its in enumerate(groups) if its != group]
-
-
-def _calibrate(model: Any, chosen: minute_selection.MinuteSelection) -> None:
-    head = model.get_layer("logits")
-    kernel, bias = head.get_weights()
-    kernel[:, 0] *= chosen.slope
-    bias[0] = bias[0] * chosen.slope + chosen.intercept
-    head.set_weights([kernel, bias])
-
-
-def _cross_validate(
-    run: _Run, keep_fold: Callable[[int, Model], None]
-) -> minute_selection.MinuteSelection:
-    """Three passes through the streaming path: for minutes, for nights, and to measure both."""
-    folds = [fold + 1 for fold in assign_folds(run.nights, run.recipe.folds)]
-    models = run.fit_without(folds, "Cross-validation, fold")
-    raw = run.pack_all(folds, models, ["apnea", "sleep", "arousal"])
-    chosen = minute_selection.select(run.stream(raw, minute_selection.PROVISIONAL))
-    for model in models.values():
-        _calibrate(model, chosen)
-    packed = run.pack_all(folds, models, chosen.outputs)
-    thresholds = chosen.thresholds | night_selection.select(run.stream(packed, chosen.thresholds))
-    outcomes = run.stream(packed, thresholds)
-    for fold, model in dict(zip(folds, packed, strict=True)).items():
-        data = packaging.describe_data([run.nights[index] for index in _outside(folds, fold)])
-        keep_fold(fold, packaging.with_card(model, thresholds=thresholds, training_data=data))
-    scores = {
-        "minutes": minute_selection.minutes_by_cohort(outcomes, thresholds["minute"]),
-        "nights": night_selection.scores_of(outcomes),
-    }
-    return replace(chosen, thresholds=thresholds, scores=scores | chosen.scores)
+_Group = TypeVar("_Group", int, str)  # a fold's number, or a cohort's name
 
 
 def train(
@@ -186,59 +32,157 @@ def train(
     recipe: BeatRecipe,
     *,
     seed: int,
-    daytime_folder: Path | None = None,
-    keep_fold: Callable[[int, Model], None] = lambda *_: None,
+    daytime_folder: Path | None,
+    keep_fold: KeepFold,
 ) -> Model:
-    """`keep_fold` is given each fold's model, for the calibration and the fusion with oxygen."""
-    assign_folds(nights, recipe.folds)  # too few people should show before the long work
-    headers = sorted(daytime_folder.glob("*.hea")) if daytime_folder else []
-    waking = {header.stem: daytime.daytime_pieces(header) for header in headers}
-    run = _Run(nights, [piece for pieces in waking.values() for piece in pieces], recipe, seed)
-    chosen = _cross_validate(run, keep_fold)
-    progress.log.info("%s %s", chosen.thresholds, chosen.scores)
-    scores: dict[str, Any] = {"cross_validation": chosen.scores}
+    """Cross-validate the recipe, and then train and quantise a model on all the nights.
 
-    everyone = range(len(nights))
-    _calibrate(model := run.fit(everyone, "Training on everyone"), chosen)
-    data = packaging.describe_data(nights)
-    if daytime_folder:
-        used = " ".join(name for name, pieces in waking.items() if pieces)
-        credit = CREDITS.get(daytime_folder.resolve().name, "not stated")
-        use = "daytime sinus rhythm, labelled as wake by the clock"
-        data.append(
-            {"name": daytime_folder.resolve().name, "credit": credit, "use": use, "records": used}
-        )
-    packed = run.quantise(
-        model,
-        everyone,
-        chosen.outputs,
-        thresholds=chosen.thresholds,
-        training_data=data,
+    `daytime_folder` holds Holter records to take waking hours from. `keep_fold` is given each
+    fold's model, for the calibration and the fusion with oxygen.
+    """
+    # This comes first, since too few people should show before the long work.
+    folds = [fold + 1 for fold in assign_folds(nights, recipe.folds)]
+    waking, daytime_data = _read_daytime(daytime_folder)
+    augmented = augment_nights(nights, waking, recipe.variants, seed)
+    trainer = Trainer(recipe, seed)
+    selection = _cross_validate(trainer, augmented, folds, keep_fold)
+    progress.log.info("%s %s", selection.thresholds, selection.scores)
+
+    fitted = trainer.fit(augmented, "Training on everyone")
+    _correct_apnea_logit(fitted, selection)
+    model = trainer.quantise(
+        fitted,
+        augmented,
+        selection.outputs,
+        thresholds=selection.thresholds,
+        training_data=packaging.describe_data(nights) + daytime_data,
         recipe=asdict(recipe),
         seed=seed,
     )
-    scores["parity"] = _check_parity(run, model, packed)
+    scores: dict[str, Any] = {
+        "cross_validation": selection.scores,
+        "parity": _check_parity(model, fitted, recipe.shape, augmented),
+    }
     if recipe.cohorts_left_out and len({night.cohort for night in nights}) > 1:
-        cohorts = [night.cohort for night in nights]
-        without = run.pack_all(cohorts, run.fit_without(cohorts, "Training without"), ["apnea"])
-        # Uncalibrated and at 0.5: the calibration has seen every cohort.
-        scores["cohort_left_out"] = minute_selection.minutes_by_cohort(
-            run.stream(without, minute_selection.PROVISIONAL), 0.5
-        )
-    return packaging.with_card(packed, scores=scores)
+        scores["cohort_left_out"] = _scores_with_cohorts_left_out(trainer, augmented)
+    return packaging.with_card(model, scores=scores)
 
 
-def _check_parity(run: _Run, model: Any, packed: Model) -> dict[str, float]:
-    streams = [variants[0].frames for variants in run.prepared]
-    exact = [expit(logits) for logits in network.predict(model, run.recipe.shape, streams)]
-    quantised = [packaging.step_through(packed, frames) for frames in streams]
-    ours, theirs = (
-        np.concatenate(
-            [
-                examples.at_minutes(rows, len(night.apnea))[:, 0]
-                for night, rows in zip(run.nights, side, strict=True)
-            ]
-        )
-        for side in (quantised, exact)
-    )
-    return packaging.checked_parity(ours, theirs, packed.card.thresholds["minute"])
+def _read_daytime(folder: Path | None) -> tuple[list[Beats], list[dict[str, Any]]]:
+    """The folder's pieces of waking hours, and the card's entry for them; none without a folder."""
+    if not folder:
+        return [], []
+    waking = []
+    records = []
+    for header in sorted(folder.glob("*.hea")):
+        pieces = daytime.daytime_pieces(header)
+        if pieces:
+            waking += pieces
+            records.append(header.stem)
+    use = "daytime sinus rhythm, labelled as wake by the clock"
+    return waking, [packaging.describe_use(folder.resolve().name, use, records)]
+
+
+class _LeaveOneOut(Generic[_Group]):
+    """For each group of nights, a network that was trained on all the others."""
+
+    def __init__(
+        self,
+        trainer: Trainer,
+        nights: Sequence[AugmentedNight],
+        groups: Sequence[_Group],
+        title: str,
+    ) -> None:
+        """Train the networks. `groups` names each night's."""
+        self._trainer = trainer
+        self._nights = nights
+        self._groups: Sequence[_Group] = groups
+        self.fitted: dict[_Group, Any] = {
+            group: trainer.fit(self.nights_outside(group), f"{title} {group}")
+            for group in dict.fromkeys(groups)
+        }
+
+    def nights_outside(self, group: _Group) -> list[AugmentedNight]:
+        return outside_fold(self._nights, self._groups, group)
+
+    def quantise(self, outputs: list[str]) -> dict[_Group, Model]:
+        return {
+            group: self._trainer.quantise(
+                fitted, self.nights_outside(group), outputs, thresholds=PROVISIONAL
+            )
+            for group, fitted in self.fitted.items()
+        }
+
+    def stream(self, models: dict[_Group, Model], thresholds: dict[str, float]) -> list[Outcome]:
+        """Stream each night through the model that never saw its group, with these thresholds."""
+        return [
+            stream_night(packaging.with_card(models[group], thresholds=thresholds), augmented.night)
+            for augmented, group in zip(self._nights, self._groups, strict=True)
+        ]
+
+
+def _cross_validate(
+    trainer: Trainer, nights: Sequence[AugmentedNight], folds: Sequence[int], keep_fold: KeepFold
+) -> MinuteSelection:
+    """Train a network without each fold, and choose all thresholds on their predictions.
+
+    The nights pass through the streaming path three times: to choose for minutes, to choose for
+    nights, and to measure both.
+    """
+    left_out = _LeaveOneOut(trainer, nights, folds, "Cross-validation, fold")
+    uncorrected = left_out.quantise(["apnea", "sleep", "arousal"])
+    selection = minute_selection.select(left_out.stream(uncorrected, PROVISIONAL))
+
+    for fitted in left_out.fitted.values():
+        _correct_apnea_logit(fitted, selection)
+    models = left_out.quantise(selection.outputs)
+    night_thresholds = night_selection.select(left_out.stream(models, selection.thresholds))
+    thresholds = selection.thresholds | night_thresholds
+
+    outcomes = left_out.stream(models, thresholds)
+    for fold, model in models.items():
+        trained_on = [augmented.night for augmented in left_out.nights_outside(fold)]
+        data = packaging.describe_data(trained_on)
+        keep_fold(fold, packaging.with_card(model, thresholds=thresholds, training_data=data))
+    scores = {
+        "minutes": minute_selection.minutes_by_cohort(outcomes, thresholds["minute"]),
+        "nights": night_selection.scores_of(outcomes),
+    }
+    return replace(selection, thresholds=thresholds, scores=scores | selection.scores)
+
+
+def _scores_with_cohorts_left_out(
+    trainer: Trainer, nights: Sequence[AugmentedNight]
+) -> dict[str, dict[str, float | None]]:
+    """Each cohort's figures by the minute, from a network that was trained on the other cohorts."""
+    cohorts = [augmented.night.cohort for augmented in nights]
+    left_out = _LeaveOneOut(trainer, nights, cohorts, "Training without")
+    # Uncorrected and at 0.5, because the correction and the thresholds have seen every cohort.
+    outcomes = left_out.stream(left_out.quantise(["apnea"]), PROVISIONAL)
+    return minute_selection.minutes_by_cohort(outcomes, 0.5)
+
+
+def _correct_apnea_logit(fitted: Any, selection: MinuteSelection) -> None:
+    """Build the chosen slope and intercept into a Keras model's last layer."""
+    head = fitted.get_layer("logits")
+    kernel, bias = head.get_weights()
+    column = examples.APNEA_COLUMN
+    kernel[:, column] *= selection.slope
+    bias[column] = bias[column] * selection.slope + selection.intercept
+    head.set_weights([kernel, bias])
+
+
+def _check_parity(
+    model: Model, fitted: Any, shape: network.Shape, nights: Sequence[AugmentedNight]
+) -> dict[str, float]:
+    """Compare the quantised model with the Keras one on every minute of the original nights."""
+    streams = [augmented.original.frames for augmented in nights]
+    quantised = []
+    exact = []
+    for augmented, logits in zip(nights, network.predict(fitted, shape, streams), strict=True):
+        minutes = len(augmented.night.apnea)
+        outputs = packaging.step_through(model, augmented.original.frames)
+        quantised.append(examples.apnea_by_minute(outputs, minutes))
+        exact.append(examples.apnea_by_minute(expit(logits), minutes))
+    threshold = model.card.thresholds["minute"]
+    return packaging.checked_parity(np.concatenate(quantised), np.concatenate(exact), threshold)

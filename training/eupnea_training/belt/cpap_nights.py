@@ -15,22 +15,25 @@ from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
 
 # A mark is stamped at its event's end, and a hypopnea's has no length.
-_DOUBT_BEFORE_S, _DOUBT_AFTER_S = 45, 10
+_DOUBT_BEFORE_MARK_S = 45
+_DOUBT_AFTER_MARK_S = 10
 _DRIFT_HZ = 0.03
 
 
 @dataclass(frozen=True)
 class CpapNight:
+    """One night's airflow, with the times at which the machine marked the end of an event."""
+
     path: Path
     flow: Wave
     marks_s: list[float]
 
-    @property
-    def forms(self) -> dict[str, Wave]:
-        """By the signal that each stands for: a belt follows the volume."""
+    def waves_by_signal(self) -> dict[str, Wave]:
+        """The night as `flow`, and as a `belt` would show it, which follows the volume."""
         rate_hz = 1 / float(np.median(np.diff(self.flow.times_s)))
-        steady = signal.butter(2, _DRIFT_HZ, "highpass", fs=rate_hz, output="sos")
-        volume = np.cumsum(signal.sosfilt(steady, np.nan_to_num(self.flow.values))) / rate_hz
+        high_pass = signal.butter(2, _DRIFT_HZ, "highpass", fs=rate_hz, output="sos")
+        without_drift = signal.sosfilt(high_pass, np.nan_to_num(self.flow.values))
+        volume = np.cumsum(without_drift) / rate_hz
         return {"flow": self.flow, "belt": Wave(self.flow.times_s, volume)}
 
     @property
@@ -38,34 +41,40 @@ class CpapNight:
         """For each second, whether it lies clear of every mark."""
         calm = np.ones(int(end_of(self.flow)) + 1, bool)
         for mark_s in self.marks_s:
-            calm[max(int(mark_s) - _DOUBT_BEFORE_S, 0) : int(mark_s) + _DOUBT_AFTER_S] = False
+            second = int(mark_s)
+            calm[max(second - _DOUBT_BEFORE_MARK_S, 0) : second + _DOUBT_AFTER_MARK_S] = False
         return calm
 
 
 @dataclass(frozen=True)
 class CpapSplit:
-    """The nights are probably one person's, so this is no split by person."""
+    """The CPAP nights by their use. They are probably one person's, so it is no split by person."""
 
-    taught: list[CpapNight]
+    for_training: list[CpapNight]
     for_thresholds: list[CpapNight]
     left_out: list[CpapNight]
 
 
 def find(folders: Sequence[Path], labelled: Container[Path] = ()) -> list[CpapNight]:
-    """WFDB records with a NAME_events.csv beside them, but for those that are `labelled`."""
-    return [
-        CpapNight(header, joined(read_recording(header, signal="flow"), Wave), _read_marks(marks))
-        for folder in folders
-        for header in sorted(folder.rglob("*.hea"))
-        if (marks := header.with_name(f"{header.stem}_events.csv")).exists()
-        and header not in labelled
-    ]
+    """Read the WFDB records that have a NAME_events.csv beside them and are not `labelled`."""
+    nights = []
+    for folder in folders:
+        for header in sorted(folder.rglob("*.hea")):
+            marks = header.with_name(f"{header.stem}_events.csv")
+            if marks.exists() and header not in labelled:
+                flow = joined(read_recording(header, signal="flow"), Wave)
+                nights.append(CpapNight(header, flow, _read_marks(marks)))
+    return nights
 
 
-def deal(nights: Sequence[CpapNight]) -> CpapSplit:
-    """In turn from the longest, so that each share has whole nights."""
-    ranked = sorted(nights, key=lambda night: -end_of(night.flow))
-    return CpapSplit(taught=ranked[::3], left_out=ranked[1::3], for_thresholds=ranked[2::3])
+def split(nights: Sequence[CpapNight]) -> CpapSplit:
+    """Deal the nights into thirds, in turn from the longest, so that each has full nights."""
+    longest_first = sorted(nights, key=lambda night: -end_of(night.flow))
+    return CpapSplit(
+        for_training=longest_first[::3],
+        left_out=longest_first[1::3],
+        for_thresholds=longest_first[2::3],
+    )
 
 
 def _read_marks(path: Path) -> list[float]:

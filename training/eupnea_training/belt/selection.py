@@ -1,8 +1,9 @@
-"""A breathing model's thresholds, all from nights that the network never saw."""
+"""Chooses a breathing model's thresholds, all from nights that the network never saw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +15,30 @@ from eupnea.scoring.breathing.events import BreathEvents
 from eupnea.scoring.breathing.possible_events import PossibleEvents
 from eupnea.scoring.breathing.scorer import MINUTE_WAIT_S
 from eupnea_training import packaging
+from eupnea_training.arrays import to_length
 from eupnea_training.belt.examples import DELAY_S, FramedWave
 from eupnea_training.datasets.nights import Night
 from eupnea_training.thresholds import best_threshold
 
 PROVISIONAL = {"event": 0.5, "minute": 0.5}
+"""The thresholds that a model runs with until its own are chosen."""
+
+# From 0.8 down to 0.3 in steps of 0.05, and on down to 0.02 in steps of 0.02.
 _CANDIDATES = [round(hundredths / 100, 2) for hundredths in (*range(80, 30, -5), *range(30, 1, -2))]
-_SURE_PER_HOUR_ASLEEP = 2
-_POSSIBLE_PER_HOUR_ASLEEP = 3
+_MOST_SURE_PER_HOUR_UNDER_CPAP = 2
+_MOST_POSSIBLE_PER_HOUR_UNDER_CPAP = 3
 _HEADROOM = 0.9  # a limit that is only just kept here is broken on the next night
+
+
+class _EventCount(NamedTuple):
+    sure_onsets_s: list[float]
+    possible: int
+    """How many more events are only possible."""
 
 
 @dataclass(frozen=True)
 class Trace:
-    """A quantised model's outputs for each second, to try thresholds on."""
+    """A quantised model's outputs for each second of a recording, to try thresholds on."""
 
     framed: FramedWave
     outputs: list[list[float]]
@@ -36,58 +47,102 @@ class Trace:
     def of(cls, model: Model, framed: FramedWave) -> "Trace":
         return cls(framed, packaging.step_through(model, framed.features).tolist())
 
-    def count(self, sure: float, possible: float | None = None) -> tuple[list[float], int]:
-        """The onsets of the sure events, and how many more are possible."""
-        tracker, onsets_s = BreathEvents(sure, DELAY_S), []
-        more = PossibleEvents(possible, DELAY_S) if possible else None
-        for frame, (delayed, present, _) in zip(self.framed.frames, self.outputs, strict=True):
-            events = tracker.add(frame, delayed, present, frame.end_s)
-            onsets_s += [e.onset_s for e in events if e.phase == "end" and not e.discarded]
-            if more:
-                more.add(frame, delayed, present, events, frame.end_s)
-        if more:
-            more.close(len(self.outputs), [])
-        return onsets_s, more.count if more else 0
+    def count_events(self, sure: float, possible: float | None = None) -> _EventCount:
+        """The events that the runtime would find with these thresholds."""
+        sure_events = BreathEvents(sure, DELAY_S)
+        possible_events = PossibleEvents(possible, DELAY_S) if possible else None
+        onsets_s = []
+        for frame, (apnea, apnea_now, _) in zip(self.framed.frames, self.outputs, strict=True):
+            messages = sure_events.add(frame, apnea, apnea_now, frame.end_s)
+            for event in messages:
+                if event.phase == "end" and not event.discarded:
+                    onsets_s.append(event.onset_s)
+            if possible_events:
+                possible_events.add(frame, apnea, apnea_now, messages, frame.end_s)
+        if not possible_events:
+            return _EventCount(onsets_s, 0)
+        possible_events.close(len(self.outputs), [])
+        return _EventCount(onsets_s, possible_events.count)
 
-    def minutes(self, count: int) -> Floats:
-        decided = [row[2] for row in self.outputs[59 + MINUTE_WAIT_S :: 60]]
-        return np.array([*decided, *[np.nan] * count][:count])
+    def minute_probabilities(self, minutes: int) -> Floats:
+        """The probability of apnea in each of so many minutes; NaN for any that wasn't decided."""
+        deciding_steps = self.outputs[59 + MINUTE_WAIT_S :: 60]
+        return to_length(np.array([apnea_minute for _, _, apnea_minute in deciding_steps]), minutes)
 
 
-def select(left_out: Sequence[tuple[Night, Trace]], asleep: Sequence[Trace]) -> dict[str, float]:
-    """As sensitive as healthy breathing allows: a missed patient costs more than a false event."""
+def select(left_out: Sequence[tuple[Night, Trace]], cpap: Sequence[Trace]) -> dict[str, float]:
+    """The card's thresholds, from labelled nights that were left out and from sleep under CPAP.
+
+    They are as sensitive as healthy breathing allows, since a missed patient costs more than a
+    false event.
+    """
     thresholds = dict(PROVISIONAL)
     healthy = [trace for night, trace in left_out if night.elevated is False]
-    limits = [([trace], ELEVATED_AHI) for trace in healthy]
-    limits += [(list(asleep), _SURE_PER_HOUR_ASLEEP)] if asleep else []
-    for sure in _CANDIDATES if limits else []:
-        if sure < _CANDIDATES[0] and any(_rate(t, sure) > _HEADROOM * most for t, most in limits):
-            break
-        thresholds["event"] = sure
+    if healthy or cpap:
+        thresholds["event"] = _event_threshold(healthy, cpap)
     sure = thresholds["event"]
-    for possible in [each for each in _CANDIDATES if each <= sure] if asleep else []:
-        if possible < sure and _rate(asleep, sure, possible) > _POSSIBLE_PER_HOUR_ASLEEP:
-            break
-        thresholds["possible"] = possible
-    busiest = max([_busiest_rate(trace.count(sure)[0]) for trace in healthy], default=0)
-    thresholds["overwhelming_per_hour"] = max(SEVERE_AHI, ceil(busiest / _HEADROOM))
+    if cpap:
+        thresholds["possible"] = _possible_threshold(cpap, sure)
+    peak_rates = [_busiest_rate(trace.count_events(sure).sure_onsets_s) for trace in healthy]
+    above_healthy = ceil(max(peak_rates, default=0) / _HEADROOM)
+    thresholds["overwhelming_per_hour"] = max(SEVERE_AHI, above_healthy)
     if left_out:
-        truth = np.concatenate([night.apnea for night, _ in left_out])
-        scores = np.concatenate([trace.minutes(len(night.apnea)) for night, trace in left_out])
-        known = np.isfinite(truth + scores)
-        thresholds["minute"] = best_threshold(
-            scores[known], truth[known], softness=0.05, fallback=PROVISIONAL["minute"]
-        )
+        thresholds["minute"] = _minute_threshold(left_out)
     return thresholds
 
 
-def _rate(traces: Sequence[Trace], sure: float, possible: float | None = None) -> float:
-    counts = [trace.count(sure, possible) for trace in traces]
-    seconds = sum(int(trace.framed.usable.sum()) for trace in traces)
-    return sum(len(onsets_s) + more for onsets_s, more in counts) * 3600 / max(seconds, 1)
+def _event_threshold(healthy: Sequence[Trace], cpap: Sequence[Trace]) -> float:
+    """The lowest that keeps each healthy night, and the CPAP nights together, under their limit."""
+
+    def is_allowed(sure: float) -> bool:
+        if any(_events_per_hour([trace], sure) > _HEADROOM * ELEVATED_AHI for trace in healthy):
+            return False
+        return _events_per_hour(cpap, sure) <= _HEADROOM * _MOST_SURE_PER_HOUR_UNDER_CPAP
+
+    return _lower_while_allowed(_CANDIDATES, is_allowed)
+
+
+def _possible_threshold(cpap: Sequence[Trace], sure: float) -> float:
+    """The lowest, from `sure` down, that keeps all the CPAP nights' events within their limit."""
+
+    def is_allowed(possible: float) -> bool:
+        return _events_per_hour(cpap, sure, possible) <= _MOST_POSSIBLE_PER_HOUR_UNDER_CPAP
+
+    candidates = [candidate for candidate in _CANDIDATES if candidate <= sure]
+    return _lower_while_allowed(candidates, is_allowed)
+
+
+def _lower_while_allowed(candidates: Sequence[float], is_allowed: Callable[[float], bool]) -> float:
+    """Go down the candidates, and stop before one that isn't allowed. The first always is."""
+    chosen = candidates[0]
+    for candidate in candidates[1:]:
+        if not is_allowed(candidate):
+            break
+        chosen = candidate
+    return chosen
+
+
+def _minute_threshold(left_out: Sequence[tuple[Night, Trace]]) -> float:
+    truth = np.concatenate([night.apnea for night, _ in left_out])
+    scores = np.concatenate(
+        [trace.minute_probabilities(len(night.apnea)) for night, trace in left_out]
+    )
+    is_known = np.isfinite(truth) & np.isfinite(scores)
+    return best_threshold(
+        scores[is_known], truth[is_known], softness=0.05, fallback=PROVISIONAL["minute"]
+    )
+
+
+def _events_per_hour(traces: Sequence[Trace], sure: float, possible: float | None = None) -> float:
+    """The events for each usable hour of all the traces; with `possible`, those ones too."""
+    counts = [trace.count_events(sure, possible) for trace in traces]
+    events = sum(len(count.sure_onsets_s) + count.possible for count in counts)
+    usable_s = sum(int(trace.framed.usable.sum()) for trace in traces)
+    return events * 3600 / max(usable_s, 1)
 
 
 def _busiest_rate(onsets_s: list[float]) -> float:
-    """Events an hour in the worst stretch that could be ruled in alone."""
-    ends = np.searchsorted(onsets_s, np.add(onsets_s, SHORTEST_TO_RULE_IN_S))
-    return float(np.max(ends - np.arange(len(ends)), initial=0) * 3600 / SHORTEST_TO_RULE_IN_S)
+    """The events an hour in the worst 2 hours, which could be ruled in alone."""
+    first_after_window = np.searchsorted(onsets_s, np.add(onsets_s, SHORTEST_TO_RULE_IN_S))
+    events_in_window = first_after_window - np.arange(len(onsets_s))
+    return float(np.max(events_in_window, initial=0) * 3600 / SHORTEST_TO_RULE_IN_S)

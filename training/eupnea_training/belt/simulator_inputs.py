@@ -16,84 +16,129 @@ from eupnea.sources.recording import joined
 from eupnea_training.datasets.scored_events import ScoredEvent, read_ucddb
 
 RATE_HZ = 8
-_PIECE = 300 * RATE_HZ
+_LONGEST_BRIDGED_GAP_S = 1.5
 _BREATHING_BAND = signal.butter(2, (0.08, 1.2), "bandpass", fs=RATE_HZ, output="sos")
 _BELOW_BREATHING = signal.butter(2, 0.06, fs=RATE_HZ, output="sos")
+
+_PIECE_SAMPLES = 300 * RATE_HZ
+_BREATH_SIZE_SAMPLES = 6 * RATE_HZ
+_LULL_SAMPLES = 4 * RATE_HZ
+_HALF_JOLT_SAMPLES = 6 * RATE_HZ
+_FEWEST_EVENTS = 11  # for a night's timing to be used
+
+# Limits on a piece's breaths, as multiples of its median one.
+_LEAST_SIZE = 0.05
+_LEAST_LULL_IF_STEADY = 0.55
+_LEAST_LULL_IF_RESTLESS = 0.35
+_LARGEST_IF_STEADY = 1.9  # for all but 3% of the time
+_LEAST_JOLT = 3.5
 
 
 @dataclass(frozen=True)
 class Carrier:
-    """A real night at `RATE_HZ`, with its own sighs, arousals and dreams."""
+    """A real night to lay events into, at `RATE_HZ`, with its own sighs, arousals and dreams."""
 
     breathing: Floats
-    rest: Floats
+    drift: Floats
     """What lies below the band of breathing, which no event makes smaller."""
     calm: NDArray[np.bool_]
     """For each second, whether it is known to hold no event."""
 
     @classmethod
     def of(cls, wave: Wave, calm: NDArray[np.bool_]) -> "Carrier":
-        raw = Resampler(RATE_HZ, 1.5).push(wave.times_s, wave.values)
-        seen = np.flatnonzero(np.isfinite(raw))
-        raw = np.interp(np.arange(len(raw)), seen, raw[seen])
-        rest = signal.sosfiltfilt(_BELOW_BREATHING, raw)
-        return cls(raw - rest, rest, calm)
+        """Resample a wave, draw lines over its gaps, and part its breathing from its drift."""
+        with_gaps = _resampled(wave)
+        present = np.flatnonzero(np.isfinite(with_gaps))
+        whole = np.interp(np.arange(len(with_gaps)), present, with_gaps[present])
+        drift = signal.sosfiltfilt(_BELOW_BREATHING, whole)
+        return cls(whole - drift, drift, calm)
 
 
 @dataclass
 class SimulatorInputs:
-    sleeping: list[Carrier] = field(default_factory=list)
+    """The real data that the simulator draws on. It can do without any of it."""
+
+    carriers: list[Carrier] = field(default_factory=list)
     steady: list[Floats] = field(default_factory=list)
     """Five-minute pieces of even breathing, band-passed, of unit size."""
     restless: list[Floats] = field(default_factory=list)
     """Pieces of irregular waking breath and movement, unfiltered."""
     jolts: list[Floats] = field(default_factory=list)
+    """Sudden movements of the body, 12 s each, faded in and out."""
     timings: list[list[ScoredEvent]] = field(default_factory=list)
+    """The scored events of whole nights."""
     sources: dict[str, list[str]] = field(default_factory=dict)
+    """For the card: the names of the records that were used, by their cohort."""
 
 
-def size_of(wave: Floats, seconds: float = 6) -> Floats:
-    width = int(seconds * RATE_HZ)
-    return np.asarray(ndimage.maximum_filter1d(wave, width) - ndimage.minimum_filter1d(wave, width))
+def breath_sizes(wave: Floats) -> Floats:
+    """For each sample, the wave's range over the 6 s around it."""
+    highest = ndimage.maximum_filter1d(wave, _BREATH_SIZE_SAMPLES)
+    lowest = ndimage.minimum_filter1d(wave, _BREATH_SIZE_SAMPLES)
+    return np.asarray(highest - lowest)
 
 
 def gather(folders: Sequence[Path], labelled: set[Path]) -> SimulatorInputs:
-    material = SimulatorInputs()
+    """Collect UCDDB's event lists, and pieces of every belt record that is not `labelled`."""
+    inputs = SimulatorInputs()
     for folder in folders:
-        for path in sorted(folder.rglob("*_respevt.txt")):
-            # Timing from a night whose signal is here too would leak into its validation.
-            has_signal = any(each.stem == path.stem.partition("_")[0] for each in labelled)
-            if not has_signal and len(events := read_ucddb(path).events) > 10:
-                material.timings.append(events)
-                material.sources.setdefault("ucddb", []).append(path.stem.partition("_")[0])
-        for path in sorted({*folder.rglob("*.hea"), *folder.rglob("*.edf")} - labelled):
-            try:
-                recording = read_recording(path, signal="belt")
-            except InputError:
-                continue
-            _sort_pieces(joined(recording, Wave), material)
-            material.sources.setdefault(path.parent.name, []).append(path.stem)
-    return material
+        _add_timings(inputs, folder, labelled)
+        _add_belts(inputs, folder, labelled)
+    return inputs
 
 
-def _sort_pieces(wave: Wave, material: SimulatorInputs) -> None:
-    raw = Resampler(RATE_HZ, 1.5).push(wave.times_s, wave.values)
-    for start in range(RATE_HZ, len(raw) - _PIECE, _PIECE // 2):
-        piece = raw[start : start + _PIECE]
-        if not np.isfinite(piece).all():
+def _add_timings(inputs: SimulatorInputs, folder: Path, labelled: set[Path]) -> None:
+    labelled_names = {path.stem for path in labelled}
+    for path in sorted(folder.rglob("*_respevt.txt")):
+        record, _, _ = path.stem.partition("_")
+        # Timing from a night whose signal is here too would leak into its validation.
+        if record in labelled_names:
             continue
-        breathing = signal.sosfiltfilt(_BREATHING_BAND, piece)
-        sizes = size_of(breathing)
-        if not (usual := np.median(sizes)) or sizes.min() < 0.05 * usual:
+        events = read_ucddb(path).events
+        if len(events) >= _FEWEST_EVENTS:
+            inputs.timings.append(events)
+            inputs.sources.setdefault("ucddb", []).append(record)
+
+
+def _add_belts(inputs: SimulatorInputs, folder: Path, labelled: set[Path]) -> None:
+    """Cut the unlabelled belt records into half-overlapping pieces, and keep the useful ones."""
+    records = {*folder.rglob("*.hea"), *folder.rglob("*.edf")}
+    for path in sorted(records - labelled):
+        try:
+            recording = read_recording(path, signal="belt")
+        except InputError:
             continue
-        piece = (piece - np.median(piece)) / usual
-        # Unlabelled is not apnea-free: a piece with a long lull can't serve as normal.
-        shallowest = ndimage.maximum_filter1d(sizes, 4 * RATE_HZ).min() / usual
-        if shallowest > 0.55 and np.percentile(sizes, 97) < 1.9 * usual:
-            material.steady.append(breathing / usual)
-        elif shallowest > 0.35:
-            material.restless.append(piece)
-        peak = int(np.argmax(sizes))
-        if sizes[peak] > 3.5 * usual and 6 * RATE_HZ < peak < _PIECE - 6 * RATE_HZ:
-            jolt = piece[peak - 6 * RATE_HZ : peak + 6 * RATE_HZ]
-            material.jolts.append(signal.detrend(jolt) * signal.windows.tukey(len(jolt)))
+        samples = _resampled(joined(recording, Wave))
+        for start in range(RATE_HZ, len(samples) - _PIECE_SAMPLES, _PIECE_SAMPLES // 2):
+            _add_piece(inputs, samples[start : start + _PIECE_SAMPLES])
+        inputs.sources.setdefault(path.parent.name, []).append(path.stem)
+
+
+def _add_piece(inputs: SimulatorInputs, piece: Floats) -> None:
+    """Keep a piece as steady or as restless if it is either, and its largest jolt if it has one."""
+    if not np.isfinite(piece).all():
+        return
+    breathing = signal.sosfiltfilt(_BREATHING_BAND, piece)
+    sizes = breath_sizes(breathing)
+    usual_size = np.median(sizes)
+    if usual_size == 0 or sizes.min() < _LEAST_SIZE * usual_size:
+        return
+    piece = (piece - np.median(piece)) / usual_size
+
+    # Unlabelled is not apnea-free: a piece with a long lull can't serve as normal.
+    deepest_lull = ndimage.maximum_filter1d(sizes, _LULL_SAMPLES).min() / usual_size
+    is_even = np.percentile(sizes, 97) < _LARGEST_IF_STEADY * usual_size
+    if deepest_lull > _LEAST_LULL_IF_STEADY and is_even:
+        inputs.steady.append(breathing / usual_size)
+    elif deepest_lull > _LEAST_LULL_IF_RESTLESS:
+        inputs.restless.append(piece)
+
+    peak = int(np.argmax(sizes))
+    has_room = _HALF_JOLT_SAMPLES < peak < len(piece) - _HALF_JOLT_SAMPLES
+    if sizes[peak] > _LEAST_JOLT * usual_size and has_room:
+        jolt = piece[peak - _HALF_JOLT_SAMPLES : peak + _HALF_JOLT_SAMPLES]
+        inputs.jolts.append(signal.detrend(jolt) * signal.windows.tukey(len(jolt)))
+
+
+def _resampled(wave: Wave) -> Floats:
+    return Resampler(RATE_HZ, _LONGEST_BRIDGED_GAP_S).push(wave.times_s, wave.values)

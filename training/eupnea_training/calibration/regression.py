@@ -1,7 +1,10 @@
-"""Quantile regression from a signal's rates to the AHI."""
+"""Fits one signal's calibration: three quantile regressions from its rates to the AHI.
+
+They give the estimate (`ahi`) and the two ends of its range (`low` and `high`).
+"""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import linprog
@@ -13,17 +16,19 @@ from eupnea.samples import Floats
 from eupnea_training.calibration.cases import CalibrationCase
 
 FEWEST_PEOPLE = 6
+# The rates that each figure is a weighted sum of, by signal. The first is its main rate.
 # Only counts of events make the estimate: a share of minutes means another AHI in each laboratory.
 # Only what is sure raises the low end, and anything that is suspicious the high one.
-_RATES: dict[str, dict[str, tuple[str, ...]]] = {
+_RATE_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
     "rr": {"low": ("surges",), "ahi": ("surges",), "high": ("surges", "ratio")},
     "spo2": {"low": ("dips", "ratio"), "ahi": ("dips",), "high": ("falls", "ratio")},
     "belt": {"low": ("sure",), "ahi": ("sure",), "high": ("possible",)},
     "flow": {"low": ("weighted",), "ahi": ("weighted",), "high": ("possible",)},
 }
-_QUANTILES = {"ahi": 0.5, "low": 0.1, "high": 0.9}
-# Derived AHIs favour the ratio, as they come from the labels that the network learnt. The ends must
-# follow the count of events too, or they would part from the estimate.
+_QUANTILES_OF_ENDS = {"low": 0.1, "high": 0.9}
+# An end's main rate weighs at least this share of the estimate's. Derived AHIs favour the ratio, as
+# they come from the labels that the network learnt. The ends must follow the count of events too,
+# or they would part from the estimate.
 _TIED_SHARE = 0.5
 # The rated oxygen nights are mostly scored by older rules, which count fewer hypopneas.
 _LEAST_SCALE = {"dips": 0.95}
@@ -31,57 +36,116 @@ _SPLICED_WEIGHT = 0.5
 _DERIVED_WEIGHT = 0.1
 
 
-def fit(trials: Sequence[CalibrationCase]) -> Calibration | None:
-    """From the trials of one signal alone. None if they are of too few people, or all alike."""
-    rows = [(t, own.rates) for t in trials if not (own := opinion_of(t.evidence.signals[0])).lack]
-    used = [trial for trial, _ in rows]
-    people = {trial.person for trial in used if trial.kind == "real"}
-    if len(people) < FEWEST_PEOPLE or len({trial.is_elevated for trial in used}) < 2:
+def fit(cases: Sequence[CalibrationCase]) -> Calibration | None:
+    """The calibration from cases of one signal alone, of which those that can be judged count.
+
+    None if they are of too few people, or all on one side of an AHI of 15.
+    """
+    usable = []
+    rates = []
+    for case in cases:
+        opinion = opinion_of(case.evidence.signals[0])
+        if not opinion.lack:
+            usable.append(case)
+            rates.append(opinion.rates)
+    people = {case.person for case in usable if case.kind == "real"}
+    sides = {case.is_elevated for case in usable}
+    if len(people) < FEWEST_PEOPLE or len(sides) < 2:
         return None
-    truth = np.array([trial.ahi for trial in used])
-    calibration: Calibration = {}
-    for figure, quantile in _QUANTILES.items():
-        names = _RATES[used[0].signals][figure]
-        is_end = figure != "ahi"  # the estimate has no base: no events, no apnea
-        columns = np.array([[1] * is_end + [rates[name] for name in names] for _, rates in rows])
-        weights = _weights(used) * [1 if is_end else _trust_in_ahi(trial) for trial in used]
-        # Errors grow with the rate. Unweighted, severe nights would decide where the line is.
-        weights /= np.sqrt([rates[names[0]] + MILD_AHI for _, rates in rows])
-        least = _LEAST_SCALE.get(names[0], 0)
-        if is_end:
-            least = _TIED_SHARE * sum(calibration["ahi"].values())
-        bounds = [(least if name == names[0] else 0, None) for name in names]
-        found = _regress(columns, truth, weights, quantile, [(None, None)] * is_end + bounds)
-        calibration[figure] = dict(zip(("base",) * is_end + names, found, strict=True))
+
+    names = _RATE_NAMES[usable[0].signals]
+    truth = np.array([case.ahi for case in usable])
+    weights = _weights_by_person(usable)
+    estimate = _regress(
+        rates,
+        truth,
+        weights * [_trust_in_ahi(case) for case in usable],
+        names=names["ahi"],
+        quantile=0.5,
+        least_main_scale=_LEAST_SCALE.get(names["ahi"][0], 0),
+        has_base=False,  # no events, no apnea
+    )
+    calibration = {"ahi": estimate}
+    for end, quantile in _QUANTILES_OF_ENDS.items():
+        calibration[end] = _regress(
+            rates,
+            truth,
+            weights,
+            names=names[end],
+            quantile=quantile,
+            least_main_scale=_TIED_SHARE * sum(estimate.values()),
+            has_base=True,
+        )
     return calibration
 
 
-def _weights(trials: Sequence[CalibrationCase]) -> Floats:
-    """Each person counts once, and their spliced nights for a part of that again."""
-    keys = [(trial.person, trial.is_spliced) for trial in trials]
-    counts = Counter(keys)
-    return np.array([(_SPLICED_WEIGHT if key[1] else 1) / counts[key] for key in keys])
+def _weights_by_person(cases: Sequence[CalibrationCase]) -> Floats:
+    """Weights by which each person counts once, and their spliced nights for half of that again."""
+    counts = Counter((case.person, case.is_spliced) for case in cases)
+    weights = []
+    for case in cases:
+        total = _SPLICED_WEIGHT if case.is_spliced else 1
+        weights.append(total / counts[case.person, case.is_spliced])
+    return np.array(weights)
 
 
-def _trust_in_ahi(trial: CalibrationCase) -> float:
-    """An AHI that was worked out from labels can show the scatter, but hardly the scale."""
-    return 1 if trial.is_rated and not trial.is_spliced else _DERIVED_WEIGHT
+def _trust_in_ahi(case: CalibrationCase) -> float:
+    """A case's weight in the estimate: small if its AHI was only worked out from labels.
+
+    Such an AHI can show the scatter, but hardly the scale.
+    """
+    return 1 if case.is_rated and not case.is_spliced else _DERIVED_WEIGHT
 
 
 def _regress(
-    columns: Floats,
+    rates: Sequence[Mapping[str, float]],
+    truth: Floats,
+    weights: Floats,
+    *,
+    names: tuple[str, ...],
+    quantile: float,
+    least_main_scale: float,
+    has_base: bool,
+) -> dict[str, float]:
+    """The factor on each named rate, and any constant `base`, that give a quantile of the AHI.
+
+    No factor is negative, and that of the first rate is at least `least_main_scale`.
+    """
+    main_name, *other_names = names
+    columns = {}
+    lower_bounds: list[float | None] = []
+    if has_base:
+        columns["base"] = np.ones(len(rates))
+        lower_bounds.append(None)
+    for name in names:
+        columns[name] = np.array([case_rates[name] for case_rates in rates], float)
+    lower_bounds += [least_main_scale] + [0] * len(other_names)
+    # Errors grow with the rate. Unweighted, severe nights would decide where the line is.
+    weights = weights / np.sqrt(columns[main_name] + MILD_AHI)
+    matrix = np.column_stack(list(columns.values()))
+    factors = _quantile_regression(matrix, truth, weights, quantile, lower_bounds)
+    return dict(zip(columns, factors, strict=True))
+
+
+def _quantile_regression(
+    matrix: Floats,
     truth: Floats,
     weights: Floats,
     quantile: float,
-    bounds: Sequence[tuple[float | None, None]],
+    lower_bounds: Sequence[float | None],
 ) -> list[float]:
-    """scikit-learn's quantile regression can't keep a weight from going negative."""
-    count, width = columns.shape
-    solved = linprog(
-        np.concatenate((np.zeros(width), quantile * weights, (1 - quantile) * weights)),
-        A_eq=np.hstack((columns, np.eye(count), -np.eye(count))),
+    """A factor for each column, by a linear programme: scikit-learn's own takes no bounds.
+
+    The unknowns are the factors, then how far each truth lies above the fit, and then below it.
+    """
+    rows, columns = matrix.shape
+    factor_bounds = [(least, None) for least in lower_bounds]
+    residual_bounds = [(0, None)] * (2 * rows)
+    solution = linprog(
+        np.concatenate((np.zeros(columns), quantile * weights, (1 - quantile) * weights)),
+        A_eq=np.hstack((matrix, np.eye(rows), -np.eye(rows))),
         b_eq=truth,
-        bounds=[*bounds, *[(0, None)] * 2 * count],
+        bounds=[*factor_bounds, *residual_bounds],
     )
-    assert solved.x is not None
-    return [round(float(value), 3) for value in solved.x[:width]]
+    assert solution.x is not None
+    return [round(float(factor), 3) for factor in solution.x[:columns]]

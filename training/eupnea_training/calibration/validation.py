@@ -1,10 +1,9 @@
-"""Judges each trial with calibrations that were fitted without its person."""
+"""Measures the calibration, by judging each case with one that was fitted without its person."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from eupnea.inference.card import Calibration
 from eupnea.messages import Summary
@@ -15,48 +14,56 @@ from eupnea_training.calibration.regression import fit
 from eupnea_training.evaluation import figures, metrics
 
 
-def cross_validate(trials: Sequence[CalibrationCase]) -> dict[str, dict[str, Any]]:
-    """For each set of signals, the figures of all its nights and of each kind."""
-    groups: dict[str, dict[str, list[tuple[CalibrationCase, Summary]]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    for trial, summary in judged_without_person(trials):
-        for kind in ("all", trial.kind):
-            groups[trial.signals][kind].append((trial, summary))
+class JudgedCase(NamedTuple):
+    """A case, with the summary that a calibration gives it."""
+
+    case: CalibrationCase
+    summary: Summary
+
+
+def cross_validate(cases: Sequence[CalibrationCase]) -> dict[str, dict[str, Any]]:
+    """For each set of signals, the figures of `all` its cases, and of those of each kind."""
+    groups: dict[str, dict[str, list[JudgedCase]]] = {}
+    for judged in judged_without_person(cases):
+        by_kind = groups.setdefault(judged.case.signals, {"all": []})
+        by_kind["all"].append(judged)
+        by_kind.setdefault(judged.case.kind, []).append(judged)
     return {
-        signals: {kind: _figures(members) for kind, members in kinds.items()}
-        for signals, kinds in groups.items()
+        signals: {kind: _figures(members) for kind, members in by_kind.items()}
+        for signals, by_kind in groups.items()
     }
 
 
-def judged_without_person(
-    trials: Sequence[CalibrationCase],
-) -> list[tuple[CalibrationCase, Summary]]:
+def judged_without_person(cases: Sequence[CalibrationCase]) -> list[JudgedCase]:
+    """Summarise each case's evidence anew, with calibrations from everyone else's cases."""
+
     @cache
-    def without(person: str, signal: str) -> dict[str, Calibration]:
-        found = fit([each for each in trials if each.signals == signal and each.person != person])
-        return {signal: found} if found else {}
+    def calibrations_without(person: str, signal: str) -> dict[str, Calibration]:
+        others = [case for case in cases if case.signals == signal and case.person != person]
+        calibration = fit(others)
+        return {signal: calibration} if calibration else {}
 
     judged = []
-    for trial in trials:
-        signals = [
-            replace(
-                each,
-                model=packaging.with_card(
-                    each.model, calibration=without(trial.person, each.signal.name)
-                ),
-            )
-            for each in trial.evidence.signals
-        ]
-        judged.append((trial, summarise(replace(trial.evidence, signals=signals), 0)))
+    for case in cases:
+        recalibrated = []
+        for evidence in case.evidence.signals:
+            calibrations = calibrations_without(case.person, evidence.signal.name)
+            model = packaging.with_card(evidence.model, calibration=calibrations)
+            recalibrated.append(replace(evidence, model=model))
+        summary = summarise(replace(case.evidence, signals=recalibrated), 0)
+        judged.append(JudgedCase(case, summary))
     return judged
 
 
-def _figures(judged: Sequence[tuple[CalibrationCase, Summary]]) -> dict[str, Any]:
-    rated = [(trial.ahi, summary) for trial, summary in judged if trial.is_rated]
+def _figures(judged: Sequence[JudgedCase]) -> dict[str, Any]:
+    verdicts = figures.count_verdicts([(case.is_elevated, summary) for case, summary in judged])
+    of_all = figures.of_estimates([(case.ahi, summary) for case, summary in judged])
+    of_rated = figures.of_estimates(
+        [(case.ahi, summary) for case, summary in judged if case.is_rated]
+    )
     return {
-        "people": len({trial.person for trial, _ in judged}),
-        **figures.count_verdicts([(trial.is_elevated, summary) for trial, summary in judged]),
-        **metrics.rounded(figures.of_estimates([(t.ahi, summary) for t, summary in judged])),
-        "ahi_error_where_rated": metrics.rounded(figures.of_estimates(rated))["ahi_error"],
+        "people": len({case.person for case, _ in judged}),
+        **verdicts,
+        **metrics.rounded(of_all),
+        "ahi_error_where_rated": metrics.rounded(of_rated)["ahi_error"],
     }

@@ -2,12 +2,11 @@
 
 import glob
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from eupnea.errors import InputError
 from eupnea.judgement.ahi_classes import ELEVATED_AHI
@@ -15,19 +14,19 @@ from eupnea.samples import Beats, Floats
 from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files import read_recording
 from eupnea.sources.recording import joined
-from eupnea_training.datasets import challenge, cohorts
-from eupnea_training.datasets import scored_events as events
-from eupnea_training.datasets.scored_events import ScoredEvent
+from eupnea_training.datasets import challenge, cohorts, scored_events, wfdb_labels
+from eupnea_training.datasets.records import edfs_in, folders_within
+from eupnea_training.datasets.scored_events import EPOCH_S, ScoredEvent, Scoring
 
-EPOCH_S = 30
-_RESPIRATORY = {"H", "HA", "OA", "X", "CA", "CAA"}
-_AROUSALS = {"HA", "X", "CAA", "LA", "A"}
-_STAGES = {"W": 0.0, "R": 1.0, "1": 1.0, "2": 1.0, "3": 1.0, "4": 1.0}
+_OFFICIAL_TEST_RECORD = r"x\d\d"
+# Apnea-ECG's headers such as `a01er` join two other records, and would count those nights twice.
+_JOINING_RECORD = r"[abc]\d\der"
+_EDF_START_TIME = slice(176, 184)  # the bytes of the header that hold hh.mm.ss
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Night:
-    """Labels are 1, 0, or NaN where there is none."""
+    """One labelled record, without its samples. Labels are 1, 0, or NaN where there is none."""
 
     name: str
     path: Path
@@ -39,6 +38,7 @@ class Night:
     """One label per 30 s epoch, as for `arousal`."""
     arousal: Floats
     events: list[ScoredEvent] | None = None
+    """None where the labels give no times of events."""
     ahi: float | None
     elevated: bool | None
     """Whether the AHI is 15 or more, where that is known."""
@@ -46,40 +46,35 @@ class Night:
     """An official test night, which only ever measures a finished model."""
 
     @property
-    def staged(self) -> bool:
+    def has_stages(self) -> bool:
         return bool((self.asleep == 1).any())
-
-
-def folders_within(folders: Sequence[Path]) -> Iterator[Path]:
-    for folder in folders:
-        if not folder.is_dir():
-            raise InputError(f"{folder}: no such folder")
-        yield from [folder, *sorted(path for path in folder.rglob("*") if path.is_dir())]
-
-
-def edfs_in(folder: Path) -> list[Path]:
-    edfs = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".edf", ".rec"))
-    return [path for path in edfs if not path.stem.endswith("_lifecard")]  # UCDDB's Holter ECG
 
 
 def load_nights(folders: Sequence[Path]) -> list[Night]:
     """The labelled nights in these folders and in the folders inside them."""
-    nights = [night for folder in folders_within(folders) for night in _load_folder(folder)]
+    nights = []
+    for folder in folders_within(folders):
+        nights += _load_folder(folder)
     if not nights:
+        names = ", ".join(str(folder) for folder in folders)
         raise InputError(
-            f"{', '.join(map(str, folders))}: no labelled records there "
+            f"{names}: no labelled records there "
             "(WFDB with .apn, .st or .arousal, or EDF or CSV with events)"
         )
     return nights
 
 
-def holds(night: Night, signal: str) -> bool:
-    """A record of one channel would give that for any signal that is asked of it by name."""
-    best = read_recording(night.path)
-    return signal in (SIGNALS[best.signal].family.model, *best.also_holds)
+def has_signal(night: Night, signal: str) -> bool:
+    """Whether the night's record holds what the model of this signal scores.
+
+    Asking for the signal by name wouldn't tell: a record of one channel gives that for any name.
+    """
+    preferred = read_recording(night.path)
+    return signal == SIGNALS[preferred.signal].family.model or signal in preferred.also_holds
 
 
-def breathes(night: Night) -> bool:
+def is_breathing_record(night: Night) -> bool:
+    """Whether the channel that is read from the night's record by default shows breathing."""
     return SIGNALS[read_recording(night.path).signal].family is BREATHING
 
 
@@ -87,44 +82,104 @@ def beats_of(path: Path) -> Beats:
     return joined(read_recording(path, signal="rr"), Beats)
 
 
-def scoring_of(path: Path) -> events.Scoring | None:
-    """Events come from a list or XML file beside the recording, else from the recording itself."""
-    if table := _events_table(path):
-        return events.read_table(table)
+def scoring_of(path: Path) -> Scoring | None:
+    """A recording's scored events: from a file beside it, or else from its own EDF+ annotations."""
+    table = _events_table(path)
+    if table:
+        return scored_events.read_table(table)
     if path.suffix == ".hea":
         return challenge.read_events(path)
-    if (listing := path.with_name(f"{path.stem}_respevt.txt")).exists():
-        return events.read_ucddb(listing, _clock_at_start_s(path))
-    names = [f"{path.stem}{end}.xml" for end in ("-nsrr", "-profusion", "", path.suffix)]
-    sidecars = [found for name in names for found in path.parent.rglob(glob.escape(name))]
-    if sidecars:
-        return events.read_nsrr(sidecars[0])
-    own = events.read_edf_annotations(path)
-    return own if own.events or own.arousals or len(own.asleep) else None
+    ucddb_list = path.with_name(f"{path.stem}_respevt.txt")
+    if ucddb_list.exists():
+        return scored_events.read_ucddb(ucddb_list, _clock_at_start_s(path))
+    xml = _nsrr_xml(path)
+    if xml:
+        return scored_events.read_nsrr(xml)
+    annotated = scored_events.read_edf_annotations(path)
+    if annotated.events or annotated.arousals or len(annotated.asleep):
+        return annotated
+    return None
+
+
+def _events_table(path: Path) -> Path | None:
+    """The CSV file of events beside a recording, if there is one."""
+    endings = [".events.csv"]
+    # Beside a WFDB record, NAME_events.csv has a CPAP's marks, which are no such table.
+    if path.suffix != ".hea":
+        endings.append("_events.csv")
+    for ending in endings:
+        table = path.with_name(path.stem + ending)
+        if table.exists():
+            return table
+    return None
+
+
+def _nsrr_xml(path: Path) -> Path | None:
+    """The XML file of a recording's events, in its folder or in any below that."""
+    for ending in ("-nsrr", "-profusion", "", path.suffix):
+        matches = list(path.parent.rglob(glob.escape(f"{path.stem}{ending}.xml")))
+        if matches:
+            return matches[0]
+    return None
 
 
 def _clock_at_start_s(path: Path) -> int:
-    """From an EDF's header, which keeps the time where its date was made anonymous."""
+    """The time of day at which an EDF starts, in seconds.
+
+    It is read from the header's bytes, which keep the time where the date was made anonymous.
+    """
     with path.open("rb") as file:
-        if not (clock := re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", file.read(184)[176:])):
-            raise InputError(f"{path}: its header has no start time to align its events with")
-    return int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
+        header = file.read(_EDF_START_TIME.stop)
+    clock = re.fullmatch(rb"(\d\d)\D(\d\d)\D(\d\d)", header[_EDF_START_TIME])
+    if not clock:
+        raise InputError(f"{path}: its header has no start time to align its events with")
+    hours, minutes, seconds = clock.groups()
+    return int(hours) * 3600 + int(minutes) * 60 + int(seconds)
 
 
-def _load_timed(path: Path, facts: cohorts.FolderFacts) -> Night | None:
+def _load_folder(folder: Path) -> list[Night]:
+    """The nights of one folder: first those with timed events, then those with WFDB labels."""
+    headers = sorted(folder.glob("*.hea"))
+    with_labels = [
+        header
+        for header in headers
+        if not re.fullmatch(_JOINING_RECORD, header.stem) and wfdb_labels.has_labels(header)
+    ]
+    with_events = edfs_in(folder)
+    with_events += [
+        header
+        for header in headers
+        if challenge.events_file(header).exists() or _events_table(header)
+    ]
+    with_events += [path for path in sorted(folder.glob("*.csv")) if _events_table(path)]
+    facts = cohorts.read_facts(folder, [path.stem for path in with_labels + with_events])
+
+    nights = []
+    for path in with_events:
+        night = _night_from_events(path, facts)
+        if night:
+            nights.append(night)
+    for header in with_labels:
+        if (facts.cohort, header.stem) not in cohorts.MISLABELLED:
+            nights.append(_night_from_labels(header, facts))
+    return nights
+
+
+def _night_from_events(path: Path, facts: cohorts.FolderFacts) -> Night | None:
+    """The night of a recording whose events have times; None if nothing was scored in it."""
     recording = read_recording(path)
-    if not (scoring := scoring_of(path)):
+    scoring = scoring_of(path)
+    if not scoring:
         return None
-    # A scoring may mark the waking only.
-    not_awake_s = max(recording.duration_s - float(np.sum(scoring.asleep == 0)) * EPOCH_S, EPOCH_S)
-    hours = (float(np.nansum(scoring.asleep)) * EPOCH_S or not_awake_s) / 3600
-    ahi = facts.ahi.get(path.stem, len(events.counted(scoring.events)) / hours)
+    hours = _sleep_s(scoring, recording.duration_s) / 3600
+    counted_ahi = len(scored_events.counted_in_ahi(scoring.events)) / hours
+    ahi = facts.ahi.get(path.stem, counted_ahi)
     return Night(
         name=path.stem,
         path=path,
         cohort=facts.cohort,
-        person=f"{facts.cohort}/{facts.people[path.stem]}",
-        apnea=events.per_minute(scoring.events, int(recording.duration_s // 60)),
+        person=facts.person_of(path.stem),
+        apnea=scored_events.per_minute(scoring.events, int(recording.duration_s // 60)),
         asleep=scoring.asleep,
         arousal=np.empty(0),
         events=scoring.events,
@@ -134,89 +189,29 @@ def _load_timed(path: Path, facts: cohorts.FolderFacts) -> Night | None:
     )
 
 
-def _events_table(path: Path) -> Path | None:
-    """Beside a WFDB record, NAME_events.csv has a CPAP's marks, which are no such table."""
-    ends = (".events.csv", "_events.csv")[: 1 if path.suffix == ".hea" else 2]
-    return next(
-        (found for end in ends if (found := path.with_name(path.stem + end)).exists()), None
+def _sleep_s(scoring: Scoring, duration_s: float) -> float:
+    """The time scored as sleep. Where a scoring marks only waking, or nothing, it is the rest."""
+    asleep_s = float(np.nansum(scoring.asleep)) * EPOCH_S
+    if asleep_s:
+        return asleep_s
+    awake_s = float(np.sum(scoring.asleep == 0)) * EPOCH_S
+    return max(duration_s - awake_s, EPOCH_S)
+
+
+def _night_from_labels(header: Path, facts: cohorts.FolderFacts) -> Night:
+    """The night of a WFDB record that is labelled by the minute or by the epoch."""
+    name = header.stem
+    labels = wfdb_labels.read_labels(header)
+    ahi = facts.ahi.get(name, labels.counted_ahi)
+    return Night(
+        name=name,
+        path=header,
+        cohort=facts.cohort,
+        person=facts.person_of(name),
+        apnea=labels.apnea,
+        asleep=labels.asleep,
+        arousal=labels.arousal,
+        ahi=ahi,
+        elevated=facts.elevated.get(name) if ahi is None else ahi >= ELEVATED_AHI,
+        held_out=re.fullmatch(_OFFICIAL_TEST_RECORD, name) is not None,
     )
-
-
-def _load_folder(folder: Path) -> list[Night]:
-    # Apnea-ECG's `a01er` headers join two other records and would count those nights twice.
-    headers = [
-        header
-        for header in sorted(folder.glob("*.hea"))
-        if not re.fullmatch(r"[abc]\d\der", header.stem)
-        and any(header.with_suffix(suffix).exists() for suffix in (".apn", ".st"))
-    ]
-    timed = edfs_in(folder)
-    timed += [
-        path
-        for path in sorted(folder.glob("*.hea"))
-        if challenge.events_file(path).exists() or _events_table(path)
-    ]
-    timed += [path for path in sorted(folder.glob("*.csv")) if _events_table(path)]
-    facts = cohorts.read_facts(folder, [path.stem for path in headers + timed])
-    nights = [night for path in timed if (night := _load_timed(path, facts))]
-    for header in headers:
-        name, ahi = header.stem, facts.ahi.get(header.stem)
-        if (facts.cohort, name) in cohorts.MISLABELLED:
-            continue
-        asleep = arousal = np.empty(0)
-        if header.with_suffix(".apn").exists():
-            apnea = _read_minutes(header)
-        else:
-            apnea, asleep, arousal, counted_ahi = _read_epochs(header)
-            ahi = counted_ahi if ahi is None else ahi
-        nights.append(
-            Night(
-                name=name,
-                path=header,
-                cohort=facts.cohort,
-                person=f"{facts.cohort}/{facts.people[name]}",
-                apnea=apnea,
-                asleep=asleep,
-                arousal=arousal,
-                ahi=ahi,
-                elevated=facts.elevated.get(name) if ahi is None else ahi >= ELEVATED_AHI,
-                held_out=re.fullmatch(r"x\d\d", name) is not None,
-            )
-        )
-    return nights
-
-
-def _annotations(header: Path, extension: str, unit_s: int) -> list[tuple[int, str, str]]:
-    """(index of the minute or epoch, symbol, note) for each annotation."""
-    try:
-        read = wfdb.rdann(str(header.resolve().with_suffix("")), extension)
-        indices = np.round(read.sample / (read.fs * unit_s)).astype(int).tolist()
-    except (ValueError, IndexError, TypeError) as error:
-        raise InputError(f"{header.with_suffix('.' + extension)}: damaged labels") from error
-    if not indices:
-        raise InputError(f"{header.with_suffix('.' + extension)}: no labels in it")
-    return list(zip(indices, read.symbol, read.aux_note, strict=True))
-
-
-def _read_minutes(header: Path) -> Floats:
-    labels = _annotations(header, "apn", 60)
-    apnea = np.full(labels[-1][0] + 1, np.nan)
-    for index, symbol, _ in labels:
-        apnea[index] = {"A": 1.0, "N": 0.0}.get(symbol, np.nan)
-    return apnea
-
-
-def _read_epochs(header: Path) -> tuple[Floats, Floats, Floats, float | None]:
-    labels = _annotations(header, "st", EPOCH_S)
-    count = (labels[-1][0] // 2 + 1) * 2
-    events, asleep, arousal = np.full((3, count), np.nan)
-    for index, _, note in labels:
-        stage, *marks = note.strip("\0").split() or [""]
-        asleep[index] = _STAGES.get(stage, np.nan)
-        events[index] = sum(mark in _RESPIRATORY for mark in marks)
-        arousal[index] = any(mark in _AROUSALS for mark in marks)
-    if not np.nansum(events) + np.nansum(arousal):  # only stages were scored: no negatives
-        return np.full(count // 2, np.nan), asleep, np.full(count, np.nan), None
-    apnea = np.minimum(np.fmax(events[::2], events[1::2]), 1)
-    sleep_hours = max(float(np.nansum(asleep)), 1) * EPOCH_S / 3600
-    return apnea, asleep, arousal, float(np.nansum(events) / sleep_hours)

@@ -1,17 +1,20 @@
-"""Detected events against scored ones."""
+"""Matches detected events with scored ones, and gives the figures by event."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eupnea.messages import Event
-from eupnea_training.datasets.scored_events import ScoredEvent, counted
+from eupnea_training.datasets.scored_events import ScoredEvent, counted_in_ahi
 from eupnea_training.evaluation.metrics import Figures, mean
 
 
 @dataclass(frozen=True)
 class EventMatches:
+    """How many events one night's scorer and the detector each found, and which they share."""
+
     scored: int
     detected: int
     hours: float
@@ -22,32 +25,44 @@ class EventMatches:
 def match(
     scored: Sequence[ScoredEvent], messages: Sequence[Event], hours: float, lag_s: float = 0
 ) -> EventMatches:
-    """One to one, in time order; any overlap with an event or `lag_s` after it is a match."""
-    announced = {event.id: event.at_s for event in messages if event.phase == "start"}
+    """Pair the events one to one, in time order.
+
+    A detected event matches a scored one if it overlaps that, or the `lag_s` after it.
+    """
+    announced_s = {event.id: event.at_s for event in messages if event.phase == "start"}
     detected = [event for event in messages if event.phase == "end" and not event.discarded]
-    waiting, delays = counted(scored)[::-1], []
+    wanted = counted_in_ahi(scored)
+    unmatched = deque(wanted)
+    delays_s = []
     for event in detected:
-        while waiting and waiting[-1].end_s + lag_s <= event.onset_s:
-            waiting.pop()
-        if waiting and waiting[-1].onset_s < event.onset_s + (event.duration_s or 0):
-            delays.append(announced[event.id] - waiting.pop().onset_s)
-    return EventMatches(len(counted(scored)), len(detected), hours, delays)
+        while unmatched and unmatched[0].end_s + lag_s <= event.onset_s:
+            unmatched.popleft()  # it was missed
+        end_s = event.onset_s + (event.duration_s or 0)
+        if unmatched and unmatched[0].onset_s < end_s:
+            matched = unmatched.popleft()
+            delays_s.append(announced_s[event.id] - matched.onset_s)
+    return EventMatches(len(wanted), len(detected), hours, delays_s)
 
 
 def per_event(nights: Sequence[EventMatches]) -> Figures:
-    delays = [delay for night in nights for delay in night.delays_s]
-    scored, detected = sum(n.scored for n in nights), sum(n.detected for n in nights)
-
-    def share(part: float, whole: float) -> float:
-        return part / whole if whole else np.nan
-
+    """Precision, recall and the other figures by event, over all the nights together."""
+    delays_s: list[float] = []
+    for night in nights:
+        delays_s += night.delays_s
+    matched = len(delays_s)
+    scored = sum(night.scored for night in nights)
+    detected = sum(night.detected for night in nights)
+    hours = sum(night.hours for night in nights)
+    rate_errors = [abs(night.detected - night.scored) / night.hours for night in nights]
     return {
-        "event_precision": share(len(delays), detected),
-        "event_recall": share(len(delays), scored),
-        "event_f1": share(2 * len(delays), scored + detected),
-        "false_events_per_hour": share(detected - len(delays), sum(n.hours for n in nights)),
-        "median_delay_s": float(np.median(delays)) if delays else np.nan,
-        "events_per_hour_error": mean(
-            np.array([abs(n.detected - n.scored) / n.hours for n in nights])
-        ),
+        "event_precision": _ratio(matched, detected),
+        "event_recall": _ratio(matched, scored),
+        "event_f1": _ratio(2 * matched, scored + detected),
+        "false_events_per_hour": _ratio(detected - matched, hours),
+        "median_delay_s": float(np.median(delays_s)) if delays_s else np.nan,
+        "events_per_hour_error": mean(np.array(rate_errors)),
     }
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else np.nan

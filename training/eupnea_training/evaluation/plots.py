@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import precision_recall_curve, roc_curve
@@ -16,39 +17,61 @@ _COLOURS = {"elevated": "#b3261e", "not_elevated": "#1b6e4f", "inconclusive": "#
 
 
 def plot_group(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
-    truth = np.concatenate([outcome.night.apnea for outcome in outcomes])
-    scores = np.nan_to_num(np.concatenate([outcome.probabilities for outcome in outcomes]))
-    truth, scores = truth[np.isfinite(truth)], scores[np.isfinite(truth)]
+    """Save an image with three curves for the group's minutes, and a scatter of its nights."""
     figure = Figure(figsize=(13, 3.5), layout="constrained")
     figure.suptitle(title, parse_math=False)
     roc, precision, calibration, nights = figure.subplots(1, 4)
+    _plot_minutes(outcomes, roc, precision, calibration)
+    _plot_nights(outcomes, nights)
+    figure.savefig(path, dpi=90)
+
+
+def _plot_minutes(
+    outcomes: Sequence[Outcome], roc: Axes, precision: Axes, calibration: Axes
+) -> None:
+    """Draw the curves of the labelled minutes. They stay empty unless both classes occur."""
+    labels = np.concatenate([outcome.night.apnea for outcome in outcomes])
+    probabilities = np.concatenate([outcome.probabilities for outcome in outcomes])
+    is_labelled = np.isfinite(labels)
+    truth = labels[is_labelled]
+    scores = np.nan_to_num(probabilities[is_labelled])
     if 0 < truth.sum() < len(truth):
-        roc.plot(*roc_curve(truth, scores)[:2])
-        precision.plot(*precision_recall_curve(truth, scores)[1::-1])
-        calibration.plot(*calibration_curve(truth, scores, n_bins=10)[::-1], "o-")
+        false_positive_rates, sensitivities, _ = roc_curve(truth, scores)
+        roc.plot(false_positive_rates, sensitivities)
+        precisions, recalls, _ = precision_recall_curve(truth, scores)
+        precision.plot(recalls, precisions)
+        shares_with_apnea, mean_probabilities = calibration_curve(truth, scores, n_bins=10)
+        calibration.plot(mean_probabilities, shares_with_apnea, "o-")
     calibration.plot((0, 1), (0, 1), ":", color="grey")
     roc.set(title="Minutes: ROC", xlabel="1 - specificity", ylabel="sensitivity")
     precision.set(title="Minutes: precision", xlabel="recall", ylabel="precision", ylim=(0, 1.02))
     calibration.set(title="Minutes: calibration", xlabel="probability", ylabel="share with apnea")
 
-    by_ahi = all(outcome.night.ahi is not None for outcome in outcomes)
-    is_estimated = any(outcome.summary.ahi_interval for outcome in outcomes)
-    score = _estimate if is_estimated else night_score
-    counted = "AS ratio" if outcomes[0].summary.events_per_hour is None else "events an hour"
+
+def _plot_nights(outcomes: Sequence[Outcome], axes: Axes) -> None:
+    """Draw each night's result against its truth, in the colour of its verdict."""
+    all_have_ahi = all(outcome.night.ahi is not None for outcome in outcomes)
+    if all_have_ahi:
+        truth_label = "AHI"
+        truths = [outcome.night.ahi for outcome in outcomes]
+    else:
+        truth_label = "share of minutes labelled apnea"
+        truths = [np.nan_to_num(outcome.night.apnea).mean() for outcome in outcomes]
+
+    if any(outcome.summary.ahi_interval for outcome in outcomes):
+        result_label = "estimated AHI"
+        results = [outcome.summary.ahi_estimate for outcome in outcomes]
+    else:
+        counts_events = outcomes[0].summary.events_per_hour is not None
+        result_label = "events an hour" if counts_events else "AS ratio"
+        results = [night_score(outcome) for outcome in outcomes]
+
+    points = np.array([truths, results], float)  # a missing estimate is NaN, and is not drawn
     for verdict, colour in _COLOURS.items():
-        members = [outcome for outcome in outcomes if outcome.summary.verdict == verdict]
-        labelled = [m.night.ahi if by_ahi else np.nan_to_num(m.night.apnea).mean() for m in members]
-        nights.scatter(labelled, list(map(score, members)), color=colour, label=verdict)
-    if by_ahi:
-        nights.axvline(ELEVATED_AHI, linestyle=":", color="grey")
-    nights.set(
-        title="Nights",
-        xlabel="AHI" if by_ahi else "share of minutes labelled apnea",
-        ylabel="estimated AHI" if is_estimated else counted,
-    )
-    nights.legend(fontsize="small")
-    figure.savefig(path, dpi=90)
-
-
-def _estimate(outcome: Outcome) -> float:
-    return np.nan if outcome.summary.ahi_estimate is None else outcome.summary.ahi_estimate
+        has_verdict = [outcome.summary.verdict == verdict for outcome in outcomes]
+        x, y = points[:, has_verdict]
+        axes.scatter(x, y, color=colour, label=verdict)
+    if all_have_ahi:
+        axes.axvline(ELEVATED_AHI, linestyle=":", color="grey")
+    axes.set(title="Nights", xlabel=truth_label, ylabel=result_label)
+    axes.legend(fontsize="small")

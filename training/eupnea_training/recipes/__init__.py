@@ -6,3 +6,4 @@ from eupnea_training.recipes.method import Method
 RECIPES: dict[str, Method] = (
     iwasaki.RECIPES | van_steenkiste.RECIPES | elmoaqet.RECIPES | nassi.RECIPES
 )
+"""By the name that `--recipe` takes. `arousal` has another task, and runs apart from these."""

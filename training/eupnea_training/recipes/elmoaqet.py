@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
+from math import ceil
 from typing import Any
 
 import keras
@@ -10,42 +11,49 @@ from keras import layers
 from scipy import signal
 
 from eupnea.samples import Floats
-from eupnea_training.recipes.method import (
-    Budget,
-    FittedMethod,
-    Method,
-    PreparedNight,
-    apply,
-    by_window,
-    epochs_of,
-    spread,
-    teach,
+from eupnea_training.recipes.learning import (
+    Indices,
+    indices_by_class,
+    labels_by_window,
+    predict_apnea,
+    shuffled_batches,
+    train_on_batches,
+    windows_to_seconds,
 )
-from eupnea_training.recipes.windows import Window, pooled, prepare_wave
+from eupnea_training.recipes.method import Budget, FittedMethod, Method, PreparedNight
+from eupnea_training.recipes.windows import Window, WindowPool, prepare_wave
 
 _RATE_HZ = 32
 _WIDTH_S = 10
+_LOW_PASS_HZ = 0.5
+_LOW_PASS_LENGTH_S = 4
 _SAMPLES_A_STEP = 16
-_EPOCHS, _HALVINGS, _BATCH = 30, 6, 512
+_EPOCHS = 30
+_BATCH_SIZE = 512
+_LEARNING_RATE_STAGES = 6  # the rate is halved after each
 
 
 @cache
 def _window() -> Window:
-    def process(rows: Floats) -> Floats:
-        smooth = signal.lfilter(signal.firwin(4 * _RATE_HZ + 1, 0.5, fs=_RATE_HZ), [1.0], rows)
-        return np.asarray(
-            2 * (smooth - smooth[:, -_WIDTH_S * _RATE_HZ :].mean(axis=1, keepdims=True))
-        )
+    """The preprocessing: a low-pass filter, after which each window loses its mean."""
 
-    return Window.through(process, rate_hz=_RATE_HZ, keep_s=_WIDTH_S, settle_s=4)
+    def smooth_and_centre(rows: Floats) -> Floats:
+        taps = signal.firwin(_LOW_PASS_LENGTH_S * _RATE_HZ + 1, _LOW_PASS_HZ, fs=_RATE_HZ)
+        smooth = signal.lfilter(taps, [1.0], rows)
+        means = smooth[:, -_WIDTH_S * _RATE_HZ :].mean(axis=1, keepdims=True)
+        return np.asarray(2 * (smooth - means))
+
+    return Window.from_filter(
+        smooth_and_centre, rate_hz=_RATE_HZ, keep_s=_WIDTH_S, settle_s=_LOW_PASS_LENGTH_S
+    )
 
 
-def fit(items: Sequence[PreparedNight], budget: Budget, *, bidirectional: bool) -> FittedMethod:
+def _network(*, bidirectional: bool) -> Any:
     def lstm(units: int, **options: Any) -> Any:
         layer = layers.LSTM(units, **options)
         return layers.Bidirectional(layer) if bidirectional else layer
 
-    model = _window().before(
+    return _window().followed_by(
         layers.Reshape((-1, _SAMPLES_A_STEP)),
         lstm(100, return_sequences=True),
         layers.Dropout(0.4),
@@ -53,42 +61,52 @@ def fit(items: Sequence[PreparedNight], budget: Budget, *, bidirectional: bool) 
         layers.Dropout(0.2),
         layers.Dense(2, "softmax"),
     )
-    majorities = [by_window(item.labels, _WIDTH_S) for item in items]
-    take, labels = pooled(_window(), items, majorities, every_s=_WIDTH_S)
-    classes = [members for value in (0, 1) if len(members := np.flatnonzero(labels == value))]
-    oversampled = np.concatenate([np.resize(each, max(map(len, classes))) for each in classes])
-    updates = budget.updates or _EPOCHS * -(-len(oversampled) // _BATCH)
+
+
+def _oversampled(labels: Floats) -> Indices:
+    """The indices of all labelled windows, with the rarer class repeated to match the other."""
+    classes = indices_by_class(labels, np.arange(len(labels)))
+    largest = max(len(members) for members in classes)
+    return np.concatenate([np.resize(members, largest) for members in classes])
+
+
+def fit(nights: Sequence[PreparedNight], budget: Budget, *, bidirectional: bool) -> FittedMethod:
+    """Train on windows that don't overlap, each labelled like most of its seconds."""
+    model = _network(bidirectional=bidirectional)
+    labels = [labels_by_window(night.labels, _WIDTH_S) for night in nights]
+    pool = WindowPool(_window(), nights, labels, every_s=_WIDTH_S)
+    indices = _oversampled(pool.labels)
+    updates = budget.updates or _EPOCHS * ceil(len(indices) / _BATCH_SIZE)
     rate = keras.optimizers.schedules.ExponentialDecay(
-        1e-3, max(updates // _HALVINGS, 1), 0.5, staircase=True
+        1e-3, max(updates // _LEARNING_RATE_STAGES, 1), 0.5, staircase=True
     )
-    picks = epochs_of(oversampled, np.random.default_rng(budget.seed), updates, _BATCH)
-    batches = ((take(pick), labels[pick]) for pick in picks)
-    teach(
-        model,
-        keras.optimizers.Adam(rate),
-        batches,
-        updates,
-        "sparse_categorical_crossentropy",
-    )
+    rng = np.random.default_rng(budget.seed)
+    # An epoch has at least one batch, so as many epochs as updates are always enough.
+    picks = shuffled_batches(indices, rng, epochs=updates, size=_BATCH_SIZE)
+    batches = (pool.batch(pick) for pick in picks)
+    optimizer = keras.optimizers.Adam(rate)
+    train_on_batches(model, optimizer, batches, updates, "sparse_categorical_crossentropy")
 
-    def per_second(item: PreparedNight) -> Floats:
-        windows = _window().ending_each_second(item)[_WIDTH_S - 1 :: _WIDTH_S]
-        return spread(apply(model, windows), _WIDTH_S, len(item.labels))
+    def per_second(night: PreparedNight) -> Floats:
+        windows = _window().ending_each_second(night)[_WIDTH_S - 1 :: _WIDTH_S]
+        return windows_to_seconds(predict_apnea(model, windows), _WIDTH_S, len(night.labels))
 
-    return FittedMethod(
-        per_second=per_second, size=model.count_params() - _window().matrix.size, windows=model
-    )
+    size = model.count_params() - _window().matrix.size
+    return FittedMethod(per_second=per_second, size=size, window_model=model)
 
 
-# A bidirectional LSTM inside a finished window is causal all the same.
-RECIPES = {
-    name: Method(
+def _method(*, bidirectional: bool) -> Method:
+    return Method(
         signal="belt",
         also_signals=("flow",),
         prepare=prepare_wave,
-        fit=partial(fit, bidirectional=name != "elmoaqet"),
-        causal=True,
+        fit=partial(fit, bidirectional=bidirectional),
+        causal=True,  # a bidirectional LSTM inside a finished window is causal all the same
         delay_s=7,
     )
-    for name in ("elmoaqet", "elmoaqet-bidirectional")
+
+
+RECIPES = {
+    "elmoaqet": _method(bidirectional=False),
+    "elmoaqet-bidirectional": _method(bidirectional=True),
 }

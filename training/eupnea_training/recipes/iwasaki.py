@@ -1,7 +1,11 @@
-"""Iwasaki et al., Sleep Breath 2021;25:1821: an LSTM over each window's raw intervals."""
+"""Iwasaki et al., Sleep Breath 2021;25:1821: an LSTM over each window's raw intervals.
+
+The paper compares it with an LSTM and a random forest on features of heart-rate variability (HRV).
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import keras
 import numpy as np
@@ -11,120 +15,191 @@ from sklearn.ensemble import RandomForestClassifier
 from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea.samples import Beats, Floats
 from eupnea_training.datasets.nights import Night, beats_of
-from eupnea_training.recipes.method import (
-    Budget,
-    FittedMethod,
-    Method,
-    PreparedNight,
-    apply,
-    by_window,
-    epochs_of,
-    spread,
-    stack,
-    teach,
+from eupnea_training.lanes import Array
+from eupnea_training.recipes.learning import (
+    count_nodes,
+    labels_by_window,
+    predict_apnea,
+    sequential,
+    shuffled_batches,
+    train_on_batches,
+    windows_to_seconds,
 )
+from eupnea_training.recipes.method import Budget, FittedMethod, Method, PreparedNight
 
-_BEATS_A_SECOND = 1.6
-_SEQUENCE = 5
+_MOST_BEATS_A_SECOND = 1.6  # a window with more loses its last ones
+_WINDOWS_IN_SEQUENCE = 5
 _EPOCHS = 150
+_BATCH_SIZE = 128
+_HALVINGS = 5
+
+_HRV_FEATURES = 11
+_FEWEST_INTERVALS_FOR_HRV = 8
+_SPECTRUM_RATE_HZ = 4
+_LOW_BAND_HZ = (0.04, 0.15)
+_HIGH_BAND_HZ = (0.15, 0.4)
+_NN50_S = 0.05
 
 
-def _windows(night: Night, width_s: int) -> tuple[Beats, list[Floats]]:
+class _Classifier(NamedTuple):
+    predict: Callable[[Floats], Floats]
+    """From a night's windows to their probabilities of apnea."""
+    size: int
+
+
+_TrainClassifier: TypeAlias = Callable[[Array, Floats, Budget], _Classifier]
+
+
+def _plausible_beats(night: Night) -> Beats:
     beats = beats_of(night.path)
-    beats = beats[(beats.intervals_s > 0.3) & (beats.intervals_s < 2)]
-    edges = np.searchsorted(
-        beats.times_s, np.arange(1, len(night.apnea) * 60 // width_s + 1) * width_s
-    )
-    return beats, np.split(beats.intervals_s, edges)[:-1]
+    return beats[(beats.intervals_s > 0.3) & (beats.intervals_s < 2)]
+
+
+def _intervals_by_window(beats: Beats, night: Night, width_s: int) -> list[Floats]:
+    """The intervals in each whole window of the night's labelled time."""
+    windows = len(night.apnea) * 60 // width_s
+    ends = np.searchsorted(beats.times_s, np.arange(1, windows + 1) * width_s)
+    return np.split(beats.intervals_s, ends)[:-1]
 
 
 def raw_intervals(night: Night, _signal: str, *, width_s: int) -> Floats:
-    beats, windows = _windows(night, width_s)
-    mean, deviation = beats.intervals_s.mean(), beats.intervals_s.std()
-    padded = np.zeros((len(windows), int(width_s * _BEATS_A_SECOND), 1))
-    for row, window in zip(padded, windows, strict=True):
-        window = window[: len(row)]
-        row[len(row) - len(window) :, 0] = (window - mean) / deviation
+    """Each window's intervals, standardised over the night, and padded in front to one length."""
+    beats = _plausible_beats(night)
+    mean_s = beats.intervals_s.mean()
+    deviation_s = beats.intervals_s.std()
+    windows = _intervals_by_window(beats, night, width_s)
+    length = int(width_s * _MOST_BEATS_A_SECOND)
+    padded = np.zeros((len(windows), length, 1))
+    for row, intervals_s in zip(padded, windows, strict=True):
+        kept_s = intervals_s[:length]
+        row[length - len(kept_s) :, 0] = (kept_s - mean_s) / deviation_s
     return padded
 
 
 def hrv(intervals_s: Floats) -> list[float]:
-    """meanNN, SDNN, total power, RMSSD, NN50, pNN50, LF, HF, LF/HF, LFnu and HFnu."""
-    if len(intervals_s) < 8:
-        return [np.nan] * 11
-    steps, times = np.abs(np.diff(intervals_s)), np.cumsum(intervals_s)
-    hertz, density = signal.periodogram(
-        np.interp(np.arange(0, times[-1], 0.25), times, intervals_s), 4, "hann"
-    )
-    low, high = (
-        density[(hertz >= a) & (hertz < b)].sum() * hertz[1] + 1e-9
-        for a, b in ((0.04, 0.15), (0.15, 0.4))
-    )
-    in_time = [intervals_s.mean(), intervals_s.std(), intervals_s.var(), np.sqrt(np.mean(steps**2))]
-    in_time += [np.sum(steps > 0.05), np.mean(steps > 0.05)]
-    return [*in_time, low, high, low / high, low / (low + high), high / (low + high)]
+    """The paper's eleven features of one window's intervals; NaN if there are too few."""
+    if len(intervals_s) < _FEWEST_INTERVALS_FOR_HRV:
+        return [np.nan] * _HRV_FEATURES
+    changes_s = np.abs(np.diff(intervals_s))
+    times_s = np.cumsum(intervals_s)
+    resampled = np.interp(np.arange(0, times_s[-1], 1 / _SPECTRUM_RATE_HZ), times_s, intervals_s)
+    hertz, density = signal.periodogram(resampled, _SPECTRUM_RATE_HZ, "hann")
+
+    def power_within(low_hz: float, high_hz: float) -> float:
+        bin_width_hz = hertz[1]
+        return float(density[(hertz >= low_hz) & (hertz < high_hz)].sum() * bin_width_hz + 1e-9)
+
+    low = power_within(*_LOW_BAND_HZ)
+    high = power_within(*_HIGH_BAND_HZ)
+    return [
+        intervals_s.mean(),  # meanNN
+        intervals_s.std(),  # SDNN
+        intervals_s.var(),  # total power
+        np.sqrt(np.mean(changes_s**2)),  # RMSSD
+        float(np.sum(changes_s > _NN50_S)),  # NN50
+        float(np.mean(changes_s > _NN50_S)),  # pNN50
+        low,  # LF
+        high,  # HF
+        low / high,
+        low / (low + high),  # LFnu
+        high / (low + high),  # HFnu
+    ]
 
 
 def hrv_features(night: Night, _signal: str, *, width_s: int) -> Floats:
-    """For each window, its own features and those of the four before, standardised per person."""
-    rows = np.array([hrv(window) for window in _windows(night, width_s)[1]])
+    """For each window, the features of the four before it and its own, standardised by night."""
+    windows = _intervals_by_window(_plausible_beats(night), night, width_s)
+    rows = np.array([hrv(intervals_s) for intervals_s in windows])
     rows = np.nan_to_num((rows - np.nanmean(rows, axis=0)) / (np.nanstd(rows, axis=0) + 1e-9))
-    padded = np.pad(rows, ((_SEQUENCE - 1, 0), (0, 0)))
-    return np.stack([padded[at : at + len(rows)] for at in range(_SEQUENCE)], axis=1)
+    padded = np.pad(rows, ((_WINDOWS_IN_SEQUENCE - 1, 0), (0, 0)))
+    lagged = [padded[start : start + len(rows)] for start in range(_WINDOWS_IN_SEQUENCE)]
+    return np.stack(lagged, axis=1)
+
+
+def _train_lstm(inputs: Array, labels: Floats, budget: Budget) -> _Classifier:
+    model = sequential(
+        keras.layers.LSTM(32), keras.layers.Dense(1, "sigmoid"), input_shape=inputs.shape[1:]
+    )
+    rng = np.random.default_rng(budget.seed)
+    # An epoch has at least one batch, so as many epochs as updates are always enough.
+    epochs = budget.updates or _EPOCHS
+    picks = shuffled_batches(np.arange(len(labels)), rng, epochs=epochs, size=_BATCH_SIZE)
+    batches = ((inputs[pick], labels[pick]) for pick in picks)
+    optimizer = keras.optimizers.Adam(0.01, clipnorm=1)
+    train_on_batches(model, optimizer, batches, budget.updates, suits_xla=True)
+    return _Classifier(partial(predict_apnea, model), model.count_params())
+
+
+def _train_forest(inputs: Array, labels: Floats, budget: Budget) -> _Classifier:
+    """Train a random forest, on each window's own features: the last of its sequence."""
+    forest = RandomForestClassifier(60, min_samples_leaf=10, random_state=budget.seed)
+    forest.fit(inputs[:, -1], labels)
+
+    def predict(sequences: Floats) -> Floats:
+        return np.asarray(forest.predict_proba(sequences[:, -1])[:, -1])
+
+    return _Classifier(predict, count_nodes(forest))
 
 
 def fit(
-    items: Sequence[PreparedNight], budget: Budget, *, width_s: int, forest: bool
+    nights: Sequence[PreparedNight], budget: Budget, *, width_s: int, train: _TrainClassifier
 ) -> FittedMethod:
-    labels = np.concatenate([by_window(item.labels, width_s) for item in items])
-    inputs = np.concatenate([item.data for item in items]).astype(np.float32)[np.isfinite(labels)]
-    labels = labels[np.isfinite(labels)]
-    predict: Callable[[Floats], Floats]
-    if forest:
-        trees = RandomForestClassifier(60, min_samples_leaf=10, random_state=budget.seed).fit(
-            inputs[:, -1], labels
-        )
-        size = sum(tree.tree_.node_count for tree in trees.estimators_)
+    """Train a classifier of windows, and set the paper's threshold for whole nights.
 
-        def predict(data: Floats) -> Floats:
-            return np.asarray(trees.predict_proba(data[:, -1])[:, -1])
+    That threshold is the AS ratio of the mildest patient in training.
+    """
+    labels = np.concatenate([labels_by_window(night.labels, width_s) for night in nights])
+    inputs = np.concatenate([night.data for night in nights]).astype(np.float32)
+    is_labelled = np.isfinite(labels)
+    classifier = train(inputs[is_labelled], labels[is_labelled], budget)
 
-    else:
-        model = stack(
-            keras.layers.LSTM(32), keras.layers.Dense(1, "sigmoid"), shape=inputs.shape[1:]
-        )
-        rng, epochs = np.random.default_rng(budget.seed), budget.updates or _EPOCHS
-        picks = epochs_of(np.arange(len(labels)), rng, epochs, 128)
-        batches = ((inputs[pick], labels[pick]) for pick in picks)
-        teach(
-            model, keras.optimizers.Adam(0.01, clipnorm=1), batches, budget.updates, suits_xla=True
-        )
-        size, predict = model.count_params(), partial(apply, model)
+    def per_second(night: PreparedNight) -> Floats:
+        return windows_to_seconds(classifier.predict(night.data), width_s, len(night.labels))
 
-    def per_second(item: PreparedNight) -> Floats:
-        return spread(predict(item.data), width_s, len(item.labels))
+    patients = [prepared for prepared in nights if (prepared.night.ahi or 0) >= ELEVATED_AHI]
+    if not patients:
+        return FittedMethod(per_second=per_second, size=classifier.size)
+    mildest = min(patients, key=lambda prepared: prepared.night.ahi or 0)
+    paper_figures = partial(_screening_figures, threshold=_as_ratio(per_second(mildest)))
+    return FittedMethod(per_second=per_second, size=classifier.size, paper_figures=paper_figures)
 
-    patients = [item for item in items if (item.night.ahi or 0) >= ELEVATED_AHI]
-    mildest = min(patients, key=lambda item: item.night.ahi or 0, default=None)
-    limit = float(np.mean(per_second(mildest) >= 0.5)) if mildest else np.nan
 
-    def remarks(item: PreparedNight, probabilities: Floats) -> dict[str, float]:
-        if not mildest or item.night.elevated is None:
-            return {}
-        is_right = (np.mean(probabilities >= 0.5) > limit) == item.night.elevated
-        measure = "night_sensitivity" if item.night.elevated else "night_specificity"
-        return {"as_ratio_threshold": limit, measure: float(is_right)}
+def _as_ratio(probabilities: Floats) -> float:
+    """The share of the whole recording that is called apnea."""
+    return float(np.mean(probabilities >= 0.5))
 
-    return FittedMethod(per_second=per_second, size=size, remarks=remarks)
+
+def _screening_figures(
+    prepared: PreparedNight, probabilities: Floats, *, threshold: float
+) -> dict[str, float]:
+    """1 if the threshold classes the night rightly and else 0, under the figure it counts for."""
+    elevated = prepared.night.elevated
+    if elevated is None:
+        return {}
+    is_right = (_as_ratio(probabilities) > threshold) == elevated
+    figure = "night_sensitivity" if elevated else "night_specificity"
+    return {"as_ratio_threshold": threshold, figure: float(is_right)}
+
+
+def _method(
+    prepare: Callable[..., Floats], train: _TrainClassifier, width_s: int, halvings: int = 0
+) -> Method:
+    return Method(
+        signal="rr",
+        prepare=partial(prepare, width_s=width_s),
+        fit=partial(fit, width_s=width_s, train=train),
+        halvings=halvings,
+    )
 
 
 RECIPES = {
-    f"iwasaki{variant}{'' if width_s == 60 else f'-{width_s}s'}": Method(
-        signal="rr",
-        prepare=partial(hrv_features if variant else raw_intervals, width_s=width_s),
-        fit=partial(fit, width_s=width_s, forest=variant == "-forest"),
-        halvings=5 * (not variant and width_s == 60),
-    )
-    for variant in ("", "-hrv", "-forest")
-    for width_s in (60, 30, 120)
+    "iwasaki": _method(raw_intervals, _train_lstm, width_s=60, halvings=_HALVINGS),
+    "iwasaki-30s": _method(raw_intervals, _train_lstm, width_s=30),
+    "iwasaki-120s": _method(raw_intervals, _train_lstm, width_s=120),
+    "iwasaki-hrv": _method(hrv_features, _train_lstm, width_s=60),
+    "iwasaki-hrv-30s": _method(hrv_features, _train_lstm, width_s=30),
+    "iwasaki-hrv-120s": _method(hrv_features, _train_lstm, width_s=120),
+    "iwasaki-forest": _method(hrv_features, _train_forest, width_s=60),
+    "iwasaki-forest-30s": _method(hrv_features, _train_forest, width_s=30),
+    "iwasaki-forest-120s": _method(hrv_features, _train_forest, width_s=120),
 }
