@@ -1,3 +1,5 @@
+"""The real cohorts as they are loaded: their test set, their people and their folds."""
+
 import shutil
 from collections import defaultdict
 
@@ -16,7 +18,8 @@ def nights(data):
 
 def test_the_official_test_set_is_whole_and_held_out(nights):
     labels = np.concatenate([night.apnea for night in nights if night.held_out])
-    assert (len(labels), labels.sum()) == (17268, 6550)
+    assert len(labels) == 17268
+    assert labels.sum() == 6550
 
 
 def test_nobody_is_in_two_folds(nights):
@@ -28,12 +31,14 @@ def test_nobody_is_in_two_folds(nights):
 
 
 def test_people_are_inferred_from_the_published_table(data, tmp_path):
-    def groups(folder):
-        people = read_facts(folder, []).people
-        return {frozenset(r for r in people if people[r] == who) for who in people.values()}
+    def records_by_person(folder):
+        records = defaultdict(set)
+        for record, person in read_facts(folder, []).people.items():
+            records[person].add(record)
+        return {frozenset(group) for group in records.values()}
 
     shutil.copy(data / "apnea-ecg/additional-information.txt", tmp_path)
-    assert groups(tmp_path) == groups(data / "apnea-ecg")
+    assert records_by_person(tmp_path) == records_by_person(data / "apnea-ecg")
 
 
 def test_records_without_event_labels_are_not_negatives(nights):

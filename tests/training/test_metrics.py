@@ -1,3 +1,5 @@
+"""The figures, the bootstrap and the choice of a threshold, on numbers with known answers."""
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,9 @@ def test_unscored_minutes_count_as_normal_and_unlabelled_ones_not_at_all():
     truth = np.array([1, 1, 0, 0, np.nan])
     probabilities = np.array([0.9, np.nan, 0.2, np.nan, 0.9])
     figures = metrics.per_minute(truth, probabilities, probabilities > 0.5)
-    assert (figures["accuracy"], figures["sensitivity"], figures["specificity"]) == (0.75, 0.5, 1)
+    assert figures["accuracy"] == 0.75
+    assert figures["sensitivity"] == 0.5
+    assert figures["specificity"] == 1
     assert figures["coverage"] == 0.5
 
 
@@ -19,5 +23,6 @@ def test_the_bootstrap_resamples_people_not_items():
 
 
 def test_a_threshold_sits_in_the_middle_of_a_gap():
-    scores, truth = np.array([0.05, 0.1, 0.3, 0.35]), np.array([0.0, 0, 1, 1])
+    scores = np.array([0.05, 0.1, 0.3, 0.35])
+    truth = np.array([0.0, 0, 1, 1])
     assert best_threshold(scores, truth, softness=0.03, fallback=1) == pytest.approx(0.2)
