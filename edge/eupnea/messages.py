@@ -1,14 +1,22 @@
-"""The messages: a body of one of a few types, in an envelope that orders and dates it."""
+"""The messages: a body of one of a few types, in an envelope that orders and dates it.
+
+docs/messages.md describes every field.
+"""
 
 import json
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, TypeAlias
 
+from eupnea import legacy_summaries
+
 SCHEMA = 1
 _ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 ALERT_RULES = ("long_pause", "sustained_apnea", "sensor_lost", "battery_low", "low_oxygen")
 Verdict: TypeAlias = Literal["elevated", "not_elevated", "inconclusive"]
+# The kinds of caveat that are acted on after a night has been stored.
+OTHER_WEARER = "other_wearer"
+OTHER_WEARER_NEEDS_DOCTOR = "other_wearer_needs_doctor"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +60,8 @@ class Event:
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
+    """A live rule, such as `long_pause`, was raised or has cleared."""
+
     type: ClassVar[str] = "alert"
     at_s: float
     rule: str
@@ -118,6 +128,7 @@ class Summary:
     findings: list[dict[str, str]] = field(default_factory=list)
     pulse: dict[str, float] | None = None
     treated: bool = False
+    caveats: list[dict[str, str]] = field(default_factory=list)
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary
@@ -126,6 +137,8 @@ BODIES: dict[str, type[Body]] = {body.type: body for body in (Minute, Event, Ale
 
 @dataclass(frozen=True)
 class Message:
+    """A body together with its night, its place in that night's order, and its time."""
+
     night: str
     seq: int
     time: str | None
@@ -134,9 +147,11 @@ class Message:
 
     @property
     def retained(self) -> bool:
+        """Whether an MQTT broker should keep it for subscribers who come later."""
         return isinstance(self.body, State | Summary)
 
     def to_dict(self) -> dict[str, Any]:
+        """The wire form: the envelope's fields and the body's, side by side."""
         return {
             "schema": SCHEMA,
             "type": self.body.type,
@@ -152,13 +167,14 @@ class Message:
 
     @staticmethod
     def from_json(text: str) -> "Message":
+        """Read a message that any release wrote. Fields that this one doesn't know are ignored."""
         fields = json.loads(text)
-        kind = BODIES[fields["type"]]
-        known = {name: fields[name] for name in kind.__annotations__ if name in fields}
-        del known["type"]
-        return Message(
-            fields["night"], fields["seq"], fields["time"], fields["origin"], kind(**known)
-        )
+        body_type = BODIES[fields.pop("type")]
+        if body_type is Summary and "caveats" not in fields:
+            fields["caveats"] = legacy_summaries.caveats_in(fields.get("reasons", ()))
+        known = {name: fields[name] for name in body_type.__annotations__ if name in fields}
+        body = body_type(**known)
+        return Message(fields["night"], fields["seq"], fields["time"], fields["origin"], body)
 
 
 @dataclass
@@ -171,10 +187,12 @@ class Envelope:
     next_seq: int = 0
 
     def wrap(self, body: Body) -> Message:
+        """Make the night's next message of a body."""
         time = None
         if self.start is not None:
             # Added in UTC, so that a change to summer time moves nothing.
             instant = self.start.astimezone(UTC) + timedelta(seconds=body.at_s)
             time = instant.astimezone(self.start.tzinfo).isoformat(timespec="seconds")
+        message = Message(self.night, self.next_seq, time, self.origin, body)
         self.next_seq += 1
-        return Message(self.night, self.next_seq - 1, time, self.origin, body)
+        return message

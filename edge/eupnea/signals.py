@@ -1,31 +1,41 @@
-"""What each signal is. Everything else asks here; docs/architecture.md says how to add one.
+"""The facts about each signal that Eupnea can score, and about each family of signals.
 
-Only facts stand here. Each layer keeps its own table of the code for a signal.
+A family is the signals that one model scores: a belt and airflow are both breathing. Only facts
+stand here. Each layer keeps its own table of the code for a signal, and docs/architecture.md says
+how to add one.
 """
 
 from dataclasses import dataclass
 
 from eupnea.errors import UsageError
 
-# In an EDF header: who wrote the file, and as a channel's transducer, how its gaps are filled.
+# An EDF export names this as its equipment, by which the reader knows Eupnea's own files.
 EQUIPMENT = "Eupnea"
+# It names this as a channel's transducer, to say how the gaps in that channel are filled.
 GAP_MARK = "the digital minimum marks a gap"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Look:
-    """How a night is drawn and explained."""
+    """How a night of one family is drawn and explained.
+
+    The *trace* is the recorded signal, as it is drawn when someone looks closely. The *rate* is a
+    curve with one value a minute, drawn over the whole night.
+    """
 
     trace_title: str
     trace_least_range: float | None
-    """In the trace's unit; None where that is unknown, so that no scale is shown."""
+    """The least span of its axis; None where its unit is unknown, so that no scale is shown."""
     trace_trim_percent: float
+    """The share of extreme values at each end that may fall outside the axis."""
     rate_field: str
     """The field of a `minute` that is drawn as a curve."""
     rate_title: str
     rate_least_range: float
     event_lane: bool
+    """Whether its single events get a lane of their own in the chart."""
     method_template: str
+    """The template with the report's paragraphs on its method and limits."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,13 +43,13 @@ class Family:
     """The signals that one model scores."""
 
     model: str
-    """The shipped file's name, and the `signal` in a card."""
+    """The name of the shipped model's files, which is also the `signal` in a model's card."""
     thresholds: tuple[str, ...]
-    """Those that a card must give."""
+    """The thresholds that a card for this family must give."""
     rates: tuple[str, ...]
-    """What a card's calibration may weigh."""
+    """The rates that a card's calibration may weigh."""
     episodes: bool = False
-    """Whether runs of apnea minutes are its apnea events."""
+    """Whether runs of apnea minutes are sent as events, for want of single ones."""
     beside: tuple[str, ...] = ()
     """The signals that may join it in a night. No two come as the same type of samples."""
     look: Look
@@ -54,11 +64,13 @@ class Export:
     """Whether EDF holds the trace in place of the samples."""
     unit: str = ""
     scale: tuple[float, float] | None = None
+    """The lowest and highest value that EDF can hold; None to take them from the samples."""
     rate_hz: int | None = None
-    """None for the samples' own."""
+    """The rate of the EDF channel; None for the samples' own."""
     gap_s: float = 1.5
+    """Samples that lie further apart than this have a gap between them."""
     columns: tuple[str, ...] = ()
-    """In CSV; by default the label."""
+    """The names of the CSV columns; by default the label."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,9 +81,9 @@ class Signal:
     title: str
     family: Family
     source: str = ""
-    """Completes "counted from"."""
-    no_verdict: str | None = None
-    """Why it never gives one."""
+    """What its events are said to be "counted from"."""
+    no_verdict: bool = False
+    """Whether it is too little tried to give a verdict."""
     may_lag_s: float = 0
     """Beside another signal, no decision needs its samples sooner than this after they are made."""
     is_fused: bool = False
@@ -79,14 +91,15 @@ class Signal:
     is_live: bool = False
     """Whether a live sensor can give it."""
     rates_hz: tuple[float, float] | None = None
+    """The lowest and highest sampling rate that can be scored; None if it is not sampled."""
     coarsest_stamp_s: float = 0.45
-    """In a table, stamps must resolve a good part of a breath, or of a QRS complex."""
+    """The coarsest time stamps in a table. They must resolve a part of a breath, or of a beat."""
     channel_names: tuple[str, ...] = ()
-    """Patterns, the best channel first."""
+    """Regular expressions for its name in a file, with the best kind of channel first."""
     vague_names: tuple[str, ...] = ()
-    """Tried once no signal's `channel_names` fit."""
+    """Further ones, which are tried only if no signal's `channel_names` fit."""
     preference: int = 9
-    """Among a file's channels, the lowest is scored."""
+    """Where a file holds several signals, the one with the lowest number is scored."""
     export: Export
 
 
@@ -160,6 +173,7 @@ ECG = Signal(
     family=HEARTBEATS,
     rates_hz=(100, 2048),
     coarsest_stamp_s=0.02,
+    # ECG or EKG, or the name of a lead: MLII, MCL1, I to III, V1 to V6, aVR, aVL or aVF.
     channel_names=(r"e[ck]g|\bmlii\b|\bmcl\d?\b|^(lead )?(i{1,3}|v[1-6]?|av[rlf])$",),
     preference=3,
     export=Export(label="ECG", gap_s=0.25),
@@ -171,6 +185,7 @@ BELT = Signal(
     source="one belt",
     is_live=True,
     rates_hz=(1, 2048),
+    # An abdominal belt, and then a chest belt, in English or German.
     channel_names=(
         r"abd|\b(resp|rip) ab?\b|belly|bauch",
         r"thor|chest|rib ?cage|\bresp c\b|\btho\b|brust",
@@ -185,6 +200,7 @@ FLOW = Signal(
     family=BREATHING,
     source="airflow",
     rates_hz=(1, 2048),
+    # A flow meter, nasal pressure (PTAF) or a thermistor.
     channel_names=(r"flow|nas|therm|cannula|\bresp (n\b|press|oral)|\bptaf\b",),
     preference=2,
     export=Export(label="Resp flow"),
@@ -193,7 +209,7 @@ ACC = Signal(
     name="acc",
     title="chest accelerometer (experimental)",
     family=BREATHING,
-    no_verdict="Breathing from an accelerometer is experimental: it gives no verdict.",
+    no_verdict=True,
     may_lag_s=5,
     is_live=True,
     rates_hz=(4, 2048),
@@ -208,6 +224,7 @@ SPO2 = Signal(
     is_live=True,
     rates_hz=(0.25, 2048),
     coarsest_stamp_s=5,
+    # SpO2 or SaO2, also with spaces or a zero for the O, and words for saturation.
     channel_names=(r"\bs ?[pa] ?[o0] ?2|oxygen|sauerstoff|\bo?sat\b|o2 ?sat|saturation",),
     preference=4,
     export=Export(
@@ -227,6 +244,7 @@ DEFAULT = RR.name
 
 
 def signal_named(name: str) -> Signal:
+    """Look up a signal by a name that a user gave, and refuse one that is unknown."""
     if name not in SIGNALS:
         raise UsageError(f"no signal {name!r}; choose from {', '.join(SIGNALS)}")
     return SIGNALS[name]

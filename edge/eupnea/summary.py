@@ -1,84 +1,78 @@
-"""Builds a night's summary. Nothing else does."""
+"""Builds a night's summary message, from the judgement's facts and their sentences."""
 
 from collections.abc import Sequence
 from statistics import fmean
+from typing import Any
 
-from eupnea.judgement.ahi_classes import ELEVATED_AHI, severity_of
-from eupnea.judgement.findings import findings_in, pulse_by_minute
-from eupnea.judgement.opinions.by_signal import opinion_of
-from eupnea.judgement.verdict import judge
+from eupnea.judgement.ahi_classes import severity_of
+from eupnea.judgement.findings import pulse_by_minute
+from eupnea.judgement.night import Judgement, judge_night
 from eupnea.messages import Summary
-from eupnea.presentation.sentences.findings import FINDINGS, THEIR_NIGHT
-from eupnea.presentation.sentences.notices import UNDER_CPAP
-from eupnea.presentation.sentences.unscored import reworded_for_cpap
-from eupnea.scoring.evidence import (
-    Evidence,
-    NightEvidence,
-    OxygenEvidence,
-)
+from eupnea.presentation.sentences.findings import worded_finding
+from eupnea.presentation.sentences.reasons import reasons_for, worded_caveats
+from eupnea.scoring.evidence import Evidence, NightEvidence
 
 
 def summarise(
     night: NightEvidence, end_s: float, remarks: Sequence[str] = (), *, treated: bool = False
 ) -> Summary:
-    opinions, tally = list(map(opinion_of, night.signals)), night.tally
-    judgement, findings = judge(opinions, tally), findings_in(night.signals)
-    estimate, verdict = judgement.estimate, judgement.verdict
-    is_borderline = bool(estimate) and verdict == "inconclusive"
-    # Low oxygen is no sign of apnea, but nobody who has it is sent away reassured.
-    if verdict == "not_elevated" and any(each["kind"] == "low_oxygen" for each in findings):
-        verdict = "inconclusive"
-    reasons = [*judgement.reasons, *night.remarks]
-    if night.stranger:
-        reasons += _about_stranger(night.stranger)
-    if treated:
-        reasons = [UNDER_CPAP, *map(reworded_for_cpap, reasons)]
-    fields = {name: value for each in opinions for name, value in each.fields.items()}
-    if len(opinions) > 1:
-        fields.pop("as_ratio_interval", None)  # it is for the beats alone
-    if estimate and all(each.is_calibrated for each in opinions if each.estimate):
-        fields |= {"ahi_estimate": estimate.ahi, "ahi_interval": [estimate.low, estimate.high]}
-    is_counted = fields.keys() & {"ahi_estimate", "events_per_hour"}
-    if estimate and is_counted and verdict != "inconclusive":
-        fields["severity"] = severity_of(estimate.ahi)
+    """Judge a night that ended at `end_s`, and make its summary.
+
+    `remarks` are the source's own sentences about the recording. They end the reasons.
+    """
+    judgement = judge_night(night, treated=treated)
+    findings = [worded_finding(finding) for finding in judgement.findings]
+    # A program that knows only the reasons must hear of the findings too.
+    finding_texts = [finding["text"] for finding in findings]
+    main = night.signals[0]
     return Summary(
         at_s=end_s,
-        signal=night.signals[0].signal.name,
-        signals=[each.signal.name for each in night.signals],
-        model=night.signals[0].model.id,
-        as_ratio=tally.as_ratio,
+        signal=main.signal.name,
+        signals=[evidence.signal.name for evidence in night.signals],
+        model=main.model.id,
+        as_ratio=night.tally.as_ratio,
         recorded_s=end_s,
-        scored_s=round(tally.scored_s, 3),
-        sleep_s=round(tally.sleep_s, 3),
-        unscored_s=tally.unscored_s,
-        verdict=verdict,
-        borderline=is_borderline,
+        scored_s=round(night.tally.scored_s, 3),
+        sleep_s=round(night.tally.sleep_s, 3),
+        unscored_s=night.tally.unscored_s,
+        verdict=judgement.verdict,
+        borderline=judgement.is_borderline,
         findings=findings,
-        # A program that knows only the reasons must hear of the findings too.
-        reasons=[*(each["text"] for each in findings), *reasons, *remarks],
+        caveats=worded_caveats(judgement),
+        reasons=[*finding_texts, *reasons_for(judgement), *remarks],
         treated=treated,
-        pulse=_pulse_of(night.signals),
-        **fields,
+        pulse=_pulse_figures(night.signals),
+        **_optional_fields(judgement),
     )
 
 
-def _about_stranger(stranger: OxygenEvidence) -> list[str]:
-    """A warning, if oxygen that was left out as someone else's shows apnea or a finding.
+def _optional_fields(judgement: Judgement) -> dict[str, Any]:
+    """The fields that depend on which signals the night had, and on whether it gave an estimate."""
+    fields: dict[str, Any] = {}
+    for opinion in judgement.opinions:
+        fields.update(opinion.summary_fields)
+    if len(judgement.opinions) > 1:
+        fields.pop("as_ratio_interval", None)  # it is for the beats alone
 
-    What it shows is someone's, and may be this sleeper's after all.
-    """
-    found = [FINDINGS[each["kind"]].lower() for each in findings_in([stranger])]
-    own = opinion_of(stranger)
-    if own.plain_rate >= ELEVATED_AHI or (own.estimate and own.estimate.verdict == "elevated"):
-        found.insert(0, "signs of apnea")
-    advice = (
-        f"{THEIR_NIGHT} {' and '.join(found)}, and should see a doctor. "
-        "If that was you, go by the oxygen: replay the night with --signal spo2."
-    )
-    return [advice] * bool(found)
+    estimate = judgement.estimate
+    if not estimate:
+        return fields
+    if judgement.is_calibrated:
+        fields["ahi_estimate"] = estimate.ahi
+        fields["ahi_interval"] = [estimate.low, estimate.high]
+    has_rate_to_grade = judgement.is_calibrated or "events_per_hour" in fields
+    if has_rate_to_grade and judgement.verdict != "inconclusive":
+        fields["severity"] = severity_of(estimate.ahi)
+    return fields
 
 
-def _pulse_of(signals: Sequence[Evidence]) -> dict[str, float] | None:
-    if not (rates := [bpm for bpm in pulse_by_minute(signals) if bpm]):
+def _pulse_figures(signals: Sequence[Evidence]) -> dict[str, float] | None:
+    """The mean, lowest and highest of the minutes' pulses; None if no minute had one."""
+    pulses = [bpm for bpm in pulse_by_minute(signals) if bpm]
+    if not pulses:
         return None
-    return {"mean_bpm": round(fmean(rates), 1), "lowest_bpm": min(rates), "highest_bpm": max(rates)}
+    return {
+        "mean_bpm": round(fmean(pulses), 1),
+        "lowest_bpm": min(pulses),
+        "highest_bpm": max(pulses),
+    }

@@ -4,7 +4,14 @@ from dataclasses import replace
 from functools import cache
 
 from eupnea import load_model
-from eupnea.scoring.evidence import BeatEvidence, BreathEvidence, NightEvidence, OxygenEvidence
+from eupnea.scoring.evidence import (
+    BeatEvidence,
+    BreathEvidence,
+    NightEvidence,
+    OxygenEvidence,
+    Stranger,
+)
+from eupnea.scoring.fusion.same_person import PulseMismatch
 from eupnea.scoring.tally import Tally
 from eupnea.signals import SIGNALS
 from eupnea.summary import summarise
@@ -12,11 +19,12 @@ from eupnea.summary import summarise
 
 @cache
 def shipped(signal):
+    """The model that ships for a signal, loaded once."""
     return load_model(signal=signal)
 
 
 def model_of(signal, thresholds=None):
-    """The shipped one; with `thresholds`, one whose card has those and no calibration."""
+    """The shipped model; with `thresholds`, one whose card has those and no calibration."""
     model = shipped(signal)
     if thresholds is None:
         return model
@@ -24,6 +32,7 @@ def model_of(signal, thresholds=None):
 
 
 def tally_of(minutes, apnea=0, awake=0, **unscored):
+    """A tally of scored `minutes`. The other arguments count minutes too, by their kind."""
     tally = Tally()
     for minute in range(minutes):
         tally.add_scored(60, apnea=minute < apnea, asleep=minute < minutes - awake)
@@ -33,7 +42,7 @@ def tally_of(minutes, apnea=0, awake=0, **unscored):
 
 
 def beats(tally, thresholds=None, pulse_bpm=(), irregular=()):
-    """With one surge in each apnea minute."""
+    """A strap's evidence, with one surge in each apnea minute."""
     return BeatEvidence(
         signal=SIGNALS["rr"],
         model=model_of("rr", thresholds),
@@ -48,7 +57,7 @@ def beats(tally, thresholds=None, pulse_bpm=(), irregular=()):
 
 
 def breathing(sure, possible, minutes=400, thresholds=None, signal="belt", deep=None):
-    """The counts are given by the hour."""
+    """A belt's or an airflow's evidence. The counts are given by the hour."""
     counts = {"deep": sure if deep is None else deep, "sure": sure, "possible": possible}
     return BreathEvidence(
         signal=SIGNALS[signal],
@@ -59,6 +68,7 @@ def breathing(sure, possible, minutes=400, thresholds=None, signal="belt", deep=
 
 
 def oxygen(odi, ratio, minutes=400, **indices):
+    """An oximeter's evidence, with this ODI3 and AS ratio, and otherwise healthy indices."""
     usual = {"mean_percent": 96, "nadir_percent": 90, "below_90_s": 0, "at_most_88_s": 0}
     usual |= {"valid_s": 60 * minutes, "odi3": odi, "odi4": 0, "burden_percent_min_per_h": 0}
     return OxygenEvidence(
@@ -71,9 +81,16 @@ def oxygen(odi, ratio, minutes=400, **indices):
     )
 
 
-def judged(*signals):
+def judged(*signals, treated=False):
+    """The summary of a night with these signals' evidence."""
     longest = max((each.tally for each in signals), key=lambda tally: tally.scored_s)
-    return summarise(NightEvidence(signals, longest), longest.scored_s)
+    return summarise(NightEvidence(signals, longest), longest.scored_s, treated=treated)
+
+
+def judged_beside_stranger(main, strangers_oxygen):
+    """The summary of a night in which the oximeter seemed to be on someone else."""
+    stranger = Stranger(strangers_oxygen, PulseMismatch("level", 0, 400))
+    return summarise(NightEvidence([main], main.tally, stranger=stranger), main.tally.scored_s)
 
 
 def kind_of(summary):

@@ -1,6 +1,8 @@
-"""`eupnea nights`."""
+"""`eupnea nights`: lists, compares or deletes stored nights.
 
-import json as json_module
+The work is imported inside the functions, so that `eupnea --help` starts at once.
+"""
+
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -24,18 +26,27 @@ def nights(
     config: options.Config = None,
 ) -> None:
     """List or delete stored nights."""
+    from eupnea.history.night_history import NightHistory
+    from eupnea.presentation.terminal import listing
     from eupnea.store.reader import Store
 
     store = Store(load_settings(config, data_dir=data_dir).data_dir)
     if delete:
         _delete(store, delete)
+        return
+    history = NightHistory.of(store)
+    if compare and json:
+        listing.print_what_helps_as_json(history)
     elif compare:
-        _compare(store, json=json)
+        listing.print_what_helps(history)
+    elif json:
+        listing.print_listing_as_json(history)
     else:
-        _list(store, json=json)
+        listing.print_listing(history)
 
 
 def _delete(store: "Store", names: list[str]) -> None:
+    """Delete all these nights, or none if one is unknown or still being recorded."""
     from eupnea.store.locks import check_not_recording
 
     rows = [store.get(name) for name in names]
@@ -44,67 +55,3 @@ def _delete(store: "Store", names: list[str]) -> None:
     for row in rows:
         store.delete(row.id)
         print(f"Deleted {row.id}")
-
-
-def _compare(store: "Store", *, json: bool) -> None:
-    from dataclasses import asdict
-
-    from eupnea.history.night_history import NightHistory
-    from eupnea.presentation.sentences.labels import LEGEND
-    from eupnea.presentation.sentences.notices import AS_RATIO
-    from eupnea.presentation.sentences.numbers import format_duration
-    from eupnea.presentation.terminal.tables import print_comparisons
-
-    weeks = NightHistory.of(store)
-    if json:
-        lines = [{"type": "comparison", **asdict(each)} for each in weeks.comparisons]
-        names = ("type", "position", "minutes", "as_ratio")
-        lines += [dict(zip(names, ("position", *each), strict=True)) for each in weeks.positions]
-        print("".join(f"{json_module.dumps(line)}\n" for line in lines), end="")
-        return
-    print(AS_RATIO if weeks.comparisons else "No tags yet: `eupnea tag last alcohol`.")
-    print_comparisons(weeks.comparisons)
-    for position, minutes, share in weeks.positions:
-        length = format_duration(60 * minutes)
-        print(f"{LEGEND[position].capitalize()}: signs of apnea in {share:.0%} of {length}")
-
-
-def _list(store: "Store", *, json: bool) -> None:
-    from eupnea.history.night_history import NightHistory
-    from eupnea.history.pooling import RULE
-    from eupnea.presentation.sentences.advice import on_checklist
-    from eupnea.presentation.sentences.findings import FINDING_MARK
-    from eupnea.presentation.sentences.labels import without_summary
-    from eupnea.presentation.sentences.notices import DISCLAIMER
-    from eupnea.presentation.terminal.tables import print_nights
-
-    weeks = NightHistory.of(store)
-    rows, combined = [each.row for each in weeks.listed], weeks.together
-    summaries = {each.row.id: each.summary for each in weeks.listed if each.summary}
-    tags = {each.row.id: each.tags for each in weeks.listed}
-    if json:
-        for row in rows:
-            fields: dict[str, object] = {
-                "type": "night",
-                "night": row.id,
-                "origin": row.origin,
-                "started": row.started,
-            }
-            fields |= {"signal": row.signal, "sensor": row.sensor_name, "verdict": None}
-            fields |= {"tags": tags[row.id]}
-            summary = vars(summaries[row.id]) if row.id in summaries else {}
-            print(json_module.dumps({**fields, "recorded_s": row.reached_s, **summary}))
-        if combined:
-            print(json_module.dumps({"type": "combined", **vars(combined), "rule": RULE}))
-    elif rows:
-        print_nights(
-            [(row.id, summaries.get(row.id, without_summary(row.finished))) for row in rows],
-            tags,
-        )
-        if combined:
-            print("".join(f"{FINDING_MARK} {f['text']}\n" for f in combined.findings), end="")
-            reported = on_checklist(weeks.checklist, combined.verdict, treated=combined.treated)
-            print(f"Together: {combined} {reported}".rstrip(), RULE, sep="\n")
-        print(DISCLAIMER)
-    else:
-        print(f"No nights in {store.data_dir} yet. `eupnea run` records one.")

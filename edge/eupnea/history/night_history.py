@@ -1,255 +1,218 @@
-"""Many nights, as the page, the listing and a report over a span see them."""
+"""The stored nights as the page, the listing and a report over a span see them.
 
-from collections import Counter
+The store knows sensors, not people. So the latest sensor of each family of signals is taken to be
+one person's, and any other sensor of that family may be someone else's.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from operator import attrgetter
 
 from eupnea.errors import InputError, UsageError
-from eupnea.history.comparisons import Comparison, compare
-from eupnea.history.pooling import DAYS, NIGHTS, Pooled, pool, speaker_of
-from eupnea.history.stored_recording import StoredRecording, by_night
-from eupnea.judgement.result_kinds import kind_of_night
-from eupnea.messages import Summary
+from eupnea.history.combining import CombinedResult, combine
+from eupnea.history.comparisons import Comparison, compare_by_tag
+from eupnea.history.stored_recording import (
+    StoredRecording,
+    group_by_night,
+    representative_recording,
+)
 from eupnea.person.checklist import Checklist
-from eupnea.presentation.sentences.notices import TREATED_NIGHTS
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
 _NIGHTS_BY_POSITION = 30
+# A sensor is still in use if it recorded a night this recently.
 _IN_USE_S = 14 * 86400
-_CONCERN = attrgetter("concern")
 
 
 @dataclass(frozen=True)
 class NightHistory:
+    """All the recordings in a store, and what they show together about one person."""
+
     store: Store
     listed: Sequence[StoredRecording]
-    """Every night, in the order in which they were stored."""
+    """Every recording, in the order in which they were stored."""
     anchor: NightRow | None = None
-    """The night up to which `own` goes. By default the latest."""
+    """Gives the history as it stood on this night, for that night's report."""
 
     @classmethod
     def of(cls, store: Store, anchor: NightRow | None = None) -> "NightHistory":
-        summaries, tags = store.summaries(), store.tags()
-        said, rows = store.answers().treatments, store.nights()
-        listed = [
-            StoredRecording(row, summaries.get(row.id), tags.get(row.id, ()), said) for row in rows
+        """Load the history of a store."""
+        summaries = store.summaries()
+        tags = store.tags()
+        treatment_answers = store.answers().treatments
+        recordings = [
+            StoredRecording(row, summaries.get(row.id), tags.get(row.id, ()), treatment_answers)
+            for row in store.nights()
         ]
-        return cls(store, listed, anchor)
-
-    @cached_property
-    def checklist(self) -> Checklist:
-        return self.store.answers().checklist_of(self.latest.row) if self.latest else Checklist()
-
-    @cached_property
-    def ordered(self) -> list[StoredRecording]:
-        """Files come in any order, and go by their dates. Live nights' clock can be wrong."""
-        files = [each for each in self.listed if each.is_dated_file]
-        by_date = iter(sorted(files, key=lambda each: each.began_s))
-        return [next(by_date) if each.is_dated_file else each for each in self.listed]
-
-    @cached_property
-    def latest(self) -> StoredRecording | None:
-        """The night whose person this is about."""
-        if self.anchor:
-            return next((each for each in self.listed if each.row.id == self.anchor.id), None)
-        real = [each for each in self._finished if each.row.origin != "demo"]
-        return _latest_of(real or self._finished)
-
-    @cached_property
-    def _finished(self) -> list[StoredRecording]:
-        return [each for each in self.ordered if each.summary]
-
-    @cached_property
-    def _so_far(self) -> list[StoredRecording]:
-        """The finished nights up to the anchor, oldest first. Simulated ones stand apart."""
-        if not (latest := self.latest):
-            return []
-        is_demo = latest.row.origin == "demo"
-        nights = [each for each in self.ordered if (each.row.origin == "demo") == is_demo]
-        if len({each.family for each in nights}) > 1 and all(each.row.started for each in nights):
-            nights.sort(key=lambda each: each.began_s)
-        if self.anchor:
-            nights = nights[: nights.index(latest) + 1]
-        return [each for each in nights if each.summary]
-
-    @cached_property
-    def own(self) -> list[StoredRecording]:
-        """One person's: from one sensor of each kind, as a second may be another person's."""
-        chosen = {
-            family: _latest_of([each for each in self._so_far if each.family == family])
-            for family in {each.family for each in self._so_far}
-        }
-        if self.latest:
-            chosen[self.latest.family] = self.latest
-        return [
-            each
-            for each in self._so_far
-            if (own := chosen[each.family]) and each.shares_sensor(own)
-        ]
+        return cls(store, recordings, anchor)
 
     def between(
         self, first: str | None, last: str | None, count: int | None = None
     ) -> "NightHistory":
-        """Each end is a night's id or the date of its evening."""
-        nights, ids = self.ordered, [each.row.id for each in self.ordered]
-        nights = nights[
-            ids.index(first) if first in ids else 0 : ids.index(last) + 1 if last in ids else None
-        ]
+        """The history of a span, or of the last `count` of the person's recordings within it.
+
+        Each end is a night's id, the date of an evening, or None to leave it open.
+        """
+        ids = [recording.row.id for recording in self.ordered]
+        start = ids.index(first) if first in ids else 0
+        stop = ids.index(last) + 1 if last in ids else len(ids)
+        span = self.ordered[start:stop]
         if first and first not in ids:
-            day = _date_of(first)
-            nights = [each for each in nights if each.day and each.day >= day]
+            first_day = _parse_date(first)
+            span = [recording for recording in span if recording.day and recording.day >= first_day]
         if last and last not in ids:
-            day = _date_of(last)
-            nights = [each for each in nights if each.day and each.day <= day]
-        if not (own := replace(self, listed=nights).own):
+            last_day = _parse_date(last)
+            span = [recording for recording in span if recording.day and recording.day <= last_day]
+
+        own = replace(self, listed=span).own
+        if not own:
             raise InputError("no finished night lies in that span; `eupnea nights` lists them")
         if count and len(own) > count:
-            nights = nights[min(map(nights.index, own[-count:])) :]
-        return replace(self, listed=nights)
+            start = min(span.index(recording) for recording in own[-count:])
+            span = span[start:]
+        return replace(self, listed=span)
 
     @cached_property
-    def together(self) -> Pooled | None:
-        return self._pooled(whole_span=False)
+    def ordered(self) -> list[StoredRecording]:
+        """Every recording, oldest first as far as that can be told.
+
+        Files are added in any order, so they are sorted by their dates among themselves. Live
+        nights keep their places, as the clock of a machine without a network can be wrong.
+        """
+        files = [recording for recording in self.listed if recording.is_dated_file]
+        files_by_date = iter(sorted(files, key=lambda recording: recording.began_s))
+        return [
+            next(files_by_date) if recording.is_dated_file else recording
+            for recording in self.listed
+        ]
 
     @cached_property
-    def over_all(self) -> Pooled | None:
-        """For a span: a calm last week must not speak for a bad month, nor the other way round."""
-        return self._pooled(whole_span=True)
+    def latest(self) -> StoredRecording | None:
+        """The recording whose person this history is about: the anchor, or else the latest one."""
+        if self.anchor:
+            for recording in self.listed:
+                if recording.row.id == self.anchor.id:
+                    return recording
+            return None
+        finished = [recording for recording in self.ordered if recording.summary]
+        real = [recording for recording in finished if not recording.is_simulated]
+        return _latest_in_use(real or finished) if finished else None
 
     @cached_property
-    def _nights(self) -> list[list[StoredRecording]]:
-        return by_night(self.own)
+    def own(self) -> list[StoredRecording]:
+        """The person's finished recordings: those from the latest sensor of each family."""
+        if not self.latest:
+            return []
+        latest_by_family = {}
+        for family in {recording.family for recording in self._finished_so_far}:
+            of_family = [
+                recording for recording in self._finished_so_far if recording.family == family
+            ]
+            latest_by_family[family] = _latest_in_use(of_family)
+        latest_by_family[self.latest.family] = self.latest
+        return [
+            recording
+            for recording in self._finished_so_far
+            if recording.shares_sensor(latest_by_family[recording.family])
+        ]
 
     @cached_property
     def last_night(self) -> list[StoredRecording]:
-        """All recordings of the latest night, the one that speaks for it first."""
-        night = next((each for each in self._nights if self.latest in each), [])
-        speaker = _speaker(night) if night else None
-        return sorted(night, key=lambda each: each is not speaker)
+        """All recordings of the latest night, with the one that counts for it first."""
+        for night in group_by_night(self.own):
+            if self.latest in night:
+                first = representative_recording(night)
+                return [first] + [recording for recording in night if recording is not first]
+        return []
 
-    def recent(self, count: int) -> list[StoredRecording]:
-        """The latest recordings, and any further ones that it takes to show all that is pooled."""
-        counted = self.together.counted if self.together else ()
-        places = [place for place, each in enumerate(self.own) if each.row.id in counted]
-        return self.own[min([*places, max(len(self.own) - count, 0)]) :]
+    @cached_property
+    def checklist(self) -> Checklist:
+        """The person's saved symptoms and conditions."""
+        if not self.latest:
+            return Checklist()
+        return self.store.answers().checklist_of(self.latest.row)
 
-    def _pooled(self, *, whole_span: bool) -> Pooled | None:
-        """Treated and untreated nights are never mixed. The worse leads, and names the others."""
-        sides = []
-        for treated in (False, True):
-            if nights := [night for night in self._nights if _is_treated(night) == treated]:
-                choices = [_recent(nights), *[nights] * whole_span]
-                pools = list(map(_pool, choices))
-                worst = max(reversed(pools), key=_CONCERN)
-                sides.append((replace(worst, treated=treated, findings=pools[-1].findings), nights))
-        if not sides:
-            return None
-        (worse, nights), *others = sorted(sides, key=lambda side: side[0].concern, reverse=True)
-        left_out = {f"{'without' if worse.treated else 'with'} treatment": n for _, n in others}
-        own_others = list(left_out)
-        own_ids = {each.row.id for each in self.own}
-        if strangers := [each for each in self._so_far if each.row.id not in own_ids]:
-            left_out["from another sensor, perhaps someone else's"] = by_night(strangers)
-        notes = {why: _pool(some, f"the nights {why}") for why, some in left_out.items()}
-        earlier = _pool(nights).elevated - worse.elevated
-        is_worrying = any(each.elevated or each.findings for each in (worse, *notes.values()))
-        if worse.nights < 2 and not (len(self._so_far) > 1 and (is_worrying or earlier)):
-            return None
-        advice = [worse.advice, TREATED_NIGHTS * worse.treated]
-        findings = list(worse.findings)
-        for why, other in notes.items():
-            advice.append(f"Left out are the nights {why}: {other.counts}.")
-            if why in own_others:  # this person's, so they lead like the rest
-                findings += other.findings
-            else:
-                advice += [each["text"] for each in other.findings]
-        if earlier and worse.verdict != "elevated":
-            advice.append(f"Left out are earlier nights, {earlier} of them elevated.")
-        return replace(worse, findings=findings, advice=" ".join(filter(None, advice)) or None)
+    @cached_property
+    def recent_result(self) -> CombinedResult | None:
+        """The result over the person's recent nights."""
+        return combine(self.own, self._from_other_sensors, whole_span=False)
+
+    @cached_property
+    def span_result(self) -> CombinedResult | None:
+        """The result over their recent nights or over all of them, whichever is worse."""
+        return combine(self.own, self._from_other_sensors, whole_span=True)
+
+    def recent_recordings(self, count: int) -> list[StoredRecording]:
+        """The person's last `count` recordings, or as many as it takes to show all that count."""
+        start = max(len(self.own) - count, 0)
+        counted = self.recent_result.counted if self.recent_result else []
+        for place, recording in enumerate(self.own):
+            if recording.row.id in counted:
+                start = min(start, place)
+        return self.own[start:]
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        """Among one sensor's nights: another's figures differ without any tag."""
-        alike = [each for each in self.own if self.latest and each.shares_sensor(self.latest)]
-        judged = [
-            replace(night[0], summary=summary, tags=[tag for each in night for tag in each.tags])
-            for night in by_night(alike)
-            if kind_of_night(summary := speaker_of(_summaries(night))) != "inconclusive"
-        ]
-        tags = sorted({tag for each in alike for tag in each.tags}, key=str.casefold)
-        return [_compare(tag, judged) for tag in tags]
+        """Tagged nights against the rest, from the latest sensor only.
+
+        Another sensor's figures would differ without any tag.
+        """
+        latest = self.latest
+        if not latest:
+            return []
+        return compare_by_tag(
+            [recording for recording in self.own if recording.shares_sensor(latest)]
+        )
 
     @cached_property
-    def positions(self) -> list[tuple[str, int, float]]:
+    def positions(self) -> Sequence[tuple[str, int, float]]:
         """Over the latest nights: each position, its minutes of sleep, and their share of apnea."""
-        return self.store.by_position([each.row.id for each in self.own[-_NIGHTS_BY_POSITION:]])
+        recordings = self.own[-_NIGHTS_BY_POSITION:]
+        return self.store.by_position([recording.row.id for recording in recordings])
+
+    @cached_property
+    def _finished_so_far(self) -> list[StoredRecording]:
+        """Anyone's finished recordings up to the anchor, oldest first.
+
+        Simulated nights and real ones are never mixed: these are of the latest recording's kind.
+        """
+        if not self.latest:
+            return []
+        is_simulated = self.latest.is_simulated
+        recordings = [
+            recording for recording in self.ordered if recording.is_simulated == is_simulated
+        ]
+        has_several_families = len({recording.family for recording in recordings}) > 1
+        if has_several_families and all(recording.row.started for recording in recordings):
+            recordings.sort(key=lambda recording: recording.began_s)
+        if self.anchor:
+            recordings = recordings[: recordings.index(self.latest) + 1]
+        return [recording for recording in recordings if recording.summary]
+
+    @cached_property
+    def _from_other_sensors(self) -> list[StoredRecording]:
+        own_ids = {recording.row.id for recording in self.own}
+        return [recording for recording in self._finished_so_far if recording.row.id not in own_ids]
 
 
-def _latest_of(finished: Sequence[StoredRecording]) -> StoredRecording | None:
-    """A file from earlier, or with no date, doesn't displace a sensor that is in use."""
-    if not finished:
-        return None
+def _latest_in_use(finished: Sequence[StoredRecording]) -> StoredRecording:
+    """The last of these recordings, unless it is a file that would displace a sensor in use.
+
+    Someone may add an old export, or one without a date, while their sensor records every night.
+    """
     last = finished[-1]
-    if live := [each for each in finished if each.row.origin == "live"]:
-        dated_s = last.began_s if last.day else last.row.saved_wall_s - _IN_USE_S
-        last = live[-1] if dated_s < live[-1].began_s else last
-    return last
+    live = [recording for recording in finished if recording.row.origin == "live"]
+    if not live:
+        return last
+    last_live = live[-1]
+    # Without a date, it counts as older than any night that came shortly before it was saved.
+    last_began_s = last.began_s if last.day else last.row.saved_wall_s - _IN_USE_S
+    return last_live if last_began_s < last_live.began_s else last
 
 
-def _speaker(night: Sequence[StoredRecording]) -> StoredRecording:
-    summary = speaker_of(_summaries(night))
-    return next(each for each in night if each.summary is summary)
-
-
-def _pool(nights: Sequence[Sequence[StoredRecording]], among: str = "") -> Pooled:
-    counted = [_speaker(night).row.id for night in nights]
-    return replace(pool(list(map(_summaries, nights)), among), counted=counted)
-
-
-def _is_treated(night: Sequence[StoredRecording]) -> bool:
-    return any(each.is_treated for each in night)
-
-
-def _recent(nights: Sequence[list[StoredRecording]]) -> list[list[StoredRecording]]:
-    """The last of each kind, so that one sensor's calm week can't push out another's bad nights."""
-    since_s = nights[-1][0].began_s - DAYS * 86400
-    seen: Counter[str] = Counter()
-    recent = []
-    for night in reversed(nights):
-        families = {each.family for each in night}
-        is_new = not night[0].day or night[0].began_s >= since_s
-        if is_new and any(seen[family] < NIGHTS for family in families):
-            recent.append(night)
-        seen.update(families)
-    return recent[::-1]
-
-
-def _compare(tag: str, nights: Sequence[StoredRecording]) -> Comparison:
-    """A treatment outweighs all else, so the rest are nights that are otherwise treated alike."""
-
-    is_treatment = any(tag in each.treatments for each in nights)
-
-    def is_otherwise_treated(night: StoredRecording) -> bool:
-        if night.summary and night.summary.treated and tag not in night.treatments:
-            return True
-        return any(other != tag for other in night.treatments)
-
-    tagged = [each for each in nights if tag in each.tags]
-    usually = not is_treatment and 2 * sum(map(is_otherwise_treated, tagged)) > len(tagged)
-    rest = [n for n in nights if tag not in n.tags and is_otherwise_treated(n) == usually]
-    tagged = [n for n in tagged if is_treatment or is_otherwise_treated(n) == usually]
-    return compare(tag, _summaries(tagged), _summaries(rest))
-
-
-def _summaries(nights: Sequence[StoredRecording]) -> list[Summary]:
-    return [each.summary for each in nights if each.summary]
-
-
-def _date_of(text: str) -> date:
+def _parse_date(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:

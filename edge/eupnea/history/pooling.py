@@ -1,176 +1,202 @@
-"""One estimate from several nights of one person, since any one night can mislead."""
+"""One estimate from several nights of one person, since any one night can mislead.
+
+A night can have several recordings: one from each sensor, or one for each part. So a night is
+given here as the summaries of all its recordings.
+"""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from statistics import fmean
+from typing import Literal, NamedTuple, TypeAlias
 
 from eupnea.judgement.ahi_classes import AHI_PER_AS_RATIO, ELEVATED_AHI, SEVERE_AHI
-from eupnea.judgement.estimate import Estimate, of_nights, rough
-from eupnea.judgement.result_kinds import BORDERLINE_NIGHTS, has_result, kind_of_night
+from eupnea.judgement.estimate import Estimate, join_nights, rough_estimate
+from eupnea.judgement.findings import FINDING_RULES, LOW_OXYGEN
+from eupnea.judgement.result_kinds import (
+    finding_kinds,
+    has_result,
+    kind_of_night,
+    other_wearer_needs_doctor,
+)
 from eupnea.messages import Summary, Verdict
-from eupnea.presentation.sentences.findings import FINDINGS, findings_of, warns_of_stranger
-from eupnea.presentation.sentences.numbers import format_estimate
-from eupnea.presentation.sentences.results import RESULTS, class_of
 
+# The usual pool is the last NIGHTS from each kind of sensor, within DAYS.
 NIGHTS = 7
 DAYS = 90
-RULE = (
-    f"The last {NIGHTS} nights from each kind of sensor, within {DAYS} days, are pooled, and each "
-    "counts once. Ruling out takes two nights that do so by themselves, and none with clear signs."
-)
-_LEAST_NIGHTS = 2
-# Calm nights would average away what one signal, or one part of a night, showed plainly.
-_SUSPECT_ONCE, _SUSPECT_TWICE = SEVERE_AHI, 22
+LEAST_NIGHTS = 2
+BORDERLINE_NIGHTS_FOR_DOCTOR = 3
+
+# Calm nights would average away what one signal, or one part of a night, showed plainly. So apnea
+# is not ruled out if one night may have been severe, or several may have reached _SUSPECT_AHI.
+_SUSPECT_AHI = 22
+_SUSPECT_NIGHTS_FOR_DOCTOR = 2
+# A shorter recording says nothing, however bad it looks.
 _SHORTEST_PART_S = 1800
+
+DoctorReason: TypeAlias = Literal["elevated_nights", "suspect_nights", "borderline_nights"]
+
+
+class FindingCount(NamedTuple):
+    """In how many nights, of how many, one kind of finding was made."""
+
+    kind: str
+    nights: int
+    of_nights: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pooled:
+class PooledResult:
     """The result of several nights taken together."""
 
     verdict: Verdict
+    estimate: Estimate | None
+    """None with fewer than two nights that have a result."""
+    findings: Sequence[FindingCount]
+    # How many nights had each verdict.
     elevated: int
     not_elevated: int
     inconclusive: int
-    borderline: int = 0
+    borderline: int
     """How many of the inconclusive nights were borderline."""
-    advice: str | None = None
-    treated: bool = False
-    ahi_estimate: float | None = None
-    ahi_interval: list[float] | None = None
-    findings: list[dict[str, str]] = field(default_factory=list)
-    results: dict[str, int] = field(default_factory=dict)
-    """How many nights had each result, as lists and charts name them."""
-    counted: list[str] = field(default_factory=list)
-    """The id of the recording that spoke for each night."""
+    suspect: int
+    """How many nights may have been well into the moderate range, by any of their recordings."""
+    other_wearer_nights: int
+    """How many nights had worrying oxygen that was left out as someone else's."""
+    nights_by_kind: Mapping[str, int]
+    """How many nights were of each kind that `kind_of_night` tells apart."""
 
     @property
     def nights(self) -> int:
         return self.elevated + self.not_elevated + self.inconclusive
 
     @property
-    def concern(self) -> int:
-        """How worrying the result is, from 0 to 3. A person's most worrying result goes first."""
+    def reason_to_see_doctor(self) -> DoctorReason | None:
+        """Why these nights call for a doctor although together they give no verdict, if they do."""
         if self.verdict != "inconclusive":
-            return 3 if self.verdict == "elevated" else 1
-        return 2 if self.elevated or self.borderline or self.findings else 0
+            return None
+        if self.elevated:
+            return "elevated_nights"
+        if self.suspect >= _SUSPECT_NIGHTS_FOR_DOCTOR:
+            return "suspect_nights"
+        if self.borderline >= BORDERLINE_NIGHTS_FOR_DOCTOR:
+            return "borderline_nights"
+        return None
 
-    @property
-    def counts(self) -> str:
-        names = RESULTS | {
-            "low_oxygen": "unclear with low oxygen",
-            "inconclusive": "with no result",
-        }
-        return ", ".join(f"{self.results[k]} {names[k]}" for k in names if k in self.results)
 
-    @property
-    def figure(self) -> str:
-        """The estimate as a sentence, if there is one."""
-        if self.ahi_estimate is None or not self.ahi_interval:
-            return ""
-        words = format_estimate(self.ahi_estimate, self.ahi_interval).capitalize()
-        name = class_of(self.verdict, self.ahi_estimate, self.ahi_interval)
-        return f"{words}, {name}." if name else f"{words}."
+def pool(nights: Sequence[Sequence[Summary]]) -> PooledResult:
+    """Pool several nights into one result. Each night is given as all of its recordings."""
+    summaries = [representative_of(night) for night in nights]
+    verdicts = Counter(summary.verdict for summary in summaries)
+    findings = _count_findings(nights)
 
-    def __str__(self) -> str:
-        result = f"{self.verdict.replace('_', ' ')} ({self.counts})."
-        return " ".join(filter(None, (result, self.figure, self.advice)))
+    worst_cases = [_worst_case_of(night) for night in nights]
+    suspect = sum(1 for ahi in worst_cases if ahi >= _SUSPECT_AHI)
+    has_plain_signs = suspect >= _SUSPECT_NIGHTS_FOR_DOCTOR or max(worst_cases) >= SEVERE_AHI
+
+    estimate = _pooled_estimate(summaries, has_plain_signs)
+    verdict = estimate.verdict if estimate else "inconclusive"
+    has_low_oxygen = any(count.kind == LOW_OXYGEN.kind for count in findings)
+    if verdict == "not_elevated" and has_low_oxygen:
+        verdict = "inconclusive"
+
+    return PooledResult(
+        verdict=verdict,
+        estimate=estimate,
+        findings=findings,
+        elevated=verdicts["elevated"],
+        not_elevated=verdicts["not_elevated"],
+        inconclusive=verdicts["inconclusive"],
+        borderline=sum(1 for summary in summaries if summary.borderline),
+        suspect=suspect,
+        other_wearer_nights=sum(1 for night in nights if _warns_other_wearer(night)),
+        nights_by_kind=dict(Counter(kind_of_night(summary) for summary in summaries)),
+    )
+
+
+def representative_of(recordings: Sequence[Summary]) -> Summary:
+    """Of several recordings of one night, the one that counts.
+
+    An elevated one comes first, then one with a result, then the one with more signals, and last
+    the one that may be worse.
+    """
+
+    def rank(summary: Summary) -> tuple[bool, bool, int, float]:
+        is_elevated = summary.verdict == "elevated"
+        was_judged = summary.verdict != "inconclusive" or summary.borderline
+        return is_elevated, was_judged, len(summary.signals), _highest_likely_ahi(summary)
+
+    return max(recordings, key=rank)
 
 
 def estimate_of(summary: Summary) -> Estimate | None:
     """A night's estimate. One stored without it gets a rough one that agrees with its verdict."""
     if summary.ahi_estimate is not None and summary.ahi_interval:
-        return Estimate(summary.ahi_interval[0], summary.ahi_estimate, summary.ahi_interval[1])
+        low, high = summary.ahi_interval
+        return Estimate(low, summary.ahi_estimate, high)
     if not has_result(summary):
         return None
-    return rough(_plain_rate(summary), summary.verdict)
+    return rough_estimate(_uncalibrated_rate(summary), summary.verdict)
 
 
-def _plain_rate(summary: Summary) -> float:
-    from_ratio = AHI_PER_AS_RATIO * (summary.as_ratio or 0)
-    counted = [summary.events_per_hour, (summary.oxygen or {}).get("odi3")]
-    rates = [rate for rate in counted if rate is not None]
-    return fmean(rates + [from_ratio] * (summary.beats is not None or not rates))
+def _pooled_estimate(summaries: Sequence[Summary], has_plain_signs: bool) -> Estimate | None:
+    """The mean of the nights' estimates, with its range made to agree with their verdicts."""
+    estimates = [estimate_of(summary) for summary in summaries]
+    usable = [estimate for estimate in estimates if estimate]
+    if len(usable) < LEAST_NIGHTS:
+        return None
+    mean = join_nights(usable)
+
+    elevated = sum(1 for summary in summaries if summary.verdict == "elevated")
+    calm = sum(1 for summary in summaries if summary.verdict == "not_elevated")
+    borderline = sum(1 for summary in summaries if summary.borderline)
+    two_thirds_are_elevated = elevated >= 2 * (calm + borderline)
+    if elevated >= LEAST_NIGHTS and two_thirds_are_elevated:
+        return mean.adjusted_to("elevated")
+    may_rule_out = calm >= LEAST_NIGHTS and not elevated and not has_plain_signs
+    return mean if may_rule_out else mean.extended_up_to(ELEVATED_AHI)
 
 
-def _worst_case(summary: Summary) -> float:
-    """The highest AHI that a recording speaks for, even one that gave no result."""
-    if estimate := estimate_of(summary):
-        return estimate.high
-    return _plain_rate(summary) if summary.scored_s >= _SHORTEST_PART_S else 0
-
-
-def speaker_of(recordings: Sequence[Summary]) -> Summary:
-    """Of several recordings of one night, the one that counts."""
-    return max(
-        recordings,
-        key=lambda each: (
-            each.verdict == "elevated",
-            each.verdict != "inconclusive" or each.borderline,
-            len(each.signals),
-            _worst_case(each),
-        ),
-    )
-
-
-def pool(nights: Sequence[Sequence[Summary]], among: str = "") -> Pooled:
-    """Pool several nights into one result. Each night is given as all of its recordings.
-
-    `among` is what the findings call these nights, where "these" would mislead.
-    """
-    summaries = list(map(speaker_of, nights))
-    verdicts = Counter(each.verdict for each in summaries)
-    elevated, calm = verdicts["elevated"], verdicts["not_elevated"]
-    borderline = sum(each.borderline for each in summaries)
-    found = Counter(kind for night in nights for kind in _findings_of(night))
-    among = among or (f"these {len(nights)} nights" if len(nights) > 1 else "these nights")
-    findings = [
-        {"kind": kind, "text": f"{title} in {found[kind]} of {among}. Show it to a doctor."}
-        for kind, title in FINDINGS.items()
-        if found[kind]
+def _count_findings(nights: Sequence[Sequence[Summary]]) -> list[FindingCount]:
+    """In how many nights each kind of finding was made, the most urgent kind first."""
+    nights_with: Counter[str] = Counter()
+    for night in nights:
+        kinds: set[str] = set()
+        for summary in night:
+            kinds.update(finding_kinds(summary))
+        nights_with.update(kinds)
+    return [
+        FindingCount(kind, nights_with[kind], of_nights=len(nights))
+        for kind in FINDING_RULES
+        if kind in nights_with
     ]
-    worst = [max(map(_worst_case, night)) for night in nights]
-    suspect = sum(each >= _SUSPECT_TWICE for each in worst)
-    is_suspect = suspect >= 2 or max(worst) >= _SUSPECT_ONCE
-    estimate = None
-    if len(estimates := list(filter(None, map(estimate_of, summaries)))) >= _LEAST_NIGHTS:
-        estimate = of_nights(estimates)
-        if elevated >= max(_LEAST_NIGHTS, 2 * (calm + borderline)):
-            estimate = estimate.held_to("elevated")
-        elif elevated or is_suspect or calm < _LEAST_NIGHTS:
-            estimate = estimate.reaching(ELEVATED_AHI)
-    verdict = estimate.verdict if estimate else "inconclusive"
-    if verdict == "not_elevated" and found["low_oxygen"]:
-        verdict = "inconclusive"
-    advice = []
-    if verdict == "inconclusive" and elevated:
-        were = "night was" if elevated == 1 else "nights were"
-        advice.append(f"{elevated} {were} elevated, which is a reason to see a doctor.")
-    elif verdict == "inconclusive" and suspect >= 2:
-        advice.append(
-            f"{suspect} nights may have been moderate or worse: a reason to see a doctor."
-        )
-    elif verdict == "inconclusive" and borderline >= BORDERLINE_NIGHTS:
-        advice.append(f"{borderline} borderline nights are a reason to see a doctor.")
-    if theirs := sum(any(map(warns_of_stranger, night)) for night in nights):
-        advice.append(
-            f"In {theirs} of these nights the oxygen was left out as perhaps someone else's. It "
-            "was elevated or had a finding: whoever wore the oximeter should see a doctor."
-        )
-    return Pooled(
-        verdict=verdict,
-        elevated=elevated,
-        not_elevated=calm,
-        inconclusive=verdicts["inconclusive"],
-        borderline=borderline,
-        advice=" ".join(advice) or None,
-        ahi_estimate=estimate.ahi if estimate else None,
-        ahi_interval=[estimate.low, estimate.high] if estimate else None,
-        findings=findings,
-        results=dict(Counter(map(kind_of_night, summaries))),
-    )
 
 
-def _findings_of(recordings: Sequence[Summary]) -> set[str]:
-    return {each["kind"] for summary in recordings for each in findings_of(summary)}
+def _warns_other_wearer(night: Sequence[Summary]) -> bool:
+    return any(other_wearer_needs_doctor(summary) for summary in night)
+
+
+def _worst_case_of(night: Sequence[Summary]) -> float:
+    return max(_highest_likely_ahi(summary) for summary in night)
+
+
+def _highest_likely_ahi(summary: Summary) -> float:
+    """The highest AHI that a recording speaks for, even one that gave no result."""
+    estimate = estimate_of(summary)
+    if estimate:
+        return estimate.high
+    if summary.scored_s < _SHORTEST_PART_S:
+        return 0
+    return _uncalibrated_rate(summary)
+
+
+def _uncalibrated_rate(summary: Summary) -> float:
+    """Events an hour for a recording without an estimate: the mean of what its signals counted."""
+    rates = []
+    if summary.events_per_hour is not None:
+        rates.append(summary.events_per_hour)
+    if summary.oxygen:
+        rates.append(summary.oxygen["odi3"])
+    if summary.beats is not None or not rates:
+        rates.append(AHI_PER_AS_RATIO * (summary.as_ratio or 0))
+    return fmean(rates)

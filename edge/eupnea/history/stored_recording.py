@@ -1,97 +1,166 @@
-"""A stored recording in a list, and which recordings are one and the same night."""
+"""A stored recording as a list shows it, and which recordings are one and the same night."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import cached_property
+from typing import TypeAlias
 
+from eupnea.history.pooling import representative_of
 from eupnea.messages import Summary
 from eupnea.person.tags import treatments
-from eupnea.presentation.sentences import dates
 from eupnea.signals import SIGNALS
 from eupnea.store.records import NightRow
 from eupnea_bridge.same_sensor import is_same
 
+# Whoever lies down between midnight and this time still means the evening's date.
+_NIGHT_ENDS = timedelta(hours=7)
+# A recording is part of the night before it if it begins this soon after that ended...
 _LONGEST_BREAK_S = 4 * 3600
+# ...and this soon after that began. Without this, recording round the clock would be one night.
+_LATEST_PART_S = 16 * 3600
+# Recordings without a date can be of one night only if their lengths are this close.
 _SAME_LENGTH_S = 90
-_LATEST_PART_S = 16 * 3600  # after the first began; or recording round the clock is one night
 
 
 @dataclass(frozen=True)
 class StoredRecording:
+    """One recording in the store, with its result and its tags but without its samples."""
+
     row: NightRow
     summary: Summary | None
+    """None if the recording has not ended, or its summary was lost."""
     tags: Sequence[str]
-    said: Mapping[str, bool] = field(default_factory=dict)
+    treatment_answers: Mapping[str, bool] = field(default_factory=dict)
     """Which tags the person has called treatments, and which not."""
 
     @property
     def day(self) -> date | None:
-        return dates.evening_of(start) if (start := self.row.start) else None
-
-    @property
-    def title(self) -> str:
-        return dates.spoken(start) if (start := self.row.start) else self.row.id
+        """The date of its evening; None if it has no date."""
+        start = self.row.start
+        return evening_of(start) if start else None
 
     @cached_property
     def began_s(self) -> float:
-        return start.timestamp() if (start := self.row.start) else 0
+        """Its start in Unix time; 0 if it has no date."""
+        start = self.row.start
+        return start.timestamp() if start else 0
 
     @property
     def is_dated_file(self) -> bool:
         return bool(self.row.started) and self.row.origin != "live"
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.row.origin == "demo"
+
     @cached_property
     def treatments(self) -> list[str]:
-        return treatments(self.tags, self.said)
+        """Those of its tags that name a treatment."""
+        return treatments(self.tags, self.treatment_answers)
+
+    @property
+    def shows_treatment(self) -> bool:
+        """Whether the recording itself shows a treatment, as one from a CPAP's card does."""
+        return self.summary is not None and self.summary.treated
 
     @property
     def is_treated(self) -> bool:
-        return bool(self.treatments or (self.summary and self.summary.treated))
+        return bool(self.treatments) or self.shows_treatment
 
     @property
     def family(self) -> str:
-        """Of the main signal. A night whose main sensor never came is one of oxygen."""
-        return SIGNALS[(self.summary or self.row).signal].family.model
+        """The family of the signal that it was scored by: oxygen, if its main sensor never came."""
+        signal = self.summary.signal if self.summary else self.row.signal
+        return SIGNALS[signal].family.model
 
     def shares_sensor(self, other: "StoredRecording") -> bool:
-        """Saved replays of one kind of signal count as one sensor's."""
-        alike = (self.family, self.row.origin) == (other.family, other.row.origin)
-        return alike and is_same(self.row.sensor, other.row.sensor)
+        """Whether both came from one sensor. Saved files of one family count as one sensor's."""
+        return (
+            self.family == other.family
+            and self.row.origin == other.row.origin
+            and is_same(self.row.sensor, other.row.sensor)
+        )
 
 
-def by_night(recordings: Sequence[StoredRecording]) -> list[list[StoredRecording]]:
-    """Those that overlap, follow closely, or hold the same go together. The order is kept."""
-    nights: list[list[StoredRecording]] = []
-    first_s = end_s = 0.0
-    for each in sorted((r for r in recordings if r.row.started), key=lambda r: r.began_s):
-        if not nights or each.began_s > min(end_s + _LONGEST_BREAK_S, first_s + _LATEST_PART_S):
+Night: TypeAlias = list[StoredRecording]
+"""All the recordings of one night."""
+
+
+def evening_of(start: datetime) -> date:
+    """The date by which a person knows the night that began at `start`."""
+    return (start - _NIGHT_ENDS).date()
+
+
+def summaries_of(recordings: Sequence[StoredRecording]) -> list[Summary]:
+    """The summaries of those recordings that have one."""
+    return [recording.summary for recording in recordings if recording.summary]
+
+
+def representative_recording(night: Night) -> StoredRecording:
+    """The one of a night's recordings whose result counts for it."""
+    summary = representative_of(summaries_of(night))
+    return next(recording for recording in night if recording.summary is summary)
+
+
+def group_by_night(recordings: Sequence[StoredRecording]) -> list[Night]:
+    """Group recordings that overlap, follow closely, or hold the same. Their order is kept."""
+    dated = [recording for recording in recordings if recording.row.started]
+    undated = [recording for recording in recordings if not recording.row.started]
+    nights = _group_by_time(dated)
+    for recording in undated:
+        for night in nights:
+            if _seems_to_be_of(recording, night):
+                night.append(recording)
+                break
+        else:
+            nights.append([recording])
+
+    place_of = {recording.row.id: place for place, recording in enumerate(recordings)}
+
+    def first_place(night: Night) -> int:
+        return min(place_of[recording.row.id] for recording in night)
+
+    return sorted(nights, key=first_place)
+
+
+def _group_by_time(dated: Sequence[StoredRecording]) -> list[Night]:
+    """Group recordings that overlap, or follow each other after a short break."""
+    nights: list[Night] = []
+    night_began_s = 0.0
+    night_ended_s = 0.0
+    for recording in sorted(dated, key=lambda recording: recording.began_s):
+        latest_start_s = min(night_ended_s + _LONGEST_BREAK_S, night_began_s + _LATEST_PART_S)
+        if not nights or recording.began_s > latest_start_s:
             nights.append([])
-            first_s = end_s = each.began_s
-        nights[-1].append(each)
-        end_s = max(end_s, each.began_s + each.row.reached_s)
-    for each in (r for r in recordings if not r.row.started):
-        if not (night := next((night for night in nights if _belongs(each, night)), [])):
-            nights.append(night)
-        night.append(each)
-    places = {each.row.id: place for place, each in enumerate(recordings)}
-    return sorted(nights, key=lambda night: min(places[each.row.id] for each in night))
+            night_began_s = recording.began_s
+            night_ended_s = recording.began_s
+        nights[-1].append(recording)
+        night_ended_s = max(night_ended_s, recording.began_s + recording.row.reached_s)
+    return nights
 
 
-def _belongs(undated: StoredRecording, night: Sequence[StoredRecording]) -> bool:
-    """Whether it is as long as the night, and the same as any of it from the same main signal."""
+def _seems_to_be_of(undated: StoredRecording, night: Night) -> bool:
+    """Whether a recording without a date is another copy, or another signal, of this night.
+
+    It must be as long as the night. If the night has its family of signals, it must also match one
+    such recording.
+    """
     if abs(undated.row.reached_s - night[0].row.reached_s) > _SAME_LENGTH_S:
         return False
-    alike = [_contents(each.summary) for each in night if each.family == undated.family]
-    return _contents(undated.summary) in alike or not alike
+    same_family = [recording for recording in night if recording.family == undated.family]
+    if not same_family:
+        return True
+    fingerprint = _fingerprint_of(undated.summary)
+    return any(_fingerprint_of(recording.summary) == fingerprint for recording in same_family)
 
 
-def _contents(summary: Summary | None) -> tuple[object, ...]:
-    """What tells recordings apart without a clock, and hardly changes with the model."""
+def _fingerprint_of(summary: Summary | None) -> tuple[object, ...]:
+    """Figures that tell recordings apart without a clock, and hardly change with the model."""
     if not summary:
         return ()
     if summary.beats is not None:
         return summary.beats, summary.median_rr_ms
-    if summary.events_per_hour is None and (oxygen := summary.oxygen):
-        return round(oxygen["mean_percent"], 1), oxygen["odi3"]
+    if summary.events_per_hour is None and summary.oxygen:
+        return round(summary.oxygen["mean_percent"], 1), summary.oxygen["odi3"]
     return summary.events_per_hour, summary.as_ratio

@@ -1,1 +1,4 @@
-"""From a night's evidence to one estimate, its verdict and its findings; and nights pooled."""
+"""Judges one night: from its evidence to an estimate, a verdict, findings and caveats.
+
+The result is typed facts. `eupnea.presentation.sentences` puts them into words.
+"""

@@ -1,14 +1,31 @@
 """The clinical classes of the AHI, which counts breathing events per hour of sleep."""
 
-MILD_AHI, ELEVATED_AHI, SEVERE_AHI = 5, 15, 30
-_SEVERITIES = ((SEVERE_AHI, "severe"), (ELEVATED_AHI, "moderate"), (MILD_AHI, "mild"))
-AHI_PER_AS_RATIO = 66  # the best line through Apnea-ECG's learning set, for want of a calibration
+MILD_AHI = 5
+ELEVATED_AHI = 15
+"""Moderate apnea begins here. The verdict says on which side of this line a night lies."""
+SEVERE_AHI = 30
+
+AHI_PER_AS_RATIO = 66
+"""Turns an AS ratio into a rough AHI, where there is no calibration to do it better.
+
+It is the slope of the best line through Apnea-ECG's learning set.
+"""
 
 
 def severity_of(ahi: float) -> str:
-    return next((name for least, name in _SEVERITIES if ahi >= least), "normal")
+    """The class of an AHI: `normal`, `mild`, `moderate` or `severe`."""
+    if ahi >= SEVERE_AHI:
+        return "severe"
+    if ahi >= ELEVATED_AHI:
+        return "moderate"
+    if ahi >= MILD_AHI:
+        return "mild"
+    return "normal"
 
 
 def is_probably_mild(ahi: float, high: float) -> bool:
-    """Whether the AHI is mild and its range stays under severe, where "mild" would mislead."""
+    """Whether an estimate is mild, and the high end of its range is under severe.
+
+    To say "mild" of a night that may be severe would mislead.
+    """
     return MILD_AHI <= ahi < ELEVATED_AHI and high < SEVERE_AHI

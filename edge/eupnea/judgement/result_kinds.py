@@ -1,16 +1,16 @@
 """Sorts finished nights and minutes into the kinds that lists and charts show."""
 
-from eupnea.messages import Minute, Summary
-from eupnea.presentation.sentences.findings import advice_on_low_oxygen
-
-BORDERLINE_NIGHTS = 3
+from eupnea.judgement.findings import LOW_OXYGEN, Finding, low_oxygen_in
+from eupnea.messages import OTHER_WEARER_NEEDS_DOCTOR, Minute, Summary
 
 
 def kind_of_night(summary: Summary) -> str:
     """The verdict, with `low_oxygen` and `borderline` told apart from other inconclusive nights."""
-    if summary.verdict == "inconclusive" and advice_on_low_oxygen(summary.oxygen):
+    if summary.verdict == "inconclusive" and low_oxygen_in(summary.oxygen):
         return "low_oxygen"
-    return "borderline" if summary.borderline else summary.verdict
+    if summary.borderline:
+        return "borderline"
+    return summary.verdict
 
 
 def has_result(summary: Summary) -> bool:
@@ -18,9 +18,34 @@ def has_result(summary: Summary) -> bool:
     return summary.verdict != "inconclusive" or summary.borderline or bool(summary.ahi_interval)
 
 
+def unlisted_findings(summary: Summary) -> list[Finding]:
+    """The findings that a summary's figures show, if it lists none itself.
+
+    The first releases stored no findings, but low oxygen can still be told from their figures.
+    """
+    if summary.findings:
+        return []
+    low_oxygen = low_oxygen_in(summary.oxygen)
+    return [Finding(LOW_OXYGEN, low_oxygen)] if low_oxygen else []
+
+
+def finding_kinds(summary: Summary) -> list[str]:
+    """The kinds of a night's findings, the most urgent first."""
+    listed = [finding["kind"] for finding in summary.findings]
+    return listed + [finding.rule.kind for finding in unlisted_findings(summary)]
+
+
+def other_wearer_needs_doctor(summary: Summary) -> bool:
+    """Whether oxygen that was left out as someone else's showed signs of apnea, or a finding."""
+    return any(caveat["kind"] == OTHER_WEARER_NEEDS_DOCTOR for caveat in summary.caveats)
+
+
 def kind_of_minute(minute: Minute) -> str:
+    """A minute as `unscored`, `apnea`, `awake` or `normal`."""
     if minute.apnea is None:
         return "unscored"
     if minute.apnea:
         return "apnea"
-    return "awake" if minute.asleep is False else "normal"
+    if minute.asleep is False:
+        return "awake"
+    return "normal"

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from eupnea.inference.model import Model
+from eupnea.scoring.fusion.same_person import PulseMismatch
 from eupnea.scoring.tally import Tally
 from eupnea.signals import Signal
 
@@ -21,12 +23,16 @@ class Evidence:
 
 @dataclass(frozen=True, kw_only=True)
 class BeatEvidence(Evidence):
+    """What the heartbeats measured in a night."""
+
     surges: int
     """The number of heart-rate surges in apnea minutes. Most events end with one."""
     irregular: Sequence[bool]
     """For each minute, whether the rhythm was irregular."""
     pacemaker: bool
+    """Whether the settings say that the sleeper has one."""
     beats: int
+    """The number of intervals that were read, before cleaning."""
     median_rr_ms: float | None
 
 
@@ -41,11 +47,21 @@ class BreathEvidence(Evidence):
 
 @dataclass(frozen=True, kw_only=True)
 class OxygenEvidence(Evidence):
+    """What an oximeter measured in a night."""
+
     indices: dict[str, float] | None
     """The oxygen indices, as in the summary; None without a valid reading."""
     dips: int
     """The number of desaturations, less those that were only the return from a brief rise."""
     is_frozen: bool
+    """Whether the oximeter repeated one reading for hours."""
+
+
+class Stranger(NamedTuple):
+    """Oxygen that seems to be another person's than the main signal, and why it seems so."""
+
+    oxygen: OxygenEvidence
+    mismatch: PulseMismatch
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,7 @@ class NightEvidence:
     """Each signal's evidence, the main signal's first."""
     tally: Tally
     """The totals of the signals' fused minutes."""
-    remarks: Sequence[str] = ()
-    stranger: OxygenEvidence | None = None
-    """Oxygen that seems to be another person's."""
+    oximeter_gave_no_reading: bool = False
+    """Whether an oximeter was there beside the main sensor, but never read a finger."""
+    stranger: Stranger | None = None
+    """Oxygen that is left out of `signals`, because it seems to be another person's."""

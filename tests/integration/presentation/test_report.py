@@ -56,8 +56,9 @@ def test_two_signals_give_one_as_ratio_and_no_stretch_reads_as_a_pause(sick):
     text = text_of(sick)
     assert re.findall(r"(\d+%) of (?:sleep|the time)", text) == [f"{sick.summary.as_ratio:.0%}"]
     assert "stretches with signs of apnea" in text and STRETCH in text
-    stored = replace(sick.summary, reasons=["Oxygen: 9% looked like apnea (the AS ratio)."])
-    assert "AS ratio" not in explanation(stored)
+    reasons = ["Oxygen: 9% looked like apnea (the AS ratio)."]
+    stored = replace(sick.summary, findings=[], reasons=reasons)
+    assert explanation(stored) == "Oxygen: 9% looked like apnea by this signal alone."
 
 
 @pytest.mark.parametrize(

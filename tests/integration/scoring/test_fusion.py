@@ -88,7 +88,10 @@ def test_two_people_are_not_fused():
     found = together(beats, joined(simulate_oxygen(seed=8, hours=4.4, severity=0.6)))
     summary = found[-1]
     alone = detect(beats, Tick(found[-1]["at_s"]))[-1]
-    assert summary | {"reasons": [], "seq": 0} == alone | {"reasons": [], "seq": 0}
+    may_differ = {"reasons": [], "caveats": [], "seq": 0}
+    assert summary | may_differ == alone | may_differ
+    caveats = [caveat["kind"] for caveat in summary["caveats"]]
+    assert caveats == ["other_wearer", "other_wearer_needs_doctor"]
     assert "two people" in " ".join(summary["reasons"])
     assert "two people" in of_type(found, "state")[-1]["problem"]
     assert of_type(found, "minute")[-9]["by_signal"].keys() == {"rr"}

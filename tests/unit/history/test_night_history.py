@@ -14,7 +14,9 @@ from eupnea.history.night_history import NightHistory
 from eupnea.history.stored_recording import StoredRecording
 from eupnea.person.tags import tidied, treatments
 from eupnea.presentation.sentences import dates
+from eupnea.presentation.sentences.comparisons import comparison_lines
 from eupnea.presentation.sentences.notices import TREATED_NIGHTS
+from eupnea.presentation.sentences.several_nights import advice_text, counts_text, worded_findings
 from eupnea.store.records import NightRow
 from tests.support.streams import simulated
 
@@ -26,7 +28,7 @@ def summary(ratio):
     return replace(SUMMARY, as_ratio=ratio, verdict=verdict)
 
 
-def weeks(*nights):
+def history_of(*nights):
     return NightHistory(None, [night(day, *each) for day, each in enumerate(nights)])
 
 
@@ -48,21 +50,25 @@ def test_the_interval_is_welchs(counts):
 
 
 def test_two_nights_are_too_few():
-    (comparison,) = weeks(*[(0.5, ["wine"])] * 2, *[(0.2,)] * 9).comparisons
-    assert comparison.lines[0].startswith("Too few nights")
+    (comparison,) = history_of(*[(0.5, ["wine"])] * 2, *[(0.2,)] * 9).comparisons
+    assert comparison_lines(comparison)[0].startswith("Too few nights")
 
 
 def test_treated_nights_neither_reassure_nor_confound():
     plain, wine = [(0.3,), (0.31,), (0.32,)], [(r, ["wine"]) for r in (0.3, 0.31, 0.32)]
-    mixed = weeks(*plain, *wine, *[(0.01, ["CPAP"])] * 9)
-    assert mixed.together.verdict == "elevated"
-    findings = {each.tag: each.differences[0].finding for each in mixed.comparisons}
-    assert findings == {"CPAP": "lower", "wine": "no clear difference"}
+    mixed = history_of(*plain, *wine, *[(0.01, ["CPAP"])] * 9)
+    assert mixed.recent_result.pooled.verdict == "elevated"
+    directions = {each.tag: each.differences[0].direction for each in mixed.comparisons}
+    assert directions == {"CPAP": "lower", "wine": "unclear"}
+    assert "no clear difference" in comparison_lines(mixed.comparisons[1])[0]
 
 
 def test_another_sensors_nights_are_left_out():
-    mixed = weeks(*[(0.01, (), "BB")] * 5, (0.4,), (0.5,))
-    assert ([each.row.id for each in mixed.own], mixed.together.verdict) == (["5", "6"], "elevated")
+    mixed = history_of(*[(0.01, (), "BB")] * 5, (0.4,), (0.5,))
+    assert ([each.row.id for each in mixed.own], mixed.recent_result.pooled.verdict) == (
+        ["5", "6"],
+        "elevated",
+    )
 
 
 @pytest.mark.parametrize(
@@ -93,34 +99,37 @@ def test_which_tags_name_a_treatment():
 def test_what_the_person_says_of_a_tag_overrules_the_guess():
     said = {"mouthguard": False, "tennis ball": True}
     assert treatments(["Mouthguard", "Tennis ball", "CPAP"], said) == ["Tennis ball", "CPAP"]
-    nights = [replace(night(day, 0.01, ["Tennis ball"]), said=said) for day in range(2)]
-    assert NightHistory(None, nights).together.treated
+    nights = [
+        replace(night(day, 0.01, ["Tennis ball"]), treatment_answers=said) for day in range(2)
+    ]
+    assert NightHistory(None, nights).recent_result.is_treated
 
 
 def test_the_worse_of_treated_and_untreated_nights_leads():
-    failing = weeks(*[(0.01,)] * 2, *[(0.5, ["CPAP"])] * 7).together
-    assert (failing.verdict, failing.treated) == ("elevated", True)
-    assert "without treatment: 2 not elevated" in failing.advice
-    assert weeks(*[(0.01, ["CPAP"])] * 2, (0.5,)).together.elevated == 1
-    assert TREATED_NIGHTS in weeks(*[(0.01, ["CPAP"])] * 2).together.advice
+    failing = history_of(*[(0.01,)] * 2, *[(0.5, ["CPAP"])] * 7).recent_result
+    assert (failing.pooled.verdict, failing.is_treated) == ("elevated", True)
+    assert "without treatment: 2 not elevated" in advice_text(failing)
+    assert history_of(*[(0.01, ["CPAP"])] * 2, (0.5,)).recent_result.pooled.elevated == 1
+    assert TREATED_NIGHTS in advice_text(history_of(*[(0.01, ["CPAP"])] * 2).recent_result)
 
 
 @pytest.mark.parametrize("ratios", [[0.5] * 14 + [0.01] * 5, [0.01] * 14 + [0.5] * 5])
 def test_no_calm_part_speaks_for_a_span(ratios):
-    assert weeks(*zip(ratios)).over_all.verdict == "elevated"
+    assert history_of(*zip(ratios)).span_result.pooled.verdict == "elevated"
 
 
 def test_the_counts_are_those_of_the_pooled_nights_and_the_chart_shows_them_all():
-    shown = weeks(*[(0.01,)] * 2, *[(0.5,)] * 7, *[(0.01, ["CPAP"])] * 20)
-    assert (shown.together.counts, shown.together.counted) == ("7 elevated", list("2345678"))
-    assert shown.recent(14) == shown.own[2:]
+    shown = history_of(*[(0.01,)] * 2, *[(0.5,)] * 7, *[(0.01, ["CPAP"])] * 20)
+    result = shown.recent_result
+    assert (counts_text(result.pooled), result.counted) == ("7 elevated", list("2345678"))
+    assert shown.recent_recordings(14) == shown.own[2:]
 
 
 def test_a_finding_leads_even_from_the_nights_that_are_not_pooled():
     calm = night(0, 0.01)
     found = replace(calm.summary, findings=[{"kind": "slow_pulse", "text": ""}])
     nights = [replace(calm, summary=found), *(night(day, 0.5, ["CPAP"]) for day in (1, 2))]
-    (finding,) = NightHistory(None, nights).together.findings
+    (finding,) = worded_findings(NightHistory(None, nights).recent_result)
     assert finding["text"].startswith("A slow pulse in 1 of the nights without treatment.")
 
 

@@ -7,14 +7,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eupnea.history.combining import CombinedResult
 from eupnea.history.night_history import NightHistory
-from eupnea.history.pooling import pool
+from eupnea.history.pooling import estimate_of, pool
 from eupnea.history.stored_recording import StoredRecording
-from eupnea.scoring.evidence import NightEvidence
+from eupnea.presentation.sentences.several_nights import advice_text, paragraph
 from eupnea.store.records import NightRow
-from eupnea.summary import summarise
 from tests.support.command import messages, run
-from tests.support.evidence import beats, breathing, judged, oxygen, tally_of
+from tests.support.evidence import (
+    beats,
+    breathing,
+    judged,
+    judged_beside_stranger,
+    oxygen,
+    tally_of,
+)
 
 STRAP = {
     letter: judged(beats(tally))
@@ -46,7 +53,19 @@ def listed(day, summary, sensor="AA", hour=23, tags=(), origin="live"):
 
 
 def together(*nights):
-    return NightHistory(None, nights).together
+    return NightHistory(None, nights).recent_result
+
+
+def combined(nights):
+    """The pool of these nights, as a result that leaves no other nights out."""
+    return CombinedResult(
+        pooled=pool(nights),
+        is_treated=False,
+        counted=[],
+        other_treatment=None,
+        other_sensors=None,
+        earlier_elevated=0,
+    )
 
 
 @pytest.mark.parametrize("stored", [lambda summary: summary, as_released], ids=["new", "released"])
@@ -67,16 +86,17 @@ def together(*nights):
     ],
 )
 def test_nights_pool_by_the_stated_rule(nights, verdict, doctor, stored):
-    pooled = pool([[stored(STRAP[letter])] for letter in nights])
-    assert (pooled.verdict, "see a doctor" in str(pooled)) == (verdict, doctor)
+    result = combined([[stored(STRAP[letter])] for letter in nights])
+    assert (result.pooled.verdict, "see a doctor" in paragraph(result)) == (verdict, doctor)
+    assert (result.pooled.reason_to_see_doctor is not None) == doctor
 
 
 @given(st.lists(st.integers(0, 400), min_size=2, max_size=9))
 def test_the_pooled_verdict_follows_its_range_and_hides_no_elevated_night(apnea_minutes):
     summaries = [judged(beats(tally_of(400, minutes))) for minutes in apnea_minutes]
     pooled = pool([[each] for each in summaries])
-    low, high = pooled.ahi_interval
-    assert low <= pooled.ahi_estimate <= high
+    low, ahi, high = pooled.estimate
+    assert low <= ahi <= high
     assert (pooled.verdict == "elevated", pooled.verdict == "not_elevated") == (
         low >= 15,
         high < 15,
@@ -87,21 +107,22 @@ def test_the_pooled_verdict_follows_its_range_and_hides_no_elevated_night(apnea_
 def test_the_range_narrows_as_nights_agree_and_widens_as_they_differ():
     def width(*apnea_minutes):
         nights = [[judged(beats(tally_of(400, minutes)))] for minutes in apnea_minutes]
-        low, high = pool(nights).ahi_interval if len(nights) > 1 else nights[0][0].ahi_interval
-        return high - low
+        estimate = pool(nights).estimate if len(nights) > 1 else estimate_of(nights[0][0])
+        return estimate.high - estimate.low
 
     assert width(*[250] * 7) < width(250, 250) < width(250) < width(120, 400)
 
 
 def test_calm_ring_nights_hide_no_severe_strap_nights():
     straps = [listed(day, STRAP["e"]) for day in range(3)]
-    pooled = together(*straps, *(listed(day, RING, "RR") for day in range(3, 15)))
+    result = together(*straps, *(listed(day, RING, "RR") for day in range(3, 15)))
+    pooled = result.pooled
     assert (pooled.verdict, pooled.elevated, pooled.not_elevated) == ("inconclusive", 3, 7)
-    assert "3 nights were elevated" in pooled.advice
+    assert "3 nights were elevated" in advice_text(result)
 
 
 def test_sensors_of_two_kinds_make_one_result():
-    assert together(listed(0, STRAP["n"]), listed(1, RING, "RR")).verdict == "not_elevated"
+    assert together(listed(0, STRAP["n"]), listed(1, RING, "RR")).pooled.verdict == "not_elevated"
 
 
 @pytest.mark.parametrize(
@@ -117,12 +138,12 @@ def test_sensors_of_two_kinds_make_one_result():
 def test_one_night_counts_once(twice):
     assert together(*twice) is None
     third = listed(None, judged(oxygen(3, 0)), "c", origin="replay")
-    assert together(*twice, third if not twice[0].day else listed(5, STRAP["n"])).nights == 2
+    assert together(*twice, third if not twice[0].day else listed(5, STRAP["n"])).pooled.nights == 2
 
 
 def test_of_one_nights_recordings_the_worse_counts():
     nights = [listed(0, STRAP["e"]), listed(0, RING, "RR"), listed(1, RING, "RR")]
-    assert together(*nights).elevated == 1
+    assert together(*nights).pooled.elevated == 1
 
 
 @pytest.mark.parametrize(
@@ -136,14 +157,14 @@ def test_of_one_nights_recordings_the_worse_counts():
 )
 def test_an_elevated_night_is_never_left_out_in_silence(other, words):
     calm = [listed(day, STRAP["n"]) for day in (1, 2)]
-    assert words in str(together(other, *calm))
-    assert words in str(together(other, calm[0]))
+    assert words in paragraph(together(other, *calm))
+    assert words in paragraph(together(other, calm[0]))
 
 
 def test_low_oxygen_on_one_night_keeps_the_week_from_reassuring():
     low = judged(oxygen(2, 0, at_most_88_s=900))
     pooled = pool([[RING]] * 6 + [[low]])
-    assert (pooled.verdict, pooled.findings[0]["kind"]) == ("inconclusive", "low_oxygen")
+    assert (pooled.verdict, pooled.findings[0].kind) == ("inconclusive", "low_oxygen")
 
 
 def test_a_file_kept_twice_is_one_night(cases, tmp_path):
@@ -154,10 +175,9 @@ def test_a_file_kept_twice_is_one_night(cases, tmp_path):
 
 
 def test_elevated_oxygen_that_was_taken_for_a_strangers_is_named():
-    strap = beats(tally_of(400))
-    night = summarise(NightEvidence([strap], strap.tally, stranger=oxygen(50, 0.5)), 24000)
+    night = judged_beside_stranger(beats(tally_of(400)), oxygen(50, 0.5))
     assert "signs of apnea, and should see a doctor" in night.reasons[-1]
-    assert "whoever wore the oximeter" in pool([[night], [STRAP["n"]]]).advice
+    assert "whoever wore the oximeter" in advice_text(combined([[night], [STRAP["n"]]]))
 
 
 @pytest.mark.parametrize(
@@ -172,19 +192,22 @@ def test_elevated_oxygen_that_was_taken_for_a_strangers_is_named():
     ids=["softened", "a belt's", "a short signal's", "a short part's", "an overlapping one's"],
 )
 def test_calm_nights_do_not_average_away_plain_signs(night):
-    pooled = pool([night] * 2 + [[RING]] * 7)
-    assert pooled.verdict == "inconclusive"
-    assert "see a doctor" in pooled.advice
+    result = combined([night] * 2 + [[RING]] * 7)
+    assert result.pooled.verdict == "inconclusive"
+    assert "see a doctor" in advice_text(result)
 
 
 def test_a_calm_last_part_does_not_speak_for_the_night():
     bad = listed(0, judged(oxygen(60, 0.9, at_most_88_s=900)), hour=19)
-    weeks = NightHistory(None, [bad, listed(0, RING, hour=26)])
-    assert weeks.last_night[0] is bad
-    assert (weeks.over_all.elevated, len(weeks.over_all.findings)) == (1, 1)
+    history = NightHistory(None, [bad, listed(0, RING, hour=26)])
+    assert history.last_night[0] is bad
+    assert (history.span_result.pooled.elevated, len(history.span_result.pooled.findings)) == (1, 1)
 
 
 def test_a_span_keeps_a_finding_from_before_its_last_week():
     slow = judged(beats(tally_of(400), pulse_bpm=[30] * 60))
-    weeks = NightHistory(None, [listed(day, STRAP["n"] if day else slow) for day in range(9)])
-    assert (weeks.together.findings, len(weeks.over_all.findings)) == ([], 1)
+    history = NightHistory(None, [listed(day, STRAP["n"] if day else slow) for day in range(9)])
+    assert (history.recent_result.pooled.findings, len(history.span_result.pooled.findings)) == (
+        [],
+        1,
+    )

@@ -1,19 +1,20 @@
 """What needs a doctor is said first, whatever the verdict."""
 
 import json
+import re
 
 import jinja2
 import numpy as np
 import pytest
 
 from eupnea import Beats, read_recording
+from eupnea.judgement.findings import FINDING_RULES, FindingRule, Observation
 from eupnea.messages import Envelope, State
 from eupnea.mqtt.home_assistant import discovery_for
-from eupnea.presentation.sentences.findings import FINDINGS
 from eupnea.presentation.sentences.results import HEADLINES
 from eupnea.settings import Settings
 from tests.support.clocks import SetClock
-from tests.support.command import messages, of_type, run
+from tests.support.command import SCHEMAS, messages, of_type, run
 from tests.support.evidence import beats, judged, oxygen, tally_of
 from tests.support.live import Bedside, strap_packets
 from tests.support.streams import detect, simulated
@@ -108,7 +109,31 @@ def test_home_assistant_has_a_sensor_for_each_finding_with_its_advice():
     def render(kind, template):
         return jinja2.Template(entities[f"finding_{kind}"][template]).render(value_json=sent)
 
-    states = {kind: render(kind, "value_template") for kind in FINDINGS}
-    assert states == dict.fromkeys(FINDINGS, "OFF") | {"slow_pulse": "ON"}
+    states = {kind: render(kind, "value_template") for kind in FINDING_RULES}
+    assert states == dict.fromkeys(FINDING_RULES, "OFF") | {"slow_pulse": "ON"}
     attributes = json.loads(render("slow_pulse", "json_attributes_template"))
     assert attributes == {"text": 'See a "doctor".'}
+
+
+def test_one_new_entry_in_the_table_reaches_every_screen(cases, tmp_path, monkeypatch):
+    rule = FindingRule(
+        kind="hiccups",
+        title="Hiccups",
+        observe=lambda signals: Observation(600, {"count": 40}),
+        text="There were {count} in {duration}.",
+    )
+    monkeypatch.setitem(FINDING_RULES, rule.kind, rule)
+    store, report = ["--data-dir", tmp_path], tmp_path / "r.html"
+    run("replay", cases / "nights/nadir_island.csv", "--save", *store)
+    shown = run("replay", cases / "nights/calm.csv.gz", "--save", "--report", report, *store).stdout
+    for text in (shown, report.read_text()):
+        assert "! Hiccups" in text and "There were 40 in 10 min." in text
+    listing = run("nights", *store).stdout
+    assert "! hiccups, not elevated" in listing
+    assert re.search(r"! Hiccups in \d of these.* Show it to a doctor", listing)
+    assert "finding_hiccups" in json.loads(discovery_for(Settings()).payload)["components"]
+
+
+def test_the_published_schema_lists_every_kind_of_finding():
+    finding = SCHEMAS["summary"].schema["properties"]["findings"]["items"]
+    assert finding["properties"]["kind"]["enum"] == list(FINDING_RULES)

@@ -22,4 +22,5 @@ _OPINIONS: dict[type[Evidence], Callable[[Any], Opinion]] = {
 
 
 def opinion_of(evidence: Evidence) -> Opinion:
+    """What one signal, taken alone, makes of a night."""
     return _OPINIONS[type(evidence)](evidence)

@@ -1,4 +1,4 @@
-"""The report and the bedside page. Templates escape every value, so names stay text."""
+"""Renders the report and the bedside page. Templates escape every value, so names stay text."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from eupnea.history import comparisons, pooling
+from eupnea.history import pooling
 from eupnea.history.night_history import NightHistory
 from eupnea.judgement import result_kinds
 from eupnea.night_view.view import NightView
@@ -14,6 +14,7 @@ from eupnea.person import checklist
 from eupnea.presentation.html import charts, error_rates, excerpts, scales, trend
 from eupnea.presentation.sentences import (
     advice,
+    comparisons,
     dates,
     figures,
     findings,
@@ -21,11 +22,58 @@ from eupnea.presentation.sentences import (
     notices,
     numbers,
     results,
+    several_nights,
     unscored,
 )
-from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.signals import SIGNALS
 from eupnea.version import installed_version
+
+# What every template can call, by the name that it has there.
+_TEMPLATE_GLOBALS = {
+    # Facts
+    "pooling": pooling,
+    "questions": checklist,
+    "result_kinds": result_kinds,
+    "signals": SIGNALS,
+    "version": installed_version,
+    # Words
+    "advice": advice,
+    "comparison_text": comparisons,
+    "dates": dates,
+    "figures": figures,
+    "finding_text": findings,
+    "labels": labels,
+    "notices": notices,
+    "number_text": numbers,
+    "results": results,
+    "several_nights": several_nights,
+    "unscored": unscored,
+    # Charts and tables
+    "charts": charts,
+    "error_rates": error_rates.error_rates,
+    "excerpts": excerpts,
+    "scales": scales,
+    "trend_of": trend.trend,
+}
+
+
+def render(template: str, **values: Any) -> bytes:
+    """Fill in one of the files in `templates`, and encode it as UTF-8."""
+    text = _environment().get_template(template).render(values)
+    return text.encode(errors="replace")
+
+
+def render_report(night: NightView, served: Mapping[str, Any] | None = None) -> bytes:
+    """One night's report for a doctor.
+
+    `served` has what its buttons and form need on the bedside page. A saved file has neither.
+    """
+    return render("report.html", night=night, summary=night.summary, served=served)
+
+
+def render_span(weeks: NightHistory, served: Mapping[str, Any] | None = None) -> bytes:
+    """The report on several nights. `served` is as for `render_report`."""
+    return render("span.html", weeks=weeks, served=served)
 
 
 @cache
@@ -37,26 +85,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(charts=charts, pooling=pooling, signals=SIGNALS)
-    environment.globals.update(results=results, result_kinds=result_kinds, labels=labels)
-    environment.globals.update(notices=notices, unscored=unscored)
-    environment.globals.update(number_text=numbers, finding_text=findings)
-    environment.globals.update(dates=dates, trend_of=trend.trend)
-    environment.globals.update(caution=comparisons.CAUTION, error_rates=error_rates.error_rates)
-    environment.globals.update(version=installed_version, advice=advice, figures=figures)
-    environment.globals.update(scales=scales, excerpts=excerpts, questions=checklist)
-    environment.filters.update(duration=format_duration, percent="{:.0%}".format)
+    environment.globals.update(_TEMPLATE_GLOBALS)
+    environment.filters.update(duration=numbers.format_duration, percent="{:.0%}".format)
     return environment
-
-
-def render(template: str, **values: Any) -> bytes:
-    return _environment().get_template(template).render(values).encode(errors="replace")
-
-
-def render_report(night: NightView, served: Mapping[str, Any] | None = None) -> bytes:
-    """`served` has what its buttons and form need on the bedside page. A file has neither."""
-    return render("report.html", night=night, summary=night.summary, served=served)
-
-
-def render_span(weeks: NightHistory, served: Mapping[str, Any] | None = None) -> bytes:
-    return render("span.html", weeks=weeks, served=served)

@@ -1,6 +1,5 @@
 """A night's figures as numbers with units, grouped as a sleep test's report has them."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from eupnea.judgement.result_kinds import has_result
@@ -9,69 +8,116 @@ from eupnea.presentation.sentences.numbers import (
     format_duration,
     format_range,
     format_rates,
-    format_whole,
+    format_whole_ahi,
 )
+
+# A low figure from a night that gave no result must not reassure.
+_NOT_RELIABLE = "not to be relied on, as the night gave no result"
+_TIMES_AT_LOW_OXYGEN = {"at_most_88_s": "Time at 88% or less", "below_90_s": "Time under 90%"}
 
 
 class Figure(NamedTuple):
+    """One labelled number, ready to show."""
+
     label: str
     value: str
     unit: str = ""
     note: str = ""
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.value, self.unit, self.note and f"({self.note})")))
+        text = self.value
+        if self.unit:
+            text += f" {self.unit}"
+        if self.note:
+            text += f" ({self.note})"
+        return text
 
 
-def ahi(summary: Summary) -> Iterator[Figure]:
-    if summary.ahi_estimate is not None and summary.ahi_interval:
-        likely = f"likely {format_range(summary.ahi_interval)}"
-        yield Figure("Estimated AHI", format_whole(summary.ahi_estimate), "events/h", likely)
+def all_figures(summary: Summary) -> list[Figure]:
+    """Every figure that a night has, the estimate first."""
+    return ahi(summary) + apnea(summary) + oxygen(summary) + pulse(summary) + recording(summary)
 
 
-def apnea(summary: Summary) -> Iterator[Figure]:
-    # A low figure from a night that gave no result must not reassure.
-    doubt = "" if has_result(summary) else "not to be relied on, as the night gave no result"
+def ahi(summary: Summary) -> list[Figure]:
+    """The estimate with its range, if the night has one."""
+    if summary.ahi_estimate is None or not summary.ahi_interval:
+        return []
+    likely = f"likely {format_range(summary.ahi_interval)}"
+    return [Figure("Estimated AHI", format_whole_ahi(summary.ahi_estimate), "events/h", likely)]
+
+
+def apnea(summary: Summary) -> list[Figure]:
+    """The AS ratio, and the events that were counted in breathing."""
+    figures = []
     if summary.as_ratio is not None:
-        span = summary.as_ratio_interval
-        likely = f", likely {span[0]:.0%} to {span[1]:.0%}" if span else ""
-        note = f"of {'the time' if summary.beats is None else 'sleep'} had signs of apnea{likely}"
-        yield Figure("AS ratio", f"{summary.as_ratio:.0%}", "", doubt or note)
+        figures.append(Figure("AS ratio", f"{summary.as_ratio:.0%}", note=_ratio_note(summary)))
     if summary.events_per_hour is not None:
         rates = format_rates(summary.events_per_hour, summary.possible_events_per_hour)
-        yield Figure("Events counted", rates, "/h", doubt or "sure to possible" * (" to " in rates))
+        is_range = summary.possible_events_per_hour not in (None, summary.events_per_hour)
+        figures.append(
+            Figure("Events counted", rates, "/h", "sure to possible" if is_range else "")
+        )
+    if has_result(summary):
+        return figures
+    return [figure._replace(note=_NOT_RELIABLE) for figure in figures]
 
 
-def oxygen(summary: Summary) -> Iterator[Figure]:
-    if not (found := summary.oxygen):
-        return
-    yield Figure("ODI3", f"{found['odi3']:.1f}", "/h", "falls of 3+ points")
-    yield Figure("ODI4", f"{found['odi4']:.1f}", "/h", "falls of 4+ points")
-    for label, name in (("Time at 88% or less", "at_most_88_s"), ("Time under 90%", "below_90_s")):
-        if name in found:
-            share = f"{found[name] / found['valid_s']:.1%} of {format_duration(found['valid_s'])}"
-            yield Figure(label, format_duration(found[name]), "", share)
-    yield Figure("Oxygen, mean", f"{found['mean_percent']:.0f}%")
-    yield Figure("Oxygen, lowest", f"{found['nadir_percent']:.0f}%")
-    yield Figure("Hypoxic burden", f"{found['burden_percent_min_per_h']:.1f}", "%min/h")
+def _ratio_note(summary: Summary) -> str:
+    # Only heartbeats tell sleep from waking.
+    whole = "the time" if summary.beats is None else "sleep"
+    note = f"of {whole} had signs of apnea"
+    if summary.as_ratio_interval:
+        low, high = summary.as_ratio_interval
+        note += f", likely {low:.0%} to {high:.0%}"
+    return note
 
 
-def pulse(summary: Summary) -> Iterator[Figure]:
-    if found := summary.pulse:
-        for name in ("mean", "lowest", "highest"):
-            yield Figure(f"Pulse, {name}", f"{found[f'{name}_bpm']:.0f}", "/min")
-    elif summary.median_rr_ms:
-        yield Figure("Pulse, median", f"{60000 / summary.median_rr_ms:.0f}", "/min")
+def oxygen(summary: Summary) -> list[Figure]:
+    """The oxygen indices, if oxygen was scored."""
+    indices = summary.oxygen
+    if not indices:
+        return []
+    figures = [
+        Figure("ODI3", f"{indices['odi3']:.1f}", "/h", "falls of 3+ points"),
+        Figure("ODI4", f"{indices['odi4']:.1f}", "/h", "falls of 4+ points"),
+    ]
+    valid_s = indices["valid_s"]
+    for name, label in _TIMES_AT_LOW_OXYGEN.items():
+        if name in indices:  # the first releases stored only one of the two
+            share = f"{indices[name] / valid_s:.1%} of {format_duration(valid_s)}"
+            figures.append(Figure(label, format_duration(indices[name]), note=share))
+    figures += [
+        Figure("Oxygen, mean", f"{indices['mean_percent']:.0f}%"),
+        Figure("Oxygen, lowest", f"{indices['nadir_percent']:.0f}%"),
+        Figure("Hypoxic burden", f"{indices['burden_percent_min_per_h']:.1f}", "%min/h"),
+    ]
+    return figures
 
 
-def recording(summary: Summary) -> Iterator[Figure]:
-    yield Figure("Recorded", format_duration(summary.recorded_s))
-    yield Figure("Scored", format_duration(summary.scored_s))
-    if summary.sleep_onset_s is not None:
-        onset = format_duration(summary.sleep_onset_s)
-        began = f"beginning after {onset}" if summary.sleep_onset_s else "from the start"
-        yield Figure("Asleep, roughly", format_duration(summary.sleep_s), "", began)
+def pulse(summary: Summary) -> list[Figure]:
+    """The pulse's mean and extremes. A night that was stored without those has its median."""
+    if summary.pulse:
+        return [
+            Figure("Pulse, mean", f"{summary.pulse['mean_bpm']:.0f}", "/min"),
+            Figure("Pulse, lowest", f"{summary.pulse['lowest_bpm']:.0f}", "/min"),
+            Figure("Pulse, highest", f"{summary.pulse['highest_bpm']:.0f}", "/min"),
+        ]
+    if summary.median_rr_ms:
+        return [Figure("Pulse, median", f"{60_000 / summary.median_rr_ms:.0f}", "/min")]
+    return []
 
 
-def every(summary: Summary) -> list[Figure]:
-    return [each for group in (ahi, apnea, oxygen, pulse, recording) for each in group(summary)]
+def recording(summary: Summary) -> list[Figure]:
+    """How long was recorded, scored and slept."""
+    figures = [
+        Figure("Recorded", format_duration(summary.recorded_s)),
+        Figure("Scored", format_duration(summary.scored_s)),
+    ]
+    if summary.sleep_onset_s is None:
+        return figures
+    if summary.sleep_onset_s:
+        onset = f"beginning after {format_duration(summary.sleep_onset_s)}"
+    else:
+        onset = "from the start"
+    figures.append(Figure("Asleep, roughly", format_duration(summary.sleep_s), note=onset))
+    return figures

@@ -8,7 +8,6 @@ UNFINISHED = "This night has not ended, or was cut off. It is shown as far as it
 STRETCH = "A stretch is not one pause: it is a run of minutes in which such signs kept recurring."
 ELEVATED = "Elevated means signs of moderate-to-severe sleep apnea."
 TREATED_NIGHT = "The result is for sleep with this treatment, and says nothing of sleep without."
-UNDER_CPAP = f"This night was recorded under CPAP. {TREATED_NIGHT}"
 TREATED_NIGHTS = "These nights were treated, and say nothing of sleep without treatment."
 BELT_MISSES = "A belt alone misses many hypopneas (spells of shallow breathing)."
 BREATHING_MISSES = "Breathing alone misses many hypopneas (spells of shallow breathing)."

@@ -1,40 +1,58 @@
-"""Durations, rates and estimates as text."""
+"""Durations, counts, rates and estimates as text."""
 
 from collections.abc import Sequence
 
 from eupnea.messages import Summary
 
+# A lower estimate is given as "under 2".
 _LEAST_NAMED_AHI = 2
 
 
 def format_duration(seconds: float) -> str:
+    """A duration such as "90 s", "45 min" or "7 h 05 min"."""
     if seconds < 120:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+    if hours:
+        return f"{hours} h {minutes:02} min"
+    return f"{minutes} min"
+
+
+def format_count(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 night" or "3 nights"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def format_rates(sure: float, possible: float | None) -> str:
     """Events an hour as text: a range from the sure rate to the possible one, if they differ."""
-    return f"{sure:.1f}" if possible in (None, sure) else f"{sure:.1f} to {possible:.1f}"
+    if possible is None or possible == sure:
+        return f"{sure:.1f}"
+    return f"{sure:.1f} to {possible:.1f}"
 
 
 def format_estimate(ahi: float, interval: Sequence[float]) -> str:
-    """An AHI and its range in words, rounded down so that no figure changes severity class."""
-    rate = f"about {int(ahi)}" if ahi >= _LEAST_NAMED_AHI else format_whole(ahi)
+    """An AHI and its range in words, such as "about 22 events an hour (likely 13 to 50)"."""
+    rate = format_whole_ahi(ahi)
+    if ahi >= _LEAST_NAMED_AHI:
+        rate = f"about {rate}"
     return f"{rate} events an hour (likely {format_range(interval)})"
 
 
-def format_whole(ahi: float) -> str:
-    return str(int(ahi)) if ahi >= _LEAST_NAMED_AHI else f"under {_LEAST_NAMED_AHI}"
+def format_whole_ahi(ahi: float) -> str:
+    """An AHI as a whole number. It is rounded down, so that it stays in its class."""
+    if ahi < _LEAST_NAMED_AHI:
+        return f"under {_LEAST_NAMED_AHI}"
+    return str(int(ahi))
 
 
 def format_range(interval: Sequence[float]) -> str:
-    return f"{int(interval[0])} to {max(int(interval[1]), 1)}"
+    """An AHI's range, rounded down as the AHI is, but never to "0 to 0"."""
+    low, high = interval
+    return f"{int(low)} to {max(int(high), 1)}"
 
 
 def format_ahi(summary: Summary) -> str:
-    """The AHI and its range for a table cell; empty where there is no estimate."""
-    if summary.ahi_estimate is None or not (interval := summary.ahi_interval):
+    """A night's AHI and its range for a table cell; empty where there is no estimate."""
+    if summary.ahi_estimate is None or not summary.ahi_interval:
         return ""
-    return f"{format_whole(summary.ahi_estimate)} ({format_range(interval)})"
+    return f"{format_whole_ahi(summary.ahi_estimate)} ({format_range(summary.ahi_interval)})"

@@ -1,6 +1,7 @@
 """The night for a person at a terminal: progress, a strip of minutes, and the result."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -10,28 +11,31 @@ from rich.text import Text
 
 from eupnea.judgement.result_kinds import kind_of_minute
 from eupnea.messages import Alert, Message, Minute, State, Summary
-from eupnea.presentation.sentences import advice, figures
-from eupnea.presentation.sentences.findings import FINDING_MARK, FINDINGS, findings_of
+from eupnea.presentation.sentences import notices
+from eupnea.presentation.sentences.advice import next_steps
+from eupnea.presentation.sentences.figures import all_figures
+from eupnea.presentation.sentences.findings import finding_heading, findings_of
 from eupnea.presentation.sentences.labels import describe_link
-from eupnea.presentation.sentences.notices import (
-    APP_ODI,
-    DARK_SKIN,
-    DISCLAIMER,
-    FOR_ADULTS,
-    UNREVIEWED,
-)
 from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.presentation.sentences.results import explanation, headline, result_of
 
-_COLOURS = {"elevated": "red", "not_elevated": "cyan", "inconclusive": "yellow"}
-# Each kind of minute has a shape as well as a colour, and an ASCII stand-in.
+
+class _Mark(NamedTuple):
+    """How one kind of minute is drawn. It has a shape, so that it can be read without colour."""
+
+    shape: str
+    ascii_shape: str
+    colour: str
+
+
 _MARKS = {
-    "normal": ("▁", "_", "cyan"),
-    "apnea": ("█", "#", "red"),
-    "awake": ("░", "w", "blue"),
-    "unscored": ("·", ".", "bright_black"),
+    "normal": _Mark("▁", "_", "cyan"),
+    "apnea": _Mark("█", "#", "red"),
+    "awake": _Mark("░", "w", "blue"),
+    "unscored": _Mark("·", ".", "bright_black"),
 }
-_LIVE_HOURS = 12
+_VERDICT_COLOURS = {"elevated": "red", "not_elevated": "cyan", "inconclusive": "yellow"}
+_HOURS_SHOWN_WHILE_RUNNING = 12
 _WIDTH = 72
 
 
@@ -43,7 +47,7 @@ class Terminal:
         self._duration_s = duration_s
         self._simulated = simulated
         self._now_s = 0.0
-        self._minutes: list[str] = []
+        self._minute_kinds: list[str] = []
         self._state = State(at_s=0)
         self._live = Live(
             console=self._console,
@@ -53,35 +57,48 @@ class Terminal:
         )
 
     def begin(self, earlier: Sequence[Message]) -> None:
+        """Start the display. `earlier` are the messages so far of a night that is resumed."""
         self.show(earlier, 0)
         if self._console.is_terminal:
             self._live.start()
 
     def show(self, messages: Sequence[Message], now_s: float) -> None:
+        """Take in new messages. Alerts and the summary are printed; the rest feed the progress."""
         self._now_s = now_s
         for message in messages:
             match message.body:
                 case Minute() as minute:
-                    self._minutes.append(kind_of_minute(minute))
+                    self._minute_kinds.append(kind_of_minute(minute))
                 case Alert() as alert:
-                    self._console.print(
-                        f"{format_duration(alert.at_s)}: {alert.text}", style="yellow"
-                    )
+                    line = f"{format_duration(alert.at_s)}: {alert.text}"
+                    self._console.print(line, style="yellow")
                 case State() as state:
                     self._state = state
                 case Summary() as summary:
-                    strip, self._minutes = self._strip(0), []
-                    self._console.print(strip, self._result(summary))
+                    strip = self._strip_of_minutes(first_hour=0)
+                    self._minute_kinds = []
+                    self._console.print(strip, self._result_panel(summary))
 
     def close(self) -> None:
         self._live.stop()
 
     def _progress(self) -> RenderableType:
-        state, parts = self._state, [format_duration(self._now_s)]
+        """What is redrawn while the night runs: the last hours, a status line, and a bar."""
+        hours_begun = len(self._minute_kinds) // 60 + 1
+        first_hour = max(hours_begun - _HOURS_SHOWN_WHILE_RUNNING, 0)
+        rows: list[RenderableType] = [self._strip_of_minutes(first_hour), Text(self._status_line())]
         if self._duration_s:
-            parts[0] += f" of {format_duration(self._duration_s)}"
+            rows.append(ProgressBar(self._duration_s, self._now_s, width=_WIDTH - 6))
+        return Group(*rows)
+
+    def _status_line(self) -> str:
+        state = self._state
         if not state.recording:
             parts = ["Waiting for the sensor to be put on"]
+        elif self._duration_s:
+            parts = [f"{format_duration(self._now_s)} of {format_duration(self._duration_s)}"]
+        else:
+            parts = [format_duration(self._now_s)]
         if state.link:
             parts.append(f"sensor {state.link}")
         if state.battery_percent is not None:
@@ -92,41 +109,47 @@ class Terminal:
             parts.append(f"breathing {state.breathing_rate_bpm:.0f}/min")
         if state.spo2_percent is not None:
             parts.append(f"oxygen {state.spo2_percent:.0f}%")
-        elif state.sensors[1:]:
+        elif len(state.sensors) > 1:
             parts.append(f"oximeter {describe_link(state.sensors[-1])}")
         if state.as_ratio is not None:
             parts.append(f"apnea in {state.as_ratio:.0%} so far")
-        rows: list[RenderableType] = [Text("   ".join(parts))]
-        if self._duration_s:
-            rows.append(ProgressBar(self._duration_s, self._now_s, width=_WIDTH - 6))
-        return Group(self._strip(max(len(self._minutes) // 60 + 1 - _LIVE_HOURS, 0)), *rows)
+        return "   ".join(parts)
 
-    def _strip(self, first_hour: int) -> Text:
-        plain = not self._console.encoding.startswith("utf")
+    def _strip_of_minutes(self, first_hour: int) -> Text:
+        """A row for each hour, with a mark for each minute, and a legend."""
         strip = Text()
-        for start in range(first_hour * 60, len(self._minutes), 60):
+        for start in range(first_hour * 60, len(self._minute_kinds), 60):
             strip.append(f"\n{start // 60:3} h ", "bright_black")
-            for kind in self._minutes[start : start + 60]:
-                strip.append(_MARKS[kind][plain], _MARKS[kind][2])
+            for kind in self._minute_kinds[start : start + 60]:
+                mark = _MARKS[kind]
+                strip.append(self._shape_of(mark), mark.colour)
         strip.append("\n\n      a mark a minute:", "bright_black")
         for kind, mark in _MARKS.items():
-            strip.append(f"  {mark[plain]}", mark[2]).append(f" {kind}", "bright_black")
-        return strip.append("\n")
+            strip.append(f"  {self._shape_of(mark)}", mark.colour)
+            strip.append(f" {kind}", "bright_black")
+        strip.append("\n")
+        return strip
 
-    def _result(self, summary: Summary) -> Panel:
-        colour = _COLOURS[summary.verdict]
+    def _shape_of(self, mark: _Mark) -> str:
+        can_show_unicode = self._console.encoding.startswith("utf")
+        return mark.shape if can_show_unicode else mark.ascii_shape
+
+    def _result_panel(self, summary: Summary) -> Panel:
+        """The finished night in a box: findings first, then the result, its figures and advice."""
+        colour = _VERDICT_COLOURS[summary.verdict]
         text = Text()
         for finding in findings_of(summary):
-            text.append(f"{FINDING_MARK} {FINDINGS[finding['kind']]}\n", "bold red")
+            text.append(f"{finding_heading(finding['kind'])}\n", "bold red")
             text.append(f"{finding['text']}\n\n")
         text.append(headline(summary), f"bold {colour}")
         text.append(f"\n{explanation(summary)}\n\n")
-        for figure in figures.every(summary):
-            text.append(f"{figure.label:<21}", "bold").append(f"{figure}\n")
-        text.append(f"\n{advice.next_steps(summary)}\n\n")
+        for figure in all_figures(summary):
+            text.append(f"{figure.label:<21}", "bold")
+            text.append(f"{figure}\n")
+        text.append(f"\n{next_steps(summary)}\n\n")
         if summary.oxygen:
-            text.append(f"{DARK_SKIN} {APP_ODI}\n", "italic")
-        text.append(f"{FOR_ADULTS} {UNREVIEWED} {DISCLAIMER}", "italic")
+            text.append(f"{notices.DARK_SKIN} {notices.APP_ODI}\n", "italic")
+        text.append(f"{notices.FOR_ADULTS} {notices.UNREVIEWED} {notices.DISCLAIMER}", "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
         return Panel(
             text,

@@ -1,9 +1,10 @@
-"""Several nights as a table. Plain text, since a year of them must print at once."""
+"""Prints several nights as a table. It is plain text, since a year of them must print at once."""
 
 from collections.abc import Mapping, Sequence
 
-from eupnea.history.comparisons import CAUTION, Comparison
+from eupnea.history.comparisons import Comparison
 from eupnea.messages import Summary
+from eupnea.presentation.sentences.comparisons import CAUTION, comparison_lines, nights_compared
 from eupnea.presentation.sentences.findings import FINDING_MARK
 from eupnea.presentation.sentences.notices import AHI_ESTIMATE, AS_RATIO, ELEVATED
 from eupnea.presentation.sentences.numbers import format_ahi, format_duration, format_rates
@@ -17,39 +18,58 @@ _TITLES = ("night", "from", "scored", "AHI", "AS ratio", "events/h", "ODI3", "re
 def print_nights(
     nights: Sequence[tuple[str, Summary | str]], tags: Mapping[str, Sequence[str]] | None = None
 ) -> None:
-    """Print a table of nights. Each comes with its summary, or with words on why it has none."""
-    rows = [
-        (printable(name), *_cells(summary), ", ".join((tags or {}).get(name, ())))
-        for name, summary in nights
-    ]
-    columns = [column for column in zip(_TITLES, *rows, strict=True) if any(column[1:])]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    """Print a table of nights. Each name comes with a summary, or with words on why it has none."""
+    tags = tags or {}
+    rows = []
+    for name, outcome in nights:
+        row = _cells_of(outcome) if isinstance(outcome, Summary) else {"result": outcome}
+        row["night"] = printable(name)
+        row["tags"] = ", ".join(tags.get(name, ()))
+        rows.append(row)
+    _print_table(rows)
+
     print(f"\n{AHI_ESTIMATE} {AS_RATIO} {ELEVATED}")
-    if any(not isinstance(each, str) and each.findings for _, each in nights):
+    if any(isinstance(outcome, Summary) and outcome.findings for _, outcome in nights):
         print(f"{FINDING_MARK} marks what to show a doctor; the night's report says more.")
 
 
-def _cells(summary: Summary | str) -> tuple[str, ...]:
-    if isinstance(summary, str):
-        return "", "", "", "", "", "", summary
-    rate = summary.events_per_hour
-    return (
-        ", ".join(SIGNALS[name].title for name in summary.signals or [summary.signal]),
-        format_duration(summary.scored_s),
-        format_ahi(summary),
-        "" if summary.as_ratio is None else f"{summary.as_ratio:.0%}",
-        "" if rate is None else format_rates(rate, summary.possible_events_per_hour),
-        f"{summary.oxygen['odi3']:.1f}" if summary.oxygen else "",
-        result_of(summary),
-    )
-
-
 def print_comparisons(comparisons: Sequence[Comparison]) -> None:
-    for each in comparisons:
-        nights = f"{each.tagged_nights} night{'s' * (each.tagged_nights != 1)}"
-        print(f"{each.tag}: {nights} against {each.other_nights} without it")
-        print("".join(f"  {line}\n" for line in each.lines), end="")
-    if any(each.differences for each in comparisons):
+    """Print how the nights with each tag differ from the rest."""
+    for comparison in comparisons:
+        print(f"{comparison.tag}: {nights_compared(comparison)}")
+        for line in comparison_lines(comparison):
+            print(f"  {line}")
+    if any(comparison.differences for comparison in comparisons):
         print(CAUTION)
+
+
+def _cells_of(summary: Summary) -> dict[str, str]:
+    """A night's cells, by the title of their column."""
+    signals = summary.signals or [summary.signal]
+    cells = {
+        "from": ", ".join(SIGNALS[name].title for name in signals),
+        "scored": format_duration(summary.scored_s),
+        "AHI": format_ahi(summary),
+        "result": result_of(summary),
+    }
+    if summary.as_ratio is not None:
+        cells["AS ratio"] = f"{summary.as_ratio:.0%}"
+    if summary.events_per_hour is not None:
+        cells["events/h"] = format_rates(summary.events_per_hour, summary.possible_events_per_hour)
+    if summary.oxygen:
+        cells["ODI3"] = f"{summary.oxygen['odi3']:.1f}"
+    return cells
+
+
+def _print_table(rows: Sequence[Mapping[str, str]]) -> None:
+    """Print rows under their titles, aligned. A column that is empty in every row is left out."""
+    titles = [title for title in _TITLES if any(row.get(title) for row in rows)]
+    if not titles:
+        return
+    lines = [titles]
+    for row in rows:
+        lines.append([row.get(title, "") for title in titles])
+    widths = [max(len(line[column]) for line in lines) for column in range(len(titles))]
+    for line in lines:
+        padded = [cell.ljust(width) for cell, width in zip(line, widths, strict=True)]
+        print("  ".join(padded).rstrip())

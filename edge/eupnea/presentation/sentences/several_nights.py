@@ -1,0 +1,121 @@
+"""The result over several nights, in words."""
+
+from eupnea.history.combining import CombinedResult
+from eupnea.history.pooling import DAYS, NIGHTS, FindingCount, PooledResult
+from eupnea.judgement.findings import FINDING_RULES
+from eupnea.presentation.sentences.notices import TREATED_NIGHTS
+from eupnea.presentation.sentences.numbers import format_estimate
+from eupnea.presentation.sentences.results import RESULTS, severity_phrase
+
+RULE = (
+    f"The last {NIGHTS} nights from each kind of sensor, within {DAYS} days, are pooled, and each "
+    "counts once. Ruling out takes two nights that do so by themselves, and none with clear signs."
+)
+HEADLINES = {
+    "elevated": "signs of moderate-to-severe sleep apnea",
+    "not_elevated": "no signs of moderate-to-severe sleep apnea",
+    "inconclusive": "no clear result yet",
+}
+_VERDICTS = {"elevated": "elevated", "not_elevated": "not elevated", "inconclusive": "inconclusive"}
+# The kinds of night as they read after a number.
+_COUNTED_RESULTS = RESULTS | {
+    "low_oxygen": "unclear with low oxygen",
+    "inconclusive": "with no result",
+}
+_FROM_OTHER_SENSORS = "the nights from another sensor, perhaps someone else's"
+
+
+def paragraph(combined: CombinedResult) -> str:
+    """The whole result, but for its findings: the verdict, the counts, the estimate and advice."""
+    pooled = combined.pooled
+    sentences = [f"{_VERDICTS[pooled.verdict]} ({counts_text(pooled)})."]
+    for text in (estimate_text(pooled), advice_text(combined)):
+        if text:
+            sentences.append(text)
+    return " ".join(sentences)
+
+
+def counts_text(pooled: PooledResult) -> str:
+    """How many nights had each result, such as "2 elevated, 5 borderline"."""
+    counts = []
+    for kind, name in _COUNTED_RESULTS.items():
+        if kind in pooled.nights_by_kind:
+            counts.append(f"{pooled.nights_by_kind[kind]} {name}")
+    return ", ".join(counts)
+
+
+def estimate_text(pooled: PooledResult) -> str:
+    """The pooled estimate as a sentence; empty if there is none."""
+    estimate = pooled.estimate
+    if not estimate:
+        return ""
+    interval = (estimate.low, estimate.high)
+    figure = format_estimate(estimate.ahi, interval).capitalize()
+    severity = severity_phrase(pooled.verdict, estimate.ahi, interval)
+    return f"{figure}, {severity}." if severity else f"{figure}."
+
+
+def worded_findings(combined: CombinedResult) -> list[dict[str, str]]:
+    """This person's findings, each with its `kind` and `text`.
+
+    Those of their nights that were left out of the pool stand here too: they are no less urgent.
+    """
+    worded = []
+    for count in combined.pooled.findings:
+        nights = f"these {count.of_nights} nights" if count.of_nights > 1 else "these nights"
+        worded.append({"kind": count.kind, "text": _finding_text(count, nights)})
+    if combined.other_treatment:
+        nights = _nights_of_other_treatment(combined)
+        for count in combined.other_treatment.findings:
+            worded.append({"kind": count.kind, "text": _finding_text(count, nights)})
+    return worded
+
+
+def advice_text(combined: CombinedResult) -> str:
+    """Any reason to see a doctor, and which nights were left out; empty if there is neither."""
+    pooled = combined.pooled
+    sentences = _reasons_to_see_a_doctor(pooled)
+    if combined.is_treated:
+        sentences.append(TREATED_NIGHTS)
+    if combined.other_treatment:
+        nights = _nights_of_other_treatment(combined)
+        sentences.append(f"Left out are {nights}: {counts_text(combined.other_treatment)}.")
+    if combined.other_sensors:
+        counts = counts_text(combined.other_sensors)
+        sentences.append(f"Left out are {_FROM_OTHER_SENSORS}: {counts}.")
+        for count in combined.other_sensors.findings:
+            sentences.append(_finding_text(count, _FROM_OTHER_SENSORS))
+    if combined.earlier_elevated and pooled.verdict != "elevated":
+        elevated = combined.earlier_elevated
+        sentences.append(f"Left out are earlier nights, {elevated} of them elevated.")
+    return " ".join(sentences)
+
+
+def _reasons_to_see_a_doctor(pooled: PooledResult) -> list[str]:
+    sentences = []
+    match pooled.reason_to_see_doctor:
+        case "elevated_nights":
+            nights = "1 night was" if pooled.elevated == 1 else f"{pooled.elevated} nights were"
+            sentences.append(f"{nights} elevated, which is a reason to see a doctor.")
+        case "suspect_nights":
+            sentences.append(
+                f"{pooled.suspect} nights may have been moderate or worse: "
+                "a reason to see a doctor."
+            )
+        case "borderline_nights":
+            sentences.append(f"{pooled.borderline} borderline nights are a reason to see a doctor.")
+    if pooled.other_wearer_nights:
+        sentences.append(
+            f"In {pooled.other_wearer_nights} of these nights the oxygen was left out as perhaps "
+            "someone else's. It was elevated or had a finding: whoever wore the oximeter should "
+            "see a doctor."
+        )
+    return sentences
+
+
+def _nights_of_other_treatment(combined: CombinedResult) -> str:
+    return "the nights without treatment" if combined.is_treated else "the nights with treatment"
+
+
+def _finding_text(count: FindingCount, nights: str) -> str:
+    return f"{FINDING_RULES[count.kind].title} in {count.nights} of {nights}. Show it to a doctor."
