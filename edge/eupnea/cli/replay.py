@@ -44,6 +44,9 @@ def replay(
         int | None,
         Option(min=1, metavar="N", help="Score N nights at a time; by default one a core."),
     ] = None,
+    # The limits that the page sets on an upload. They are not in the help, but are released.
+    most_nights: Annotated[int | None, Option(hidden=True)] = None,
+    most_bytes: Annotated[int | None, Option(hidden=True)] = None,
 ) -> None:
     """Score a recording as a stream."""
     # Imported here, so that `eupnea --help` does not load NumPy.
@@ -59,6 +62,13 @@ def replay(
     )
     request = {"signal": signal, "channel": channel, "rate_hz": rate, "date_order": date_order}
     replay_options = ReplayOptions(
-        speed=speed, report=report, alerts=alerts, json=json, save=save, jobs=jobs
+        speed=speed,
+        report=report,
+        alerts=alerts,
+        json=json,
+        save=save,
+        jobs=jobs,
+        most_nights=most_nights,
+        most_unpacked_bytes=most_bytes,
     )
     replay_files(files, more or [], settings, request, replay_options)
