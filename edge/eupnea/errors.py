@@ -19,6 +19,19 @@ class InputError(EupneaError):
     exit_code = 2
 
 
+class FileError(InputError):
+    """A file can't be used. Its text is "place: cause", and the two are also kept apart."""
+
+    def __init__(self, place: object, cause: object) -> None:
+        self.place = str(place)
+        """The file's path, followed by the part of it that is meant, if that is not all of it."""
+        self.cause = str(cause)
+        super().__init__(self.place, self.cause)
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}"
+
+
 class ModelError(EupneaError):
     """A model is missing, damaged or made for another runtime."""
 

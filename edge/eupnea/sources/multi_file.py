@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 from eupnea.signals import SIGNALS
 from eupnea.sources.files import read_recording
-from eupnea.sources.files.error_texts import cause_of
 from eupnea.sources.joining import join
 from eupnea.sources.recording import Recording
 
@@ -79,5 +78,6 @@ def _read_further_signals(files: Sequence[Recording]) -> tuple[list[Recording], 
             try:
                 recordings.append(file.read_also(signal))
             except InputError as error:
-                remarks.append(f"Oxygen is left out: {cause_of(error)}")
+                cause = error.cause if isinstance(error, FileError) else error
+                remarks.append(f"Oxygen is left out: {cause}")
     return recordings, remarks

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Alike, Chunk, Samples, Tick, concatenate
 from eupnea.streams import Stream
@@ -67,7 +67,7 @@ def joined(recording: Recording, kind: type[Alike]) -> Alike:
     """Load all of a recording's samples of one type, such as `Beats`, into a single piece."""
     pieces = [chunk for chunk in recording.chunks() if isinstance(chunk, kind)]
     if not pieces:
-        raise InputError(f"{recording.name}: holds {recording.signal}, which is not what is needed")
+        raise FileError(recording.name, f"holds {recording.signal}, which is not what is needed")
     return concatenate(pieces)
 
 

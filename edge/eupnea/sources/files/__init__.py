@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.sources.files.detect import is_single_file, read_file
 from eupnea.sources.files.request import Request, check_length
 from eupnea.sources.files.temporary_folder import read_via_copy
@@ -43,9 +43,9 @@ def read_recording(
         else:
             recording = _read_path(Path(path), request)
     except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror}") from error
+        raise FileError(error.filename or path, error.strerror) from error
     if signal and recording.signal != signal:
-        raise InputError(f"{path}: {recording.format} holds {recording.signal}, not {signal}")
+        raise FileError(path, f"{recording.format} holds {recording.signal}, not {signal}")
     check_length(path, recording.duration_s)
     return recording
 

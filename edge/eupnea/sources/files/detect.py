@@ -5,7 +5,7 @@ from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 from eupnea.signals import SIGNALS
 from eupnea.sources.files import watch_exports
 from eupnea.sources.files.binary import contec, edf, fit, viatom, wfdb_record
@@ -141,7 +141,7 @@ def _read_checked_head(path: Path) -> bytes:
         raise too_large(path)
     head = read_head(path)
     if not head:
-        raise InputError(f"{path}: the file is empty")
+        raise FileError(path, "the file is empty")
     if is_gzip(path):
         check_gzip(path)
     return head
@@ -150,9 +150,9 @@ def _read_checked_head(path: Path) -> bytes:
 def _refuse_if_no_recording(path: Path, head: bytes, request: Request) -> None:
     """Refuse a capture of radio packets or a CPAP's summary, and say what to do instead."""
     if CAPTURE_MARK in head[:_CAPTURE_MARK_WITHIN_BYTES]:
-        raise InputError(f"{path}: a capture; `eupnea replay` plays one alone, from a plain file")
+        raise FileError(path, "a capture; `eupnea replay` plays one alone, from a plain file")
     if _CPAP_SUMMARY_NAME.fullmatch(request.name_of(path)) and not request.channel:
-        raise InputError(f"{path}: {edf.CPAP_SUMMARY_REFUSAL}")
+        raise FileError(path, edf.CPAP_SUMMARY_REFUSAL)
 
 
 def _read_gzipped_binary(path: Path, request: Request) -> Recording:
@@ -176,7 +176,7 @@ def _read_text(path: Path, head: bytes, request: Request) -> Recording:
     beginning = head.decode(detect_encoding(path, head), "ignore")
     refusal = watch_exports.refusal_for_text(beginning)
     if refusal:
-        raise InputError(f"{path}: {refusal}")
+        raise FileError(path, refusal)
 
     interval_list = interval_lists.as_column(path, head)
     if interval_list:
@@ -192,7 +192,7 @@ def _read_text(path: Path, head: bytes, request: Request) -> Recording:
         # No flag helps rows that are far apart, whatever else is wrong with them.
         refusal = watch_exports.refusal_for_table(table)
         if refusal:
-            raise InputError(f"{path}: {refusal}") from error
+            raise FileError(path, refusal) from error
         raise
 
 
@@ -200,7 +200,7 @@ def _read_table(table: Table, request: Request) -> Recording:
     """Offer a table to each text format in turn, and return the first recording that one gives."""
     path = table.path
     if not table.sample:
-        raise InputError(f"{path}: no rows of numbers in it")
+        raise FileError(path, "no rows of numbers in it")
     # A column named by the user overrules whatever a device's format would pick.
     text_formats = GENERAL if request.channel else FORMATS
     for text_format in text_formats:
@@ -208,7 +208,8 @@ def _read_table(table: Table, request: Request) -> Recording:
         if recording:
             return replace(recording, name=stem_of(path.name))
     columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
-    raise InputError(
-        f"{path}: no intervals, breathing, ECG or oxygen recognised among {columns}.\n"
-        "Name the column with --channel NAME or NUMBER, and what it holds with --signal."
+    raise FileError(
+        path,
+        f"no intervals, breathing, ECG or oxygen recognised among {columns}.\n"
+        "Name the column with --channel NAME or NUMBER, and what it holds with --signal.",
     )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats, Oximetry, Wave
 from eupnea.sources.recording import Recording, in_pieces
 
@@ -131,9 +131,10 @@ def oxygen_recording(
     cleaned = _without_impossible_values(samples)
     count = len(cleaned.percent)
     if not (cleaned.percent >= _LOWEST_WORN_PERCENT).any():
-        raise InputError(
-            f"{path}: no valid oxygen reading among its {count} samples. "
-            "The oximeter was off the finger, or not attached."
+        raise FileError(
+            path,
+            f"no valid oxygen reading among its {count} samples. "
+            "The oximeter was off the finger, or not attached.",
         )
     valid_count = np.isfinite(cleaned.percent).sum()
     return Recording(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from eupnea.errors import InputError, UsageError
+from eupnea.errors import FileError, InputError, UsageError
 from eupnea.signals import signal_named
 
 LARGEST_BYTES = 8 * 10**9
@@ -26,18 +26,18 @@ _DATE_ORDERS = ("dmy", "mdy")
 def check_length(place: object, duration_s: float) -> None:
     """Refuse a recording whose length is over the limit, or NaN. `place` names it in the error."""
     if not duration_s <= LONGEST_S:
-        raise InputError(f"{place}: longer than the limit of {LONGEST_S // 86400} days")
+        raise FileError(place, f"longer than the limit of {LONGEST_S // 86400} days")
 
 
 def too_large(place: object) -> InputError:
     """Return the refusal of a file that has more than `LARGEST_BYTES`."""
-    return InputError(f"{place}: larger than the limit of {LARGEST_BYTES // 10**9} GB")
+    return FileError(place, f"larger than the limit of {LARGEST_BYTES // 10**9} GB")
 
 
 def packed_too_well(path: Path) -> InputError:
     """Return the refusal of a file that unpacks to more than `HIGHEST_PACKING` times its size."""
-    return InputError(
-        f"{path}: unpacks to over {HIGHEST_PACKING} times its size, which no recording does"
+    return FileError(
+        path, f"unpacks to over {HIGHEST_PACKING} times its size, which no recording does"
     )
 
 

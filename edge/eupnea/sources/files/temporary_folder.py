@@ -6,9 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Chunk
-from eupnea.sources.files.error_texts import with_path_replaced
 from eupnea.sources.files.request import LARGEST_BYTES, Request, too_large
 from eupnea.sources.recording import Recording
 
@@ -57,8 +56,9 @@ def read_via_copy(
     _write_copy(source, copy, shown_name)
     try:
         recording = read_path(copy, request)
-    except InputError as error:
-        raise with_path_replaced(error, copy, shown_name) from error
+    except FileError as error:
+        shown_place = error.place.replace(str(copy), shown_name)
+        raise FileError(shown_place, error.cause) from error
     return folder.keep_for(recording)
 
 
@@ -69,7 +69,7 @@ def _write_copy(source: BinaryIO, copy: Path, shown_name: str) -> None:
         while block := source.read(_BLOCK_BYTES):
             is_first_block = written_bytes == 0
             if is_first_block and not block.strip(b"\0"):
-                raise InputError(f"{shown_name}: a binary file of no format that Eupnea reads")
+                raise FileError(shown_name, "a binary file of no format that Eupnea reads")
             written_bytes += file.write(block)
             if written_bytes > LARGEST_BYTES:
                 raise too_large(shown_name)

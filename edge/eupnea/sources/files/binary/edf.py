@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats, Wave
 from eupnea.signals import GAP_MARK
 from eupnea.sources.files.binary.channel_records import ChannelRecord
@@ -64,14 +64,14 @@ def read(path: Path, request: Request) -> Recording:
     with path.open("rb") as file:
         header = read_header(file, path)
     if header.record_s == _SUMMARY_RECORD_S and not request.channel:
-        raise InputError(f"{path}: {CPAP_SUMMARY_REFUSAL}")
+        raise FileError(path, CPAP_SUMMARY_REFUSAL)
     labels = header.fields["label"]
     is_heart_rate_export = header.is_eupnea_export and labels[0] == "Heart rate"
     if is_heart_rate_export and "SpO2" not in labels:
-        raise InputError(f"{path}: {_HEART_RATE_EXPORT}")
+        raise FileError(path, _HEART_RATE_EXPORT)
     record_count, size_warnings = _count_records(path, header)
     if header.is_discontinuous and _annotation_index(header) is None:
-        raise InputError(f"{path}: EDF+D without the annotations that time its records")
+        raise FileError(path, "EDF+D without the annotations that time its records")
 
     edf_file = _EdfFile(
         path=path,
@@ -129,9 +129,9 @@ def _count_records(path: Path, header: Header) -> tuple[int, tuple[str, ...]]:
     data_bytes = path.stat().st_size - header.size_bytes
     present, spare_bytes = divmod(data_bytes, header.record_bytes)
     if not present and spare_bytes:
-        raise InputError(f"{path}: cut off before the end of its first record")
+        raise FileError(path, "cut off before the end of its first record")
     if not present:
-        raise InputError(f"{path}: only a header, with no data and so no valid reading")
+        raise FileError(path, "only a header, with no data and so no valid reading")
 
     stated = header.stated_records
     is_stated = stated > 0
@@ -193,7 +193,7 @@ class _EdfFile(ChannelRecord):
         for annotations in records[:, self.header.span_in_record(annotation_index)]:
             onset = _ONSET.match(annotations.tobytes())
             if not onset:
-                raise InputError(f"{self.path}: an EDF+D record doesn't begin with its onset")
+                raise FileError(self.path, "an EDF+D record doesn't begin with its onset")
             onsets_s.append(float(onset[0]))
         return np.array(onsets_s)
 
@@ -201,7 +201,7 @@ class _EdfFile(ChannelRecord):
         """Level out tiny steps back in times that follow `from_s`, and refuse larger ones."""
         steps_back = np.diff(times_s, prepend=from_s) < -_OVERLAP_TOLERANCE_S
         if steps_back.any() or times_s[-1] > LONGEST_S:
-            raise InputError(f"{self.path}: its EDF+D records overlap or are out of order")
+            raise FileError(self.path, "its EDF+D records overlap or are out of order")
         return np.maximum.accumulate(np.maximum(times_s, from_s))
 
     def _physical_values(self, records: np.ndarray, channel: Channel, scale: _Scale) -> Floats:

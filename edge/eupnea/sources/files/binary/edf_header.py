@@ -9,7 +9,7 @@ from datetime import datetime
 from math import isfinite, nan
 from typing import BinaryIO
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.signals import EQUIPMENT
 
 _PART_BYTES = 256
@@ -117,8 +117,8 @@ def parse_number(place: object, field_name: str, text: str) -> float:
     except ValueError:
         number = nan
     if not isfinite(number):
-        raise InputError(
-            f"{place}: the EDF header's {field_name} is {text.strip()!r}, which is no number"
+        raise FileError(
+            place, f"the EDF header's {field_name} is {text.strip()!r}, which is no number"
         )
     return number
 
@@ -136,7 +136,7 @@ def read_header(file: BinaryIO, place: object) -> Header:
     ]
     record_s = parse_number(place, "record duration", file_part[_RECORD_DURATION])
     if min(samples_per_record) < 0 or sum(samples_per_record) == 0 or record_s <= 0:
-        raise InputError(f"{place}: this EDF file holds no sampled signal")
+        raise FileError(place, "this EDF file holds no sampled signal")
 
     version = file_part[_VERSION]
     is_bdf = version.endswith("BIOSEMI")
@@ -172,7 +172,7 @@ def _read_channel_fields(file: BinaryIO, channel_count: int, place: object) -> d
     channels_to_read = min(max(channel_count, 0), _MOST_CHANNELS)
     text = _read_text(file, _PART_BYTES * channels_to_read)
     if channel_count < 1 or len(text) < _PART_BYTES * channel_count:
-        raise InputError(f"{place}: the EDF header is cut off, or names no signal")
+        raise FileError(place, "the EDF header is cut off, or names no signal")
     fields: dict[str, list[str]] = {}
     position = 0
     for name, width in _CHANNEL_FIELD_WIDTHS.items():

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Beats, end_of
 from eupnea.sources.files import watch_exports
@@ -130,17 +130,18 @@ def _read_messages(path: Path) -> _Contents:
                     contents.add(frame)
     except (fitdecode.FitError, struct.error, ValueError, TypeError, AssertionError) as error:
         if not (contents.intervals_s or contents.stored_beats):
-            raise InputError(f"{path}: a damaged FIT file") from error
+            raise FileError(path, "a damaged FIT file") from error
         contents.is_damaged = True
     return contents
 
 
 def _no_beats_refusal(path: Path, *, has_oxygen: bool) -> InputError:
     if has_oxygen:
-        return InputError(f"{path}: {watch_exports.refusal_of('a Garmin watch')}")
-    return InputError(
-        f"{path}: it has no R-R intervals, at most heart rate.\n"
-        "Wear a chest strap, and switch on 'Log HRV' in the watch's data recording settings."
+        return FileError(path, f"{watch_exports.refusal_of('a Garmin watch')}")
+    return FileError(
+        path,
+        "it has no R-R intervals, at most heart rate.\n"
+        "Wear a chest strap, and switch on 'Log HRV' in the watch's data recording settings.",
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.sources.files.temporary_folder import TemporaryFolder
 
 BEAT_SUFFIXES = (".qrs", ".ecg", ".atr", ".qrsc", ".wqrs", ".sqrs", ".gqrs", ".xqrs", ".ari")
@@ -95,7 +95,7 @@ def read_header(record: RecordPath) -> WfdbHeader:
     try:
         return wfdb.rdheader(str(record.actual))
     except DAMAGE_ERRORS as error:
-        raise InputError(f"{record.shown_file('.hea')}: damaged WFDB header") from error
+        raise FileError(record.shown_file(".hea"), "damaged WFDB header") from error
 
 
 def copy_with_full_year(record: Path) -> TemporaryFolder | None:

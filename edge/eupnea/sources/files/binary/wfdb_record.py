@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Beats, end_of
 from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files.binary.wfdb_files import (
@@ -98,7 +98,7 @@ def _read_record(
     else:
         promises_signals = bool(getattr(header, "n_sig", 0))
         if not beats_would_do or (promises_signals and not beat_suffixes):
-            raise InputError(f"{record.shown}: the record's signal file (.dat) is missing")
+            raise FileError(record.shown, "the record's signal file (.dat) is missing")
     recording = _read_beats(record, header, beat_suffixes)
     return replace(recording, also_holds=joiners_among([channel.name for channel in channels]))
 
@@ -120,12 +120,12 @@ def _read_beats(record: RecordPath, header: WfdbHeader | None, suffixes: list[st
     """Make a recording of the first of these annotation files that holds beats."""
     if not suffixes:
         examples = ", ".join(BEAT_SUFFIXES[:3])
-        raise InputError(f"{record.shown}: no beat annotations (such as {examples}) beside it")
+        raise FileError(record.shown, f"no beat annotations (such as {examples}) beside it")
     for suffix in suffixes:
         beats = _read_annotated_beats(record, suffix)
         if beats is not None:
             return _beats_as_recording(record, header, suffix, beats)
-    raise InputError(f"{record.shown_file(suffixes[0])}: no beats among its annotations")
+    raise FileError(record.shown_file(suffixes[0]), "no beats among its annotations")
 
 
 def _read_annotated_beats(record: RecordPath, suffix: str) -> Beats | None:
@@ -134,14 +134,14 @@ def _read_annotated_beats(record: RecordPath, suffix: str) -> Beats | None:
 
     shown_file = record.shown_file(suffix)
     if not record.file(suffix).stat().st_size:
-        raise InputError(f"{shown_file}: the file is empty")
+        raise FileError(shown_file, "the file is empty")
     try:
         annotations = wfdb.rdann(str(record.actual), suffix.removeprefix("."))
     except DAMAGE_ERRORS as error:
-        raise InputError(f"{shown_file}: damaged WFDB annotations") from error
+        raise FileError(shown_file, "damaged WFDB annotations") from error
     rate_hz = annotations.fs
     if not rate_hz:
-        raise InputError(f"{shown_file}: its header {record.name}.hea, with the rate, is missing")
+        raise FileError(shown_file, f"its header {record.name}.hea, with the rate, is missing")
     is_beat = np.isin(annotations.symbol, _BEAT_SYMBOLS)
     sample_numbers = np.unique(annotations.sample[is_beat])
     if len(sample_numbers) < 2 or sample_numbers[0] < 0:

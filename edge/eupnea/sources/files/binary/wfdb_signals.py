@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Wave
 from eupnea.sources.files.binary.channel_records import ChannelRecord
 from eupnea.sources.files.binary.wfdb_files import (
@@ -152,7 +152,7 @@ def _extent_of(segment: Segment, channel: Channel) -> _Extent:
             largest_skew = max(skew or 0 for skew in header.skew)
             frames = min(frames, present - largest_skew - 1)
     if frames <= 0:
-        raise InputError(f"{segment.record.shown.parent / file_name}: no samples in it")
+        raise FileError(segment.record.shown.parent / file_name, "no samples in it")
     return _Extent(frames, warnings)
 
 
@@ -188,7 +188,7 @@ def _waves_in(segment: Segment, channel: Channel) -> Iterator[Wave]:
             )
         except DAMAGE_ERRORS as error:
             file = segment.record.shown.parent / header.file_name[channel.index]
-            raise InputError(f"{file}: damaged WFDB signal file") from error
+            raise FileError(file, "damaged WFDB signal file") from error
         first_index = (segment.first_frame + first) * samples_per_frame
         physical_values = block.e_p_signal[0]
         yield Wave.from_rate(physical_values, channel.rate_hz, first_index=first_index)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Beats, Floats
 from eupnea.sources.files.columns.interval_units import LONGEST_BEAT_S, SHORTEST_BEAT_S
 from eupnea.sources.files.columns.scanning import ScanResult, scan_to_recording
@@ -37,9 +37,10 @@ def read_beat_times(table: Table, request: Request, column: int) -> Recording:
     usual_step = float(np.median(np.diff(values[np.isfinite(values)])))
     scale = _find_scale(table, request, column, usual_step)
     if not scale:
-        raise InputError(
-            f"{table.path}: its values rise by about {usual_step:.4g}, which is no heartbeat in s "
-            "or ms. If they are the beats' sample numbers, give --signal rr and --rate HZ."
+        raise FileError(
+            table.path,
+            f"its values rise by about {usual_step:.4g}, which is no heartbeat in s "
+            "or ms. If they are the beats' sample numbers, give --signal rr and --rate HZ.",
         )
 
     def scan(result: ScanResult) -> Iterator[Beats]:

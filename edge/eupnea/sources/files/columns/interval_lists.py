@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.sources.files.columns.interval_units import ONLY_HEART_RATE
 from eupnea.sources.files.text.lines import detect_encoding, open_bytes
 
@@ -47,7 +47,7 @@ def _whole_text(path: Path, head: bytes) -> str:
     with open_bytes(path) as file:
         content = file.read(_LARGEST_BYTES + 1)
     if len(content) > _LARGEST_BYTES:
-        raise InputError(f"{path}: a list of over {_LARGEST_BYTES // 10**6} MB")
+        raise FileError(path, f"a list of over {_LARGEST_BYTES // 10**6} MB")
     return content.decode(detect_encoding(path, head), "replace")
 
 
@@ -55,7 +55,7 @@ def _from_suunto_log(path: Path, text: str) -> ListAsColumn:
     lists = _SUUNTO_INTERVALS.findall(text)
     numbers = re.findall(r"\d+", " ".join(lists))
     if not numbers:
-        raise InputError(f"{path}: {ONLY_HEART_RATE}")
+        raise FileError(path, ONLY_HEART_RATE)
     return ListAsColumn(_one_to_a_line(numbers), "Suunto log", _suunto_start(text))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats
 from eupnea.sources.files.columns.interval_cells import (
     one_to_a_cell,
@@ -81,9 +81,10 @@ def find_interval_timing(
             scale = 1 / (pace * UNITS_PER_SECOND[unit])
             return IntervalTiming(unit, Timing(rows.times.column, scale))
     if any(_pace_estimates(rows) for rows in candidates) and request.signal != "rr":
-        raise InputError(
-            f"{table.path}: its intervals don't add up to its times, so the rows are not one beat "
-            "each. To read them as beats all the same, and ignore the times, give --signal rr."
+        raise FileError(
+            table.path,
+            "its intervals don't add up to its times, so the rows are not one beat "
+            "each. To read them as beats all the same, and ignore the times, give --signal rr.",
         )
     return IntervalTiming(unit, timing=None)
 

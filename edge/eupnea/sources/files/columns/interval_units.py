@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats
 from eupnea.sources.files.columns.interval_cells import one_to_a_cell
 from eupnea.sources.files.guessing import from_values
@@ -58,8 +58,9 @@ def find_unit(table: Table, column: int) -> str:
     if unit_by_size:
         return unit_by_size
     if from_values.is_heart_rate(values) or not (values > 0).any():
-        raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
-    raise InputError(
-        f"{table.path}: values around {np.nanmedian(values):g} are no R-R intervals in s or ms. "
-        "For a waveform, give --signal belt or ecg, and --rate HZ."
+        raise FileError(table.path, ONLY_HEART_RATE)
+    raise FileError(
+        table.path,
+        f"values around {np.nanmedian(values):g} are no R-R intervals in s or ms. "
+        "For a waveform, give --signal belt or ecg, and --rate HZ.",
     )

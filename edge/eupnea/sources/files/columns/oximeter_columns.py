@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.signals import SPO2
 from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.columns.oximeter_behaviour import (
@@ -161,10 +161,11 @@ def oxygen_among(table: Table, named: Sequence[int]) -> int:
         column = named[0]
     rival = _likelier_oxygen(table, column, named)
     if rival is not None:
-        raise InputError(
-            f"{table.path}: {table.names[column]!r} is named as oxygen, but "
+        raise FileError(
+            table.path,
+            f"{table.names[column]!r} is named as oxygen, but "
             f"{table.names[rival]!r} behaves more like it. Name the one that holds oxygen "
-            "with --channel, and give --signal spo2."
+            "with --channel, and give --signal spo2.",
         )
     return column
 
@@ -196,9 +197,10 @@ def refuse_if_in_doubt(table: Table) -> None:
     not_named_as_pulse = [column for column in columns if not _is_named_as_pulse(table, column)]
     if any(could_be_oxygen(table, column) for column in not_named_as_pulse):
         names = " and ".join(_name_or_number(table, column) for column in columns)
-        raise InputError(
-            f"{table.path}: the columns {names} may be oxygen and pulse, but their values don't "
-            "tell. If one of them is oxygen, name it with --channel, and give --signal spo2."
+        raise FileError(
+            table.path,
+            f"the columns {names} may be oxygen and pulse, but their values don't "
+            "tell. If one of them is oxygen, name it with --channel, and give --signal spo2.",
         )
 
 

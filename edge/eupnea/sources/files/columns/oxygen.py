@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats, Wave
 from eupnea.signals import SPO2
 from eupnea.sources.files import oxygen_readings, watch_exports
@@ -74,10 +74,10 @@ def read_oxygen(
     result = ScanResult()
     percent, pulse = _scan(table, column, pulse_column, clock, spacing, result)
     if result.skipped > result.rows / 2:
-        raise InputError(f"{table.path}: {result.skipped} of {result.rows} rows have no time")
+        raise FileError(table.path, f"{result.skipped} of {result.rows} rows have no time")
     held_s = _held_for_s(percent)
     if held_s:
-        raise InputError(f"{table.path}: {watch_exports.refusal_for_step(held_s)}")
+        raise FileError(table.path, f"{watch_exports.refusal_for_step(held_s)}")
 
     step_s = 1 / spacing.readings_hz
     return oxygen_readings.oxygen_recording(
@@ -112,7 +112,7 @@ def _time_and_date_columns(
 def _check_rate(table: Table, rate_hz: float) -> None:
     """Refuse a rate that doesn't fit oxygen. One that is too slow is explained as a watch's is."""
     if rate_hz < 1 and not rate_fits(SPO2.name, rate_hz):
-        raise InputError(f"{table.path}: {watch_exports.refusal_for_step(1 / rate_hz)}")
+        raise FileError(table.path, f"{watch_exports.refusal_for_step(1 / rate_hz)}")
     check_rate(table.path, SPO2.name, rate_hz)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Chunk, Samples, Tick, end_of
 from eupnea.sources.files.request import check_length
 from eupnea.sources.files.text.table import Table
@@ -60,8 +60,8 @@ def scan_to_recording(
         if sample_count <= _MOST_SAMPLES_KEPT:
             kept.append(samples)
     if not sample_count or result.skipped > result.rows / 2:
-        raise InputError(
-            f"{table.path}: {result.skipped} of {result.rows} rows can't be read as {signal}"
+        raise FileError(
+            table.path, f"{result.skipped} of {result.rows} rows can't be read as {signal}"
         )
     if sample_count > _MOST_SAMPLES_KEPT:
         kept.clear()

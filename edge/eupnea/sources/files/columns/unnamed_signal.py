@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats
 from eupnea.sources.files.columns.beat_times import are_beat_times
 from eupnea.sources.files.columns.interval_timing import is_clock, keeps_pace
@@ -57,15 +57,14 @@ def _sampled_signal(table: Table, request: Request, column: int, time_column: in
     if is_slow and from_values.is_heart_rate(values):
         # A pulse that is read as oxygen gives a false result, so low oxygen gets only a hint.
         if could_be_oxygen(table, column):
-            raise InputError(
-                f"{table.path}: {ONLY_HEART_RATE} If it is oxygen, give --signal spo2."
-            )
+            raise FileError(table.path, f"{ONLY_HEART_RATE} If it is oxygen, give --signal spo2.")
         if not request.rate_hz:
-            raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
+            raise FileError(table.path, ONLY_HEART_RATE)
     if from_values.beats_like_a_pulse(values, rate_hz):
-        raise InputError(
-            f"{table.path}: its wave is too fast for breathing, as a pulse wave is. "
-            "If it is breathing or ECG all the same, say so with --signal."
+        raise FileError(
+            table.path,
+            "its wave is too fast for breathing, as a pulse wave is. "
+            "If it is breathing or ECG all the same, say so with --signal.",
         )
     return "belt"
 
@@ -89,7 +88,7 @@ def _refuse_unless_intervals(table: Table, values: Floats) -> None:
         )
     else:
         return
-    raise InputError(f"{table.path}: {cause}")
+    raise FileError(table.path, cause)
 
 
 def _changes_slowly(values: Floats) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.sources.files.request import HIGHEST_PACKING, LARGEST_BYTES, packed_too_well
 
 MOST_FILES = 20_000
@@ -46,9 +46,9 @@ def open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(path) as archive:
             yield archive
     except _DAMAGE_ERRORS as error:
-        raise InputError(f"{path}: a damaged or cut-off zip archive") from error
+        raise FileError(path, "a damaged or cut-off zip archive") from error
     except NotImplementedError as error:
-        raise InputError(f"{path}: packed in a way that can't be read; unpack it") from error
+        raise FileError(path, "packed in a way that can't be read; unpack it") from error
 
 
 def _check_file_count(path: Path) -> None:
@@ -62,7 +62,7 @@ def _check_file_count(path: Path) -> None:
         raise zipfile.BadZipFile("no end record")
     file_count, listing_bytes = _END_RECORD_TOTALS.unpack_from(end_record)
     if file_count > MOST_FILES or listing_bytes > _LARGEST_LISTING_BYTES:
-        raise InputError(f"{path}: an archive of over {MOST_FILES:,} files")
+        raise FileError(path, f"an archive of over {MOST_FILES:,} files")
 
 
 def check_members(path: Path, members: Sequence[zipfile.ZipInfo]) -> None:
@@ -74,10 +74,10 @@ def check_members(path: Path, members: Sequence[zipfile.ZipInfo]) -> None:
     stated_packed_bytes = sum(member.compress_size for member in members)
     packed_bytes = min(stated_packed_bytes, path.stat().st_size)
     if any(member.flag_bits & _ENCRYPTED_FLAG for member in members):
-        raise InputError(f"{path}: the archive has a password; unpack it first")
+        raise FileError(path, "the archive has a password; unpack it first")
     if any(member.file_size > LARGEST_FILE_BYTES for member in members):
-        raise InputError(f"{path}: a file in it unpacks to over {LARGEST_FILE_BYTES // 10**9} GB")
+        raise FileError(path, f"a file in it unpacks to over {LARGEST_FILE_BYTES // 10**9} GB")
     if unpacked_bytes > LARGEST_BYTES:
-        raise InputError(f"{path}: unpacks to more than {LARGEST_BYTES // 10**9} GB")
+        raise FileError(path, f"unpacks to more than {LARGEST_BYTES // 10**9} GB")
     if unpacked_bytes > max(HIGHEST_PACKING * packed_bytes, _ALWAYS_FINE_BYTES):
         raise packed_too_well(path)

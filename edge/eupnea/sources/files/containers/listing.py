@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 from zipfile import ZipFile
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 from eupnea.sources.files import watch_exports
 from eupnea.sources.files.binary.wfdb_files import RECORD_SUFFIXES
 from eupnea.sources.files.containers import cpap_card, spreadsheet
@@ -43,7 +43,7 @@ def list_nights(paths: Sequence[Path]) -> list[Night]:
         else:
             nights.append(night)
     if not nights:
-        raise InputError(f"{paths[0]}: the CPAP's card holds no recorded breathing")
+        raise FileError(paths[0], "the CPAP's card holds no recorded breathing")
     return nights
 
 
@@ -106,7 +106,7 @@ def _files_in_folder(folder: Path) -> list[Path]:
     files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
     places = _possible_recordings(PurePosixPath(file.relative_to(folder)) for file in files)
     if not places:
-        raise InputError(f"{folder}: no recordings in this folder")
+        raise FileError(folder, "no recordings in this folder")
     return [folder / place for place in places]
 
 
@@ -153,10 +153,10 @@ def _nights_in_archive(path: Path, archive: ZipFile) -> list[Night]:
     """List the nights among an archive's files. A watch's export is refused as a whole."""
     refusal = watch_exports.refusal_for_archive(archive.namelist())
     if refusal:
-        raise InputError(f"{path}: {refusal}")
+        raise FileError(path, refusal)
     members = _members_to_read(_all_members(path, archive))
     if not members:
-        raise InputError(f"{path}: no recordings in this archive")
+        raise FileError(path, "no recordings in this archive")
     infos = archive.infolist()
     check_members(path, [infos[member.index] for member in members])
     return _with_cpap_sessions_grouped(members, archive)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.containers import spreadsheet
 from eupnea.sources.files.containers.cpap_card import CpapNight
@@ -51,11 +51,12 @@ def _read_only_night(path: Path, request: Request) -> Recording:
     """Read the night in a container, which is refused if it holds several."""
     nights = list_nights([path])
     if request.packed_as and isinstance(nights[0], Member):
-        raise InputError(f"{path}: an archive inside an archive; unpack the outer one")
+        raise FileError(path, "an archive inside an archive; unpack the outer one")
     if len(nights) > 1:
-        raise InputError(
-            f"{path}: holds {len(nights)} nights, where one is needed. "
-            "`eupnea replay` scores them all, if it is given this alone and as a plain file."
+        raise FileError(
+            path,
+            f"holds {len(nights)} nights, where one is needed. "
+            "`eupnea replay` scores them all, if it is given this alone and as a plain file.",
         )
     return read_listed_night(nights[0], request)
 
@@ -63,7 +64,7 @@ def _read_only_night(path: Path, request: Request) -> Recording:
 def _read_member(member: Member, request: Request) -> Recording:
     """Read a file in a zip archive from a temporary copy."""
     if member.place.suffix == ".hea":
-        raise InputError(f"{member}: a WFDB record, whose files go by name; unpack the archive")
+        raise FileError(member, "a WFDB record, whose files go by name; unpack the archive")
     request = replace(request, packed_as=member.place.name)
     with member.open() as file:
         recording = read_via_copy(file, str(member), request, read_path)
@@ -102,7 +103,7 @@ def _read_cpap_night(night: CpapNight, request: Request) -> Recording:
 def _read_cpap_oxygen_alone(night: CpapNight) -> Recording:
     parts = _read_cpap_oxygen_parts(night)
     if not parts:
-        raise InputError(f"{night}: this night holds no oxygen reading")
+        raise FileError(night, "this night holds no oxygen reading")
     return replace(join(parts), name=night.place.name, treated=True)
 
 

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 
 # The library is imported only where a spreadsheet is opened, so that listing a folder or an
 # archive doesn't spend the time and memory.
@@ -59,7 +59,7 @@ def check_size(path: Path, archive: zipfile.ZipFile) -> None:
 
 
 def _too_large(path: Path, limit: str) -> InputError:
-    return InputError(f"{path}: a spreadsheet of over {limit}; save it as CSV")
+    return FileError(path, f"a spreadsheet of over {limit}; save it as CSV")
 
 
 def _blocks_of_whole_tags(xml: IO[bytes]) -> Iterator[bytes]:
@@ -124,7 +124,7 @@ def _open_workbook(path: Path) -> Iterator["CalamineWorkbook"]:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
             yield workbook
     except CalamineError as error:
-        raise InputError(f"{path}: a spreadsheet that can't be read ({error})") from error
+        raise FileError(path, f"a spreadsheet that can't be read ({error})") from error
 
 
 def list_sheets(path: Path) -> dict[int, str]:

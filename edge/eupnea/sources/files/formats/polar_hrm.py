@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.sources.files.columns.interval_units import ONLY_HEART_RATE
 from eupnea.sources.files.columns.intervals import read_intervals
 from eupnea.sources.files.request import Request
@@ -28,7 +28,7 @@ def read(table: Table, request: Request) -> Recording | None:
     lowered = [line.lower().strip('\t"') for line in lines]
     params = dict(line.split("=", 1) for line in lowered[:_PARAMS_WITHIN_LINES] if "=" in line)
     if "[hrdata]" not in lowered or params.get("interval", "").strip() != _BEAT_TO_BEAT:
-        raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
+        raise FileError(table.path, ONLY_HEART_RATE)
     section = _section_as_table(table, lines, first_row=lowered.index("[hrdata]") + 1)
     return read_intervals(section, request, format="Polar .hrm", column=0, start=_start_in(params))
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.sources.files.columns.beat_times import are_beat_times, read_beat_times
 from eupnea.sources.files.columns.interval_timing import keeps_pace
 from eupnea.sources.files.columns.interval_units import ONLY_HEART_RATE, unit_of
@@ -37,7 +37,7 @@ def read(table: Table, request: Request) -> Recording | None:
     """Read the column that the user named, or else the only one that could hold a signal."""
     if not request.channel and table.find(_HEART_RATE_NAMES) is not None:
         refuse_if_in_doubt(table)
-        raise InputError(f"{table.path}: {ONLY_HEART_RATE}")
+        raise FileError(table.path, ONLY_HEART_RATE)
     named = find_named(table.path, table.names, request.channel) if request.channel else None
     time_column = likeliest_time_column(table, besides=named)
     if time_column is None and table.width == 2 and named != 0:
@@ -90,15 +90,16 @@ def _read_column(table: Table, request: Request, column: int, time_column: int |
             refuse_if_in_doubt(table)
         return read_oxygen(table, request, column=column, time_columns=time_columns)
     if signal == "acc":
-        raise InputError(f"{table.path}: an accelerometer needs three columns, x, y and z")
+        raise FileError(table.path, "an accelerometer needs three columns, x, y and z")
     wave = read_wave(
         table, request, format="table", signal=signal, columns=[column], time_columns=time_columns
     )
     is_guessed_belt = signal == "belt" and not request.signal and not request.rate_hz
     if is_guessed_belt and not shows_breathing(wave):
-        raise InputError(
-            f"{table.path}: its values show no breathing, and nothing says what they are. Give "
-            "--signal belt, flow, ecg or spo2. A resampled heart rate can't be scored."
+        raise FileError(
+            table.path,
+            "its values show no breathing, and nothing says what they are. Give "
+            "--signal belt, flow, ecg or spo2. A resampled heart rate can't be scored.",
         )
     return wave
 

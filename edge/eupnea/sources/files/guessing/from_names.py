@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.signals import SIGNALS
 from eupnea.sources.files.request import Request
 
@@ -122,8 +122,8 @@ def check_rate(where: object, signal: str, rate_hz: float) -> None:
     """Refuse a sampling rate at which the signal can't be scored. `where` begins the message."""
     if not rate_fits(signal, rate_hz):
         lowest_hz, highest_hz = _rate_range_hz(signal)
-        raise InputError(
-            f"{where}: sampled at {rate_hz:.4g} Hz; {signal} needs {lowest_hz} to {highest_hz} Hz"
+        raise FileError(
+            where, f"sampled at {rate_hz:.4g} Hz; {signal} needs {lowest_hz} to {highest_hz} Hz"
         )
 
 
@@ -140,9 +140,10 @@ def find_named(path: Path, names: Sequence[str], wanted: str) -> int:
         return int(key) - 1
     containing = [index for index, name in enumerate(folded_names) if key in name]
     if len(containing) != 1:
-        raise InputError(
-            f"{path}: no one channel is called {wanted!r}; choose from {listed(names)}, "
-            f"or give its number from 1 to {len(names)}"
+        raise FileError(
+            path,
+            f"no one channel is called {wanted!r}; choose from {listed(names)}, "
+            f"or give its number from 1 to {len(names)}",
         )
     return containing[0]
 
@@ -158,7 +159,7 @@ def choose_channel(path: Path, channels: Sequence[Channel], request: Request) ->
     """Pick the channel to score: the one that the user named, or else the best by its name."""
     names = [channel.name for channel in channels]
     if request.signal and not SIGNALS[request.signal].channel_names:
-        raise InputError(f"{path}: no {request.signal} in it; its channels are {listed(names)}")
+        raise FileError(path, f"no {request.signal} in it; its channels are {listed(names)}")
     candidates = _ranked_candidates(channels)
     suitable = _suitable_channels(candidates, request.signal)
     if request.channel:
@@ -168,14 +169,15 @@ def choose_channel(path: Path, channels: Sequence[Channel], request: Request) ->
     elif request.signal and len(channels) == 1:
         channel = channels[0]
     else:
-        raise InputError(
-            f"{path}: no {request.signal or 'breathing, ECG or oxygen'} channel "
+        raise FileError(
+            path,
+            f"no {request.signal or 'breathing, ECG or oxygen'} channel "
             f"among {listed(names)}. Heart rate alone can't be scored; "
-            "if a channel does fit, give --channel and --signal."
+            "if a channel does fit, give --channel and --signal.",
         )
     signal = request.signal or signal_of(channel.name)
     if not signal:
-        raise InputError(f"{path}: say with --signal what channel {channel.name!r} holds")
+        raise FileError(path, f"say with --signal what channel {channel.name!r} holds")
     if channel.rate_hz:
         check_rate(f"{path}: channel {channel.name!r}", signal, channel.rate_hz)
     others = tuple(other.name for other in suitable if other != channel)

@@ -11,7 +11,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError, InputError
 from eupnea.sources.files.request import (
     HIGHEST_PACKING,
     LARGEST_BYTES,
@@ -80,7 +80,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
         with gzip.open(path) if is_gzip(path) else path.open("rb") as file:
             yield cast(BinaryIO, file)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path}: a damaged or cut-off gzip file") from error
+        raise FileError(path, "a damaged or cut-off gzip file") from error
 
 
 def gunzipped_bytes(path: Path, *, up_to: int) -> int:
@@ -109,7 +109,7 @@ def check_gzip(path: Path) -> None:
     if unpacked_bytes > allowed_bytes:
         raise packed_too_well(path)
     if unpacked_bytes > LARGEST_BYTES:
-        raise InputError(f"{path}: unpacks to more than {LARGEST_BYTES // 10**9} GB")
+        raise FileError(path, f"unpacks to more than {LARGEST_BYTES // 10**9} GB")
 
 
 def read_head(path: Path) -> bytes:
@@ -127,7 +127,7 @@ def detect_encoding(path: Path, head: bytes) -> str:
     if utf_16:
         return utf_16
     if _is_binary(head):
-        raise InputError(f"{path}: a binary file of no format that Eupnea reads")
+        raise FileError(path, "a binary file of no format that Eupnea reads")
     try:
         # An incremental decoder lets the head end in the middle of a character.
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -184,7 +184,7 @@ class Lines:
                 lines = (unfinished_line + _without_strays(block)).split("\n")
                 # Only the first and last lines can reach over more than one block.
                 if max(len(lines[0]), len(lines[-1])) > WIDEST_LINE:
-                    raise InputError(f"{self._path}: a line is over {WIDEST_LINE} characters long")
+                    raise FileError(self._path, f"a line is over {WIDEST_LINE} characters long")
                 unfinished_line = lines.pop()
                 yield _stripped_and_not_blank(lines)
         if unfinished_line.strip():

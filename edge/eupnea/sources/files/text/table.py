@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats
 from eupnea.sources.files.request import LONGEST_S, check_length
 from eupnea.sources.files.text.cells import find_thousands_mark, to_numbers
@@ -220,7 +220,7 @@ def open_table(path: Path, head: bytes) -> Table:
 def _from_first_lines(path: Path, encoding: str, line_count: int) -> Table:
     lines = content_lines(path, encoding, line_count)
     if not lines:
-        raise InputError(f"{path}: the file is empty")
+        raise FileError(path, "the file is empty")
     comments = [line for line in Lines(path, encoding).first_block() if line.startswith("#")]
     delimiter = choose_delimiter(lines)
     rows = tidy_rows(lines, delimiter)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats
 from eupnea.signals import SIGNALS, SPO2
 from eupnea.sources.files.guessing.from_names import rate_fits
@@ -33,7 +33,7 @@ def find_sampling(table: Table, request: Request, signal: str, time_column: int 
 
     def counted(*, fault: str, scale: float = 1.0) -> Timing:
         if not stated_hz:
-            raise InputError(f"{table.path}: {fault} give the sampling rate with --rate HZ")
+            raise FileError(table.path, f"{fault} give the sampling rate with --rate HZ")
         return Timing(time_column, scale, stated_hz, is_counted=True)
 
     stated_hz = _stated_rate_hz(table, request)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eupnea.errors import InputError
+from eupnea.errors import FileError
 from eupnea.samples import Floats
 from eupnea.sources.files.text.cells import to_numbers
 from eupnea.sources.files.text.table import Table
@@ -95,6 +95,6 @@ class TimeSample:
         """Refuse the table if it has `fewest_steps`, and over `backward_share` of them go back."""
         backward_count = (self.steps < 0).sum()
         if len(self.steps) >= fewest_steps and backward_count > backward_share * len(self.steps):
-            raise InputError(
-                f"{self._table.path}: its rows run from newest to oldest; sort them by time"
+            raise FileError(
+                self._table.path, "its rows run from newest to oldest; sort them by time"
             )
