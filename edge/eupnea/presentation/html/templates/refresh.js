@@ -1,3 +1,4 @@
+// Fetches the live panel every 3 s, and says so on the page when Eupnea does not answer.
 async function refresh() {
   let fresh = false;
   try {

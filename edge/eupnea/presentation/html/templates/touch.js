@@ -2,11 +2,14 @@
 const fingers = new Map();
 let chart, brush;
 
+// How far across the chart a point lies, from 0 to 1.
 function share(x) {
   const box = chart.querySelector("svg").getBoundingClientRect();
   return Math.min(Math.max((x - box.left) / box.width, 0), 1);
 }
 
+// The stretch that the fingers mark, as its left edge and its width in shares of the chart.
+// Two fingers pinch. One finger drags, or taps to mark an eighth of the chart around it.
 function stretch() {
   const [one, two] = [...fingers.values()];
   if (two) {
@@ -52,15 +55,21 @@ document.addEventListener("pointerup", (event) => {
 
 document.addEventListener("pointercancel", forget);
 
+// Refuses an upload that is past the limits before any of it is sent.
 document.addEventListener("submit", (event) => {
   const largest = Number(event.target.dataset.largest);
   if (!largest) return;
   const files = [...event.target.querySelectorAll("[type=file]")].flatMap((each) => [...each.files]);
   const size = files.reduce((sum, file) => sum + file.size, 0);
   const most = Number(event.target.dataset.most);
-  const refusal = !files.length ? "Choose a file or a folder first."
-    : size > largest ? `That is ${Math.round(size / 1e6)} MB; an upload may have at most ${largest / 1e6} MB.`
-    : files.length > most ? `That is ${files.length} files; a folder may have at most ${most}.` : "";
+  let refusal = "";
+  if (!files.length) {
+    refusal = "Choose a file or a folder first.";
+  } else if (size > largest) {
+    refusal = `That is ${Math.round(size / 1e6)} MB; an upload may have at most ${largest / 1e6} MB.`;
+  } else if (files.length > most) {
+    refusal = `That is ${files.length} files; a folder may have at most ${most}.`;
+  }
   if (refusal) event.preventDefault();
   document.getElementById("progress").textContent = refusal || "Scoring. That can take a minute.";
 });
