@@ -74,8 +74,13 @@ class Application:
 
     def _refusal(self, request: Request, status: HTTPStatus, cause: str) -> Response:
         """Return a page that gives the cause of a refusal, and a link back."""
-        back = "/add" if request.path == "/upload" else "/"
-        response = self._routes.site.page("refused.html", cause=cause, back=back)
+        is_upload = request.path == "/upload"
+        response = self._routes.site.page(
+            "refused.html",
+            cause=cause,
+            back="/add" if is_upload else "/",
+            is_unusable_upload=is_upload and status == HTTPStatus.BAD_REQUEST,
+        )
         response.status_code = status
         return response
 
