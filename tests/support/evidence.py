@@ -9,9 +9,9 @@ from eupnea.scoring.evidence import (
     BreathEvidence,
     NightEvidence,
     OxygenEvidence,
+    PulseMismatch,
     Stranger,
 )
-from eupnea.scoring.fusion.same_person import PulseMismatch
 from eupnea.scoring.tally import Tally
 from eupnea.signals import SIGNALS
 from eupnea.summary import summarise

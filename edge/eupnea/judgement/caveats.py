@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from eupnea.judgement.findings import Finding
 from eupnea.messages import OTHER_WEARER, OTHER_WEARER_NEEDS_DOCTOR
-from eupnea.scoring.fusion.same_person import PulseMismatch
+from eupnea.scoring.evidence import PulseMismatch
 from eupnea.signals import Family
 
 

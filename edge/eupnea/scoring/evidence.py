@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from eupnea.inference.model import Model
-from eupnea.scoring.fusion.same_person import PulseMismatch
 from eupnea.scoring.tally import Tally
 from eupnea.signals import Signal
 
@@ -55,6 +54,26 @@ class OxygenEvidence(Evidence):
     """The number of desaturations, less those that were only the return from a brief rise."""
     is_frozen: bool
     """Whether the oximeter repeated one reading for hours."""
+
+
+class PulseMismatch(NamedTuple):
+    """Why an oximeter seems to be on another person than the strap."""
+
+    failed_test: Literal["level", "changes"]
+    matching_minutes: int
+    minutes: int
+
+    def describe(self) -> str:
+        """The mismatch in words. The live state shows them as its `problem` during the night."""
+        if self.failed_test == "level":
+            minutes = f"{self.matching_minutes} of {self.minutes} minutes"
+            observation = f"matched the heart rate in only {minutes}"
+        else:
+            observation = "did not rise and fall with the heart rate"
+        return (
+            f"The oximeter's pulse {observation}, so they seem to be two people, or two nights. "
+            "The oxygen is left out."
+        )
 
 
 class Stranger(NamedTuple):

@@ -6,7 +6,9 @@ sleepers' rates can pass the first test by chance, but not the second.
 
 from collections import deque
 from math import sqrt
-from typing import Literal, NamedTuple
+from typing import NamedTuple
+
+from eupnea.scoring.evidence import PulseMismatch
 
 # One heart's minute means lie within a beat or two of each other.
 _TOLERANCE_BPM = 3
@@ -22,26 +24,6 @@ _TWO_PEOPLE_BELOW_CORRELATION = 0.3
 _CHANGES_TO_SHOW_TWO = 20
 _ONE_PERSON_FROM_CORRELATION = 0.7
 _CHANGES_TO_SHOW_ONE = 8
-
-
-class PulseMismatch(NamedTuple):
-    """Why an oximeter seems to be on another person than the strap."""
-
-    failed_test: Literal["level", "changes"]
-    matching_minutes: int
-    minutes: int
-
-    def describe(self) -> str:
-        """The mismatch in words. The live state shows them as its `problem` during the night."""
-        if self.failed_test == "level":
-            minutes = f"{self.matching_minutes} of {self.minutes} minutes"
-            observation = f"matched the heart rate in only {minutes}"
-        else:
-            observation = "did not rise and fall with the heart rate"
-        return (
-            f"The oximeter's pulse {observation}, so they seem to be two people, or two nights. "
-            "The oxygen is left out."
-        )
 
 
 class _Rates(NamedTuple):
