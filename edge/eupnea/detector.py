@@ -12,9 +12,9 @@ from eupnea.messages import Body, Envelope, Event, Message, Minute, State
 from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.scoring.by_signal import FUSIONS, SCORERS
-from eupnea.scoring.episodes import Episodes
+from eupnea.scoring.episodes import EpisodeTracker
 from eupnea.scoring.scorer import Scorer, ScorerConfig
-from eupnea.signals import DEFAULT, Signal, signal_named
+from eupnea.signals import DEFAULT_SIGNAL, Signal, signal_named
 from eupnea.streams import StreamAligner
 from eupnea.summary import summarise
 
@@ -44,7 +44,7 @@ class Detector:
         remarks: Sequence[str] = (),
         treated: bool = False,
     ) -> None:
-        self.signal = signal or (model.card.signal if model else DEFAULT)
+        self.signal = signal or (model.card.signal if model else DEFAULT_SIGNAL)
         main_signal = signal_named(self.signal)
         family = main_signal.family
         self.model = model or load_model(signal=self.signal)
@@ -78,7 +78,7 @@ class Detector:
             if other.is_fused:
                 self.scorer = FUSIONS[name](self.scorer, config, other)
 
-        self._episodes = Episodes() if family.episodes else None
+        self._episodes = EpisodeTracker() if family.episodes else None
         self._event_count = 0
         self._open_event_ids: dict[tuple[int, float, bool], int] = {}
 
@@ -111,7 +111,7 @@ class Detector:
                 self._advance_main_stream(chunk)
             else:
                 self.scorer.beside[name](chunk)
-                self._aligner.note(name, chunk)
+                self._aligner.note_progress(name, chunk)
         return self._score(self._aligner.release())
 
     def conclude(self) -> list[Body]:

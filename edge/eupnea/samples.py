@@ -104,7 +104,7 @@ class Tick:
 Samples: TypeAlias = Beats | Wave | Motion | Oximetry
 Chunk: TypeAlias = Samples | Tick
 """What the detector takes at a time."""
-Alike = TypeVar("Alike", bound=Samples)
+SamplesT = TypeVar("SamplesT", bound=Samples)
 """Any one type of samples, where a function returns the type that it was given."""
 
 SAMPLE_TYPES: dict[str, type[Samples]] = {
@@ -125,7 +125,7 @@ def end_of(chunk: Chunk) -> float:
     return float(chunk.times_s[-1]) if len(chunk.times_s) else 0.0
 
 
-def concatenate(pieces: Sequence[Alike]) -> Alike:
+def concatenate(pieces: Sequence[SamplesT]) -> SamplesT:
     """Join one or more pieces of a stream, end to end."""
     sample_type = type(pieces[0])
     columns = {}
@@ -134,6 +134,6 @@ def concatenate(pieces: Sequence[Alike]) -> Alike:
     return sample_type(**columns)
 
 
-def shifted(samples: Alike, by_s: float) -> Alike:
+def shifted(samples: SamplesT, by_s: float) -> SamplesT:
     """The same samples, `by_s` later."""
     return replace(samples, times_s=samples.times_s + by_s)

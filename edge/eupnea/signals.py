@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from eupnea.errors import UsageError
 
 # An EDF export names this as its equipment, by which the reader knows Eupnea's own files.
-EQUIPMENT = "Eupnea"
+EDF_EQUIPMENT = "Eupnea"
 # It names this as a channel's transducer, to say how the gaps in that channel are filled.
-GAP_MARK = "the digital minimum marks a gap"
+EDF_GAP_MARK = "the digital minimum marks a gap"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Look:
+class Appearance:
     """How a night of one family is drawn and explained.
 
     The *trace* is the recorded signal, as it is drawn when someone looks closely. The *rate* is a
@@ -52,7 +52,7 @@ class Family:
     """Whether runs of apnea minutes are sent as events, for want of single ones."""
     beside: tuple[str, ...] = ()
     """The signals that may join it in a night. No two come as the same type of samples."""
-    look: Look
+    appearance: Appearance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +82,7 @@ class Signal:
     family: Family
     source: str = ""
     """What its events are said to be "counted from"."""
-    no_verdict: bool = False
+    is_experimental: bool = False
     """Whether it is too little tried to give a verdict."""
     may_lag_s: float = 0
     """Beside another signal, no decision needs its samples sooner than this after they are made."""
@@ -109,7 +109,7 @@ HEARTBEATS = Family(
     rates=("surges", "ratio"),
     episodes=True,
     beside=("acc", "spo2"),
-    look=Look(
+    appearance=Appearance(
         trace_title="Heart rate, beat by beat",
         trace_least_range=20,
         trace_trim_percent=1,
@@ -125,7 +125,7 @@ BREATHING = Family(
     thresholds=("event",),
     rates=("weighted", "sure", "possible"),
     beside=("spo2",),
-    look=Look(
+    appearance=Appearance(
         trace_title="Breathing",
         trace_least_range=None,
         trace_trim_percent=0.2,
@@ -141,7 +141,7 @@ OXYGEN = Family(
     thresholds=("minute", "night_clear", "night_elevated", "night_overwhelming"),
     rates=("dips", "falls", "ratio"),
     episodes=True,
-    look=Look(
+    appearance=Appearance(
         trace_title="Oxygen, %",
         trace_least_range=10,
         trace_trim_percent=0,
@@ -209,7 +209,7 @@ ACC = Signal(
     name="acc",
     title="chest accelerometer (experimental)",
     family=BREATHING,
-    no_verdict=True,
+    is_experimental=True,
     may_lag_s=5,
     is_live=True,
     rates_hz=(4, 2048),
@@ -240,7 +240,7 @@ SPO2 = Signal(
 _ALL = (RR, ECG, BELT, FLOW, ACC, SPO2)
 SIGNALS = {signal.name: signal for signal in _ALL}
 FAMILIES = {signal.family.model: signal.family for signal in _ALL}
-DEFAULT = RR.name
+DEFAULT_SIGNAL = RR.name
 
 
 def signal_named(name: str) -> Signal:

@@ -34,7 +34,7 @@ class StreamAligner:
         self._last_tick_s = 0.0
         self._held: deque[Chunk] = deque()
 
-    def note(self, signal: str, samples: Samples) -> None:
+    def note_progress(self, signal: str, samples: Samples) -> None:
         """Note how far a stream beside the main one has come, if it is awaited."""
         if signal in self._reached_s:
             self._reached_s[signal] = max(self._reached_s[signal], end_of(samples))

@@ -73,7 +73,7 @@ class Memory(ABC):
 
 
 @dataclass(frozen=True)
-class Progress:
+class DownloadProgress:
     """How many bytes of a recording have come, out of how many."""
 
     name: str
@@ -82,7 +82,7 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class Fetched:
+class FetchedRecording:
     """A whole recording."""
 
     name: str
@@ -98,20 +98,20 @@ class Fetched:
 
 
 @dataclass(frozen=True)
-class Ended:
+class DownloadEnded:
     """The end of a download. Nothing more is fetched until the sensor has slept or been worn."""
 
     problems: tuple[str, ...]
 
 
-News: TypeAlias = Progress | Fetched | Ended
+DownloadNews: TypeAlias = DownloadProgress | FetchedRecording | DownloadEnded
 """All that a download reports."""
 
 
 class Download:
     """What has been fetched from one sensor, and what is under way. It outlives links."""
 
-    def __init__(self, had: Iterable[str], emit: Callable[[News], None]) -> None:
+    def __init__(self, had: Iterable[str], emit: Callable[[DownloadNews], None]) -> None:
         """`had` names the recordings that were fetched earlier, and so are skipped."""
         self._fetched_names = set(had)
         self._emit = emit
@@ -158,7 +158,9 @@ class Download:
             self._fetched_names.add(name)
             self._failed_links = 0
             content = bytes(transfer.content)
-            self._emit(Fetched(name, content, start, listing.clock, clock_read_s, is_finished))
+            self._emit(
+                FetchedRecording(name, content, start, listing.clock, clock_read_s, is_finished)
+            )
 
         if is_closing:
             self._waits_for_closing += 1
@@ -177,7 +179,7 @@ class Download:
 
         def on_progress() -> None:
             self._links_without_data = 0
-            self._emit(Progress(transfer.name, len(transfer.content), transfer.size))
+            self._emit(DownloadProgress(transfer.name, len(transfer.content), transfer.size))
 
         is_resumed = bool(transfer.content)
         try:
@@ -207,4 +209,4 @@ class Download:
 
     def end(self, problems: list[str]) -> None:
         self.is_due = False
-        self._emit(Ended(tuple(problems)))
+        self._emit(DownloadEnded(tuple(problems)))

@@ -33,7 +33,7 @@ def is_filler(interval_s: float, bpm: int) -> bool:
     return interval_s == _FILLER_S and 0 < bpm < _FILLER_BELOW_BPM
 
 
-class Repeats:
+class RepeatDetector:
     """Spots a strap sending its last interval again, as some do when no beat has come.
 
     Equal neighbours are also real, in up to 14% of beats, so only the clock can tell.
@@ -45,7 +45,7 @@ class Repeats:
         """A moving average of the share of packets that were repeats."""
         self._packets_since_empty = _PACKETS_REMEMBERED
 
-    def is_one(self, packet: Heartbeats, lead_s: float) -> bool:
+    def is_repeat(self, packet: Heartbeats, lead_s: float) -> bool:
         """Return whether a packet only repeats the last interval. Call it once for each packet.
 
         `lead_s` is how far keeping the packet would put beat time ahead of the clock.

@@ -16,9 +16,9 @@ from eupnea_bridge.driver import Accelerometer, Driver
 from eupnea_bridge.errors import BridgeError, UnusableError
 from eupnea_bridge.radio import RadioClient
 from eupnea_bridge.readings import Link, LinkChange, Notice, Packet, RawPacket, Reading
-from eupnea_bridge.same_sensor import is_same
-from eupnea_bridge.scanning import Found
-from eupnea_bridge.sensors import KINDS, Sensor, driver_for
+from eupnea_bridge.same_sensor import is_same_identity
+from eupnea_bridge.scanning import ScanOutcome
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor, driver_for
 from eupnea_bridge.session import FAILURES, Limits, Session, uuids_of
 from eupnea_bridge.sleep_schedule import SleepSchedule
 
@@ -69,7 +69,7 @@ class SensorLink(RadioClient):
         self._may_pair = may_pair
         self._download = download
         self._is_live = live
-        self._kind = KINDS[sensor.kind]
+        self._kind = DRIVER_BY_KIND[sensor.kind]
         self._accelerometer: Accelerometer | None = None
         if accelerometer and self._kind.accelerometer:
             self._accelerometer = self._kind.accelerometer()
@@ -86,7 +86,7 @@ class SensorLink(RadioClient):
     def wants(self, sensor: Sensor) -> bool:
         return self._is_ours(sensor) and not self._sleep_schedule.is_resting
 
-    async def take_scan(self, scan: Found, daemon: bluez.Daemon) -> None:
+    async def take_scan(self, scan: ScanOutcome, daemon: bluez.Daemon) -> None:
         """Connect if the scan heard our sensor. It returns once that has succeeded or failed."""
         ours = next((sensor for sensor in scan.devices if self._is_ours(sensor)), None)
         if ours is None:
@@ -107,12 +107,14 @@ class SensorLink(RadioClient):
         return sensor.address == self._sensor.address
 
     def _is_ours_at_any_address(self, sensor: Sensor) -> bool:
-        return is_same((sensor.address, sensor.name), (self._sensor.address, self._sensor.name))
+        return is_same_identity(
+            (sensor.address, sensor.name), (self._sensor.address, self._sensor.name)
+        )
 
-    def _note_absence(self, scan: Found) -> None:
+    def _note_absence(self, scan: ScanOutcome) -> None:
         """Report that a scan didn't hear our sensor, and be ready to take it up when it is back."""
         moved = [sensor for sensor in scan.sensors if self._is_ours_at_any_address(sensor)]
-        detail = troubleshooting.on_new_address(moved[0]) if moved else None
+        detail = troubleshooting.explain_new_address(moved[0]) if moved else None
         self._emit(LinkChange(Link.SEARCHING, detail))
         self._backoff_s = self._limits.first_backoff_s
         # It has gone to sleep, so whoever wakes it has put it on.

@@ -39,7 +39,7 @@ _UNSUPPORTED_OXIMETERS = (
 )
 
 
-def unsupported(device: Sensor) -> str | None:
+def note_if_unsupported(device: Sensor) -> str | None:
     """Return what to tell the owner of a known oximeter that no driver reads, and else None."""
     if device.kind:
         return None

@@ -13,7 +13,7 @@ from weakref import WeakSet
 
 from eupnea_bridge import bluez
 from eupnea_bridge.probe_services import identify_by_services
-from eupnea_bridge.scanning import Found, Scanner
+from eupnea_bridge.scanning import Scanner, ScanOutcome
 from eupnea_bridge.sensors import Sensor
 from eupnea_bridge.session import FAILURES, Limits
 
@@ -51,7 +51,7 @@ class RadioClient(ABC):
         """Return whether this is a sensor that it looks for, so that a scan can end early."""
 
     @abstractmethod
-    async def take_scan(self, scan: Found, daemon: bluez.Daemon) -> None:
+    async def take_scan(self, scan: ScanOutcome, daemon: bluez.Daemon) -> None:
         """Take a scan's result. The radio does nothing else until this returns."""
 
     @abstractmethod
@@ -86,7 +86,7 @@ class Search(RadioClient):
     def wants(self, sensor: Sensor) -> bool:
         return self._wants(sensor)
 
-    async def take_scan(self, scan: Found, daemon: bluez.Daemon) -> None:
+    async def take_scan(self, scan: ScanOutcome, daemon: bluez.Daemon) -> None:
         for sensor, device in scan.heard.values():
             if sensor.kind or sensor.address in self._probed or not self._wants(sensor):
                 continue

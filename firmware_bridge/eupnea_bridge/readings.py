@@ -82,7 +82,7 @@ class Saturation:
     battery_percent: int | None = None
 
     @classmethod
-    def of(
+    def from_device(
         cls, arrival_s: float, percent: float, pulse: float, *, worn: bool, battery: int = -1
     ) -> Self:
         """Make a reading from a device's numbers, in which an impossible value stands for none."""

@@ -17,7 +17,7 @@ _SERIAL_NUMBER_AT_END = re.compile(
 )
 
 
-def is_same(one: AddressAndName, other: AddressAndName) -> bool:
+def is_same_identity(one: AddressAndName, other: AddressAndName) -> bool:
     """Return whether two sightings share an address, or a name that ends in a serial number.
 
     A name without a serial number is not enough, since a partner's sensor may have it too.

@@ -13,7 +13,7 @@ from bleak.exc import BleakDBusError
 
 from eupnea_bridge import bluez, troubleshooting
 from eupnea_bridge.errors import AdapterError, BridgeError
-from eupnea_bridge.probe_services import identify_by_services, unsupported
+from eupnea_bridge.probe_services import identify_by_services, note_if_unsupported
 from eupnea_bridge.sensors import Sensor, recognise
 from eupnea_bridge.session import FAILURES, Limits
 
@@ -33,7 +33,7 @@ class HeardDevice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Found:
+class ScanOutcome:
     """The result of one scan."""
 
     heard: dict[str, HeardDevice]
@@ -55,7 +55,7 @@ class Found:
     @property
     def unsupported(self) -> list[str]:
         """A note on each known oximeter that can't be read live."""
-        notes = [unsupported(device) for device in self.devices]
+        notes = [note_if_unsupported(device) for device in self.devices]
         return [note for note in notes if note]
 
     def meets(self, wish: Wish) -> bool:
@@ -85,7 +85,7 @@ class Scanner:
 
     async def discover(
         self, seconds: float, wishes: Sequence[Wish] = (), *, needs_all: bool = False
-    ) -> Found:
+    ) -> ScanOutcome:
         """Scan for `seconds`, or until one of the wishes is met; with `needs_all`, every one."""
         inventory = await self._daemon.inventory()
         adapter = inventory.choose_adapter(self._adapter)
@@ -108,7 +108,7 @@ class Scanner:
             if adapter and is_stuck:
                 return await self._manage_without_scan(inventory, adapter, wishes)
             raise
-        return Found(heard, is_whole=not has_enough())
+        return ScanOutcome(heard, is_whole=not has_enough())
 
     async def _listen(
         self,
@@ -162,7 +162,7 @@ class Scanner:
 
     async def _manage_without_scan(
         self, inventory: bluez.Inventory, adapter: str, wishes: Sequence[Wish]
-    ) -> Found:
+    ) -> ScanOutcome:
         """Return the wanted devices that BlueZ remembers, since those can be connected to unseen.
 
         After several refused scans the adapter is switched off and on instead, unless it is in use.
@@ -184,7 +184,7 @@ class Scanner:
             if any(wish(listed.sensor) for wish in wishes):
                 wanted[address] = listed
         if wanted:
-            return Found(wanted, is_whole=False)
+            return ScanOutcome(wanted, is_whole=False)
 
         problem = f"{_STUCK}."
         if is_in_use:
@@ -194,7 +194,7 @@ class Scanner:
 
 def scan(
     adapter: str | None = None, seconds: float = Limits.scan_s, named: Iterable[str | None] = ()
-) -> Found:
+) -> ScanOutcome:
     """Scan once, for a command that needs no more of the radio.
 
     An unknown device whose address is among those `named` is identified by its services.
@@ -207,7 +207,7 @@ def scan(
 
 async def _scan_and_identify(
     adapter: str | None, seconds: float, named: Iterable[str | None]
-) -> Found:
+) -> ScanOutcome:
     limits = Limits()
     async with bluez.open_daemon(limits.call_s) as daemon:
         result = await Scanner(daemon, adapter, limits).discover(seconds)

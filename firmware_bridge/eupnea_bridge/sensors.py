@@ -27,7 +27,7 @@ DRIVERS: tuple[type[Driver], ...] = (
     viatom.Oxyfit,
     heart_rate.Strap,
 )
-KINDS = {driver.kind: driver for driver in DRIVERS}
+DRIVER_BY_KIND = {driver.kind: driver for driver in DRIVERS}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Sensor:
     @property
     def signal(self) -> str | None:
         """The signal that it measures; None where its kind is unknown."""
-        return KINDS[self.kind].signal if self.kind in KINDS else None
+        return DRIVER_BY_KIND[self.kind].signal if self.kind in DRIVER_BY_KIND else None
 
     def __str__(self) -> str:
         return f"{self.name} ({self.address})"
@@ -71,7 +71,7 @@ def driver_for(kind: str, uuids: frozenset[str]) -> type[Driver]:
     An O2Ring-S may also have the first generation's characteristics, and ignore them. The order of
     `DRIVERS` settles that.
     """
-    by_name = KINDS[kind]
+    by_name = DRIVER_BY_KIND[kind]
     for driver in DRIVERS:
         if driver.signal == by_name.signal and driver.uuids.samples in uuids:
             # Where two kinds share their UUIDs, only the name can tell them apart.

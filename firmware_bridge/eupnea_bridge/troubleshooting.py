@@ -60,7 +60,7 @@ def link_change_after(error: BaseException) -> LinkChange:
     return LinkChange(state, explain(error))
 
 
-def on_new_address(sensor: object) -> str:
+def explain_new_address(sensor: object) -> str:
     """Return what to tell the owner of a sensor that has turned up at another address."""
     return (
         f"{sensor} has changed its address, as after a new battery. Eupnea goes on searching for "

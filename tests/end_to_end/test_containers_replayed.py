@@ -90,6 +90,6 @@ def test_an_upload_of_too_many_nights_or_files_is_refused(port, tmp_path):
     nights = {f"{n}.csv": ring_export() for n in range(uploads.MOST_NIGHTS + 1)}
     many = upload((b"file", b"a.zip", write_zip(tmp_path / "a.zip", nights).read_bytes()))
     assert many[0] == 400 and f"That holds {len(nights)} nights" in str(many)
-    crowded = upload(*[(b"folder", b"a/b.csv", b"1")] * (uploads.MOST_IN_FOLDER + 9))
-    assert crowded[0] == 400 and f"over {uploads.MOST_IN_FOLDER} files" in str(crowded)
+    crowded = upload(*[(b"folder", b"a/b.csv", b"1")] * (uploads.MOST_FILES_IN_FOLDER + 9))
+    assert crowded[0] == 400 and f"over {uploads.MOST_FILES_IN_FOLDER} files" in str(crowded)
     assert not list((tmp_path / "scratch").iterdir())

@@ -144,7 +144,7 @@ def test_the_queue_is_bounded_and_a_late_alert_says_so(mosquitto):
     envelope = Envelope("night", "live")
     settled = []
     publisher = Publisher(Broker(host="127.0.0.1", port=mosquitto.port), "e/x", most_waiting=2)
-    publisher.on_settled = settled.append
+    publisher.on_delivered_or_dropped = settled.append
     for age_s in (9000, 8000, 5):
         alert = Alert(at_s=0, rule="long_pause", phase="raised", text="")
         publisher.send(envelope.wrap(alert), age_s=age_s)

@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 
-from eupnea.bench.stand_ins.devices import Device, O2Ring, Strap, sig
+from eupnea.bench.stand_ins.devices import Device, O2Ring, Strap, standard_uuid
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.clocks import HASTY_EUPNEA
@@ -196,7 +196,7 @@ def test_an_oximeter_named_by_its_address_is_read_whatever_it_advertises(
 
 
 def test_an_unsupported_oximeter_is_named_with_what_can_be_done(bluez, start):
-    nonin = bluez.add(Device("AA:00:00:00:00:60", "Nonin3230_5021", {sig("1234"): []}))
+    nonin = bluez.add(Device("AA:00:00:00:00:60", "Nonin3230_5021", {standard_uuid("1234"): []}))
     bluez.add(Device("AA:00:00:00:00:61", "PC-60F_SN123", {}))
     nonins, others = run("scan", "--seconds", 1).stdout.splitlines()
     assert "Nonin oximeter, which Eupnea can't read live" in nonins and "not known" in nonins

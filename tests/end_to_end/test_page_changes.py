@@ -14,7 +14,7 @@ import pytest
 from eupnea.live_run.web_demo import simulated_night
 from eupnea.presentation.sentences.notices import UNREVIEWED
 from eupnea.presentation.sentences.results import HEADLINES, RESULTS
-from eupnea.replay.playback import decisions, detector_for
+from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 from eupnea.store.locks import hold_sensor
@@ -49,7 +49,7 @@ def six_nights(tmp_path_factory):
     for day, severity in enumerate(SEVERITIES):
         start = datetime(2025, 3, 10, 23).astimezone() + timedelta(days=day)
         night = simulated_night(start, seed=day, hours=4.5, severity=severity)
-        list(decisions(detector_for(night, Settings(), night.name), night.chunks(), store))
+        list(score_chunks(detector_for(night, Settings(), night.name), night.chunks(), store))
     return store.path.read_bytes()
 
 
@@ -154,7 +154,7 @@ def test_the_person_says_whether_a_tag_is_a_treatment(page, port, store):
 
 def test_the_checklist_changes_the_advice_after_a_calm_night(page, port, store, tmp_path):
     calm = simulated_night(datetime(2025, 3, 20, 23).astimezone(), hours=4.5, severity=0)
-    list(decisions(detector_for(calm, Settings(), calm.name), calm.chunks(), store))
+    list(score_chunks(detector_for(calm, Settings(), calm.name), calm.chunks(), store))
     blank = tmp_path / "blank.html"
     run("report", "--data-dir", store.data_dir, "--out", blank)
     page.goto(blank.as_uri())
@@ -327,7 +327,9 @@ def test_an_upload_begins_with_the_saved_checklist_and_keeping_it_loses_none(por
 
 
 def test_a_bad_upload_is_refused_for_its_reason_and_leaves_nothing(port, store, tmp_path):
-    status, said = upload(port, "big.txt", "", Content_Length=str(uploads.LARGEST_BYTES + 10**7))
+    status, said = upload(
+        port, "big.txt", "", Content_Length=str(uploads.LARGEST_UPLOAD_BYTES + 10**7)
+    )
     assert (status, "210 MB; an upload may have at most 200 MB" in said) == (413, True)
     status, said = upload(port, "../../pulse.csv", "time,hr\n" + "1,60\n2,61\n" * 300)
     assert (status, "heart rate" in said, str(tmp_path) in said) == (400, True, False)

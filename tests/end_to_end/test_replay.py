@@ -11,7 +11,7 @@ import sys
 
 import pytest
 
-from eupnea.inference.model import SHIPPED
+from eupnea.inference.model import SHIPPED_MODELS_DIR
 from tests.support.command import Running, messages, of_type, refusal, run, wait_for
 from tests.support.mosquitto import Subscriber, free_port
 
@@ -115,8 +115,8 @@ def test_a_server_that_is_no_broker_is_named():
 
 
 def test_a_damaged_model_is_named(tmp_path):
-    shutil.copy(SHIPPED / "rr.json", tmp_path)
-    (tmp_path / "rr.tflite").write_bytes((SHIPPED / "rr.tflite").read_bytes()[:9000])
+    shutil.copy(SHIPPED_MODELS_DIR / "rr.json", tmp_path)
+    (tmp_path / "rr.tflite").write_bytes((SHIPPED_MODELS_DIR / "rr.tflite").read_bytes()[:9000])
     assert "damaged" in refusal("demo", "--model", tmp_path / "rr.tflite")
 
 

@@ -12,11 +12,11 @@ import pytest
 
 from eupnea.bench.stand_ins.devices import Strap, heart_rate_packet
 from eupnea.presentation.sentences.results import HEADLINES
-from eupnea.replay.playback import decisions, detector_for
+from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 from eupnea.store.reader import Store
-from eupnea.web.access import answers_to
+from eupnea.web.access import is_our_host_name
 from eupnea_training.belt.shallow import shallow_night
 from tests.support.browsing import MARKUP, look, port_of, printed, serious_faults
 from tests.support.command import DEADLINE_S, Running, refusal, run, wait_for
@@ -35,7 +35,7 @@ def store(tmp_path_factory):
             simulate(seed=day, hours=hours, severity=severity), start=datetime(2026, 1, day, 23, 12)
         )
         night = f"{signal}-{verdict}" if verdict in SHAPES else verdict
-        list(decisions(detector_for(recording, Settings(), night), recording.chunks(), store))
+        list(score_chunks(detector_for(recording, Settings(), night), recording.chunks(), store))
     return store
 
 
@@ -193,9 +193,9 @@ def test_no_html_is_written_as_a_pdf_and_an_unsaved_replay_is_explained(store, t
 def test_the_names_that_home_routers_give_are_answered_to():
     own = socket.gethostname()
     for domain in ("lan", "fritz.box", "local", "home.arpa"):
-        assert answers_to("0.0.0.0", f"{own}.{domain}:8642")
-    assert not answers_to("0.0.0.0", f"{own}.example.com")
-    assert not answers_to("0.0.0.0", "other.lan")
+        assert is_our_host_name("0.0.0.0", f"{own}.{domain}:8642")
+    assert not is_our_host_name("0.0.0.0", f"{own}.example.com")
+    assert not is_our_host_name("0.0.0.0", "other.lan")
 
 
 def test_a_borderline_night_reads_otherwise_than_one_of_bad_signal(tmp_path):

@@ -8,7 +8,7 @@ import edfio
 import numpy as np
 
 from eupnea import Oximetry
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from tests.support.text_files import read_lines
 
 START = datetime(2024, 2, 13, 23, 50)
@@ -58,7 +58,7 @@ def shuffled(folder, names, order, values, step_s):
 
 
 def oxygen_of(recording):
-    return joined(recording, Oximetry)
+    return load_samples(recording, Oximetry)
 
 
 def assert_same_night(recording, values, step_s):

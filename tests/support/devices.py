@@ -5,7 +5,7 @@ An oximeter's `send` takes a pair of oxygen and pulse, or None for no finger.
 
 import struct
 
-from eupnea.bench.stand_ins.devices import Device, Refusal, Strap, pieces, sig
+from eupnea.bench.stand_ins.devices import Device, Refusal, Strap, pieces, standard_uuid
 
 
 class PolarH10(Strap):
@@ -37,7 +37,7 @@ class PolarH10(Strap):
         else:
             status = self.SUCCESS
             self.accelerometer_on = is_start
-        self.later(self.CONTROL, bytes([0xF0, data[0], 2, status, 0]))
+        self.notify_soon(self.CONTROL, bytes([0xF0, data[0], 2, status, 0]))
 
     def send_acceleration(self, samples):
         """Send an uncompressed frame of samples, each three axes in milli-g."""
@@ -88,7 +88,7 @@ class VernierBelt(Device):
         payload = self._answer(command, request)
         head = bytes([self.COMMAND_MARK, 6 + len(payload), 0, 0, command, counter])
         for piece in pieces(head + payload):
-            self.later(self.RESPONSES, piece)
+            self.notify_soon(self.RESPONSES, piece)
         if command in (self.START, self.STOP):
             streaming = command == self.START and request[7] == 1 << self.FORCE_CHANNEL
             self.radio.loop.call_soon(setattr, self, "streaming", streaming)  # after the answer
@@ -170,7 +170,11 @@ class Emay(Device):
     START_STREAMING = "9b011c"
 
     def __init__(self, name="SleepO2 0042"):
-        super().__init__("AA:00:00:00:00:45", name, {sig("ff12"): [sig("ff01"), sig("ff02")]})
+        super().__init__(
+            "AA:00:00:00:00:45",
+            name,
+            {standard_uuid("ff12"): [standard_uuid("ff01"), standard_uuid("ff02")]},
+        )
         self.requests = []
 
     def reset(self):
@@ -186,7 +190,7 @@ class Emay(Device):
     def send(self, reading):
         percent, pulse = reading or (0xFF, 0xFF)
         message = bytes([0xEB, 1, 5, pulse, percent, 0x7F, 0])
-        self.radio.notify(self, sig("ff02"), message + bytes([sum(message) & 0x7F]))
+        self.radio.notify(self, standard_uuid("ff02"), message + bytes([sum(message) & 0x7F]))
 
 
 class StandardOximeter(Device):
@@ -195,8 +199,10 @@ class StandardOximeter(Device):
     NO_FINGER = bytes.fromhex("0C FF 07 FF 07 00 20 00 08 00")
 
     def __init__(self):
-        super().__init__("AA:00:00:00:00:43", "finger clip", {sig("1822"): [sig("2a5f")]})
+        super().__init__(
+            "AA:00:00:00:00:43", "finger clip", {standard_uuid("1822"): [standard_uuid("2a5f")]}
+        )
 
     def send(self, reading):
         packet = struct.pack("<BHH", 0, *reading) if reading else self.NO_FINGER
-        self.radio.notify(self, sig("2a5f"), packet)
+        self.radio.notify(self, standard_uuid("2a5f"), packet)

@@ -102,7 +102,9 @@ def _samples_in(step):
         return Arrival(parse_measurement(step.content, step.at_s))
     if step.what == "reading":
         percent, pulse = step.content
-        return Arrival(Saturation.of(step.at_s, percent, pulse, worn=bool(percent)), OXYGEN)
+        return Arrival(
+            Saturation.from_device(step.at_s, percent, pulse, worn=bool(percent)), OXYGEN
+        )
     return None
 
 

@@ -10,7 +10,7 @@ from eupnea.sources.simulate import simulate_beats
 
 def joined(recording):
     """Return all samples of a recording's main signal, as one chunk."""
-    return recordings.joined(recording, SAMPLE_TYPES[recording.signal])
+    return recordings.load_samples(recording, SAMPLE_TYPES[recording.signal])
 
 
 def simulated(**options):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from eupnea.judgement.opinions.beats import interval_around, verdict_on
+from eupnea.judgement.opinions.beats import interval_around, verdict_on_ratio
 from eupnea_training.beats import night_selection
 
 
@@ -42,7 +42,7 @@ def thresholds(nights):
 
 
 def test_the_thresholds_keep_both_kinds_of_error_within_their_limits(nights, thresholds):
-    verdicts = [verdict_on(night.summary.as_ratio, thresholds) for night in nights]
+    verdicts = [verdict_on_ratio(night.summary.as_ratio, thresholds) for night in nights]
     assert verdicts[150:].count("not_elevated") <= 3
     assert verdicts[:150].count("elevated") <= 7
     assert 0 < verdicts.count("inconclusive") < 45

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eupnea import Oximetry, load_model, read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training.datasets import hugcdn
 from tests.support.command import run
 from tests.support.training_nights import evaluate, link_records, run_here
@@ -25,8 +25,8 @@ def test_on_laboratories_that_it_never_saw(data):
 
 def test_the_published_oxygen_is_imported(data, tmp_path):
     assert hugcdn.import_oxygen(data / "hugcdn/original", tmp_path) == ["c01", "d01"]
-    imported = joined(read_recording(tmp_path / "d01.hea"), Oximetry)
-    reference = joined(read_recording(data / "oximetry/hugcdn/d01.hea"), Oximetry)
+    imported = load_samples(read_recording(tmp_path / "d01.hea"), Oximetry)
+    reference = load_samples(read_recording(data / "oximetry/hugcdn/d01.hea"), Oximetry)
     assert np.isclose(imported.percent, reference.percent, equal_nan=True).mean() > 0.999
 
 

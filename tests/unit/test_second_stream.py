@@ -131,4 +131,4 @@ def test_a_live_belt_runs_its_front_end_once(tmp_path, monkeypatch):
 
 def test_a_step_from_the_wrong_phase_is_refused():
     with pytest.raises(RuntimeError, match="PUT_ON can't happen while RECORDING"):
-        Step.PUT_ON.taken_from(Phase.RECORDING)
+        Step.PUT_ON.next_phase(Phase.RECORDING)

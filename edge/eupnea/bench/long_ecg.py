@@ -8,7 +8,7 @@ import numpy as np
 
 from eupnea.exports.edf_writer import BLOCK_S, Channel, write_edf
 from eupnea.samples import Beats, Floats, Oximetry
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 
 RATE_HZ = 250
@@ -44,7 +44,7 @@ def write_ecg(path: Path, hours: float) -> None:
 
 def _ecg_blocks(hours: float, seconds: int) -> Iterator[Floats]:
     """Yield the ECG in millivolts, a block at a time: a bell curve at each beat, and noise."""
-    beats_s = joined(simulate_beats(hours=hours, severity=_SEVERITY), Beats).times_s
+    beats_s = load_samples(simulate_beats(hours=hours, severity=_SEVERITY), Beats).times_s
     rng = np.random.default_rng(0)
     for from_s in range(0, seconds, BLOCK_S):
         times_s = from_s + np.arange(BLOCK_S * RATE_HZ) / RATE_HZ
@@ -57,6 +57,6 @@ def _ecg_blocks(hours: float, seconds: int) -> Iterator[Floats]:
 
 def _oxygen_blocks(hours: float, seconds: int) -> Iterator[Floats]:
     """Yield the same night's oxygen in whole percent, once a second, a block at a time."""
-    oxygen = joined(simulate_oxygen(hours=hours, severity=_SEVERITY), Oximetry)
+    oxygen = load_samples(simulate_oxygen(hours=hours, severity=_SEVERITY), Oximetry)
     percent = np.interp(np.arange(seconds), oxygen.times_s, oxygen.percent).round()
     yield from percent.reshape(-1, BLOCK_S)

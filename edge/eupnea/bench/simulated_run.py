@@ -112,7 +112,7 @@ def _with_ring(packets: TimedArrivals) -> TimedArrivals:
         yield time_s, arrival
         if time_s % 2 == 0:
             fall = time_s % 30 // 5 if _is_apnea(time_s) else 0
-            reading = Saturation.of(time_s, 96 - fall, pulse=60, worn=True, battery=70)
+            reading = Saturation.from_device(time_s, 96 - fall, pulse=60, worn=True, battery=70)
             yield time_s, Arrival(reading, OXYGEN)
 
 

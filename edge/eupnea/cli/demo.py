@@ -13,13 +13,13 @@ from typer import Option
 from eupnea.cli.shared import options
 from eupnea.errors import UsageError
 from eupnea.settings import load_settings
-from eupnea.signals import DEFAULT, FAMILIES
+from eupnea.signals import DEFAULT_SIGNAL, FAMILIES
 
 
 def demo(
     signal: Annotated[
         str, Option("--signal", metavar="|".join(FAMILIES), help="What to simulate.")
-    ] = DEFAULT,
+    ] = DEFAULT_SIGNAL,
     web: Annotated[
         bool, Option("--web", help="Browse three simulated weeks and a live night on the page.")
     ] = False,

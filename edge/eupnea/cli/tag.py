@@ -53,7 +53,7 @@ def _print_tags_and_comparisons(store: "Store", night_id: str) -> None:
     from eupnea.history.night_history import NightHistory
     from eupnea.presentation.terminal.tables import print_comparisons
 
-    all_nights = NightHistory.of(store).listed
+    all_nights = NightHistory.of(store).recordings
     tagged_night = next(night for night in all_nights if night.row.id == night_id)
     tag_list = ", ".join(tagged_night.tags) or "no tags"
     print(f"{printable(night_id)}: {tag_list}")

@@ -21,12 +21,12 @@ from eupnea.settings import Settings
 from eupnea.signals import FAMILIES
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.reader import Store
-from eupnea.store.recovery.set_aside import identity_of
+from eupnea.store.recovery.set_aside import store_identity
 from eupnea.store.writer import StoreWriter
 from eupnea_bridge import scanning, troubleshooting
 from eupnea_bridge.errors import BridgeError
-from eupnea_bridge.same_sensor import is_same
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.same_sensor import is_same_identity
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 _ROOM_NEEDED_MB = 200
 _TIMEDATECTL_TIMEOUT_S = 5
@@ -54,7 +54,7 @@ def check_bluetooth(settings: Settings) -> str:
 
     moved_sensor = _sensor_that_moved_mid_night(settings, in_range)
     if moved_sensor:
-        raise EupneaError(troubleshooting.on_new_address(moved_sensor))
+        raise EupneaError(troubleshooting.explain_new_address(moved_sensor))
 
     listing = f"in range: {name_sensors(in_range) or 'no sensor (put it on to wake it)'}"
     for role in roles:
@@ -76,9 +76,11 @@ def _sensor_that_moved_mid_night(settings: Settings, in_range: Sequence[Sensor])
     unfinished = Store(settings.data_dir).unfinished()
     waiting_nights = [row for row in unfinished if row.sensor_address in missing_addresses]
     for sensor in in_range:
-        if KINDS[sensor.kind].changes_address:
+        if DRIVER_BY_KIND[sensor.kind].changes_address:
             continue  # a run follows such a sensor to its new address
-        if any(is_same(row.sensor, (sensor.address, sensor.name)) for row in waiting_nights):
+        if any(
+            is_same_identity(row.sensor, (sensor.address, sensor.name)) for row in waiting_nights
+        ):
             return sensor
     return None
 
@@ -147,8 +149,8 @@ def check_store(settings: Settings) -> str:
 def repair_store(settings: Settings) -> None:
     """If the store is damaged, have a writer set it aside, and wait until it has been salvaged."""
     writer = StoreWriter(settings.data_dir)
-    identity = identity_of(settings.data_dir)
-    writer.prepare()
+    identity = store_identity(settings.data_dir)
+    writer.resume_salvage()
     try:
         Store(settings.data_dir).check()
     except DamagedStoreError:

@@ -16,7 +16,7 @@ from eupnea.exports.edf_writer import BLOCK_S, FULL_RANGE, Annotation, Channel, 
 from eupnea.exports.resampling import resample_main_signal, resample_oximeter, survey_main_signal
 from eupnea.night_view.view import NightView
 from eupnea.samples import Floats
-from eupnea.signals import EQUIPMENT, GAP_MARK, OXYGEN
+from eupnea.signals import EDF_EQUIPMENT, EDF_GAP_MARK, OXYGEN
 
 _DIGITAL_STEPS = FULL_RANGE[1] - FULL_RANGE[0]
 # Real samples stay this many steps above the bottom of the range, which marks a gap.
@@ -44,7 +44,7 @@ def to_edf(night: NightView) -> Iterator[bytes]:
     seconds = max(ceil(night.length_s), 1)
     channels = []
     annotations = []
-    if night.described.family is not OXYGEN:
+    if night.main_signal.family is not OXYGEN:
         main = _main_channel(night, seconds)
         channels.append(main)
         annotations += _gap_annotations(main)
@@ -58,7 +58,7 @@ def to_edf(night: NightView) -> Iterator[bytes]:
     channels.append(_probability_channel(night, seconds))
     annotations += _result_annotations(night)
     return write_edf(
-        channels, annotations, seconds=seconds, start=night.moment(0), equipment=EQUIPMENT
+        channels, annotations, seconds=seconds, start=night.moment(0), equipment=EDF_EQUIPMENT
     )
 
 
@@ -68,7 +68,7 @@ def _no_samples(night: NightView) -> InputError:
 
 def _main_channel(night: NightView, seconds: int) -> Channel:
     """Make the channel of the night's main signal: its heart rate, breathing or ECG."""
-    export = night.described.export
+    export = night.main_signal.export
     survey = survey_main_signal(night)
     if survey.sample_count < 2:
         raise _no_samples(night)
@@ -90,7 +90,7 @@ def _main_channel(night: NightView, seconds: int) -> Channel:
         blocks=blocks,
         physical=(scaling.bottom, scaling.top),
         unit=export.unit,
-        transducer=GAP_MARK,
+        transducer=EDF_GAP_MARK,
     )
 
 
@@ -125,7 +125,7 @@ def _oximeter_channel(
         physical=(0, top),
         digital=(0, _OXIMETER_STEPS_PER_UNIT * top),
         unit=unit,
-        transducer=GAP_MARK,
+        transducer=EDF_GAP_MARK,
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from eupnea.exports.edf_writer import BLOCK_S
 from eupnea.frontend.oxygen.cleaning import HELD_S
 from eupnea.night_view.view import NightView
-from eupnea.samples import Alike, Floats, Oximetry, Wave, concatenate, end_of
+from eupnea.samples import Floats, Oximetry, SamplesT, Wave, concatenate, end_of
 
 _STAMPS_HELD_BACK = 8
 _SHORTEST_STEP_S = 1e-4
@@ -30,17 +30,17 @@ class WaveSurvey(NamedTuple):
     """Its mean rate outside the gaps, as a whole number."""
 
 
-class _Block(NamedTuple, Generic[Alike]):
+class _Block(NamedTuple, Generic[SamplesT]):
     """A stretch of up to `BLOCK_S`, and its samples with the nearest one on either side."""
 
     from_s: int
     to_s: int
-    samples: Alike
+    samples: SamplesT
 
 
 def survey_main_signal(night: NightView) -> WaveSurvey:
     """Go through a night's main signal once, to find its size, range and rate."""
-    gap_s = night.described.export.gap_s
+    gap_s = night.main_signal.export.gap_s
     sample_count = 0
     lowest = inf
     highest = -inf
@@ -68,7 +68,7 @@ def resample_main_signal(night: NightView, seconds: int, rate_hz: int) -> Iterat
 
     A point of the grid inside a gap is still known if a sample lies within half a step of it.
     """
-    gap_s = night.described.export.gap_s
+    gap_s = night.main_signal.export.gap_s
     for from_s, to_s, wave in _in_blocks(_main_wave(night), _empty_wave(), seconds):
         grid_s = np.arange(from_s * rate_hz, to_s * rate_hz) / rate_hz
         # With these ends, every point of the grid has a neighbour on both sides.
@@ -99,7 +99,9 @@ def _empty_wave() -> Wave:
     return Wave(np.empty(0), np.empty(0))
 
 
-def _in_blocks(pieces: Iterator[Alike], initial: Alike, seconds: int) -> Iterator[_Block[Alike]]:
+def _in_blocks(
+    pieces: Iterator[SamplesT], initial: SamplesT, seconds: int
+) -> Iterator[_Block[SamplesT]]:
     """Regroup pieces of any size into blocks that cover `seconds`. `initial` is put before them."""
     pending = initial
     for from_s in range(0, seconds, BLOCK_S):
@@ -110,9 +112,9 @@ def _in_blocks(pieces: Iterator[Alike], initial: Alike, seconds: int) -> Iterato
                 break
             pending = concatenate([pending, piece])
         first_after = int(np.searchsorted(pending.times_s, to_s))
-        yield _Block(from_s, to_s, cast(Alike, pending[: first_after + 1]))
+        yield _Block(from_s, to_s, cast(SamplesT, pending[: first_after + 1]))
         last_before = max(first_after - 1, 0)
-        pending = cast(Alike, pending[last_before:])
+        pending = cast(SamplesT, pending[last_before:])
 
 
 def _main_wave(night: NightView) -> Iterator[Wave]:
@@ -121,7 +123,7 @@ def _main_wave(night: NightView) -> Iterator[Wave]:
     Samples that share a stamp are spread up to the next stamp. So the last few stamps of a piece
     are held back, until the next piece tells how long they last.
     """
-    export = night.described.export
+    export = night.main_signal.export
     pieces = night.trace(0, night.length_s) if export.as_trace else night.samples()
     pending = _empty_wave()
     for piece in pieces:

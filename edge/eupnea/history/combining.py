@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from eupnea.history.pooling import DAYS, LEAST_NIGHTS, NIGHTS, PooledResult, pool
+from eupnea.history.pooling import LEAST_NIGHTS, RECENT_DAYS, RECENT_NIGHTS, PooledResult, pool
 from eupnea.history.stored_recording import (
     Night,
     StoredRecording,
@@ -107,14 +107,14 @@ def _recent(nights: Sequence[Night]) -> list[Night]:
     Counting each family apart keeps one sensor's calm week from pushing out another's bad nights.
     """
     last_night = nights[-1]
-    earliest_s = last_night[0].began_s - DAYS * 86400
+    earliest_s = last_night[0].began_s - RECENT_DAYS * 86400
     nights_seen: Counter[str] = Counter()
     recent = []
     for night in reversed(nights):
         first_recording = night[0]
         is_too_old = first_recording.day is not None and first_recording.began_s < earliest_s
         families = {recording.family for recording in night}
-        has_room = any(nights_seen[family] < NIGHTS for family in families)
+        has_room = any(nights_seen[family] < RECENT_NIGHTS for family in families)
         if has_room and not is_too_old:
             recent.append(night)
         nights_seen.update(families)

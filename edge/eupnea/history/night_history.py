@@ -31,7 +31,7 @@ class NightHistory:
     """All the recordings in a store, and what they show together about one person."""
 
     store: Store
-    listed: Sequence[StoredRecording]
+    recordings: Sequence[StoredRecording]
     """Every recording, in the order in which they were stored."""
     anchor: NightRow | None = None
     """Gives the history as it stood on this night, for that night's report."""
@@ -66,13 +66,13 @@ class NightHistory:
             last_day = _parse_date(last)
             span = [recording for recording in span if recording.day and recording.day <= last_day]
 
-        own = replace(self, listed=span).own
+        own = replace(self, recordings=span).own_recordings
         if not own:
             raise InputError("no finished night lies in that span; `eupnea nights` lists them")
         if count and len(own) > count:
             start = min(span.index(recording) for recording in own[-count:])
             span = span[start:]
-        return replace(self, listed=span)
+        return replace(self, recordings=span)
 
     @cached_property
     def ordered(self) -> list[StoredRecording]:
@@ -81,18 +81,18 @@ class NightHistory:
         Files are added in any order, so they are sorted by their dates among themselves. Live
         nights keep their places, as the clock of a machine without a network can be wrong.
         """
-        files = [recording for recording in self.listed if recording.is_dated_file]
+        files = [recording for recording in self.recordings if recording.is_dated_file]
         files_by_date = iter(sorted(files, key=lambda recording: recording.began_s))
         return [
             next(files_by_date) if recording.is_dated_file else recording
-            for recording in self.listed
+            for recording in self.recordings
         ]
 
     @cached_property
     def latest(self) -> StoredRecording | None:
         """The recording whose person this history is about: the anchor, or else the latest one."""
         if self.anchor:
-            for recording in self.listed:
+            for recording in self.recordings:
                 if recording.row.id == self.anchor.id:
                     return recording
             return None
@@ -101,7 +101,7 @@ class NightHistory:
         return _latest_in_use(real or finished) if finished else None
 
     @cached_property
-    def own(self) -> list[StoredRecording]:
+    def own_recordings(self) -> list[StoredRecording]:
         """The person's finished recordings: those from the latest sensor of each family."""
         if not self.latest:
             return []
@@ -121,7 +121,7 @@ class NightHistory:
     @cached_property
     def last_night(self) -> list[StoredRecording]:
         """All recordings of the latest night, with the one that counts for it first."""
-        for night in group_by_night(self.own):
+        for night in group_by_night(self.own_recordings):
             if self.latest in night:
                 first = representative_recording(night)
                 return [first] + [recording for recording in night if recording is not first]
@@ -137,21 +137,21 @@ class NightHistory:
     @cached_property
     def recent_result(self) -> CombinedResult | None:
         """The result over the person's recent nights."""
-        return combine(self.own, self._from_other_sensors, whole_span=False)
+        return combine(self.own_recordings, self._from_other_sensors, whole_span=False)
 
     @cached_property
     def span_result(self) -> CombinedResult | None:
         """The result over their recent nights or over all of them, whichever is worse."""
-        return combine(self.own, self._from_other_sensors, whole_span=True)
+        return combine(self.own_recordings, self._from_other_sensors, whole_span=True)
 
     def recent_recordings(self, count: int) -> list[StoredRecording]:
         """The person's last `count` recordings, or as many as it takes to show all that count."""
-        start = max(len(self.own) - count, 0)
+        start = max(len(self.own_recordings) - count, 0)
         counted = self.recent_result.counted if self.recent_result else []
-        for place, recording in enumerate(self.own):
+        for place, recording in enumerate(self.own_recordings):
             if recording.row.id in counted:
                 start = min(start, place)
-        return self.own[start:]
+        return self.own_recordings[start:]
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
@@ -163,14 +163,14 @@ class NightHistory:
         if not latest:
             return []
         return compare_by_tag(
-            [recording for recording in self.own if recording.shares_sensor(latest)]
+            [recording for recording in self.own_recordings if recording.shares_sensor(latest)]
         )
 
     @cached_property
     def positions(self) -> Sequence[tuple[str, int, float]]:
         """Over the latest nights: each position, its minutes of sleep, and their share of apnea."""
-        recordings = self.own[-_NIGHTS_BY_POSITION:]
-        return self.store.by_position([recording.row.id for recording in recordings])
+        recordings = self.own_recordings[-_NIGHTS_BY_POSITION:]
+        return self.store.apnea_by_position([recording.row.id for recording in recordings])
 
     @cached_property
     def _finished_so_far(self) -> list[StoredRecording]:
@@ -193,7 +193,7 @@ class NightHistory:
 
     @cached_property
     def _from_other_sensors(self) -> list[StoredRecording]:
-        own_ids = {recording.row.id for recording in self.own}
+        own_ids = {recording.row.id for recording in self.own_recordings}
         return [recording for recording in self._finished_so_far if recording.row.id not in own_ids]
 
 

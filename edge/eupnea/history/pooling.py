@@ -21,9 +21,9 @@ from eupnea.judgement.result_kinds import (
 )
 from eupnea.messages import Summary, Verdict
 
-# The usual pool is the last NIGHTS from each kind of sensor, within DAYS.
-NIGHTS = 7
-DAYS = 90
+# The usual pool is the last RECENT_NIGHTS from each kind of sensor, within RECENT_DAYS.
+RECENT_NIGHTS = 7
+RECENT_DAYS = 90
 LEAST_NIGHTS = 2
 BORDERLINE_NIGHTS_FOR_DOCTOR = 3
 

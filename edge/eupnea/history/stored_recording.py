@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 from eupnea.history.pooling import representative_of
 from eupnea.messages import Summary
-from eupnea.person.tags import treatments
+from eupnea.person.tags import treatment_tags
 from eupnea.signals import SIGNALS
 from eupnea.store.records import NightRow
-from eupnea_bridge.same_sensor import is_same
+from eupnea_bridge.same_sensor import is_same_identity
 
 # Whoever lies down between midnight and this time still means the evening's date.
 _NIGHT_ENDS = timedelta(hours=7)
@@ -57,7 +57,7 @@ class StoredRecording:
     @cached_property
     def treatments(self) -> list[str]:
         """Those of its tags that name a treatment."""
-        return treatments(self.tags, self.treatment_answers)
+        return treatment_tags(self.tags, self.treatment_answers)
 
     @property
     def shows_treatment(self) -> bool:
@@ -79,7 +79,7 @@ class StoredRecording:
         return (
             self.family == other.family
             and self.row.origin == other.row.origin
-            and is_same(self.row.sensor, other.row.sensor)
+            and is_same_identity(self.row.sensor, other.row.sensor)
         )
 
 

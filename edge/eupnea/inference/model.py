@@ -9,9 +9,9 @@ from typing import Any
 from eupnea.errors import ModelError
 from eupnea.inference.card import Card, read_card
 from eupnea.samples import Floats
-from eupnea.signals import DEFAULT, SIGNALS
+from eupnea.signals import DEFAULT_SIGNAL, SIGNALS
 
-SHIPPED = Path(__file__).parent.parent / "models"
+SHIPPED_MODELS_DIR = Path(__file__).parent.parent / "models"
 """The folder of the models that come with Eupnea."""
 
 # Every TFLite file has this identifier, after its first four bytes.
@@ -32,7 +32,7 @@ class Model:
         return f"{self.card.name}-{self.card.sha256[:8]}"
 
 
-def load_model(path: Path | str | None = None, *, signal: str = DEFAULT) -> Model:
+def load_model(path: Path | str | None = None, *, signal: str = DEFAULT_SIGNAL) -> Model:
     """Load and check the model at `path`, or by default the one shipped for `signal`.
 
     The `.tflite` file and its `.json` card lie side by side, and `path` may name either.
@@ -57,7 +57,7 @@ def _model_file(path: Path | str | None, signal: str) -> Path:
     """The `.tflite` file that the arguments of `load_model` stand for."""
     if path is None:
         name = SIGNALS[signal].family.model if signal in SIGNALS else signal
-        return SHIPPED / f"{name}.tflite"
+        return SHIPPED_MODELS_DIR / f"{name}.tflite"
     path = Path(path)
     return path.with_suffix(".tflite") if path.suffix == ".json" else path
 

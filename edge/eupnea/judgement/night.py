@@ -112,7 +112,7 @@ def _account_of(opinion: Opinion, night_has_result: bool) -> SignalAccount:
     # Signs of apnea are worth telling even from a short recording. Calm figures from one are not.
     shows_signs = not opinion.distrust_reasons and opinion.verdict_by_limits != "not_elevated"
     measurement = opinion.measurement if night_has_result and shows_signs else None
-    return SignalAccount(signal, measurement, leaning, caveats=opinion.lack)
+    return SignalAccount(signal, measurement, leaning, caveats=opinion.shortfall_reasons)
 
 
 def _leaning_of(opinion: Opinion) -> Verdict:

@@ -20,7 +20,7 @@ from eupnea.signals import FAMILIES
 from eupnea.sources.files.text.lines import is_capture
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.readings import Battery, Link, LinkChange, Notice, RawPacket, Reading
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 from eupnea_bridge.text import printable
 
 log = logging.getLogger(__name__)
@@ -183,7 +183,9 @@ def _parse_sensor_or_reading(fields: dict[str, Any]) -> Sensor | Reading:
     match fields:
         case {"packet": data, "source": str(source)}:
             return RawPacket(_checked_number(fields["at_s"]), source, bytes.fromhex(data))
-        case {"sensor": str(address), "name": str(name), "kind": str(kind)} if kind in KINDS:
+        case {"sensor": str(address), "name": str(name), "kind": str(kind)} if (
+            kind in DRIVER_BY_KIND
+        ):
             return Sensor(printable(address), printable(name), kind)
         case {"link": link, "detail": str() | None as detail}:
             return LinkChange(Link(link), detail)

@@ -13,7 +13,7 @@ from eupnea.live.roles import MAIN, Role
 from eupnea.live.sensor_state import STDIN
 from eupnea.settings import Settings
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.download import Download, News
+from eupnea_bridge.download import Download, DownloadNews
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Radio, RadioClient, Search, Sighting
 from eupnea_bridge.readings import Packet, RawPacket, Reading
@@ -38,7 +38,7 @@ _Emit: TypeAlias = Callable[[Reading | Sighting], None]
 class Arrival(NamedTuple):
     """Something from or about the sensor in one role."""
 
-    what: Reading | Sighting | Sensor | tuple[Sensor, News]
+    what: Reading | Sighting | Sensor | tuple[Sensor, DownloadNews]
     """A `Sensor` alone means that this sensor takes the role."""
     role: Role = MAIN
 

@@ -18,7 +18,7 @@ from eupnea.live.status import lowest_battery, with_run_status
 from eupnea.live.stored_nights import local_time, set_primary_sensor
 from eupnea.messages import Alert, Body, Envelope, Message, State, Summary
 from eupnea.settings import Settings
-from eupnea.signals import DEFAULT
+from eupnea.signals import DEFAULT_SIGNAL
 from eupnea.store.outbox import Outbox
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
@@ -58,7 +58,7 @@ class Monitor:
         self._output_problem = output_problem
         model_for = cache(lambda signal: load_model(settings.model, signal=signal))
         self._context = RunContext(settings, writer, clock, model_for)
-        self._expected_signal = DEFAULT
+        self._expected_signal = DEFAULT_SIGNAL
         self._closed_night_ids: set[str] = set()
         """While the disk refuses, a night that has ended is still unfinished in the store."""
         self._state_due_s = -inf
@@ -69,7 +69,7 @@ class Monitor:
 
     def expect(self, signal: str) -> None:
         """Set the main signal of any night that another sensor begins before the main one comes."""
-        self._expected_signal = DEFAULT if is_secondary_signal(signal) else signal
+        self._expected_signal = DEFAULT_SIGNAL if is_secondary_signal(signal) else signal
 
     def state_of(self, role: Role) -> SensorState:
         if role not in self.sensors:
@@ -265,7 +265,7 @@ class Monitor:
         """Change the phase, and do what entering the new one calls for. Nothing else changes it."""
         night = self.night
         assert night
-        self.phase = step.taken_from(self.phase)
+        self.phase = step.next_phase(self.phase)
         log.info("The night %s %s.", night.row.id, step.words)
         if step.leaves is Phase.RECORDING:
             for adapter in self.sensors[MAIN].adapters.values():
@@ -380,5 +380,5 @@ class Monitor:
         if self.night:
             self.night.save()
         if self._outbox:
-            self._outbox.sweep()
+            self._outbox.remove_settled()
         self._writer.commit()

@@ -29,7 +29,7 @@ from eupnea.store.records import REJECTED_BEATS, NightRow
 from eupnea.store.writer import StoreWriter
 from eupnea.streams import Stream
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 TRIAL_S = 150
 """How long an unknown sensor is tried: long enough to recognise intervals that don't add up."""
@@ -112,8 +112,8 @@ class LiveNight:
         if self.alerts.is_raised("sensor_lost"):
             worn_at_s -= settings.alert_sensor_lost_s
         main_stream = Stream(self.row.signal, sensor_kind=self.row.sensor_kind)
-        for stream in (main_stream, *Store(settings.data_dir).beside(self.row)):
-            driver = KINDS.get(stream.sensor_kind or "")
+        for stream in (main_stream, *Store(settings.data_dir).streams_beside(self.row)):
+            driver = DRIVER_BY_KIND.get(stream.sensor_kind or "")
             if driver and driver.signal == stream.signal:
                 self.worn_at_s[stream.signal] = worn_at_s
 

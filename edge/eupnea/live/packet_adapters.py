@@ -12,7 +12,7 @@ from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave, concatenate, 
 from eupnea.scoring.breathing.scorer import BreathScorer
 from eupnea.scoring.scorer import Scorer
 from eupnea.signals import ACC, BELT, RR, SPO2
-from eupnea_bridge.interval_checks import IntervalCheck, Repeats, is_filler
+from eupnea_bridge.interval_checks import IntervalCheck, RepeatDetector, is_filler
 from eupnea_bridge.readings import Acceleration, BeltSamples, Heartbeats, Packet, Saturation
 from eupnea_bridge.timing import Timeline
 
@@ -106,7 +106,7 @@ class BeatAdapter(PacketAdapter[Heartbeats]):
     def __init__(self, *, may_run_ahead: bool = False) -> None:
         super().__init__(may_run_ahead=may_run_ahead)
         self._interval_check = IntervalCheck()
-        self._repeats = Repeats()
+        self._repeats = RepeatDetector()
         self._had_real_beat = False
 
     def adapt(self, packet: Heartbeats) -> AdaptedPacket:
@@ -116,7 +116,7 @@ class BeatAdapter(PacketAdapter[Heartbeats]):
         the strap has no contact, or while its intervals don't add up to the time that passes.
         """
         lead_s = self._timeline.lead_s(packet.arrival_s, sum(packet.intervals_s))
-        is_repeat = self._repeats.is_one(packet, lead_s)
+        is_repeat = self._repeats.is_repeat(packet, lead_s)
         self._interval_check.add(replace(packet, intervals_s=()) if is_repeat else packet)
         self.contact = packet.contact
         self.problem = self._interval_check.problem

@@ -36,7 +36,7 @@ class Step(Enum):
         self.leaves = leaves
         self.enters = enters
 
-    def taken_from(self, phase: Phase) -> Phase:
+    def next_phase(self, phase: Phase) -> Phase:
         """Return the phase that this step leads to, or raise if it can't be taken from `phase`."""
         if phase is not self.leaves:
             raise RuntimeError(f"{self.name} can't happen while {phase.name}")

@@ -21,13 +21,13 @@ from eupnea.live.sensor_matching import (
 from eupnea.live.sensor_state import STDIN, SensorState
 from eupnea.live.stored_nights import live_nights
 from eupnea.settings import Settings
-from eupnea.store.locks import already_running, sensors_in_use
+from eupnea.store.locks import already_running_error, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.probe_services import unsupported
+from eupnea_bridge.probe_services import note_if_unsupported
 from eupnea_bridge.readings import Link, LinkChange
-from eupnea_bridge.sensors import KINDS, Sensor, recognise
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor, recognise
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +118,7 @@ class SensorChooser:
             for address, name in in_use.items():
                 busy_sensor = recognise(address, name, (), None)
                 if self.matcher.fits(busy_sensor):
-                    raise already_running(str(busy_sensor), self._store.data_dir)
+                    raise already_running_error(str(busy_sensor), self._store.data_dir)
         interrupted: set[Sensor] = set()
         for night in live_nights(self._store):
             if is_resumable(night.row, self._clock):
@@ -180,7 +180,7 @@ class SensorChooser:
         """Explain why these sensors are passed over. Return None if none is worth mentioning."""
         unknown = first_where(lambda sensor: not sensor.kind, sensors)
         if unknown:
-            return unsupported(unknown) or f"{unknown} is no known sensor."
+            return note_if_unsupported(unknown) or f"{unknown} is no known sensor."
         passed_over = [
             sensor
             for sensor in sensors
@@ -208,7 +208,7 @@ class SensorChooser:
             self._hold = Hold.ON_TRIAL
         self._idle_since_s = None
         has_moved = self.matcher.recorded_at_wanted_address is not None and not has_wanted_address
-        if has_moved and not KINDS[sensor.kind].changes_address:
+        if has_moved and not DRIVER_BY_KIND[sensor.kind].changes_address:
             log.warning("%s has a new address: set `%s` to it.", sensor, self.role.setting)
         return sensor
 
@@ -245,7 +245,7 @@ class SensorChooser:
             if self._wearers_sensor:
                 self._hold = Hold.KEPT
         idle_s = now_s - self._idle_since_s
-        is_belt = bool(KINDS[sensor.kind].rest_s)
+        is_belt = bool(DRIVER_BY_KIND[sensor.kind].rest_s)
         if is_belt:
             should_rest = idle_s > _BELT_TRIAL_S
         else:
@@ -264,7 +264,7 @@ class SensorChooser:
         """Seek again: for the same sensor if it was kept, and for any if it was on trial."""
         if should_rest:
             log.info("%s gives nothing usable, so it is left alone for a while.", sensor)
-            rest_s = KINDS[sensor.kind].rest_s or _DEFAULT_REST_S
+            rest_s = DRIVER_BY_KIND[sensor.kind].rest_s or _DEFAULT_REST_S
             self._rests_until_s[sensor.address] = self._clock.steady_s() + rest_s
         self._wearers_sensor = sensor if self._hold is Hold.KEPT else None
         self._hold = Hold.SEEKING

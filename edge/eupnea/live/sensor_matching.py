@@ -11,8 +11,8 @@ from eupnea.live.sensor_state import STDIN
 from eupnea.live.stored_nights import live_nights
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
-from eupnea_bridge.same_sensor import is_same
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.same_sensor import is_same_identity
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 
 class SensorMatcher:
@@ -70,7 +70,7 @@ class SensorMatcher:
 
 def is_same_sensor(sensor: Sensor, known: Sensor) -> bool:
     """Return whether the two share an address, or a name that ends in a serial number."""
-    return is_same((sensor.address, sensor.name), (known.address, known.name))
+    return is_same_identity((sensor.address, sensor.name), (known.address, known.name))
 
 
 def is_probably_same_sensor(sensor: Sensor, known: Sensor) -> bool:
@@ -80,7 +80,7 @@ def is_probably_same_sensor(sensor: Sensor, known: Sensor) -> bool:
     """
     if is_same_sensor(sensor, known):
         return True
-    return KINDS[known.kind].changes_address and sensor.name == known.name
+    return DRIVER_BY_KIND[known.kind].changes_address and sensor.name == known.name
 
 
 def first_where(test: Callable[[Sensor], bool], sensors: Iterable[Sensor]) -> Sensor | None:

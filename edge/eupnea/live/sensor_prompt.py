@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from eupnea.errors import UsageError
 from eupnea.live.roles import MAIN, Role
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ Choice = TypeVar("Choice")
 def describe_sensor(sensor: Sensor) -> str:
     """Return a sensor's line in a list: its address, name, kind and signal strength."""
     strength = "connected" if sensor.rssi_dbm is None else f"{sensor.rssi_dbm} dBm"
-    return f"{sensor.address}  {sensor.name}  ({KINDS[sensor.kind].title}, {strength})"
+    return f"{sensor.address}  {sensor.name}  ({DRIVER_BY_KIND[sensor.kind].title}, {strength})"
 
 
 def name_sensors(sensors: Iterable[Sensor]) -> str:

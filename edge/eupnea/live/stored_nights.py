@@ -7,7 +7,7 @@ from eupnea.errors import StoreError
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 SEQ_SKIPPED = 10_000
 """How many message numbers a night skips when it goes on from the store.
@@ -43,7 +43,7 @@ def set_primary_sensor(row: NightRow, sensor: Sensor) -> None:
 
 def sensor_of(row: NightRow | Stream) -> Sensor | None:
     """Return the sensor that a night or a stream names, if it names one of a known kind."""
-    if row.sensor_address and row.sensor_name and row.sensor_kind in KINDS:
+    if row.sensor_address and row.sensor_name and row.sensor_kind in DRIVER_BY_KIND:
         return Sensor(row.sensor_address, row.sensor_name, row.sensor_kind)
     return None
 
@@ -52,7 +52,7 @@ def live_nights(store: Store) -> list[NightWithSensors]:
     """Return the live nights with their sensors, the newest first; none if the store fails."""
     try:
         rows = [row for row in store.nights() if row.origin == "live"]
-        secondary_streams = store.streams()
+        secondary_streams = store.second_sensor_streams()
     except StoreError:  # the writer reports it, and monitoring goes on all the same
         return []
     nights = []

@@ -30,7 +30,7 @@ from eupnea.store.writer import StoreWriter
 from eupnea.system.stop_signals import stop_requests
 from eupnea_bridge import troubleshooting
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.download import News
+from eupnea_bridge.download import DownloadNews
 from eupnea_bridge.errors import NoBluetoothError
 from eupnea_bridge.radio import Sighting
 from eupnea_bridge.readings import Link, LinkChange, Reading
@@ -94,7 +94,7 @@ class _Run:
         self._store = Store(settings.data_dir)
         self._stop = stack.enter_context(stop_requests())
         self.writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
-        maintenance.inspect(self._store, self.writer, settings.topic_root)
+        maintenance.check_for_damage(self._store, self.writer, settings.topic_root)
         self._capture: CaptureWriter | None = None
         if capture:
             self._capture = stack.enter_context(closing(CaptureWriter(capture, settings, clock)))
@@ -220,7 +220,7 @@ class _Run:
     def _follow(self, role: Role, sensor: Sensor) -> None:
         """Give the role to a sensor, and have the feed connect to it."""
 
-        def queue_download_news(sensor_and_news: tuple[Sensor, News]) -> None:
+        def queue_download_news(sensor_and_news: tuple[Sensor, DownloadNews]) -> None:
             self._feed.put(Arrival(sensor_and_news, role))
 
         self._attach(role, sensor)
@@ -268,7 +268,7 @@ class _Run:
         elif isinstance(item, tuple):
             sensor, news = item
             self._choosers[role].end_trial(sensor)
-            download_has_ended = self._ring_sync.take(sensor, news)
+            download_has_ended = self._ring_sync.handle_news(sensor, news)
             if download_has_ended:
                 self._is_housekeeping_due = True
         elif self._monitor.sensors[role].sensor:  # else it is from a sensor that was let go

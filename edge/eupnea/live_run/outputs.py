@@ -39,7 +39,7 @@ class LiveOutputs:
             stack.enter_context(hold_topics(settings.data_dir, settings.topic_root))
             # There is an outbox even if no publisher opens: the results then wait for the next run.
             self.outbox = Outbox(writer, settings.topic_root)
-            stack.callback(self.outbox.sweep)
+            stack.callback(self.outbox.remove_settled)
         self._publisher = self._open_or_warn("MQTT", open_publisher(settings, live=True))
         self._link_publisher_to_outbox(settings)
         if settings.web:
@@ -63,9 +63,9 @@ class LiveOutputs:
         """Have settled messages leave the outbox, and queue those that an earlier run left."""
         if self._publisher is None or self.outbox is None:
             return
-        self._publisher.on_settled = self.outbox.settle
+        self._publisher.on_delivered_or_dropped = self.outbox.settle
         with suppress(StoreError):  # the writer says what is wrong with the store
-            for message, age_s in self.outbox.left_over(Store(settings.data_dir)):
+            for message, age_s in self.outbox.left_by_earlier_run(Store(settings.data_dir)):
                 self._publisher.send(message, age_s=age_s)
 
     def problem(self) -> str | None:

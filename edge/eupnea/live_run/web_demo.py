@@ -15,11 +15,11 @@ from eupnea.live.feed import Arrival
 from eupnea.live.roles import MAIN, OXYGEN
 from eupnea.live.sensor_state import SIMULATED
 from eupnea.live_run.main_loop import monitor_live
-from eupnea.replay.playback import decisions, detector_for
+from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.samples import Beats, Chunk, Oximetry
 from eupnea.settings import Settings
 from eupnea.sources import simulate
-from eupnea.sources.recording import Recording, joined, split
+from eupnea.sources.recording import Recording, load_samples, split
 from eupnea.store.reader import Store
 from eupnea.store.tagging import change_tags
 from eupnea.streams import Stream, interleaved
@@ -65,10 +65,10 @@ def simulated_night(start: datetime, **simulation: Any) -> Recording:
     """
     beats = simulate.simulate_beats(**simulation)
     motion = simulate.simulate_position(**simulation)
-    oxygen = joined(simulate.simulate_oxygen(**simulation), Oximetry)
+    oxygen = load_samples(simulate.simulate_oxygen(**simulation), Oximetry)
 
     def chunks() -> Iterator[Chunk]:
-        main = split(joined(beats, Beats))
+        main = split(load_samples(beats, Beats))
         return interleaved(main, [split(motion), split(oxygen)], end_s=beats.duration_s)
 
     return replace(
@@ -96,7 +96,7 @@ def _store_past_nights(store: Store, seed: int) -> None:
         hours = rng.uniform(5.5, 7.5)
         recording = simulated_night(start, seed=seed + days_ago, hours=hours, severity=severity)
         detector = detector_for(recording, Settings(), recording.name)
-        for _ in decisions(detector, recording.chunks(), store):
+        for _ in score_chunks(detector, recording.chunks(), store):
             pass  # the night is stored as it is scored
         change_tags(store, recording.name, add=tags)
 
@@ -135,8 +135,8 @@ class _DemoClock(Clock):
 
 def _tonight(clock: _DemoClock, seed: int) -> Iterator[Arrival]:
     """Yield what a strap and a ring would send through a night, and move the clock on with it."""
-    beats = joined(simulate.simulate_beats(seed=seed, severity=_TONIGHT_SEVERITY), Beats)
-    oxygen = joined(simulate.simulate_oxygen(seed=seed, severity=_TONIGHT_SEVERITY), Oximetry)
+    beats = load_samples(simulate.simulate_beats(seed=seed, severity=_TONIGHT_SEVERITY), Beats)
+    oxygen = load_samples(simulate.simulate_oxygen(seed=seed, severity=_TONIGHT_SEVERITY), Oximetry)
     for sensor, role in ((SIMULATED, MAIN), (_RING, OXYGEN)):
         yield Arrival(sensor, role)
         yield Arrival(LinkChange(Link.CONNECTED), role)
@@ -150,4 +150,6 @@ def _tonight(clock: _DemoClock, seed: int) -> Iterator[Arrival]:
             index = second // _RING_READS_EVERY_S
             percent = float(oxygen.percent[index])
             pulse_bpm = float(oxygen.pulse_bpm[index])
-            yield Arrival(Saturation.of(second, percent, pulse_bpm, worn=True, battery=70), OXYGEN)
+            yield Arrival(
+                Saturation.from_device(second, percent, pulse_bpm, worn=True, battery=70), OXYGEN
+            )

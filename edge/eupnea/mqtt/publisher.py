@@ -89,7 +89,7 @@ class Publisher:
     ) -> None:
         self.broker = broker
         self.problem: BrokerError | None = None
-        self.on_settled: Callable[[Message], None] = lambda _: None
+        self.on_delivered_or_dropped: Callable[[Message], None] = lambda _: None
         """Called, on any thread, once a message is acknowledged or has had to be dropped."""
         self._root = root
         self._availability_topic = f"{root}/availability"
@@ -182,7 +182,7 @@ class Publisher:
         if self._dropped_count == 0:
             log.warning("Too many messages wait for the broker: dropping the oldest.")
         self._dropped_count += 1
-        self.on_settled(item.message)
+        self.on_delivered_or_dropped(item.message)
 
     # On the publisher's thread
 
@@ -342,7 +342,7 @@ class Publisher:
         """
         topic = self._topic_of(item.message)
         if is_delivered:
-            self.on_settled(item.message)
+            self.on_delivered_or_dropped(item.message)
             self._put_back(self._refused.release(topic))
         else:
             self._refused.mark_refused(topic)

@@ -60,7 +60,7 @@ def is_counted(event: Event) -> bool:
 
 
 @dataclass
-class Results:
+class NightResults:
     """A night's minutes, events and summary, as they are drawn."""
 
     minutes: list[MinuteMark] = field(default_factory=list)
@@ -73,7 +73,7 @@ class Results:
     """The signals for which any minute has a probability of their own."""
 
     @classmethod
-    def of(cls, messages: Iterable[Message]) -> "Results":
+    def of(cls, messages: Iterable[Message]) -> "NightResults":
         """Gather the results from a night's messages, without keeping the messages."""
         results = cls()
         for message in messages:

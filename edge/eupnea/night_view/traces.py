@@ -103,13 +103,13 @@ TRACES: dict[str, Callable[[Any], Wave]] = {
     OXYGEN.model: saturation,
 }
 """By family: turns the samples that its front end takes into its trace."""
-FITS: dict[str, Callable[[Floats, Sequence[MinuteMark]], str]] = {
+FIT_DESCRIPTIONS: dict[str, Callable[[Floats, Sequence[MinuteMark]], str]] = {
     HEARTBEATS.model: describe_strap_fit,
     BREATHING.model: describe_belt_fit,
     OXYGEN.model: describe_oximeter_fit,
 }
 """By family: says from the trace's last seconds, or the minutes, whether the sensor is on well."""
-STEADINESS: dict[str, Callable[[Floats], bool]] = {
+STEADINESS_CHECKS: dict[str, Callable[[Floats], bool]] = {
     HEARTBEATS.model: is_steady_heart,
     BREATHING.model: is_steady_breathing,
     OXYGEN.model: is_steady_oxygen,

@@ -10,10 +10,10 @@ from eupnea.detector import Detector
 from eupnea.frontend.by_signal import CONVERTERS
 from eupnea.history.night_history import NightHistory
 from eupnea.messages import Message, Summary
-from eupnea.night_view.marks import EventMark, MinuteMark, Results
+from eupnea.night_view.marks import EventMark, MinuteMark, NightResults
 from eupnea.night_view.traces import TRACES
 from eupnea.person.checklist import Checklist
-from eupnea.person.tags import treatments
+from eupnea.person.tags import treatment_tags
 from eupnea.samples import (
     SAMPLE_TYPES,
     Chunk,
@@ -26,7 +26,7 @@ from eupnea.samples import (
     shifted,
 )
 from eupnea.settings import Settings
-from eupnea.signals import OXYGEN, SIGNALS, Look, Signal
+from eupnea.signals import OXYGEN, SIGNALS, Appearance, Signal
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.streams import Stream
@@ -50,7 +50,7 @@ class NightView:
     origin: str
     start: datetime | None
     length_s: float
-    results: Results
+    results: NightResults
     messages: Callable[[], Iterable[Message]]
     """Reads all of the night's messages anew."""
     chunks: Callable[[float, float, type[Samples]], Iterable[Chunk]]
@@ -64,7 +64,7 @@ class NightView:
     treatments: Sequence[str] = ()
     """Those of the tags that are treatments."""
     checklist: Checklist = field(default_factory=Checklist)
-    weeks: Callable[[], NightHistory | None] = lambda: None
+    history: Callable[[], NightHistory | None] = lambda: None
     """Loads this night together with the nights before it."""
 
     @property
@@ -88,18 +88,18 @@ class NightView:
         return any(minute.spo2_percent is not None for minute in latest_minutes)
 
     @property
-    def described(self) -> Signal:
+    def main_signal(self) -> Signal:
         """The facts about the main signal."""
         return SIGNALS[self.signal]
 
     @property
-    def look(self) -> Look:
+    def appearance(self) -> Appearance:
         """How a night of the main signal is drawn and explained."""
-        return self.described.family.look
+        return self.main_signal.family.appearance
 
     def devices(self) -> list[str]:
         """Name each signal that was scored, with the sensor or the channel that it came from."""
-        labels = [_device_label(self.described, self.source)]
+        labels = [_device_label(self.main_signal, self.source)]
         if self.has_oxygen:
             for stream in self.beside():
                 signal = SIGNALS[stream.signal]
@@ -156,7 +156,7 @@ class NightView:
 
     def trace(self, from_s: float, to_s: float) -> Iterator[Wave]:
         """Yield the wave to draw between two times: the heart rate, breathing or oxygen."""
-        to_trace = TRACES[self.described.family.model]
+        to_trace = TRACES[self.main_signal.family.model]
         for samples in self._converted_samples(from_s, to_s):
             yield to_trace(samples)
 
@@ -190,7 +190,7 @@ def _pieces_between(chunks: Sequence[Samples], from_s: float, to_s: float) -> It
 
 def view_stored(store: Store, row: NightRow) -> NightView:
     """Return a view of a stored night, with its results as they were stored."""
-    results = Results.of(store.each_message(row.id))
+    results = NightResults.of(store.each_message(row.id))
     tags = store.tags_of(row.id)
     answers = store.answers()
 
@@ -208,11 +208,11 @@ def view_stored(store: Store, row: NightRow) -> NightView:
         chunks=chunks,
         is_finished=row.finished,
         source=row.sensor_name,
-        beside=lambda: store.beside(row),
+        beside=lambda: store.streams_beside(row),
         tags=tags,
-        treatments=treatments(tags, answers.treatments),
+        treatments=treatment_tags(tags, answers.treatments),
         checklist=answers.checklist_of(row),
-        weeks=lambda: NightHistory.of(store, row),
+        history=lambda: NightHistory.of(store, row),
     )
 
 
@@ -228,14 +228,14 @@ def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView
         start=row.start,
         pacemaker=settings.pacemaker,
     )
-    chunks = store.replay(row, row.signal, store.beside(row))
+    chunks = store.replay(row, row.signal, store.streams_beside(row))
     messages = list(detector.stream(chunks))
-    results = Results.of(messages)
+    results = NightResults.of(messages)
     return replace(
         night, results=results, messages=lambda: messages, signal=_scored_signal(row, results)
     )
 
 
-def _scored_signal(row: NightRow, results: Results) -> str:
+def _scored_signal(row: NightRow, results: NightResults) -> str:
     """Return the signal that a night was scored by: oxygen, if its main sensor never came."""
     return results.summary.signal if results.summary else row.signal

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from eupnea.errors import UsageError
 
-SUGGESTED = ("alcohol", "mouthguard", "CPAP")
+SUGGESTED_TAGS = ("alcohol", "mouthguard", "CPAP")
 _MOST_CHARACTERS = 40
 _ZERO_WIDTH_JOINER = "\u200d"  # it is part of many emoji, yet doesn't count as printable
 
@@ -38,7 +38,7 @@ _DENIAL_AFTER = (
 )
 
 
-def tidied(tag: str) -> str:
+def normalise_tag(tag: str) -> str:
     """Return a tag in the form in which it is stored, or raise `UsageError` if it can't be one.
 
     Spaces are collapsed and accents composed, so that tags which look the same are the same.
@@ -52,7 +52,7 @@ def tidied(tag: str) -> str:
     return text
 
 
-def treatments(tags: Iterable[str], answers: Mapping[str, bool]) -> list[str]:
+def treatment_tags(tags: Iterable[str], answers: Mapping[str, bool]) -> list[str]:
     """Return the tags that name a treatment for sleep apnea.
 
     `answers` has the person's own word on that, by case-folded tag. The other tags are guessed.

@@ -20,10 +20,10 @@ from eupnea.presentation.json_lines import JsonLines
 from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.presentation.terminal.tables import print_nights
 from eupnea.replay.errors import UnusableRecordingsError
-from eupnea.replay.playback import decisions, detector_for, open_recording
+from eupnea.replay.playback import detector_for, open_recording, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.files.containers.entries import File
-from eupnea.sources.files.containers.listing import Night
+from eupnea.sources.files.containers.listing import ListedNight
 from eupnea.sources.files.detect import stem_of
 from eupnea.store.reader import Store
 from eupnea.system.stop_signals import stop_requests
@@ -56,11 +56,11 @@ class _Unusable:
 
 
 _Outcome = _Scored | _Unusable
-_ScoreFunction = Callable[[Night, str], _Outcome]
+_ScoreFunction = Callable[[ListedNight, str], _Outcome]
 
 
 def replay_all(
-    sources: list[Night],
+    sources: list[ListedNight],
     settings: Settings,
     request: dict[str, Any],
     *,
@@ -112,7 +112,7 @@ def _deliver(messages: list[Message], publisher: "Publisher | None", *, json: bo
         publisher.drain()
 
 
-def _distinct_night_ids(sources: list[Night], store: Store | None) -> list[str]:
+def _distinct_night_ids(sources: list[ListedNight], store: Store | None) -> list[str]:
     """Return an id for each source that no other has, nor any night in the store.
 
     Subscribers and the store tell nights apart by their ids. An id is the file's name without its
@@ -138,7 +138,7 @@ def _distinct_night_ids(sources: list[Night], store: Store | None) -> list[str]:
     return night_ids
 
 
-def _folder_name(source: Night) -> str:
+def _folder_name(source: ListedNight) -> str:
     """Return the name of the folder that holds the source, on the disk or inside its archive."""
     if isinstance(source, File):
         return source.path.resolve().parent.name
@@ -146,7 +146,7 @@ def _folder_name(source: Night) -> str:
 
 
 def _score(
-    source: Night, night_id: str, *, settings: Settings, request: dict[str, Any], save: bool
+    source: ListedNight, night_id: str, *, settings: Settings, request: dict[str, Any], save: bool
 ) -> _Outcome:
     """Read and score one recording. An expected failure is returned instead of being raised."""
     try:
@@ -157,7 +157,7 @@ def _score(
         detector = detector_for(recording, settings, night_id)
         store = Store(settings.data_dir) if save else None
         messages = []
-        for new_messages in decisions(detector, recording.chunks(), store):
+        for new_messages in score_chunks(detector, recording.chunks(), store):
             messages += new_messages
         return _Scored(recording.describe(), messages)
     except (EupneaError, OSError) as error:
@@ -165,7 +165,7 @@ def _score(
 
 
 def _score_each(
-    score: _ScoreFunction, sources: list[Night], night_ids: list[str], jobs: int | None
+    score: _ScoreFunction, sources: list[ListedNight], night_ids: list[str], jobs: int | None
 ) -> Generator[_Outcome, None, None]:
     """Yield each source's outcome in order, scoring `jobs` at once: by default one a core."""
     if not jobs:
@@ -180,7 +180,7 @@ def _score_each(
 
 
 def _score_in_pool(
-    score: _ScoreFunction, sources: list[Night], night_ids: list[str], process_count: int
+    score: _ScoreFunction, sources: list[ListedNight], night_ids: list[str], process_count: int
 ) -> Generator[_Outcome, None, None]:
     """Yield each source's outcome in order, from other processes. Closing this cancels the rest."""
     pool = ProcessPoolExecutor(

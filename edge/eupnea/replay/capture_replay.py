@@ -19,10 +19,10 @@ from eupnea.night_view.view import view_concluded
 from eupnea.outputs import open_publisher, open_view
 from eupnea.replay.playback import (
     check_flags,
-    decisions,
     detector_for,
     finish_publishing,
     publish,
+    score_chunks,
     write_report,
 )
 from eupnea.settings import Settings
@@ -238,7 +238,7 @@ def _copy_nights(scratch_store: Store, settings: Settings) -> None:
     for row in scratch_store.nights():
         recording = read_stored(scratch_store, row)
         detector = detector_for(recording, settings, store.unused_id(row.id))
-        for _ in decisions(detector, recording.chunks(), store):
+        for _ in score_chunks(detector, recording.chunks(), store):
             pass  # the night is stored as it is scored
 
 

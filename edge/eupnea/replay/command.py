@@ -14,7 +14,7 @@ from eupnea.sources.files.text.lines import is_capture
 # The code for archives, batches and captures is imported only in the functions that need it, so
 # that the replay of one plain file starts sooner.
 if TYPE_CHECKING:
-    from eupnea.sources.files.containers.listing import Night
+    from eupnea.sources.files.containers.listing import ListedNight
 
 _STDIN = Path("-")
 
@@ -92,7 +92,7 @@ def _check_files(
         check_unpacked_size(all_files, options.most_unpacked_bytes)
 
 
-def _nights_for_a_table(files: Sequence[Path], *, needs_one_night: bool) -> "list[Night]":
+def _nights_for_a_table(files: Sequence[Path], *, needs_one_night: bool) -> "list[ListedNight]":
     """Return the nights to list in a table, or none where a single night is to be shown in full."""
     if len(files) == 1 and not is_container(files[0]):
         return []
@@ -111,7 +111,7 @@ def _nights_for_a_table(files: Sequence[Path], *, needs_one_night: bool) -> "lis
 
 
 def _replay_as_table(
-    nights: "list[Night]", settings: Settings, request: dict[str, Any], options: ReplayOptions
+    nights: "list[ListedNight]", settings: Settings, request: dict[str, Any], options: ReplayOptions
 ) -> None:
     from eupnea.replay.batch import replay_all
 

@@ -29,7 +29,7 @@ from eupnea.system.stop_signals import stop_requests
 if TYPE_CHECKING:
     from eupnea.mqtt.publisher import Publisher
     from eupnea.night_view.view import NightView
-    from eupnea.sources.files.containers.listing import Night
+    from eupnea.sources.files.containers.listing import ListedNight
     from eupnea.store.reader import Store
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def play(
         stack.callback(view.close)
         view.begin([])
 
-        batches = decisions(detector, _chunks_until_stopped(recording, speed, stop), store)
+        batches = score_chunks(detector, _chunks_until_stopped(recording, speed, stop), store)
         stack.callback(batches.close)
         for messages in batches:
             view.show(messages, detector.now_s)
@@ -81,7 +81,7 @@ def play(
 
 
 def open_recording(
-    path: "Path | Night", settings: Settings, more: Sequence[Path] = (), **request: Any
+    path: "Path | ListedNight", settings: Settings, more: Sequence[Path] = (), **request: Any
 ) -> Recording:
     """Return the recording in a file or, if there is no such file, the stored night of that id.
 
@@ -117,7 +117,7 @@ def detector_for(
     )
 
 
-def decisions(
+def score_chunks(
     detector: Detector, chunks: Iterable[Chunk], store: "Store | None"
 ) -> Generator[list[Message], None, None]:
     """Feed the chunks to the detector, and yield its messages after each one and at the end.
@@ -215,7 +215,7 @@ def _night_view(
 ) -> "NightView":
     """Return what a report needs of a night that was just played, whether or not it was saved."""
     from eupnea.history.night_history import NightHistory
-    from eupnea.night_view.marks import Results
+    from eupnea.night_view.marks import NightResults
     from eupnea.night_view.view import NightView
 
     last_message = messages[-1]
@@ -231,10 +231,10 @@ def _night_view(
         origin=last_message.origin,
         start=recording.start,
         length_s=last_message.body.at_s,
-        results=Results.of(messages),
+        results=NightResults.of(messages),
         messages=lambda: messages,
         chunks=lambda *_: recording.chunks(),  # a file is read whole, whatever span is asked for
         source=recording.channel,
         beside=lambda: recording.beside,
-        weeks=history,
+        history=history,
     )

@@ -21,12 +21,18 @@ from eupnea.store.locks import hold_sensor, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea_bridge import scanning
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.download import Download, Ended, Fetched, News, Progress
+from eupnea_bridge.download import (
+    Download,
+    DownloadEnded,
+    DownloadNews,
+    DownloadProgress,
+    FetchedRecording,
+)
 from eupnea_bridge.errors import BridgeError
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Radio
 from eupnea_bridge.readings import Link, LinkChange, Notice, Reading
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +67,7 @@ def _find_ring(settings: Settings, clock: Clock, wait_s: float) -> Sensor:
         _check_not_in_use(chooser.matcher.fitting(in_range), settings)
         choice = chooser.choose(in_range, lambda rings: ask_at_terminal(rings, OXYGEN))
         if isinstance(choice, Sensor):
-            if not KINDS[choice.kind].memory:
+            if not DRIVER_BY_KIND[choice.kind].memory:
                 raise BridgeError(f"{choice} keeps no recordings that Eupnea can fetch.")
             return choice
         if time.monotonic() > deadline_s:
@@ -104,8 +110,8 @@ def _fetch(ring: Sensor, settings: Settings, clock: Clock, wait_s: float) -> lis
     """
     spool = Spool(settings.data_dir)
     last_contact_s = time.monotonic()
-    reports: SimpleQueue[News | Reading] = SimpleQueue()  # filled on the radio's thread
-    download = Download(spool.names(ring), reports.put)
+    reports: SimpleQueue[DownloadNews | Reading] = SimpleQueue()  # filled on the radio's thread
+    download = Download(spool.fetched_names(ring), reports.put)
     bar_ids: dict[str, rich.progress.TaskID] = {}
     log.info("Fetching what is new from %s.", ring)
     with (
@@ -119,13 +125,13 @@ def _fetch(ring: Sensor, settings: Settings, clock: Clock, wait_s: float) -> lis
             except Empty:
                 continue
             match report:
-                case Progress(name, done, size):
+                case DownloadProgress(name, done, size):
                     if name not in bar_ids:
                         bar_ids[name] = bars.add_task(name)
                     bars.update(bar_ids[name], completed=done, total=size)
-                case Fetched():
+                case FetchedRecording():
                     _save_to_spool(spool, ring, report)
-                case Ended(problems):
+                case DownloadEnded(problems):
                     return list(problems)
                 case LinkChange(Link.SEARCHING | Link.UNAVAILABLE, detail):
                     if time.monotonic() > last_contact_s + wait_s:
@@ -136,7 +142,7 @@ def _fetch(ring: Sensor, settings: Settings, clock: Clock, wait_s: float) -> lis
             last_contact_s = time.monotonic()
 
 
-def _save_to_spool(spool: Spool, ring: Sensor, fetched: Fetched) -> None:
+def _save_to_spool(spool: Spool, ring: Sensor, fetched: FetchedRecording) -> None:
     try:
         entry = spool.add(ring, fetched)
     except OSError as error:

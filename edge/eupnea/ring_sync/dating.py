@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from eupnea.presentation.sentences.numbers import format_duration
-from eupnea_bridge.download import Fetched
+from eupnea_bridge.download import FetchedRecording
 
 # Two clocks that differ by no more than this are taken to agree: it is the error in reading them.
 _READING_ERROR_S = 2
@@ -24,7 +24,7 @@ def describe_span(seconds: float) -> str:
     return format_duration(seconds)
 
 
-def date(fetched: Fetched) -> tuple[float, str | None]:
+def date_recording(fetched: FetchedRecording) -> tuple[float, str | None]:
     """Return when a recording began on our wall clock, and a remark on that if one is called for.
 
     A ring's clock can be years off, and knows nothing of summer time. So the recording's age is

@@ -9,8 +9,8 @@ from eupnea.messages import Message
 from eupnea.ring_sync.spool import Spool
 from eupnea.settings import Settings
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.download import Download, Ended, Fetched, News
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.download import Download, DownloadEnded, DownloadNews, FetchedRecording
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 log = logging.getLogger(__name__)
 
@@ -26,31 +26,31 @@ class SyncDuringRun:
         """By address. A download outlasts the ring's links, so that it can go on after a cut."""
 
     def download_from(
-        self, sensor: Sensor, emit: Callable[[tuple[Sensor, News]], None]
+        self, sensor: Sensor, emit: Callable[[tuple[Sensor, DownloadNews]], None]
     ) -> Download | None:
         """Return the sensor's download, if it keeps recordings and the settings ask for them.
 
-        `emit` is called on the radio's thread, and should queue the news for `take`.
+        `emit` is called on the radio's thread, and should queue the news for `handle_news`.
         """
-        if not fetches_recordings(self._settings) or not KINDS[sensor.kind].memory:
+        if not fetches_recordings(self._settings) or not DRIVER_BY_KIND[sensor.kind].memory:
             return None
         if sensor.address not in self._downloads:
-            already_fetched = self._spool.names(sensor)
+            already_fetched = self._spool.fetched_names(sensor)
             download = Download(already_fetched, lambda news: emit((sensor, news)))
             self._downloads[sensor.address] = download
         return self._downloads[sensor.address]
 
-    def take(self, sensor: Sensor, news: News) -> bool:
+    def handle_news(self, sensor: Sensor, news: DownloadNews) -> bool:
         """Act on a download's news, and return whether that download is over."""
-        if isinstance(news, Fetched):
+        if isinstance(news, FetchedRecording):
             self._save(sensor, news)
-        if isinstance(news, Ended):
+        if isinstance(news, DownloadEnded):
             for problem in news.problems:
                 log.warning("%s", problem)
             return True
         return False
 
-    def _save(self, sensor: Sensor, fetched: Fetched) -> None:
+    def _save(self, sensor: Sensor, fetched: FetchedRecording) -> None:
         """Put a recording into the spool. If that fails, let it be fetched again later."""
         try:
             self._spool.add(sensor, fetched)

@@ -36,8 +36,8 @@ from eupnea.samples import Oximetry
 from eupnea.settings import Settings
 from eupnea.signals import SPO2
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
-from eupnea.store.locks import hold_fetched, sensors_in_use
+from eupnea.sources.recording import load_samples
+from eupnea.store.locks import hold_fetched_recordings, sensors_in_use
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.store.replacing import Replacement
@@ -76,7 +76,7 @@ def import_pending(settings: Settings, clock: Clock) -> list[ImportedNight]:
         return []
     importer = _Importer(settings, clock)
     nights_by_id: dict[str, ImportedNight] = {}
-    with suppress(UsageError), hold_fetched(settings.data_dir):
+    with suppress(UsageError), hold_fetched_recordings(settings.data_dir):
         for entry in spool.waiting():
             if not importer.is_our_ring(entry.sensor):
                 continue
@@ -107,7 +107,7 @@ def _import_or_set_aside(importer: "_Importer", entry: SpoolEntry) -> ImportedNi
 def _read(entry: SpoolEntry) -> tuple[RingRecording, list[str]]:
     """Read a spooled recording. Return it, and a remark if its date had to be replaced."""
     content = read_recording(entry.path, signal=SPO2.name)
-    oxygen = joined(content, Oximetry)
+    oxygen = load_samples(content, Oximetry)
     latest_start_s = entry.fetched_s - content.duration_s
     start_s = entry.start_s
     remarks = []

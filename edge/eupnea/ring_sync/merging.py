@@ -123,7 +123,7 @@ class MergedNight:
             return interleaved(split(self._oxygen), [], end_s=self.duration_s)
         other_signals: set[str] = set()
         for row in self.rows:
-            other_signals.update(stream.signal for stream in self._store.beside(row))
+            other_signals.update(stream.signal for stream in self._store.streams_beside(row))
         other_signals.discard(SPO2.name)
         beside = [self.stored_samples(SAMPLE_TYPES[signal]) for signal in sorted(other_signals)]
         beside.append(split(self._oxygen))

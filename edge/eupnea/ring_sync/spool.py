@@ -10,9 +10,9 @@ from dataclasses import asdict, dataclass
 from hashlib import sha256
 from pathlib import Path
 
-from eupnea.ring_sync.dating import date
-from eupnea.system.private_files import adopt, write_whole
-from eupnea_bridge.download import Fetched
+from eupnea.ring_sync.dating import date_recording
+from eupnea.system.private_files import give_to_directory_owner, write_atomically
+from eupnea_bridge.download import FetchedRecording
 from eupnea_bridge.sensors import Sensor
 
 FORMAT_VERSION = 1
@@ -41,7 +41,7 @@ class Spool:
     def __init__(self, data_dir: Path) -> None:
         self.folder = data_dir / "fetched"
 
-    def names(self, sensor: Sensor) -> set[str]:
+    def fetched_names(self, sensor: Sensor) -> set[str]:
         """Return the names of all the recordings ever fetched from this sensor."""
         return {entry.name for entry in self.fetched_from(sensor)}
 
@@ -61,15 +61,15 @@ class Spool:
         """Return the recordings that are not yet part of a night, the oldest first."""
         return sorted(self._entries("*.dat"), key=lambda entry: entry.start_s)
 
-    def add(self, sensor: Sensor, fetched: Fetched) -> SpoolEntry:
+    def add(self, sensor: Sensor, fetched: FetchedRecording) -> SpoolEntry:
         """Date a recording and write it to the disk.
 
         Its description is written last, since with that it counts as fetched.
         """
         for folder in (self.folder.parent, self.folder):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        adopt(self.folder)
-        start_s, date_remark = date(fetched)
+        give_to_directory_owner(self.folder)
+        start_s, date_remark = date_recording(fetched)
         remarks = []
         if date_remark:
             remarks.append(date_remark)
@@ -84,7 +84,7 @@ class Spool:
             fetched_s=fetched.clock_read_s,
             remarks=tuple(remarks),
         )
-        write_whole(entry.path, fetched.content)
+        write_atomically(entry.path, fetched.content)
         _write_description(entry)
         return entry
 
@@ -106,7 +106,7 @@ def _write_description(entry: SpoolEntry) -> None:
         "sensor": asdict(entry.sensor),
         "remarks": entry.remarks,
     }
-    write_whole(entry.path.with_suffix(".json"), json.dumps(fields).encode())
+    write_atomically(entry.path.with_suffix(".json"), json.dumps(fields).encode())
 
 
 def _read_description(path: Path) -> SpoolEntry:

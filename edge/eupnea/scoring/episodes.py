@@ -5,7 +5,7 @@ from dataclasses import replace
 from eupnea.messages import Event, Minute
 
 
-class Episodes:
+class EpisodeTracker:
     """Turns runs of apnea minutes into the starts and ends of `episode` events."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from eupnea.settings import Settings
 from eupnea.setup.asking import Changes, SetupFlags, ask_yes_or_no
 from eupnea.setup.broker_questions import ask_for_broker
 from eupnea.setup.sensor_questions import SensorQuestions
-from eupnea.web.access import SHORTEST_TOKEN
+from eupnea.web.access import SHORTEST_TOKEN_CHARACTERS
 
 ALL_INTERFACES = "0.0.0.0"
 """The `web_host` with which the page can be reached from the network."""
@@ -51,7 +51,7 @@ def _ask_about_page(settings: Settings, flags: SetupFlags) -> Changes:
     has_default_host = settings.web_host == Settings.web_host
     if has_default_host:
         changes["web_host"] = ALL_INTERFACES
-    if len(settings.web_token or "") < SHORTEST_TOKEN:
+    if len(settings.web_token or "") < SHORTEST_TOKEN_CHARACTERS:
         changes["web_token"] = secrets.token_hex(_TOKEN_BYTES)
     return changes
 

@@ -10,7 +10,7 @@ from eupnea.setup import preview
 from eupnea.setup.asking import NONE, Changes, SetupFlags, ask, ask_yes_or_no
 from eupnea_bridge import scanning
 from eupnea_bridge.errors import BridgeError
-from eupnea_bridge.sensors import KINDS, Sensor
+from eupnea_bridge.sensors import DRIVER_BY_KIND, Sensor
 
 
 class _Outcome(NamedTuple):
@@ -54,7 +54,7 @@ class SensorQuestions:
         """Return whether the changes name a sensor in range that records by itself."""
         in_range = self._last_scan or []
         chosen = [sensor for sensor in in_range if sensor.address in changes.values()]
-        return any(KINDS[sensor.kind].memory for sensor in chosen)
+        return any(DRIVER_BY_KIND[sensor.kind].memory for sensor in chosen)
 
     def _choose(self, role: Role) -> _Outcome:
         wanted = self._flags.sensors[role]

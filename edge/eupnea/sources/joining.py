@@ -15,7 +15,7 @@ from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import SAMPLE_TYPES, Beats, Chunk, Oximetry, Samples, Tick, concatenate, shifted
 from eupnea.signals import HEARTBEATS, SIGNALS
 from eupnea.sources.pulse_match import find_offset
-from eupnea.sources.recording import Recording, joined
+from eupnea.sources.recording import Recording, load_samples
 from eupnea.streams import Stream, interleaved
 
 # An oximeter averages its pulse, which trails the heart by 3 to 12 s on a real ring. A lag between
@@ -254,7 +254,7 @@ def _offset_by_pulse(other: Recording, main: Recording, by_clock_s: float) -> fl
             beats.append(converted)
     if not beats:
         return None
-    return find_offset(concatenate(beats), joined(other, Oximetry), by_clock_s)
+    return find_offset(concatenate(beats), load_samples(other, Oximetry), by_clock_s)
 
 
 def _join_side_by_side(main: Recording, others: list[_Aligned], name: str) -> Recording:

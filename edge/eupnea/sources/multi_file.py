@@ -13,12 +13,12 @@ from eupnea.sources.joining import join
 from eupnea.sources.recording import Recording
 
 if TYPE_CHECKING:  # the module loads zipfile, which a plain replay does without
-    from eupnea.sources.files.containers.listing import Night
+    from eupnea.sources.files.containers.listing import ListedNight
 
 log = logging.getLogger(__name__)
 
 
-def read_night(path: "Path | Night", more: Sequence[Path] = (), **request: Any) -> Recording:
+def read_night(path: "Path | ListedNight", more: Sequence[Path] = (), **request: Any) -> Recording:
     """Read a night's files as one recording of all that can be scored together.
 
     `request` holds the keywords of `read_recording`. They are about `path`, except that
@@ -33,7 +33,7 @@ def read_night(path: "Path | Night", more: Sequence[Path] = (), **request: Any) 
 
 
 def _read_files(
-    path: "Path | Night", more: Sequence[Path], request: dict[str, Any]
+    path: "Path | ListedNight", more: Sequence[Path], request: dict[str, Any]
 ) -> list[Recording]:
     """Read one recording from each file. If a signal was asked for, the others are left out."""
     signal = request.get("signal")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from eupnea.samples import SAMPLE_TYPES, Chunk, Tick, end_of
-from eupnea.signals import DEFAULT
+from eupnea.signals import DEFAULT_SIGNAL
 
 _LONGEST_SLEEP_S = 0.05
 # Added to the last sleep before a chunk ends, so that it wakes past that end.
@@ -17,7 +17,7 @@ def paced(
     chunks: Iterable[Chunk],
     speed: float,
     *,
-    signal: str = DEFAULT,
+    signal: str = DEFAULT_SIGNAL,
     clock: Callable[[], float] = time.monotonic,
     sleep: Callable[[float], None] = time.sleep,
 ) -> Iterator[Chunk]:

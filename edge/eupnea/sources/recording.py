@@ -6,7 +6,7 @@ from datetime import datetime
 
 from eupnea.errors import FileError
 from eupnea.presentation.sentences.numbers import format_duration
-from eupnea.samples import Alike, Chunk, Samples, Tick, concatenate
+from eupnea.samples import Chunk, Samples, SamplesT, Tick, concatenate
 from eupnea.streams import Stream
 
 
@@ -63,7 +63,7 @@ class Recording:
         return f"{self.name}: {description}"
 
 
-def joined(recording: Recording, kind: type[Alike]) -> Alike:
+def load_samples(recording: Recording, kind: type[SamplesT]) -> SamplesT:
     """Load all of a recording's samples of one type, such as `Beats`, into a single piece."""
     pieces = [chunk for chunk in recording.chunks() if isinstance(chunk, kind)]
     if not pieces:
@@ -77,7 +77,7 @@ def split(samples: Samples, *, size: int = 4096) -> Iterator[Samples]:
         yield samples[start : start + size]
 
 
-def in_pieces(samples: Samples, end_s: float) -> Iterator[Chunk]:
+def stream_samples(samples: Samples, end_s: float) -> Iterator[Chunk]:
     """Stream samples that are already in memory, and end with a tick at `end_s`."""
     yield from split(samples)
     yield Tick(end_s)

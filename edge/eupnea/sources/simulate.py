@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from eupnea.samples import Beats, Floats, Motion, Oximetry, Wave
 from eupnea.signals import BREATHING, HEARTBEATS, OXYGEN
-from eupnea.sources.recording import Recording, in_pieces, joined
+from eupnea.sources.recording import Recording, load_samples, stream_samples
 
 _SLEEP_CYCLE_S = 90 * 60
 # Dreaming is at its height this long before each cycle ends.
@@ -77,7 +77,7 @@ def write_script(rng: Generator, *, hours: float, severity: float) -> Script:
     return Script(length_s, sleep_onset_s, events)
 
 
-def wander(rng: Generator, length: int, scale: float) -> Floats:
+def smooth_noise(rng: Generator, length: int, scale: float) -> Floats:
     """Return `length` samples of smooth noise, of about unit size, that changes over `scale`."""
     knots = rng.normal(size=int(length / scale) + 3)
     return np.asarray(np.interp(np.arange(length) / scale, np.arange(len(knots)), knots))
@@ -92,7 +92,7 @@ def _as_recording(
         signal=signal,
         simulated=True,
         duration_s=script.length_s,
-        chunks=lambda: in_pieces(samples, script.length_s),
+        chunks=lambda: stream_samples(samples, script.length_s),
     )
 
 
@@ -137,11 +137,11 @@ def _draw_heart(rng: Generator, script: Script) -> _Heart:
     restless = _restlessness(seconds, script.sleep_onset_s)
 
     resting_interval_s = rng.uniform(0.9, 1.05)
-    slow_drift = 0.02 * wander(rng, count, 900)
-    quick_noise = wander(rng, count, 5) + wander(rng, count, 37)
+    slow_drift = 0.02 * smooth_noise(rng, count, 900)
+    quick_noise = smooth_noise(rng, count, 5) + smooth_noise(rng, count, 37)
     log_interval = np.log(resting_interval_s) - 0.16 * restless + slow_drift
     log_interval += (0.008 + 0.025 * restless) * quick_noise
-    breath_sway = 0.028 * (1 - 0.6 * restless) * np.exp(0.15 * wander(rng, count, 20))
+    breath_sway = 0.028 * (1 - 0.6 * restless) * np.exp(0.15 * smooth_noise(rng, count, 20))
 
     for onset_s, event_s in script.events:
         # The heart slows through an event, then races with the arousal that ends it.
@@ -151,7 +151,7 @@ def _draw_heart(rng: Generator, script: Script) -> _Heart:
         log_interval[span] += response * rng.uniform(0.75, 1.25)
         breath_sway[span] *= np.interp(seconds[span], knots_s, [0.6, 0.9, 0.5, 1.5, 1])
 
-    breath_hz = _BREATH_HZ + (0.008 + 0.04 * restless) * wander(rng, count, 15)
+    breath_hz = _BREATH_HZ + (0.008 + 0.04 * restless) * smooth_noise(rng, count, 15)
     return _Heart(log_interval, breath_sway, breath_hz)
 
 
@@ -182,12 +182,12 @@ def simulate_belt(*, seed: int = 0, hours: float = 8, severity: float = 0.45) ->
     wakefulness = np.where(times_s < script.sleep_onset_s, 1.0, 0.0)
 
     depth = _draw_breath_depth(rng, script, times_s, wakefulness)
-    breath_hz = _BREATH_HZ + (0.01 + 0.02 * wakefulness) * wander(rng, count, 150)
+    breath_hz = _BREATH_HZ + (0.01 + 0.02 * wakefulness) * smooth_noise(rng, count, 150)
     phase = 2 * np.pi * np.cumsum(breath_hz) / _BELT_RATE_HZ
     breathing = depth * (np.sin(phase) - 0.25 * np.cos(2 * phase))
     _add_turning_over(rng, breathing, turns=round(hours))
 
-    drift = 0.3 * wander(rng, count, 3000)
+    drift = 0.3 * smooth_noise(rng, count, 3000)
     noise = rng.normal(0, 0.01, count)
     wave = Wave(times_s, _BELT_RESTING_FORCE + breathing + drift + noise)
     return _as_recording(f"demo-belt-{seed}", "belt", wave, script)
@@ -197,8 +197,8 @@ def _draw_breath_depth(
     rng: Generator, script: Script, times_s: Floats, wakefulness: Floats
 ) -> Floats:
     """Draw the depth of breathing at each time, where 1 is usual. Deep breaths end each event."""
-    quick_changes = (0.05 + 0.1 * wakefulness) * wander(rng, len(times_s), 50)
-    slow_changes = 0.1 * wander(rng, len(times_s), 6000)
+    quick_changes = (0.05 + 0.1 * wakefulness) * smooth_noise(rng, len(times_s), 50)
+    slow_changes = 0.1 * smooth_noise(rng, len(times_s), 6000)
     depth: Floats = np.exp(quick_changes + slow_changes)
     for onset_s, event_s in script.events:
         is_full_pause = rng.random() < _SHARE_OF_FULL_PAUSES
@@ -214,7 +214,7 @@ def _add_turning_over(rng: Generator, force: Floats, *, turns: int) -> None:
     """Change `force` in place: each turn in bed jolts the belt, and alters its fit for good."""
     for turn in rng.integers(len(force), size=turns):
         jolt = slice(turn, turn + _TURNING_OVER_S * _BELT_RATE_HZ)
-        force[jolt] += 3 * wander(rng, len(force[jolt]), 4)
+        force[jolt] += 3 * smooth_noise(rng, len(force[jolt]), 4)
         force[turn:] *= rng.uniform(0.75, 1.3)
 
 
@@ -223,7 +223,7 @@ def simulate_oxygen(*, seed: int = 0, hours: float = 8, severity: float = 0.45) 
     rng = np.random.default_rng(seed)
     script = write_script(rng, hours=hours, severity=severity)
     percent = _draw_saturation(rng, script)
-    beats = joined(simulate_beats(seed=seed, hours=hours, severity=severity), Beats)
+    beats = load_samples(simulate_beats(seed=seed, hours=hours, severity=severity), Beats)
     pulse_bpm = _averaged_pulse(beats, script.length_s)
     # The ring slips, and gives no reading for a few minutes.
     slipped_s = int(script.length_s * rng.uniform(0.2, 0.4))
@@ -237,7 +237,9 @@ def simulate_oxygen(*, seed: int = 0, hours: float = 8, severity: float = 0.45) 
 def _draw_saturation(rng: Generator, script: Script) -> Floats:
     """Draw the oxygen saturation of each second, in percent. A longer event makes a deeper fall."""
     seconds = np.arange(script.length_s)
-    percent = 96 + 0.5 * wander(rng, len(seconds), 900) + 0.25 * wander(rng, len(seconds), 25)
+    percent = (
+        96 + 0.5 * smooth_noise(rng, len(seconds), 900) + 0.25 * smooth_noise(rng, len(seconds), 25)
+    )
     for onset_s, event_s in script.events:
         # The finger sees each fall late, and the first deep breaths undo it quickly.
         knots_s = onset_s + np.array([18, event_s + 16, event_s + 20, event_s + 32])

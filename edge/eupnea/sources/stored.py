@@ -8,7 +8,7 @@ from eupnea.store.records import NightRow
 
 def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recording:
     """Read a stored night as a recording. `signal` picks one of its streams, to be scored alone."""
-    beside = store.beside(row)
+    beside = store.streams_beside(row)
     stored_signals = [row.signal, *(stream.signal for stream in beside)]
     if signal is not None and signal not in stored_signals:
         raise InputError(f"the night {row.id} holds no {signal}")

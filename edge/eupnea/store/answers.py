@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from eupnea.errors import StoreError
 from eupnea.person.checklist import Checklist
 from eupnea.store.records import NightRow
-from eupnea.system.private_files import write_whole
-from eupnea_bridge.same_sensor import is_same
+from eupnea.system.private_files import write_atomically
+from eupnea_bridge.same_sensor import is_same_identity
 
 FORMAT_VERSION = 1
 FILE_NAME = "answers.json"
@@ -33,7 +33,7 @@ class _Sleeper(NamedTuple):
     def slept(self, night: NightRow) -> bool:
         """Return whether the night is this sleeper's, going by its origin and its sensor."""
         sensor = (self.sensor_address, self.sensor_name)
-        return self.origin == night.origin and is_same(sensor, night.sensor)
+        return self.origin == night.origin and is_same_identity(sensor, night.sensor)
 
 
 @dataclass
@@ -105,7 +105,7 @@ def changing_answers(data_dir: Path) -> Iterator[Answers]:
         yield answers
         after = _to_json(answers)
         if after != before:
-            write_whole(data_dir / FILE_NAME, after)
+            write_atomically(data_dir / FILE_NAME, after)
             os.fsync(folder_descriptor)
     except OSError as error:
         raise StoreError(f"can't save to {data_dir / FILE_NAME}: {error.strerror}") from error

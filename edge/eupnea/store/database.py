@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from eupnea.errors import StoreError
 from eupnea.store.faults import is_full, is_unwritable
-from eupnea.system.private_files import adopt
+from eupnea.system.private_files import give_to_directory_owner
 
 FORMAT_VERSION = 3
 FILE_NAME = "nights.sqlite"
@@ -136,7 +136,7 @@ def open_database(data_dir: Path) -> sqlite3.Connection:
     # Only if new: closing any descriptor of the file drops this process's SQLite locks on it.
     if not path.exists():
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
-        adopt(path)
+        give_to_directory_owner(path)
 
     connection = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S)
     with _closed_on_error(connection):

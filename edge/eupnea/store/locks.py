@@ -14,13 +14,13 @@ from urllib.parse import quote, unquote
 
 from eupnea.errors import UsageError
 from eupnea.store.records import NightRow
-from eupnea.system.private_files import adopt
+from eupnea.system.private_files import give_to_directory_owner
 
 _SENSOR_LOCKS_FOLDER = "locks"
 _TOPIC_HASH_DIGITS = 16
 
 
-def already_running(sensor: str, data_dir: Path) -> UsageError:
+def already_running_error(sensor: str, data_dir: Path) -> UsageError:
     """Return the error for a sensor that another process is recording."""
     return UsageError(f"another `eupnea run` is already recording {sensor} into {data_dir}")
 
@@ -31,7 +31,7 @@ def hold_sensor(data_dir: Path, address: str, name: str) -> AbstractContextManag
     The lock's file is named after the address and holds the name, for `sensors_in_use` to read.
     """
     path = data_dir / _SENSOR_LOCKS_FOLDER / quote(address, safe="")
-    error_if_held = already_running(f"{name} ({address})", data_dir)
+    error_if_held = already_running_error(f"{name} ({address})", data_dir)
     return _hold(path, error_if_held, content=name)
 
 
@@ -45,7 +45,7 @@ def hold_topics(data_dir: Path, topic_root: str) -> AbstractContextManager[None]
     return _hold(data_dir / "topics" / file_name, error_if_held)
 
 
-def hold_fetched(data_dir: Path) -> AbstractContextManager[None]:
+def hold_fetched_recordings(data_dir: Path) -> AbstractContextManager[None]:
     """Lock the recordings fetched from rings, so that one process at a time makes them nights."""
     return _hold(data_dir / "fetched" / "lock", UsageError("they are being scored"))
 
@@ -59,8 +59,8 @@ def _hold(path: Path, error_if_held: UsageError, *, content: str = "") -> Iterat
         yield
         return
     try:
-        adopt(path.parent)
-        adopt(path)
+        give_to_directory_owner(path.parent)
+        give_to_directory_owner(path)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

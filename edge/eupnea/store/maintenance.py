@@ -8,21 +8,21 @@ from contextlib import suppress
 from eupnea.errors import DamagedStoreError, StoreError
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
-from eupnea.store.recovery.set_aside import identity_of
+from eupnea.store.recovery.set_aside import store_identity
 from eupnea.store.writer import StoreWriter
-from eupnea_bridge.same_sensor import is_same
+from eupnea_bridge.same_sensor import is_same_identity
 from eupnea_bridge.sensors import Sensor
 
 log = logging.getLogger(__name__)
 
 
-def inspect(store: Store, writer: StoreWriter, topic_root: str) -> None:
+def check_for_damage(store: Store, writer: StoreWriter, topic_root: str) -> None:
     """Look for damage as a run starts, and have the writer set a damaged store aside.
 
     What resuming will read is checked at once, and the whole file in the background.
     """
-    identity = identity_of(store.data_dir)
-    writer.prepare()
+    identity = store_identity(store.data_dir)
+    writer.resume_salvage()
     try:
         _read_what_resuming_needs(store, topic_root)
     except DamagedStoreError:
@@ -82,4 +82,4 @@ def apply_retention(
 
 
 def _is_recorded_by_any(row: NightRow, sensors: Sequence[Sensor]) -> bool:
-    return any(is_same(row.sensor, (sensor.address, sensor.name)) for sensor in sensors)
+    return any(is_same_identity(row.sensor, (sensor.address, sensor.name)) for sensor in sensors)

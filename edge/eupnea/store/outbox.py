@@ -29,7 +29,7 @@ class Outbox:
         self._clock = Clock()
         self._settled: SimpleQueue[Message] = SimpleQueue()
 
-    def left_over(self, store: Store) -> list[tuple[Message, float]]:
+    def left_by_earlier_run(self, store: Store) -> list[tuple[Message, float]]:
         """Return each message that an earlier process left undelivered, with its age in seconds.
 
         The steady clock starts again at a reboot, so an age from before one is given as infinite.
@@ -56,7 +56,7 @@ class Outbox:
         if not isinstance(message.body, State):
             self._settled.put(message)
 
-    def sweep(self) -> None:
+    def remove_settled(self) -> None:
         """Have the writer's next commit take the settled messages off the list."""
         while not self._settled.empty():
             message = self._settled.get()

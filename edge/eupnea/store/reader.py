@@ -17,7 +17,13 @@ from eupnea.store.answers import Answers, changing_answers, read_answers
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
 from eupnea.store.faults import READ_ERRORS, REPAIR_ADVICE, is_damage
-from eupnea.store.records import KINDS, NIGHT_COLUMNS, REJECTED_BEATS, NightRow, decode_samples
+from eupnea.store.records import (
+    NIGHT_COLUMNS,
+    REJECTED_BEATS,
+    SAMPLE_KINDS,
+    NightRow,
+    decode_samples,
+)
 from eupnea.streams import Stream, interleaved
 
 _ROW_OVERHEAD_BYTES = 100
@@ -134,7 +140,7 @@ class Store:
             "to_s": to_s,
             "rejected_kind": REJECTED_BEATS,
             "wants_rejected": rejected,
-            "wanted_kind": KINDS[of] if of else None,
+            "wanted_kind": SAMPLE_KINDS[of] if of else None,
         }
         with self._open() as connection:
             for kind, data in connection.execute(sql, parameters):
@@ -148,7 +154,7 @@ class Store:
         # The others can be ahead of the time reached, and a resumed night needs their rest too.
         return chain(up_to_time_reached, *others)
 
-    def beside(self, night: NightRow) -> tuple[Stream, ...]:
+    def streams_beside(self, night: NightRow) -> tuple[Stream, ...]:
         """Return the streams of which the night has samples, besides its main one.
 
         A stream for which the store names no sensor came from the night's main sensor.
@@ -164,13 +170,13 @@ class Store:
         main_sensor = (night.sensor_address, night.sensor_name, night.sensor_kind)
         streams = []
         for signal in SIGNALS[night.signal].family.beside:
-            kind = KINDS[SAMPLE_TYPES[signal]]
+            kind = SAMPLE_KINDS[SAMPLE_TYPES[signal]]
             if kind in stored_kinds:
                 sensor = sensors_by_signal.get(signal, main_sensor)
                 streams.append(Stream(signal, *sensor))
         return tuple(streams)
 
-    def streams(self) -> dict[str, Stream]:
+    def second_sensor_streams(self) -> dict[str, Stream]:
         """Return, by night, the last stream that came from a sensor other than its main one."""
         if not self.path.exists():
             return {}
@@ -266,7 +272,7 @@ class Store:
     def answers(self) -> Answers:
         return read_answers(self.data_dir)
 
-    def by_position(self, nights: Sequence[str]) -> list[tuple[str, int, float]]:
+    def apnea_by_position(self, nights: Sequence[str]) -> list[tuple[str, int, float]]:
         """Return each body position, its minutes of sleep, and the share of those with apnea.
 
         The commonest position comes first. Only scored minutes count, and a minute counts as sleep

@@ -9,7 +9,7 @@ import numpy as np
 
 from eupnea.samples import Beats, Motion, Oximetry, Samples, Wave
 
-KINDS: dict[type[Samples], str] = {
+SAMPLE_KINDS: dict[type[Samples], str] = {
     Beats: "beats",
     Wave: "wave",
     Motion: "motion",
@@ -77,13 +77,13 @@ def encode_samples(chunks: Sequence[Samples]) -> bytes:
 def decode_samples(kind: str, data: bytes) -> Samples:
     """Turn a stored block back into samples. Rejected beats come back as `Beats`."""
     numbers = np.frombuffer(zlib.decompress(data), _STORED_NUMBER)
-    if kind == KINDS[Oximetry]:
+    if kind == SAMPLE_KINDS[Oximetry]:
         times_s, percent, pulse_bpm = numbers.reshape(-1, 3).T
         return Oximetry(times_s, percent, pulse_bpm)
-    if kind == KINDS[Motion]:
+    if kind == SAMPLE_KINDS[Motion]:
         rows = numbers.reshape(-1, 4)  # the time, and then x, y and z
         return Motion(rows[:, 0], rows[:, 1:])
     times_s, values = numbers.reshape(-1, 2).T
-    if kind == KINDS[Wave]:
+    if kind == SAMPLE_KINDS[Wave]:
         return Wave(times_s, values)
     return Beats(times_s, values)

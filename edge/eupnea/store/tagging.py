@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from eupnea.errors import StoreError
-from eupnea.person.tags import tidied
+from eupnea.person.tags import normalise_tag
 from eupnea.store.answers import changing_answers
 from eupnea.store.database import open_database
 from eupnea.store.faults import hint_at
@@ -47,7 +47,7 @@ def _respell(typed_tags: Sequence[str], spellings: dict[str, str]) -> list[str]:
     """Return the tags tidied and in their known spellings. New ones are added to `spellings`."""
     respelled = []
     for typed_tag in typed_tags:
-        tag = tidied(typed_tag)
+        tag = normalise_tag(typed_tag)
         spelling = spellings.setdefault(tag.casefold(), tag)
         respelled.append(spelling)
     return respelled
@@ -57,4 +57,4 @@ def mark_treatments(store: Store, tags: Sequence[str], *, is_treatment: bool) ->
     """Record whether these tags are treatments, on every night that has them."""
     with changing_answers(store.data_dir) as answers:
         for tag in tags:
-            answers.treatments[tidied(tag).casefold()] = is_treatment
+            answers.treatments[normalise_tag(tag).casefold()] = is_treatment

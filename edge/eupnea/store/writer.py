@@ -12,8 +12,8 @@ from eupnea.messages import Message, State
 from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database, reserve_log
 from eupnea.store.faults import hint_at, is_damage
-from eupnea.store.records import KINDS, NIGHT_COLUMNS, NightRow, encode_samples
-from eupnea.store.recovery.set_aside import Rescue, identity_of
+from eupnea.store.records import NIGHT_COLUMNS, SAMPLE_KINDS, NightRow, encode_samples
+from eupnea.store.recovery.set_aside import Rescue, store_identity
 from eupnea.streams import Stream
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class StoreWriter:
         self._data_dir = data_dir
         self._connection: sqlite3.Connection | None = None
         self._opened_identity: int | None = None
-        """The identity of the file that was last opened. See `identity_of`."""
+        """The identity of the file that was last opened. See `store_identity`."""
         self._damaged_identity: int | None = None
         """The identity of a damaged file that has yet to be set aside."""
 
@@ -77,7 +77,7 @@ class StoreWriter:
         if len(samples.times_s) == 0:
             return
         if not kind:
-            kind = KINDS[type(samples)]
+            kind = SAMPLE_KINDS[type(samples)]
         self._pending_samples.setdefault((night, kind), []).append(samples)
 
     def add_messages(self, messages: Iterable[Message]) -> None:
@@ -124,7 +124,7 @@ class StoreWriter:
         """Have the next commit set aside the file with this identity. Any thread may call this."""
         self._damaged_identity = identity
 
-    def prepare(self) -> None:
+    def resume_salvage(self) -> None:
         """Take up any unfinished salvage at once, instead of at the first commit."""
         try:
             self.rescue.resume_salvage()
@@ -182,7 +182,7 @@ class StoreWriter:
         A file that is known to be damaged is set aside first. Another process may also have
         replaced the file, and a connection to the old one would go on writing there.
         """
-        if self._damaged_identity or self._opened_identity != identity_of(self._data_dir):
+        if self._damaged_identity or self._opened_identity != store_identity(self._data_dir):
             self._disconnect()
         if self._damaged_identity:
             self.rescue.set_aside(self._damaged_identity)
@@ -193,7 +193,7 @@ class StoreWriter:
                 self._connection = open_database(self._data_dir)
             finally:
                 # Also after a failure, since a file that is too damaged to open must be set aside.
-                self._opened_identity = identity_of(self._data_dir)
+                self._opened_identity = store_identity(self._data_dir)
             reserve_log(self._connection, self._data_dir)
         return self._connection
 

@@ -12,7 +12,7 @@ _SAME_GROUP = -1
 _OWNER_ONLY = 0o600
 
 
-def adopt(path: Path) -> None:
+def give_to_directory_owner(path: Path) -> None:
     """When running as root, give a file to the owner of its directory."""
     if os.geteuid() == _ROOT_UID:
         directory = path.parent.stat()
@@ -49,14 +49,14 @@ def write_private(path: Path, blocks: Iterable[bytes]) -> None:
             _give_to_sudo_user(file.fileno())
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     """Write a private file so that a power cut leaves all of it under its name, or nothing."""
     draft = path.with_suffix(".part")
     with open(draft, "wb", opener=_open_for_owner_only) as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    adopt(draft)
+    give_to_directory_owner(draft)
     draft.replace(path)
 
 

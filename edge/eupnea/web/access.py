@@ -17,7 +17,7 @@ from eupnea.presentation.html import render
 from eupnea.web.forms import read_fields
 from eupnea.web.responses import redirect_to
 
-SHORTEST_TOKEN = 12
+SHORTEST_TOKEN_CHARACTERS = 12
 """In characters, for a page that other machines can reach."""
 
 _COOKIE_NAME = "eupnea"
@@ -57,7 +57,7 @@ def check_access(request: Request, served_host: str, token: str | None) -> Respo
 
     That is a refusal or, for a request that offers the right token, a redirect that sets a cookie.
     """
-    if not answers_to(served_host, request.headers.get("Host", "")):
+    if not is_our_host_name(served_host, request.headers.get("Host", "")):
         return Response("Unknown host name.", HTTPStatus.FORBIDDEN)
     if not token:
         return None
@@ -80,7 +80,7 @@ def may_change(request: Request, token: str | None, form_key: str) -> bool:
     return is_our_form or _has_bearer_token(request, token)
 
 
-def answers_to(served_host: str, header: str) -> bool:
+def is_our_host_name(served_host: str, header: str) -> bool:
     """Return whether a Host header names this machine, when the page is served on `served_host`.
 
     Any other name could be a stranger's that was pointed at our address, so that their site can

@@ -65,9 +65,11 @@ class FormActions:
 
         A single night is then shown in full. Several, or any beside refused files, are listed.
         """
-        size_bytes = forms.checked_size(request, uploads.LARGEST_BYTES, "an upload")
+        size_bytes = forms.checked_size(request, uploads.LARGEST_UPLOAD_BYTES, "an upload")
         with self._uploads.receiving(size_bytes) as folder:
-            fields, files = forms.files_of(request, folder.files, check_room=folder.spare_bytes)
+            fields, files = forms.receive_upload(
+                request, folder.files, check_room=folder.spare_bytes
+            )
             key = self._uploads.score(folder, files, fields)
 
         should_keep = bool(fields.get("keep"))

@@ -13,7 +13,7 @@ from werkzeug.sansio.multipart import Data, Epilogue, Event, Field, File, Multip
 
 from eupnea.errors import UsageError
 from eupnea.web.errors import TooLargeError
-from eupnea.web.uploads import MOST_IN_FOLDER
+from eupnea.web.uploads import MOST_FILES_IN_FOLDER
 from eupnea_bridge.text import printable
 
 LARGEST_FORM_BYTES = 10_000
@@ -62,7 +62,7 @@ def read_fields(request: Request) -> dict[str, str]:
     return dict(parse_qsl(request.get_data(as_text=True)))
 
 
-def files_of(
+def receive_upload(
     request: Request, folder: Path, check_room: Callable[[], object]
 ) -> tuple[dict[str, str], list[Path]]:
     """Save an upload's files into `folder`, and return its text fields and the paths to score.
@@ -149,7 +149,7 @@ def _multipart_events(request: Request) -> Iterator[Event]:
     decoder = MultipartDecoder(
         boundary,
         max_form_memory_size=_LARGEST_DECODER_BUFFER_BYTES,
-        max_parts=MOST_IN_FOLDER + _MOST_PARTS_BESIDES_FOLDER,
+        max_parts=MOST_FILES_IN_FOLDER + _MOST_PARTS_BESIDES_FOLDER,
     )
     try:
         while True:
@@ -163,7 +163,7 @@ def _multipart_events(request: Request) -> Iterator[Event]:
                 yield event
     except (ValueError, HTTPException) as error:
         raise UsageError(
-            f"The upload was cut off, came too slowly, or has over {MOST_IN_FOLDER} files."
+            f"The upload was cut off, came too slowly, or has over {MOST_FILES_IN_FOLDER} files."
         ) from error
 
 

@@ -11,7 +11,7 @@ from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 from eupnea.errors import EupneaError, UsageError
 from eupnea.messages import State
 from eupnea.settings import Settings
-from eupnea.web.access import SHORTEST_TOKEN, is_loopback
+from eupnea.web.access import SHORTEST_TOKEN_CHARACTERS, is_loopback
 from eupnea.web.application import Application
 from eupnea.web.request_limits import RequestLimiter
 from eupnea.web.routes import Routes
@@ -92,9 +92,9 @@ def serving(
     `latest_state` gives the sensor's link and battery, where this process is also recording.
     """
     host = settings.web_host
-    if not is_loopback(host) and len(settings.web_token or "") < SHORTEST_TOKEN:
+    if not is_loopback(host) and len(settings.web_token or "") < SHORTEST_TOKEN_CHARACTERS:
         raise UsageError(
-            f"serving on {host} needs a token of {SHORTEST_TOKEN} characters or more: "
+            f"serving on {host} needs a token of {SHORTEST_TOKEN_CHARACTERS} characters or more: "
             "set EUPNEA_WEB_TOKEN, or web_token in the settings"
         )
     try:

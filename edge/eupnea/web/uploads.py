@@ -22,9 +22,9 @@ from eupnea.web.workers.scoring_job import ScoringJob, ScoringResult
 from eupnea_bridge.text import printable
 
 # The limits on one upload. `add.html` reads them from this module, and LARGEST_FILE_BYTES too.
-LARGEST_BYTES = 200 * 10**6
+LARGEST_UPLOAD_BYTES = 200 * 10**6
 MOST_FILES = 4
-MOST_IN_FOLDER = 600
+MOST_FILES_IN_FOLDER = 600
 MOST_NIGHTS = 31
 
 _ROOM_NEEDED_PER_BYTE_SENT = 4

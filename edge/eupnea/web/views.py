@@ -13,9 +13,9 @@ from eupnea.errors import EupneaError, InputError, UsageError
 from eupnea.exports.csv_tables import TABLES, file_name_for
 from eupnea.history.night_history import NightHistory
 from eupnea.messages import State
-from eupnea.night_view.traces import FITS, whole_wave
+from eupnea.night_view.traces import FIT_DESCRIPTIONS, whole_wave
 from eupnea.night_view.view import NightView, view_stored
-from eupnea.person.tags import SUGGESTED
+from eupnea.person.tags import SUGGESTED_TAGS
 from eupnea.presentation.html import render, render_span
 from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.store.locks import sensors_in_use
@@ -47,7 +47,7 @@ class Views:
         """Show last night, the trend, and any night that is being recorded."""
         return self._site.page(
             "home.html",
-            weeks=NightHistory.of(self._store),
+            history=NightHistory.of(self._store),
             offered_tags=self._offered_tags(),
             tonight=self._nights_being_recorded(),
             state=self._latest_state(),
@@ -61,11 +61,11 @@ class Views:
 
     def nights(self, _: Request) -> Response:
         """List all stored nights."""
-        return self._site.page("nights.html", weeks=NightHistory.of(self._store))
+        return self._site.page("nights.html", history=NightHistory.of(self._store))
 
     def what_helps(self, _: Request) -> Response:
         """Compare the nights by their tags, and by body position."""
-        return self._site.page("helps.html", weeks=NightHistory.of(self._store))
+        return self._site.page("helps.html", history=NightHistory.of(self._store))
 
     def upload_form(self, _: Request) -> Response:
         """Show the form that adds a file. It reads its limits from the `uploads` module."""
@@ -100,7 +100,7 @@ class Views:
         key = _query_of(request).get("upload", "")
         return self._site.page(
             "uploaded.html",
-            weeks=NightHistory.of(self._site.uploads.store(key)),
+            history=NightHistory.of(self._site.uploads.store(key)),
             upload=key,
             refusals=self._site.uploads.refusals(key),
             is_kept=self._site.uploads.is_kept(key),
@@ -110,7 +110,7 @@ class Views:
         """Ask whether to delete a night of the main store."""
         night_id = _query_of(request).get("id", "")
         _, row = self._site.find_night({"id": night_id})
-        all_nights = NightHistory.of(self._store).listed
+        all_nights = NightHistory.of(self._store).recordings
         night = next(night for night in all_nights if night.row.id == row.id)
         return self._site.page("delete.html", night=night)
 
@@ -138,7 +138,7 @@ class Views:
         history = NightHistory.of(self._store).between(
             query.get("from"), query.get("to"), night_count if night_count > 0 else None
         )
-        night_for_checklist = history.latest or history.own[-1]
+        night_for_checklist = history.latest or history.own_recordings[-1]
         controls = self._report_controls(query, night_for_checklist.row, back="/nights")
         return render_span(history, controls)
 
@@ -180,7 +180,7 @@ class Views:
         for tags_of_night in reversed(self._store.tags().values()):
             for tag in tags_of_night:
                 spellings[tag.casefold()] = tag
-        for tag in SUGGESTED:
+        for tag in SUGGESTED_TAGS:
             spellings.setdefault(tag.casefold(), tag)
         return list(spellings.values())[:_MOST_OFFERED_TAGS]
 
@@ -242,5 +242,5 @@ def _describe_fit(night: NightView) -> str:
     recent_values = whole_wave(night.trace(window_start_s, night.length_s)).values
     if len(recent_values) < _FEWEST_SAMPLES_FOR_FIT or not np.isfinite(recent_values).any():
         return "No signal just now. " + UNSCORED["no_signal"].advice
-    describe = FITS[night.described.family.model]
+    describe = FIT_DESCRIPTIONS[night.main_signal.family.model]
     return describe(recent_values, night.minutes)

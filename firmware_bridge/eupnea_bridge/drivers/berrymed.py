@@ -47,7 +47,7 @@ def parse_bci(packet: bytes, arrival_s: float) -> Saturation:
         percent = 0  # which stands for no reading
     if flags & _BCI_PULSE_TOP_BIT:
         pulse |= 0x80
-    return Saturation.of(arrival_s, percent, pulse, worn=worn)
+    return Saturation.from_device(arrival_s, percent, pulse, worn=worn)
 
 
 def parse_frame(frame: bytes, arrival_s: float) -> Saturation:
@@ -56,7 +56,9 @@ def parse_frame(frame: bytes, arrival_s: float) -> Saturation:
     worn = not status & (_FRAME_SENSOR_OFF | _FRAME_NO_FINGER)
     percent = 0 if status & _FRAME_NO_PULSE else frame[_OXYGEN_AT]
     pulse = frame[_FRAME_PULSE_AT]
-    return Saturation.of(arrival_s, percent, pulse, worn=worn, battery=frame[_FRAME_BATTERY_AT])
+    return Saturation.from_device(
+        arrival_s, percent, pulse, worn=worn, battery=frame[_FRAME_BATTERY_AT]
+    )
 
 
 def _find_frames(stream: bytes) -> list[re.Match[bytes]]:

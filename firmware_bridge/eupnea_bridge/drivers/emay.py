@@ -67,4 +67,4 @@ class Emay(Driver):
             return None
         percent = readings[-1][_OXYGEN_AT]
         pulse = readings[-1][_PULSE_AT]
-        return Saturation.of(packet.arrival_s, percent, pulse, worn=0 < percent <= 100)
+        return Saturation.from_device(packet.arrival_s, percent, pulse, worn=0 < percent <= 100)

@@ -101,7 +101,7 @@ def parse_measurement(packet: bytes, arrival_s: float = 0.0) -> Saturation:
         worn = not sensor_status & _SENSOR_OFF
     if measurement_status & _MEASUREMENT_UNSOUND or sensor_status & _SENSOR_FAULTY:
         percent = 0  # which stands for no reading
-    return Saturation.of(arrival_s, percent, pulse, worn=worn)
+    return Saturation.from_device(arrival_s, percent, pulse, worn=worn)
 
 
 class PulseOximeter(Driver):

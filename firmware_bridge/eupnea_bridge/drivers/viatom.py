@@ -89,7 +89,7 @@ class O2Ring(Driver):
         percent, pulse, battery, finger = _unpack_reply(self._reply_layout, payloads[-1])
         # Several models never set the bit.
         worn = bool(finger & _FINGER_IN_BIT) or 0 < percent <= 100
-        return Saturation.of(packet.arrival_s, percent, pulse, worn=worn, battery=battery)
+        return Saturation.from_device(packet.arrival_s, percent, pulse, worn=worn, battery=battery)
 
 
 class Oxyfit(O2Ring):
@@ -135,4 +135,4 @@ class O2RingS(Driver):
         finger, percent, pulse, battery = _unpack_reply(_S_LIVE_REPLY, payloads[-1])
         # Sources disagree on what the higher states mean, so there only the values can tell.
         worn = finger == _S_FINGER_IN or (finger > _S_FINGER_IN and 0 < percent <= 100)
-        return Saturation.of(packet.arrival_s, percent, pulse, worn=worn, battery=battery)
+        return Saturation.from_device(packet.arrival_s, percent, pulse, worn=worn, battery=battery)

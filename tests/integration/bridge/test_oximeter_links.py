@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from eupnea.bench.stand_ins.devices import O2Ring, sig
+from eupnea.bench.stand_ins.devices import O2Ring, standard_uuid
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Radio
@@ -70,7 +70,7 @@ def test_those_that_get_no_hello_get_none(bluez):
 def test_a_ring_that_gives_nothing_is_left_to_sleep(bluez, fault, links):
     ring = O2RingS(name="T8520_e85a") if fault == "no service" else O2Ring()
     if fault == "no service":
-        ring.services = {sig("180a"): [sig("2a29")]}
+        ring.services = {standard_uuid("180a"): [standard_uuid("2a29")]}
     with following(bluez.add(ring), "o2ring", Clock(), silence_s=0.3) as readings:
         wait_for(lambda: "left alone" in str(readings))
         scans = len(bluez.scanned_on)

@@ -11,7 +11,7 @@ import pytest
 from eupnea.bench.stand_ins.devices import Strap
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea_bridge.clock import Clock
-from eupnea_bridge.download import Download, Ended, Fetched
+from eupnea_bridge.download import Download, DownloadEnded, FetchedRecording
 from eupnea_bridge.link import SensorLink
 from eupnea_bridge.radio import Radio
 from eupnea_bridge.readings import Saturation
@@ -49,8 +49,10 @@ def fetching(ring, had=(), *, live=False):
 
 def outcome(news):
     """Wait for the download to end, and return the files by name and its problems as one text."""
-    (ended,) = wait_for(lambda: [each for each in news if isinstance(each, Ended)])
-    return {e.name: e.content for e in news if isinstance(e, Fetched)}, " ".join(ended.problems)
+    (ended,) = wait_for(lambda: [each for each in news if isinstance(each, DownloadEnded)])
+    return {e.name: e.content for e in news if isinstance(e, FetchedRecording)}, " ".join(
+        ended.problems
+    )
 
 
 def fetch(ring, had=()):
@@ -108,7 +110,10 @@ def test_a_recording_is_awaited_until_it_is_closed_unless_a_later_one_has_begun(
         wait_for(lambda: ring.opened.count(last) > 1)
         ring.files[last] = whole
         assert outcome(news) == ({flat: ring.files[flat], last: whole}, "")
-    assert [each.is_finished for each in news if isinstance(each, Fetched)] == [False, True]
+    assert [each.is_finished for each in news if isinstance(each, FetchedRecording)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_ring_that_never_gets_anywhere_is_given_up_and_left_to_sleep(bluez):

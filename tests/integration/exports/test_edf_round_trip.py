@@ -7,7 +7,7 @@ import pytest
 from eupnea import EupneaError, Tick, Wave, read_recording
 from eupnea.exports.edf import to_edf
 from eupnea.night_view.view import view_stored
-from eupnea.replay.playback import decisions, detector_for
+from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import Recording
@@ -20,7 +20,7 @@ NIGHT = {"seed": 2, "hours": 2.4, "severity": 0.75}
 
 def scored(recording, store=None):
     detector = detector_for(recording, Settings(), "night")
-    return list(decisions(detector, recording.chunks(), store))[-1][-1].body
+    return list(score_chunks(detector, recording.chunks(), store))[-1][-1].body
 
 
 def exported(recording, folder):

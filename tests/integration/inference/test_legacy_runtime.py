@@ -20,10 +20,10 @@ def test_tflite_runtime_2_14_under_numpy_1_gives_the_same_night():
     script = """
 import numpy, tflite_runtime
 from eupnea import Detector, load_model
-from eupnea.inference.model import SHIPPED
+from eupnea.inference.model import SHIPPED_MODELS_DIR
 from eupnea.sources.simulate import simulate_beats
 assert numpy.__version__[0] == "1" and tflite_runtime.__version__ == "2.14.0"
-for path in SHIPPED.glob("*.tflite"):
+for path in SHIPPED_MODELS_DIR.glob("*.tflite"):
     load_model(path)
 for message in Detector().stream(simulate_beats(hours=5).chunks()):
     print(message.to_json())

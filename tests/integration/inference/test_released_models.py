@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from eupnea.inference.model import SHIPPED, load_model
+from eupnea.inference.model import SHIPPED_MODELS_DIR, load_model
 from eupnea.sources.simulate import SIMULATORS
 from tests.support.command import ROOT, messages
 from tests.support.streams import detect
 
-SIGNALS = sorted(path.stem for path in SHIPPED.glob("*.tflite"))
+SIGNALS = sorted(path.stem for path in SHIPPED_MODELS_DIR.glob("*.tflite"))
 
 
 @pytest.mark.parametrize(("signal", "model"), [("rr", "rr-95cbd20d"), ("belt", "belt-98861198")])

@@ -12,7 +12,7 @@ from eupnea import Beats, Detector, Wave, read_recording
 from eupnea.bench.stand_ins.devices import heart_rate_packet
 from eupnea.errors import InputError, StoreError
 from eupnea.live.roles import MAIN
-from eupnea.replay.playback import decisions
+from eupnea.replay.playback import score_chunks
 from eupnea.store.reader import Store
 from eupnea_bridge.readings import BeltSamples
 from eupnea_bridge.sensors import Sensor
@@ -248,7 +248,7 @@ def test_a_restart_does_not_call_a_lost_sensor_back(tmp_path, bedside, clock):
 def test_a_replay_that_fails_midway_saves_no_part_of_a_night(tmp_path):
     beats = simulated(hours=0.5)
     with pytest.raises(InputError, match="time order"):
-        list(decisions(Detector(), [beats, beats], Store(tmp_path)))
+        list(score_chunks(Detector(), [beats, beats], Store(tmp_path)))
     assert Store(tmp_path).nights() == list(Store(tmp_path).samples("night")) == []
     assert [path.name for path in tmp_path.iterdir()] == ["nights.sqlite"]
 

@@ -30,7 +30,9 @@ def wear_ring(bedside, seconds, *, battery=80, belt=False):
             breath = np.sin((10 * second + np.arange(10)) * 0.15)
             bedside.monitor.handle(BeltSamples(clock.now_s, 10, tuple(breath)))
         if not second % 2:
-            reading = Saturation.of(clock.now_s, DIPS[second // 2], 60, worn=True, battery=battery)
+            reading = Saturation.from_device(
+                clock.now_s, DIPS[second // 2], 60, worn=True, battery=battery
+            )
             bedside.monitor.handle(reading, OXYGEN)
 
 
@@ -80,7 +82,9 @@ def record_with_the_ring_alone(tmp_path, clock, nights):
         for _ in range(nights):
             for second in range(200):
                 clock.now_s += 1
-                yield Arrival(Saturation.of(clock.now_s, 96, 60, worn=second < 100), OXYGEN)
+                yield Arrival(
+                    Saturation.from_device(clock.now_s, 96, 60, worn=second < 100), OXYGEN
+                )
 
     settings = Settings(data_dir=tmp_path, keep_nights=2, night_ends_after_min=1)
     monitor_live(settings, json=True, clock=clock, source=arrivals())

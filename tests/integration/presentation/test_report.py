@@ -18,7 +18,7 @@ from eupnea.presentation.html.error_rates import Rate
 from eupnea.presentation.sentences import advice
 from eupnea.presentation.sentences.notices import STRETCH, UNFINISHED
 from eupnea.presentation.sentences.results import explanation, headline
-from eupnea.replay.playback import decisions, detector_for
+from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.multi_file import read_night
 from eupnea.store.reader import Store
@@ -27,7 +27,7 @@ from eupnea.system.private_files import write_private
 
 def viewed(recording, folder):
     store = Store(folder)
-    list(decisions(detector_for(recording, Settings(), "night"), recording.chunks(), store))
+    list(score_chunks(detector_for(recording, Settings(), "night"), recording.chunks(), store))
     return view_stored(store, store.get("last"))
 
 
@@ -67,7 +67,7 @@ def test_two_signals_give_one_as_ratio_and_no_stretch_reads_as_a_pause(sick):
 def test_the_scale_puts_each_figure_in_its_class(sick, estimate, places):
     low, ahi, high = estimate
     scale = scales.ahi_scale(replace(sick.summary, ahi_estimate=ahi, ahi_interval=[low, high]))
-    assert (scale.low, scale.at, scale.high) == places
+    assert (scale.low, scale.estimate, scale.high) == places
 
 
 @pytest.mark.parametrize(("cases", "among"), [(0, 8), (2, 117), (4, 4)])
@@ -94,7 +94,9 @@ def test_the_histogram_leaves_out_a_real_rings_false_readings(data, tmp_path):
 
 
 def calm_start(night):
-    found = [each.from_s for each in excerpts.striking(night) if each.caption.startswith("Calm")]
+    found = [
+        each.from_s for each in excerpts.choose_excerpts(night) if each.caption.startswith("Calm")
+    ]
     return next(iter(found), None)
 
 

@@ -18,7 +18,7 @@ from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from eupnea.store.tagging import change_tags
 from eupnea.store.writer import StoreWriter
-from eupnea_bridge.download import Fetched
+from eupnea_bridge.download import FetchedRecording
 from eupnea_bridge.drivers.heart_rate import parse_measurement
 from eupnea_bridge.readings import Saturation
 from eupnea_bridge.sensors import Sensor
@@ -41,7 +41,9 @@ def spool(folder, start_s, from_s=0, to_s=HOUR_S, *, error_s=0, set_since_s=0, d
     now_s = start_s + 9 * HOUR_S
     clock = datetime.fromtimestamp(now_s + error_s + set_since_s)
     content = O2Ring.file_of(part, start)
-    Spool(folder).add(RING, Fetched(f"{start:%Y%m%d%H%M%S}", content, start, clock, now_s, True))
+    Spool(folder).add(
+        RING, FetchedRecording(f"{start:%Y%m%d%H%M%S}", content, start, clock, now_s, True)
+    )
 
 
 def keep(folder, clock, **settings):
@@ -55,7 +57,7 @@ def live_night(folder, clock, from_s, to_s, ring_until_s=0, sensor=STRAP):
         bedside.monitor.handle(parse_measurement(packet, clock.now_s))
         if second < ring_until_s and not second % 2:
             values = np.nan_to_num([DIPS.percent[second // 2], DIPS.pulse_bpm[second // 2]])
-            bedside.monitor.handle(Saturation.of(clock.now_s, *values, worn=True), OXYGEN)
+            bedside.monitor.handle(Saturation.from_device(clock.now_s, *values, worn=True), OXYGEN)
     return bedside
 
 
@@ -83,7 +85,7 @@ def test_its_parts_make_one_night_and_another_evening_another(tmp_path, clock, t
     assert night.body.oxygen["valid_s"] == pytest.approx(HOUR_S - 300, abs=40)
     assert "400 s fast" in " ".join(night.body.reasons)
     assert all(each.summary.night == night.night and each.summary.seq < night.seq for each in first)
-    assert (keep(tmp_path, clock), len(Spool(tmp_path).names(RING))) == ([], 3)
+    assert (keep(tmp_path, clock), len(Spool(tmp_path).fetched_names(RING))) == ([], 3)
     assert not list((tmp_path / "fetched").glob("*.dat"))
 
 
@@ -165,9 +167,9 @@ def test_a_full_disk_leaves_the_live_night_and_the_recording_for_later(
 
 def test_a_recording_that_cannot_be_read_is_set_aside_and_not_fetched_again(tmp_path, clock):
     Spool(tmp_path).add(
-        RING, Fetched("20260301230000", b"\x09\0" * 99, datetime.now(), None, 0, True)
+        RING, FetchedRecording("20260301230000", b"\x09\0" * 99, datetime.now(), None, 0, True)
     )
-    assert (keep(tmp_path, clock), Spool(tmp_path).names(RING)) == ([], {"20260301230000"})
+    assert (keep(tmp_path, clock), Spool(tmp_path).fetched_names(RING)) == ([], {"20260301230000"})
     assert [path.stat().st_size for path in tmp_path.glob("fetched/*.unscored")] == [198]
 
 
@@ -213,8 +215,10 @@ def test_no_night_is_dated_in_the_future(tmp_path, clock):
 
 def test_a_recording_that_could_not_be_saved_is_fetched_again(tmp_path, clock):
     (tmp_path / "fetched").touch()
-    errands = SyncDuringRun(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
-    download = errands.download_from(RING, print)
+    syncing = SyncDuringRun(Settings(data_dir=tmp_path, oximeter_sync=True), clock)
+    download = syncing.download_from(RING, print)
     download._fetched_names.add("20260301230000")
-    errands.take(RING, Fetched("20260301230000", b"x", datetime.now(), None, 0, True))
+    syncing.handle_news(
+        RING, FetchedRecording("20260301230000", b"x", datetime.now(), None, 0, True)
+    )
     assert not download._fetched_names

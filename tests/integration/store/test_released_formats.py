@@ -47,7 +47,7 @@ def test_reading_leaves_format_1_alone_and_the_first_write_migrates_it_whole(tmp
     store = restore(tmp_path, "store-format-1-streams")
     before, strap = contents(store), store.get("last")
     accelerometer = (Stream("acc", "AA:00:00:00:00:01", "strap", "strap"),)
-    assert store.beside(strap) == accelerometer
+    assert store.streams_beside(strap) == accelerometer
     run("report", "--data-dir", tmp_path)
     assert contents(store) == before
 
@@ -56,7 +56,7 @@ def test_reading_leaves_format_1_alone_and_the_first_write_migrates_it_whole(tmp
     version, rows = contents(store)
     assert (before[0], version) == (1, 3)
     assert rows > before[1]
-    assert store.beside(strap) == accelerometer
+    assert store.streams_beside(strap) == accelerometer
 
 
 def test_a_night_can_be_deleted_from_format_1(tmp_path):
@@ -77,7 +77,7 @@ def test_a_night_cut_off_in_format_1_goes_on(tmp_path):
 def test_a_store_of_format_2_opens_whole(tmp_path):
     store = restore(tmp_path, "store-format-2")
     assert stored(tmp_path, Oximetry)[:, 1].tolist() == [95, 96] * 10
-    assert [each.sensor_name for each in store.beside(store.get("last"))] == ["O2Ring 1234"]
+    assert [each.sensor_name for each in store.streams_beside(store.get("last"))] == ["O2Ring 1234"]
     (summary,) = store.summaries().values()
     replayed = messages("replay", "last", "--data-dir", tmp_path)[-1]
     assert replayed["oxygen"] == summary.oxygen | {"at_most_88_s": 0}
@@ -86,10 +86,10 @@ def test_a_store_of_format_2_opens_whole(tmp_path):
 
 def test_format_2_is_migrated_whole_by_its_first_tag(tmp_path):
     store = restore(tmp_path, "store-format-2")
-    (version, rows), beside = contents(store), store.beside(store.get("last"))
+    (version, rows), beside = contents(store), store.streams_beside(store.get("last"))
     assert messages("nights", "--data-dir", tmp_path)[0]["tags"] == []
     assert contents(store) == (2, rows)
     run("tag", "last", "alcohol", "--data-dir", tmp_path)
     assert (version, contents(store)) == (2, (3, rows))
-    assert store.beside(store.get("last")) == beside
+    assert store.streams_beside(store.get("last")) == beside
     assert list(store.tags().values()) == [["alcohol"]]

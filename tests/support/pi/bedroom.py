@@ -10,7 +10,7 @@ import numpy as np
 
 from eupnea.bench.stand_ins.devices import Strap, heart_rate_packet
 from eupnea.samples import Beats, Oximetry
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.command import SCHEMAS, of_type, wait_for
@@ -43,8 +43,8 @@ class Bedroom:
         self.stalled = False
         self.sent = []
         """Each beat that went to a subscriber: when, and its interval."""
-        beats = joined(simulate_beats(**_NIGHT), Beats)
-        oxygen = joined(simulate_oxygen(**_NIGHT), Oximetry)
+        beats = load_samples(simulate_beats(**_NIGHT), Beats)
+        oxygen = load_samples(simulate_oxygen(**_NIGHT), Oximetry)
         self.air.call(self.air.begin, self._sleep(beats, oxygen))
 
     async def _sleep(self, beats, oxygen):

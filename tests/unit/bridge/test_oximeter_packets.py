@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.bench.stand_ins.devices import crc8, sig
+from eupnea.bench.stand_ins.devices import crc8, standard_uuid
 from eupnea_bridge.drivers import viatom_frames
 from eupnea_bridge.errors import PacketError
 from eupnea_bridge.readings import RawPacket
-from eupnea_bridge.sensors import KINDS, recognise
+from eupnea_bridge.sensors import DRIVER_BY_KIND, recognise
 
 RING_HEAD = "55 00 FF 00 00 0D 00 "
 WORN = bytes.fromhex(RING_HEAD + "62 42 00 00 00 00 00 61 00 92 0A 01 00 2F")
@@ -27,7 +27,7 @@ PARSERS = ("ring", "ring-s", "oxyfit", "berrymed", "standard", "emay")
 
 
 def parser_of(name):
-    driver = KINDS[KIND_OF.get(name, name)]()
+    driver = DRIVER_BY_KIND[KIND_OF.get(name, name)]()
     return lambda data, at_s: driver.decode(RawPacket(at_s, driver.uuids[1], data))
 
 
@@ -107,18 +107,18 @@ def test_any_bytes_give_a_possible_reading_or_none(kind, packets):
     [
         ("Checkme_O2 1234", [], "o2ring"),
         ("O2Ring S 1234", [viatom_frames.SERVICE], "o2ring-s"),
-        ("SHQO2Pro", [sig("180d")], "o2ring-s"),
+        ("SHQO2Pro", [standard_uuid("180d")], "o2ring-s"),
         ("BerryMed", [], "berrymed"),
-        ("", [sig("1822")], "pulse-oximeter"),
+        ("", [standard_uuid("1822")], "pulse-oximeter"),
         ("BM1000C", [], "berrymed"),
-        ("SleepO2 99", [sig("ff12")], "emay"),
-        ("SpO2081234", [sig("ff12")], "emay"),
+        ("SleepO2 99", [standard_uuid("ff12")], "emay"),
+        ("SpO2081234", [standard_uuid("ff12")], "emay"),
         ("Oxyfit 1234", [], "oxyfit"),
         *((f"{name} 1234", [], "o2ring") for name in FIRST_GENERATION.split()),
         *((f"{name} 1234", [], "o2ring-s") for name in SECOND_GENERATION.split(", ")),
         *((name, [], "") for name in ("Checkme 1234", "O2X 1", "CO2 monitor", "")),
-        ("O2 1234", [sig("180d")], "strap"),
-        ("lamp", [sig("ff12")], ""),
+        ("O2 1234", [standard_uuid("180d")], "strap"),
+        ("lamp", [standard_uuid("ff12")], ""),
     ],
 )
 def test_oximeters_are_recognised(name, services, kind):

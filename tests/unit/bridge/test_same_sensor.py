@@ -2,7 +2,7 @@
 
 import pytest
 
-from eupnea_bridge.same_sensor import is_same
+from eupnea_bridge.same_sensor import is_same_identity
 
 NAME = "Polar H10 1A2B3C4D"
 
@@ -13,4 +13,4 @@ NAME = "Polar H10 1A2B3C4D"
     + [(name, False) for name in ("HRM-Pro", "COOSPO H808S", "Polar H10", "unnamed")],
 )
 def test_only_a_name_with_a_serial_number_tells_a_sensor_at_a_new_address(name, same):
-    assert is_same(("AA", name), ("BB", name)) == same
+    assert is_same_identity(("AA", name), ("BB", name)) == same

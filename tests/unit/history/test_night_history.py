@@ -12,7 +12,7 @@ from eupnea.errors import UsageError
 from eupnea.history.comparisons import compare
 from eupnea.history.night_history import NightHistory
 from eupnea.history.stored_recording import StoredRecording
-from eupnea.person.tags import tidied, treatments
+from eupnea.person.tags import normalise_tag, treatment_tags
 from eupnea.presentation.sentences import dates
 from eupnea.presentation.sentences.comparisons import comparison_lines
 from eupnea.presentation.sentences.notices import TREATED_NIGHTS
@@ -65,7 +65,7 @@ def test_treated_nights_neither_reassure_nor_confound():
 
 def test_another_sensors_nights_are_left_out():
     mixed = history_of(*[(0.01, (), "BB")] * 5, (0.4,), (0.5,))
-    assert ([each.row.id for each in mixed.own], mixed.recent_result.pooled.verdict) == (
+    assert ([each.row.id for each in mixed.own_recordings], mixed.recent_result.pooled.verdict) == (
         ["5", "6"],
         "elevated",
     )
@@ -93,12 +93,12 @@ def test_which_tags_name_a_treatment():
     others += ["kein CPAP", "untreated", "sweet treat", "papaya", "alcohol"]
     others += ["waiting for CPAP", "need CPAP", "CPAP intolerant", "CPAP fell off", "CPAP: none"]
     others += ["aromatherapy", "physiotherapy", "hair treatment", "mad day", "wrist splint", "pap"]
-    assert treatments(treated + others, {}) == treated
+    assert treatment_tags(treated + others, {}) == treated
 
 
 def test_what_the_person_says_of_a_tag_overrules_the_guess():
     said = {"mouthguard": False, "tennis ball": True}
-    assert treatments(["Mouthguard", "Tennis ball", "CPAP"], said) == ["Tennis ball", "CPAP"]
+    assert treatment_tags(["Mouthguard", "Tennis ball", "CPAP"], said) == ["Tennis ball", "CPAP"]
     nights = [
         replace(night(day, 0.01, ["Tennis ball"]), treatment_answers=said) for day in range(2)
     ]
@@ -122,7 +122,7 @@ def test_the_counts_are_those_of_the_pooled_nights_and_the_chart_shows_them_all(
     shown = history_of(*[(0.01,)] * 2, *[(0.5,)] * 7, *[(0.01, ["CPAP"])] * 20)
     result = shown.recent_result
     assert (counts_text(result.pooled), result.counted) == ("7 elevated", list("2345678"))
-    assert shown.recent_recordings(14) == shown.own[2:]
+    assert shown.recent_recordings(14) == shown.own_recordings[2:]
 
 
 def test_a_finding_leads_even_from_the_nights_that_are_not_pooled():
@@ -135,18 +135,20 @@ def test_a_finding_leads_even_from_the_nights_that_are_not_pooled():
 
 def test_files_go_by_date_and_an_old_one_displaces_no_sensor():
     files = [night(day, 0.01, (), None, "replay") for day in (-3, -5, -4)]
-    assert [each.row.id for each in NightHistory(None, files).between("-5", "-4").own] == [
+    assert [
+        each.row.id for each in NightHistory(None, files).between("-5", "-4").own_recordings
+    ] == [
         "-5",
         "-4",
     ]
     live = [night(day, 0.5) for day in range(3)]
-    assert NightHistory(None, live + files).own == live
+    assert NightHistory(None, live + files).own_recordings == live
     later = night(9, 0.01, (), None, "replay")
-    assert NightHistory(None, [*live, later]).own == [later]
+    assert NightHistory(None, [*live, later]).own_recordings == [later]
 
 
 def test_a_tag_is_tidied_and_has_no_control_characters():
-    assert tidied("  late \n meal ") == "late meal"
+    assert normalise_tag("  late \n meal ") == "late meal"
     for tag in ("", "\x1b[2J", "a\u202eb"):
         with pytest.raises(UsageError):
-            tidied(tag)
+            normalise_tag(tag)

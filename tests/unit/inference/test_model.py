@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from eupnea.errors import ModelError
-from eupnea.inference.model import SHIPPED, Stepper, load_model, open_interpreter
+from eupnea.inference.model import SHIPPED_MODELS_DIR, Stepper, load_model, open_interpreter
 
 ENDS = ("low", "ahi", "high")
-SIGNALS = sorted(path.stem for path in SHIPPED.glob("*.tflite"))
+SIGNALS = sorted(path.stem for path in SHIPPED_MODELS_DIR.glob("*.tflite"))
 
 
 @pytest.fixture
 def copy(tmp_path):
     for suffix in (".tflite", ".json"):
-        shutil.copy(SHIPPED / f"rr{suffix}", tmp_path)
+        shutil.copy(SHIPPED_MODELS_DIR / f"rr{suffix}", tmp_path)
     return tmp_path / "rr.tflite"
 
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from eupnea import load_model
 from eupnea.frontend.breathing.frames import BreathFrame
 from eupnea.judgement.ahi_classes import severity_of
-from eupnea.judgement.opinions.beats import interval_around, verdict_on
+from eupnea.judgement.opinions.beats import interval_around, verdict_on_ratio
 from eupnea.presentation.sentences.results import HEADLINES, headline
-from eupnea.scoring.breathing.events import BreathEvents
-from eupnea.scoring.breathing.possible_events import PossibleEvents
+from eupnea.scoring.breathing.events import BreathEventDetector
+from eupnea.scoring.breathing.possible_events import PossibleEventDetector
 from tests.support.command import messages, run
 from tests.support.evidence import beats, breathing, judged, kind_of, oxygen, tally_of
 from tests.support.streams import simulated
@@ -54,7 +54,7 @@ def test_the_first_cards_8_percent_no_longer_reassures():
 def test_the_interval_never_contradicts_the_verdict(ratio, thresholds):
     low, high = interval_around(ratio, thresholds)
     side = {"elevated": low >= thresholds["night"], "not_elevated": high < thresholds["night"]}
-    assert side.get(verdict_on(ratio, thresholds), True)
+    assert side.get(verdict_on_ratio(ratio, thresholds), True)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +183,7 @@ def test_shallow_dips_in_airflow_count_for_less():
 )
 def test_possible_events_add_to_the_sure_ones_and_none_counts_twice(stretches, sure, more):
     track = [p for seconds, p in [(60, 0), *stretches, (60, 0)] for _ in range(seconds)]
-    events, possible = BreathEvents(0.5, 20), PossibleEvents(0.1, 20)
+    events, possible = BreathEventDetector(0.5, 20), PossibleEventDetector(0.1, 20)
     for second, probability in enumerate(track, 1):
         frame = BreathFrame(second, [], None, depth=1)
         possible.add(frame, probability, 0, events.add(frame, probability, 0, second), second)

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import pytest
 
-from eupnea.ring_sync.dating import date
-from eupnea_bridge.download import Fetched
+from eupnea.ring_sync.dating import date_recording
+from eupnea_bridge.download import FetchedRecording
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ from eupnea_bridge.download import Fetched
 )
 def test_a_recording_is_dated_by_its_age_and_says_so(error_s, said):
     start, now = (datetime.fromtimestamp(1.8e9 + each + error_s) for each in (0, 30_000))
-    start_s, remark = date(Fetched("", b"", start, now, 1.8e9 + 30_000, True))
+    start_s, remark = date_recording(FetchedRecording("", b"", start, now, 1.8e9 + 30_000, True))
     assert start_s == pytest.approx(1.8e9, abs=1)
     if said:
         assert said in remark
@@ -25,5 +25,5 @@ def test_a_recording_is_dated_by_its_age_and_says_so(error_s, said):
 @pytest.mark.parametrize("clock_now", [None, datetime(2000, 1, 1)])
 def test_a_date_that_cannot_be_checked_says_so(clock_now):
     start = datetime(2026, 3, 1)
-    start_s, remark = date(Fetched("", b"", start, clock_now, 1.8e9, True))
+    start_s, remark = date_recording(FetchedRecording("", b"", start, clock_now, 1.8e9, True))
     assert start_s == start.timestamp() and "unchecked" in remark

@@ -18,7 +18,7 @@ from eupnea.presentation.sentences.results import explanation, headline, result_
 from eupnea.sources.files.containers import archive
 from eupnea.sources.files.containers.listing import check_unpacked_size, list_nights
 from eupnea.sources.multi_file import read_night
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from tests.support import device_exports
 from tests.support.device_exports import START, ring_export, ring_values, write_zip
 from tests.support.streams import summary_of
@@ -29,7 +29,7 @@ STAMPS = [START + timedelta(seconds=4 * n) for n in range(len(PERCENT))]
 
 def assert_is_the_ring_night(recording):
     assert (recording.start, recording.rows_skipped) == (START, 0)
-    assert np.array_equal(joined(recording, Oximetry).percent, PERCENT)
+    assert np.array_equal(load_samples(recording, Oximetry).percent, PERCENT)
 
 
 def names_in(path):
@@ -183,7 +183,7 @@ def test_a_card_is_its_nights_and_nothing_else(tmp_path, is_zipped):
         ("cpap-2024-02-13", START, 19 * 60),
         ("cpap-2024-02-15", datetime(2024, 2, 15, 11, 55), 8 * 60),
     ]
-    oxygen = joined(first, Oximetry)
+    oxygen = load_samples(first, Oximetry)
     assert (oxygen.times_s[0], len(oxygen.times_s), set(oxygen.percent)) == (900, 240, {95})
     assert (summary_of(first).signals, summary_of(second).signals) == (["flow", "spo2"], ["flow"])
     assert not first.remarks and not second.remarks
@@ -253,7 +253,9 @@ def test_a_loewenstein_channel_of_single_bytes_is_unsigned(cases, tmp_path):
     path.write_bytes(content)
     night = read_night(tmp_path)
     assert (night.treated, night.signal) == (True, "flow")
-    assert np.array_equal(joined(night, Oximetry).percent, [97] * 599 + [np.nan], equal_nan=True)
+    assert np.array_equal(
+        load_samples(night, Oximetry).percent, [97] * 599 + [np.nan], equal_nan=True
+    )
     with zipfile.ZipFile(tmp_path / "card.zip", "w") as packed:
         packed.write(path, "mnt/flash/signal_1.wmedf")
     assert summary_of(read_night(tmp_path / "card.zip")) == summary_of(night)

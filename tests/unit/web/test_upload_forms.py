@@ -10,7 +10,7 @@ from werkzeug import Request
 
 from eupnea.errors import UsageError
 from eupnea.web.errors import TooLargeError
-from eupnea.web.forms import files_of
+from eupnea.web.forms import receive_upload
 
 
 def part(name, content, file=""):
@@ -19,7 +19,7 @@ def part(name, content, file=""):
 
 def received(body, folder):
     kind = "multipart/form-data; boundary=b"
-    return files_of(
+    return receive_upload(
         Request.from_values(input_stream=BytesIO(body.encode()), content_type=kind), folder, int
     )
 

@@ -23,8 +23,8 @@ _WEIGHT_OF_EPOCH_LABELS = 0.1
 _USUALLY_ASLEEP = 0.85  # the share of a night without stages that is taken to be sleep
 
 # A frame is three channels of samples (swing, slope, presence), and then six summaries.
-_WAVE_FEATURES = frontend.CHANNELS * frontend.SAMPLES
-_PRESENCE = slice(_WAVE_FEATURES - frontend.SAMPLES, _WAVE_FEATURES)
+_WAVE_FEATURES = frontend.CHANNELS * frontend.SAMPLES_PER_STEP
+_PRESENCE = slice(_WAVE_FEATURES - frontend.SAMPLES_PER_STEP, _WAVE_FEATURES)
 _NOISE_OF_SUMMARIES = (0.2, 0.2, 0.05, 0.3, 0.1, 0)
 _LARGEST_TWIN_SHIFT = 3  # samples, which is 1.5 s
 
@@ -103,13 +103,15 @@ def shift_and_scale(example: Example, rng: np.random.Generator) -> Example:
     Each new step is the end of one old step and the start of the next, so there is one fewer.
     """
     steps = len(example.frames) - 1
-    shift = int(rng.integers(frontend.SAMPLES))
-    share_of_next = shift / frontend.SAMPLES
+    shift = int(rng.integers(frontend.SAMPLES_PER_STEP))
+    share_of_next = shift / frontend.SAMPLES_PER_STEP
 
     def blended(rows: Array) -> Array:
         return rows[:-1] * (1 - share_of_next) + rows[1:] * share_of_next
 
-    wave = example.frames[:, :_WAVE_FEATURES].reshape(-1, frontend.CHANNELS, frontend.SAMPLES)
+    wave = example.frames[:, :_WAVE_FEATURES].reshape(
+        -1, frontend.CHANNELS, frontend.SAMPLES_PER_STEP
+    )
     wave = np.concatenate((wave[:-1, :, shift:], wave[1:, :, :shift]), axis=2)
     wave[:, :2] *= np.exp(rng.normal(0, 0.15, (2, 1)))  # swing and slope, but not presence
 
@@ -141,7 +143,9 @@ def with_twins(batches: Iterator[Batch], rng: np.random.Generator) -> Iterator[B
 def _delayed(frames: Array, shift: int) -> Array:
     """A batch's frames with their samples moved `shift` later, and the same summaries."""
     lanes, steps, _ = frames.shape
-    wave = frames[:, :, :_WAVE_FEATURES].reshape(lanes, steps, frontend.CHANNELS, frontend.SAMPLES)
+    wave = frames[:, :, :_WAVE_FEATURES].reshape(
+        lanes, steps, frontend.CHANNELS, frontend.SAMPLES_PER_STEP
+    )
     # Each step starts with the last samples of the step before. The first repeats its own.
     carried_over = np.concatenate((wave[:, :1, :, :shift], wave[:, :-1, :, -shift:]), axis=1)
     delayed_wave = np.concatenate((carried_over, wave[..., :-shift]), axis=3)

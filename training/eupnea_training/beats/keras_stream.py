@@ -9,7 +9,7 @@ import numpy as np
 
 from eupnea.frontend.beats.frames import BeatFrontEnd
 from eupnea.inference.card import read_card
-from eupnea.inference.model import SHIPPED
+from eupnea.inference.model import SHIPPED_MODELS_DIR
 from eupnea.samples import Beats
 from eupnea.sources.files import read_recording
 from eupnea_training import network
@@ -18,7 +18,7 @@ from eupnea_training.beats.recipe import BeatRecipe
 
 def stream(path: str) -> None:
     """Print the apnea logit of each step of a recording, computed one step at a time."""
-    shape = BeatRecipe(**read_card(SHIPPED / "rr.json").recipe).shape
+    shape = BeatRecipe(**read_card(SHIPPED_MODELS_DIR / "rr.json").recipe).shape
     model = network.build(shape)
     state = network.zero_state(shape, 1)
     front_end = BeatFrontEnd()

@@ -10,8 +10,8 @@ from math import ceil, floor
 import numpy as np
 from scipy.optimize import linprog
 
-from eupnea.judgement.opinions.beats import INTERVAL_KNOTS, verdict_on
-from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S, SHORTEST_TO_RULE_IN_S, early_ratio
+from eupnea.judgement.opinions.beats import INTERVAL_KNOTS, verdict_on_ratio
+from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S, SHORTEST_TO_RULE_IN_S, padded_ratio
 from eupnea.samples import Floats
 from eupnea_training.beats.minute_selection import PROVISIONAL
 from eupnea_training.evaluation import figures, metrics
@@ -87,7 +87,7 @@ def worst_stretch(outcome: Outcome) -> float:
     is_scored = np.isfinite(outcome.probabilities)
     window = np.ones(SHORTEST_TO_RULE_IN_S // 60)
     apnea_s = 60 * np.convolve(outcome.apnea[is_scored], window)
-    return early_ratio(float(apnea_s.max()), 0)
+    return padded_ratio(float(apnea_s.max()), 0)
 
 
 def _most_decisive_line(ratios: Floats, thresholds: dict[str, float]) -> float:
@@ -99,7 +99,7 @@ def _most_decisive_line(ratios: Floats, thresholds: dict[str, float]) -> float:
     lines = np.arange(thresholds["night_clear"], last, _RATIO_STEP).round(3)
     undecided = []
     for line in lines:
-        verdicts = [verdict_on(ratio, thresholds | {"night": line}) for ratio in ratios]
+        verdicts = [verdict_on_ratio(ratio, thresholds | {"night": line}) for ratio in ratios]
         undecided.append(verdicts.count("inconclusive"))
     best = lines[np.array(undecided) == min(undecided)]
     return float(best[len(best) // 2])
@@ -111,7 +111,7 @@ def _limits_in_effect(thresholds: dict[str, float]) -> dict[str, float]:
     The interval may have narrowed either answer further than its own limit does.
     """
     every_ratio = np.arange(0, 1, _RATIO_STEP).round(3).tolist()
-    verdicts = [verdict_on(ratio, thresholds) for ratio in every_ratio]
+    verdicts = [verdict_on_ratio(ratio, thresholds) for ratio in every_ratio]
     return {
         "night_clear": round(verdicts.count("not_elevated") * _RATIO_STEP, 3),
         "night_elevated": round(1 - verdicts.count("elevated") * _RATIO_STEP, 3),

@@ -40,7 +40,7 @@ class BeatRecipe:
             lstm=self.lstm,
             convolution=network.Convolution(
                 channels=frontend.CHANNELS,
-                samples=frontend.SAMPLES,
+                samples=frontend.SAMPLES_PER_STEP,
                 width=6,
                 pool=5,
                 filters=self.filters,

@@ -15,7 +15,7 @@ from scipy import fft, signal
 from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from eupnea.frontend.beats.frames import CHANNELS, RATE_HZ, SAMPLES
+from eupnea.frontend.beats.frames import CHANNELS, RATE_HZ, SAMPLES_PER_STEP
 from eupnea_training import network
 from eupnea_training.arrays import has_both_classes
 from eupnea_training.beats.examples import APNEA_COLUMN, SLEEP_COLUMN
@@ -47,14 +47,14 @@ def spectra_of(frames: Array) -> Array:
     They are the frame's summaries, and then what each of several windows shows of the swing: the
     heartbeat intervals' departure from their running level.
     """
-    swing = frames[:, :SAMPLES].ravel()
-    summaries = frames[::_STEPS_PER_SPECTRUM, CHANNELS * SAMPLES :]
+    swing = frames[:, :SAMPLES_PER_STEP].ravel()
+    summaries = frames[::_STEPS_PER_SPECTRUM, CHANNELS * SAMPLES_PER_STEP :]
     columns = [summaries]
     for window in _WINDOWS:
         length = window.length_s * RATE_HZ
         lag = window.ends_before_step_s * RATE_HZ
-        padded = np.pad(swing, (length + lag - SAMPLES, 0))
-        rows = sliding_window_view(padded, length)[:: SAMPLES * _STEPS_PER_SPECTRUM]
+        padded = np.pad(swing, (length + lag - SAMPLES_PER_STEP, 0))
+        rows = sliding_window_view(padded, length)[:: SAMPLES_PER_STEP * _STEPS_PER_SPECTRUM]
         columns += _features_of_windows(rows[: len(summaries)])
     return np.column_stack(columns).astype(np.float32)
 

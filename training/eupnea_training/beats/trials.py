@@ -26,7 +26,7 @@ from eupnea.judgement.ahi_classes import SEVERE_AHI
 from eupnea.messages import Minute
 from eupnea.samples import end_of
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import in_pieces
+from eupnea.sources.recording import stream_samples
 from eupnea_training.beats import augment, daytime, minute_selection
 from eupnea_training.datasets.nights import Night, beats_of, load_nights
 from eupnea_training.datasets.records import wfdb_name
@@ -50,7 +50,7 @@ def faulty_strap(model: Model, clean: Sequence[Outcome]) -> dict[str, float]:
         night = outcome.night
         beats = augment.add_ectopy(beats_of(night.path), 0.01, rng)
         beats = augment.lose_packets(beats, 0.05, rng)
-        chunks = partial(in_pieces, beats, end_of(beats))
+        chunks = partial(stream_samples, beats, end_of(beats))
         recording = replace(read_recording(night.path), chunks=chunks)
         faulty.append(stream_night(model, night, recording))
     before = measure(clean)["accuracy"]

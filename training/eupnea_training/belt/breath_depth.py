@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from eupnea.samples import Floats
 from eupnea.scoring.breathing.events import SHORTEST_S
-from eupnea.sources.simulate import wander
+from eupnea.sources.simulate import smooth_noise
 from eupnea_training.belt.event_plan import log_uniform
 from eupnea_training.belt.simulator_inputs import RATE_HZ
 from eupnea_training.datasets.scored_events import ScoredEvent
@@ -115,16 +115,18 @@ def ordinary_depth(rng: Generator, samples: int, is_busy: NDArray[np.bool_]) -> 
 
 def _uneven_breathing(rng: Generator, samples: int) -> Floats:
     """A depth that varies from breath to breath, more so in dreams, and that drifts slowly."""
-    unevenness = log_uniform(rng, 0.02, 0.15) * np.exp(0.4 * wander(rng, samples, 240 * RATE_HZ))
-    dreaming = np.clip(wander(rng, samples, 400 * RATE_HZ) - 0.2, 0, 1) * rng.uniform(0, 0.25)
+    unevenness = log_uniform(rng, 0.02, 0.15) * np.exp(
+        0.4 * smooth_noise(rng, samples, 240 * RATE_HZ)
+    )
+    dreaming = np.clip(smooth_noise(rng, samples, 400 * RATE_HZ) - 0.2, 0, 1) * rng.uniform(0, 0.25)
     unevenness = np.minimum(unevenness + dreaming, 0.32)
     breath_s = rng.uniform(3, 5.5)
-    log_depth = unevenness * wander(rng, samples, breath_s * RATE_HZ)
-    log_depth += rng.uniform(0, 0.15) * wander(rng, samples, 90 * RATE_HZ)
+    log_depth = unevenness * smooth_noise(rng, samples, breath_s * RATE_HZ)
+    log_depth += rng.uniform(0, 0.15) * smooth_noise(rng, samples, 90 * RATE_HZ)
     if rng.random() < 0.25:  # periodic breathing too shallow to score
         period_s = rng.uniform(25, 80)
         phase = 2 * np.pi * np.arange(samples) / (period_s * RATE_HZ)
-        presence = np.clip(wander(rng, samples, 300 * RATE_HZ), 0, 1)
+        presence = np.clip(smooth_noise(rng, samples, 300 * RATE_HZ), 0, 1)
         log_depth += rng.uniform(0.03, 0.1) * presence * np.sin(phase)
     return np.asarray(np.exp(log_depth))
 

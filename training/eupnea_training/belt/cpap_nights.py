@@ -12,7 +12,7 @@ from scipy import signal
 from eupnea.errors import InputError
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 
 # A mark is stamped at its event's end, and a hypopnea's has no length.
 _DOUBT_BEFORE_MARK_S = 45
@@ -62,7 +62,7 @@ def find(folders: Sequence[Path], labelled: Container[Path] = ()) -> list[CpapNi
         for header in sorted(folder.rglob("*.hea")):
             marks = header.with_name(f"{header.stem}_events.csv")
             if marks.exists() and header not in labelled:
-                flow = joined(read_recording(header, signal="flow"), Wave)
+                flow = load_samples(read_recording(header, signal="flow"), Wave)
                 nights.append(CpapNight(header, flow, _read_marks(marks)))
     return nights
 

@@ -11,8 +11,8 @@ from eupnea.inference.model import Model
 from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
 from eupnea.judgement.opinions.opinion import SHORTEST_TO_RULE_IN_S
 from eupnea.samples import Floats
-from eupnea.scoring.breathing.events import BreathEvents
-from eupnea.scoring.breathing.possible_events import PossibleEvents
+from eupnea.scoring.breathing.events import BreathEventDetector
+from eupnea.scoring.breathing.possible_events import PossibleEventDetector
 from eupnea.scoring.breathing.scorer import MINUTE_WAIT_S
 from eupnea_training import packaging
 from eupnea_training.arrays import to_length
@@ -49,8 +49,8 @@ class Trace:
 
     def count_events(self, sure: float, possible: float | None = None) -> _EventCount:
         """The events that the runtime would find with these thresholds."""
-        sure_events = BreathEvents(sure, DELAY_S)
-        possible_events = PossibleEvents(possible, DELAY_S) if possible else None
+        sure_events = BreathEventDetector(sure, DELAY_S)
+        possible_events = PossibleEventDetector(possible, DELAY_S) if possible else None
         onsets_s = []
         for frame, (apnea, apnea_now, _) in zip(self.framed.frames, self.outputs, strict=True):
             messages = sure_events.add(frame, apnea, apnea_now, frame.end_s)

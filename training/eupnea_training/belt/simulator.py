@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, signal
 
 from eupnea.samples import Floats, Wave
-from eupnea.sources.simulate import wander
+from eupnea.sources.simulate import smooth_noise
 from eupnea_training.belt import breath_depth
 from eupnea_training.belt.event_plan import log_uniform, plan_events
 from eupnea_training.belt.simulator_inputs import RATE_HZ, Carrier, SimulatorInputs, breath_sizes
@@ -128,9 +128,9 @@ def _real_even_breathing(pieces: list[Floats], rng: Generator, samples: int) -> 
 
 def _synthetic_breathing(rng: Generator, samples: int) -> Floats:
     """Breaths of one size and of a wandering rate: a plain sine, or quicker in than out."""
-    jitter = log_uniform(rng, 0.02, 0.16) * np.exp(0.4 * wander(rng, samples, 200 * RATE_HZ))
-    quick_change = jitter * wander(rng, samples, 4 * RATE_HZ)
-    slow_change = 0.07 * wander(rng, samples, 120 * RATE_HZ)
+    jitter = log_uniform(rng, 0.02, 0.16) * np.exp(0.4 * smooth_noise(rng, samples, 200 * RATE_HZ))
+    quick_change = jitter * smooth_noise(rng, samples, 4 * RATE_HZ)
+    slow_change = 0.07 * smooth_noise(rng, samples, 120 * RATE_HZ)
     breaths_hz = log_uniform(rng, 0.15, 0.4) * np.exp(quick_change + slow_change)
     phase = np.cumsum(breaths_hz) / RATE_HZ % 1
     if rng.random() < 0.2:
@@ -169,7 +169,7 @@ def _add_jolt(
         jolt = inputs.jolts[rng.integers(len(inputs.jolts))] * rng.choice((-1, 1))
     else:
         length = int(rng.uniform(2, 14) * RATE_HZ)
-        jolt = 2 * wander(rng, length, rng.uniform(2, 12)) * signal.windows.tukey(length)
+        jolt = 2 * smooth_noise(rng, length, rng.uniform(2, 12)) * signal.windows.tukey(length)
     first = max(middle - len(jolt) // 2, 0)
     span = movement[first : first + len(jolt)]
     span += size * jolt[: len(span)]
@@ -234,10 +234,10 @@ def _through_sensor(wave: Floats, rng: Generator) -> Wave:
 def _with_noise(wave: Floats, rng: Generator) -> Floats:
     """A copy of the wave with the heartbeat's ripple, slow and quick drift, and white noise."""
     samples = len(wave)
-    heart_hz = rng.uniform(0.8, 1.4) * np.exp(0.05 * wander(rng, samples, 60))
+    heart_hz = rng.uniform(0.8, 1.4) * np.exp(0.05 * smooth_noise(rng, samples, 60))
     heartbeats = np.cumsum(heart_hz) / RATE_HZ
     wave = wave + log_uniform(rng, 0.002, 0.05) * np.sin(2 * np.pi * heartbeats)
-    wave += log_uniform(rng, 0.01, 0.4) * wander(rng, samples, rng.uniform(15, 60) * RATE_HZ)
-    wave += log_uniform(rng, 0.002, 0.03) * wander(rng, samples, 1.5 * RATE_HZ)
+    wave += log_uniform(rng, 0.01, 0.4) * smooth_noise(rng, samples, rng.uniform(15, 60) * RATE_HZ)
+    wave += log_uniform(rng, 0.002, 0.03) * smooth_noise(rng, samples, 1.5 * RATE_HZ)
     wave += rng.normal(0, log_uniform(rng, 0.001, 0.04), samples)
     return wave

@@ -12,7 +12,7 @@ from eupnea.errors import InputError
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training.datasets.scored_events import ScoredEvent, read_ucddb
 
 RATE_HZ = 8
@@ -108,7 +108,7 @@ def _add_belts(inputs: SimulatorInputs, folder: Path, labelled: set[Path]) -> No
             recording = read_recording(path, signal="belt")
         except InputError:
             continue
-        samples = _resampled(joined(recording, Wave))
+        samples = _resampled(load_samples(recording, Wave))
         for start in range(RATE_HZ, len(samples) - _PIECE_SAMPLES, _PIECE_SAMPLES // 2):
             _add_piece(inputs, samples[start : start + _PIECE_SAMPLES])
         inputs.sources.setdefault(path.parent.name, []).append(path.stem)

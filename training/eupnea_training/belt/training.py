@@ -16,7 +16,7 @@ from eupnea.inference.model import Model
 from eupnea.presentation.sentences.notices import BELT_MISSES
 from eupnea.samples import Wave, end_of
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training import export, network, packaging, progress, training_loop
 from eupnea_training.belt import amplitude_rule, examples, selection
 from eupnea_training.belt.channels import breathing_channels
@@ -255,7 +255,9 @@ def _prepare_real(
 ) -> _RealNight:
     """Make examples of a labelled night's abdominal and chest belts."""
     channels = breathing_channels(night)
-    waves = [joined(channels[name], Wave) for name in ("abdomen", "chest") if name in channels]
+    waves = [
+        load_samples(channels[name], Wave) for name in ("abdomen", "chest") if name in channels
+    ]
     framed_waves = [frame_wave(wave) for wave in waves]
     night_examples = []
     for wave, framed in zip(waves, framed_waves, strict=True):

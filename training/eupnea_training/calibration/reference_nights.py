@@ -8,7 +8,7 @@ import numpy as np
 
 from eupnea.samples import SAMPLE_TYPES, Floats, Samples, Wave
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training.belt.channels import breathing_channels
 from eupnea_training.datasets.cohorts import UNRATED_BOUNDS, night_of
 from eupnea_training.datasets.nights import Night, has_signal, is_breathing_record
@@ -92,7 +92,9 @@ def _signals_in(record: Night, families: Sequence[str]) -> list[NightSignal]:
             if recording.signal in ("belt", "flow"):
                 recordings.append(recording)
     channels = [
-        NightSignal(recording.signal, joined(recording, SAMPLE_TYPES[recording.signal]), record)
+        NightSignal(
+            recording.signal, load_samples(recording, SAMPLE_TYPES[recording.signal]), record
+        )
         for recording in recordings
     ]
     return channels + [as_pressure(channel) for channel in channels if channel.signal == "flow"]

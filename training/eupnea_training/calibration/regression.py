@@ -45,7 +45,7 @@ def fit(cases: Sequence[CalibrationCase]) -> Calibration | None:
     rates = []
     for case in cases:
         opinion = opinion_of(case.evidence.signals[0])
-        if not opinion.lack:
+        if not opinion.shortfall_reasons:
             usable.append(case)
             rates.append(opinion.rates)
     people = {case.person for case in usable if case.kind == "real"}

@@ -13,7 +13,7 @@ from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea.samples import Beats, Floats
 from eupnea.signals import BREATHING, SIGNALS
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training.datasets import challenge, cohorts, scored_events, wfdb_labels
 from eupnea_training.datasets.records import edfs_in, folders_within
 from eupnea_training.datasets.scored_events import EPOCH_S, ScoredEvent, Scoring
@@ -79,7 +79,7 @@ def is_breathing_record(night: Night) -> bool:
 
 
 def beats_of(path: Path) -> Beats:
-    return joined(read_recording(path, signal="rr"), Beats)
+    return load_samples(read_recording(path, signal="rr"), Beats)
 
 
 def scoring_of(path: Path) -> Scoring | None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from eupnea.history.pooling import NIGHTS, pool
+from eupnea.history.pooling import RECENT_NIGHTS, pool
 from eupnea.judgement.result_kinds import kind_of_night
 from eupnea.messages import OTHER_WEARER, Summary
 from eupnea.replay.playback import detector_for
@@ -36,8 +36,8 @@ def nights_in(folder: Path) -> list[tuple[Path, Path]]:
 def describe(summaries: Sequence[Summary]) -> dict[str, Any]:
     """Count the results of these nights, singly and pooled over each run of a week."""
     pooled_verdicts: Counter[str] = Counter()
-    for start in range(len(summaries) - NIGHTS + 1):
-        week = [[summary] for summary in summaries[start : start + NIGHTS]]
+    for start in range(len(summaries) - RECENT_NIGHTS + 1):
+        week = [[summary] for summary in summaries[start : start + RECENT_NIGHTS]]
         pooled_verdicts[pool(week).verdict] += 1
     estimates = [night.ahi_estimate for night in summaries if night.ahi_estimate is not None]
     return {

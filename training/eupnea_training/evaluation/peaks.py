@@ -13,7 +13,7 @@ from eupnea.errors import InputError
 from eupnea.frontend.beats.r_peaks import PeakDetector
 from eupnea.samples import Beats, Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 
 _TOLERANCE_S = 0.1
 _STRETCH_BEATS = 60
@@ -43,7 +43,7 @@ def share_found(reference_s: Floats, detected_s: Floats) -> float:
 def compare(path: Path) -> dict[str, float]:
     """How many beats each detector finds in a file's ECG, and how well they agree."""
     recording = read_recording(path, signal="ecg")
-    ecg = joined(recording, Wave)
+    ecg = load_samples(recording, Wave)
     detector = PeakDetector()
     our_beats_s = np.concatenate([detector.push(ecg).times_s, detector.flush(np.inf).times_s])
     rate_hz = len(ecg.values) / recording.duration_s
@@ -54,7 +54,7 @@ def compare(path: Path) -> dict[str, float]:
         "sleepecg's found by us": share_found(sleepecg_beats_s, our_beats_s),
     }
     try:
-        strap_beats_s = joined(read_recording(path, signal="rr"), Beats).times_s
+        strap_beats_s = load_samples(read_recording(path, signal="rr"), Beats).times_s
     except InputError:
         return figures
     return figures | {

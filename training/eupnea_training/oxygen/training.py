@@ -11,7 +11,7 @@ from eupnea.frontend.oxygen import frames as frontend
 from eupnea.inference.model import Model
 from eupnea.samples import Oximetry
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import Recording, joined
+from eupnea.sources.recording import Recording, load_samples
 from eupnea_training import export, network, packaging, progress, training_loop
 from eupnea_training.datasets.folds import assign_folds, outside_fold
 from eupnea_training.datasets.nights import Night
@@ -85,7 +85,7 @@ def _prepare(nights: Sequence[Night], variants: int, seed: int) -> list[_Prepare
     prepared = []
     with progress.stage(f"Augmenting {len(nights)} nights", len(nights)) as advance:
         for night, recording in zip(nights, recordings, strict=True):
-            original = joined(recording, Oximetry)
+            original = load_samples(recording, Oximetry)
             copies = [augment.other_device(original, rng) for _ in range(variants)]
             versions = [
                 examples.make_example(night.apnea, samples) for samples in (original, *copies)

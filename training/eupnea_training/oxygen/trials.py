@@ -17,7 +17,7 @@ import numpy as np
 from eupnea.detector import Detector
 from eupnea.messages import Minute
 from eupnea.samples import Beats, Oximetry
-from eupnea.scoring.fusion.same_person import SamePerson
+from eupnea.scoring.fusion.same_person import SamePersonCheck
 from eupnea.sources.pulse_match import find_offset
 from eupnea_training.datasets.nights import beats_of, load_nights
 
@@ -61,10 +61,10 @@ def _rates_by_minute(samples: Beats | Oximetry, signal: str) -> list[float | Non
 
 
 def _seem_two_people(strap_wearer: _Sleeper, ring_wearer: _Sleeper) -> bool:
-    check = SamePerson()
+    check = SamePersonCheck()
     for heart, pulse in zip(strap_wearer.heart_rates, ring_wearer.pulse_rates, strict=False):
         check.add(heart, pulse)
-    return bool(check.doubt)
+    return bool(check.mismatch)
 
 
 def _sets_own_clock(sleeper: _Sleeper) -> bool:

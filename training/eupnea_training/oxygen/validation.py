@@ -9,7 +9,7 @@ from eupnea.inference.model import Model
 from eupnea.samples import Oximetry
 from eupnea.sources.files import read_recording
 from eupnea.sources.joining import join
-from eupnea.sources.recording import Recording, in_pieces, joined
+from eupnea.sources.recording import Recording, load_samples, stream_samples
 from eupnea_training import packaging
 from eupnea_training.datasets.nights import Night, has_signal
 from eupnea_training.evaluation import figures, metrics
@@ -74,8 +74,8 @@ def with_scores(
 
 
 def _thinned(recording: Recording, keep_every: int) -> Recording:
-    samples = joined(recording, Oximetry)[::keep_every]
-    return replace(recording, chunks=lambda: in_pieces(samples, recording.duration_s))
+    samples = load_samples(recording, Oximetry)[::keep_every]
+    return replace(recording, chunks=lambda: stream_samples(samples, recording.duration_s))
 
 
 def _scores(outcomes: Sequence[Outcome]) -> dict[str, float]:

@@ -16,7 +16,7 @@ from eupnea.errors import InputError
 from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training.arrays import runs_of, to_length
 from eupnea_training.datasets.nights import Night
 from eupnea_training.datasets.scored_events import per_second
@@ -44,7 +44,7 @@ _NORMAL_S_TO_CLEAR_A_WINDOW = 3
 
 def prepare(night: Night, signal: str) -> Floats:
     """The night's labelled time at 10 Hz, standardised by all but its outer percentiles."""
-    wave = joined(read_recording(night.path, signal=signal), Wave)
+    wave = load_samples(read_recording(night.path, signal=signal), Wave)
     samples = Resampler(_RATE_HZ, bridge_s=1.5).push(wave.times_s, wave.values)
     low, high = np.nanpercentile(samples, (1, 99))
     without_outliers = np.clip(samples, low, high)

@@ -20,7 +20,7 @@ from eupnea.frontend.resampling import Resampler
 from eupnea.judgement.ahi_classes import severity_of
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training.arrays import runs_of
 from eupnea_training.datasets.nights import Night
 from eupnea_training.evaluation.metrics import auprc
@@ -68,7 +68,7 @@ def _pool_of(nights: Sequence[PreparedNight]) -> WindowPool:
 
 def breathing_from_ecg(night: Night, _signal: str) -> Array:
     """The slow wander that breathing gives an ECG, in the form of the runtime's wave."""
-    ecg = joined(read_recording(night.path, signal="ecg"), Wave)
+    ecg = load_samples(read_recording(night.path, signal="ecg"), Wave)
     samples = Resampler(frontend.RATE_HZ, bridge_s=1).push(ecg.times_s, ecg.values)
     band_pass = signal.butter(2, (0.2, 0.4), "bandpass", fs=frontend.RATE_HZ, output="sos")
     breathing = signal.sosfilt(band_pass, np.nan_to_num(samples))

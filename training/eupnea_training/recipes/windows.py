@@ -18,7 +18,7 @@ from scipy import signal
 from eupnea.frontend.breathing.frames import RATE_HZ
 from eupnea.samples import Floats, Wave
 from eupnea.sources.files import read_recording
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea_training import export
 from eupnea_training.belt.examples import frame_wave
 from eupnea_training.datasets.nights import Night
@@ -70,7 +70,7 @@ class Window:
 
 def prepare_wave(night: Night, signal_name: str) -> Array:
     """The runtime's wave for a whole night."""
-    wave = joined(read_recording(night.path, signal=signal_name), Wave)
+    wave = load_samples(read_recording(night.path, signal=signal_name), Wave)
     return np.array([frame.wave for frame in frame_wave(wave).frames], np.float32).ravel()
 
 

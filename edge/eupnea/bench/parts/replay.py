@@ -16,9 +16,9 @@ from eupnea.bench.workload import Workload
 from eupnea.exports.edf_writer import BLOCK_S, Channel, write_edf
 from eupnea.frontend.beats import frames as beat_frames
 from eupnea.frontend.breathing import frames as breathing_frames
-from eupnea.inference.model import SHIPPED
+from eupnea.inference.model import SHIPPED_MODELS_DIR
 from eupnea.samples import Beats, Floats, Wave
-from eupnea.sources.recording import joined
+from eupnea.sources.recording import load_samples
 from eupnea.sources.simulate import simulate_beats, simulate_belt
 
 _BELT_HZ = 32
@@ -40,7 +40,9 @@ for _ in range(int(sys.argv[2])):
 
 def measure_beats(folder: Path, workload: Workload) -> Iterator[Measure]:
     """Replay a night of R-R intervals, then ten in one file, and then the one night in Keras."""
-    intervals_ms = joined(simulate_beats(hours=workload.night_hours), Beats).intervals_s * 1000
+    intervals_ms = (
+        load_samples(simulate_beats(hours=workload.night_hours), Beats).intervals_s * 1000
+    )
     one_night = folder / "night.txt"
     ten_nights = folder / "days.txt"
     np.savetxt(one_night, intervals_ms, "%.0f")
@@ -106,7 +108,7 @@ def measure_belt(folder: Path, workload: Workload) -> Iterator[Measure]:
 def _write_belt(path: Path, hours: float) -> None:
     """Write a simulated night of a belt as EDF, resampled to 32 Hz."""
     seconds = round(hours * 3600)
-    wave = joined(simulate_belt(hours=hours), Wave)
+    wave = load_samples(simulate_belt(hours=hours), Wave)
     times_s = np.arange(seconds * _BELT_HZ) / _BELT_HZ
     values = np.interp(times_s, wave.times_s, wave.values)
 
@@ -124,7 +126,7 @@ def _write_belt(path: Path, hours: float) -> None:
 def _replay_and_floor(night: Path, model: str, steps: float, runs: int) -> tuple[Cost, Cost]:
     """Return the cost of replaying a night, and that of only stepping its model as often."""
     replay = ("-m", "eupnea", "replay", night, "--json")
-    floor = ("-c", _FLOOR, SHIPPED / f"{model}.tflite", round(steps))
+    floor = ("-c", _FLOOR, SHIPPED_MODELS_DIR / f"{model}.tflite", round(steps))
     return costs_by_turns(replay, floor, runs)
 
 

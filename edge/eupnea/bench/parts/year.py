@@ -13,7 +13,7 @@ from eupnea.bench.page_server import RECORDING_SENSOR, PageServer, serving
 from eupnea.bench.processes import cost_of
 from eupnea.bench.workload import Workload
 from eupnea.live_run.web_demo import simulated_night
-from eupnea.replay.playback import decisions, detector_for
+from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.writer import StoreWriter
@@ -95,7 +95,7 @@ def _fill_store(data_dir: Path, nights: int, hours: float) -> None:
     recording = simulated_night(start, hours=hours, severity=0.6)
     logging.getLogger("eupnea.replay.saving").setLevel(logging.WARNING)
     detector = detector_for(recording, Settings(), recording.name)
-    for _ in decisions(detector, recording.chunks(), store):
+    for _ in score_chunks(detector, recording.chunks(), store):
         pass
 
     original = replace(store.get("last"), sensor_address=RECORDING_SENSOR)

@@ -28,7 +28,7 @@ class Refusal(Exception):
     """A D-Bus error to answer a call with. Its arguments are the error's name and its text."""
 
 
-def sig(short: str) -> str:
+def standard_uuid(short: str) -> str:
     """Return the full form of one of the standard's 16-bit UUIDs, such as "180d"."""
     return f"0000{short}-0000-1000-8000-00805f9b34fb"
 
@@ -117,14 +117,14 @@ class Device:
 
     def read(self, uuid: str) -> bytes:
         """Answer a read, which must be of the battery's level."""
-        assert uuid == sig("2a19")
+        assert uuid == standard_uuid("2a19")
         self.battery_reads += 1
         return bytes([_BATTERY_PERCENT])
 
     def write(self, uuid: str, data: bytes) -> None:
         raise Refusal("org.bluez.Error.NotPermitted", "Write not permitted")
 
-    def later(self, uuid: str, packet: bytes) -> None:
+    def notify_soon(self, uuid: str, packet: bytes) -> None:
         """Send a notification once the present call has been answered. Any thread may ask."""
         self.radio.loop.call_soon_threadsafe(self.radio.notify, self, uuid, packet)
 
@@ -136,14 +136,14 @@ class Device:
 class Strap(Device):
     """A standard heart-rate strap with a battery level."""
 
-    MEASUREMENT = sig("2a37")
+    MEASUREMENT = standard_uuid("2a37")
 
     def __init__(
         self, address: str = "AA:00:00:00:00:01", name: str = "808S 0123", rssi: int = -60
     ) -> None:
         services = {
-            sig("180d"): [self.MEASUREMENT],  # heart rate
-            sig("180f"): [sig("2a19")],  # battery
+            standard_uuid("180d"): [self.MEASUREMENT],  # heart rate
+            standard_uuid("180f"): [standard_uuid("2a19")],  # battery
         }
         super().__init__(address, name, services, rssi)
 

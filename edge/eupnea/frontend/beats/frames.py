@@ -40,13 +40,13 @@ SETTINGS = {
     "spread_s": SPREAD_S,
 }
 
-SAMPLES = STEP_S * RATE_HZ
+SAMPLES_PER_STEP = STEP_S * RATE_HZ
 CHANNELS = 3
 SUMMARIES = 6
-FEATURES = CHANNELS * SAMPLES + SUMMARIES
+FEATURES = CHANNELS * SAMPLES_PER_STEP + SUMMARIES
 INPUTS = {"features": FEATURES}
 
-_OFFSETS_FROM_END_S = np.arange(1 - SAMPLES, 1) / RATE_HZ  # of a step's samples: -9.5 to 0
+_OFFSETS_FROM_END_S = np.arange(1 - SAMPLES_PER_STEP, 1) / RATE_HZ  # of a step's samples: -9.5 to 0
 _LAST_BEAT_HOLDS_S = 1.5  # into a hole that is not bridged
 _FRAMES_AT_ONCE = 512
 _LEVEL_MEMORY_SAMPLES = LEVEL_S * RATE_HZ
@@ -69,7 +69,9 @@ _LEVEL_GAIN = 4
 _LEVEL_DRIFT_GAIN = 12
 _LIMIT = 4.0
 # Of the summaries, only the two of the level are bounded.
-_FEATURE_LIMITS = np.array([_LIMIT] * (CHANNELS * SAMPLES) + [inf, inf, inf, _LIMIT, _LIMIT, inf])
+_FEATURE_LIMITS = np.array(
+    [_LIMIT] * (CHANNELS * SAMPLES_PER_STEP) + [inf, inf, inf, _LIMIT, _LIMIT, inf]
+)
 _NO_SUMMARIES = [0.0] * SUMMARIES
 
 
@@ -165,8 +167,8 @@ class BeatFrontEnd:
                 summaries += _NO_SUMMARIES
 
         channels *= np.reshape(scales, (-1, 2, 1))
-        features[:, : 2 * SAMPLES] = channels.reshape(len(ends_s), -1)
-        features[:, 2 * SAMPLES : -SUMMARIES] = is_present
+        features[:, : 2 * SAMPLES_PER_STEP] = channels.reshape(len(ends_s), -1)
+        features[:, 2 * SAMPLES_PER_STEP : -SUMMARIES] = is_present
         features[:, -SUMMARIES:] = np.reshape(summaries, (-1, SUMMARIES))
         features.clip(-_FEATURE_LIMITS, _FEATURE_LIMITS, out=features)
         return frames
@@ -205,7 +207,7 @@ class BeatFrontEnd:
         self, samples: Floats, is_present: NDArray[np.bool_], sample_levels: list[float]
     ) -> Floats:
         """Return the first two channels, not yet scaled, indexed by step, channel and sample."""
-        channels = np.zeros((len(samples), 2, SAMPLES))
+        channels = np.zeros((len(samples), 2, SAMPLES_PER_STEP))
         swings = channels[:, 0]
         swings[is_present] = samples[is_present] - sample_levels
         slopes = np.diff(samples.ravel(), prepend=self._last_sample).reshape(samples.shape)
@@ -253,7 +255,7 @@ class _Level:
                 first = len(sample_levels)
                 if not self._sample_count:
                     level = samples[first]
-                count_at_middle = self._sample_count + SAMPLES / 2
+                count_at_middle = self._sample_count + SAMPLES_PER_STEP / 2
                 weight = max(1 / count_at_middle, 1 / _LEVEL_MEMORY_SAMPLES)
                 for sample in samples[first : first + count]:
                     level += (sample - level) * weight

@@ -32,12 +32,12 @@ _LONGEST_DOUBT_S = 90
 _BACK_WITHIN_POINTS = 2
 
 
-class Second(NamedTuple):
+class CleanedSecond(NamedTuple):
     """One second of cleaned oximetry. A value of None means no reading."""
 
     start_s: int
     percent: float | None
-    steady: float | None
+    smoothed_percent: float | None
     """The median of the last 5 s, which drops flicker and runs 2 s late."""
     pulse_bpm: float | None
 
@@ -110,7 +110,7 @@ class OxygenCleaner:
         )
         self._queued_readings.append((end_s, _NO_READING, _NO_READING))
 
-    def advance(self, now_s: float) -> list[Second]:
+    def advance(self, now_s: float) -> list[CleanedSecond]:
         """Return the cleaned seconds up to `now_s`, each `LOOKAHEAD_S` after its end.
 
         So the first few seconds that it returns lie before the night's start, and are empty.
@@ -137,7 +137,7 @@ class OxygenCleaner:
             self._now_s = end_s
         return seconds
 
-    def _judge_middle(self, start_s: int, pulse_bpm: float) -> Second:
+    def _judge_middle(self, start_s: int, pulse_bpm: float) -> CleanedSecond:
         """Return the second in the middle of the window, emptied if it is an artefact."""
         percent = self._window[LOOKAHEAD_S]
         accepted = self._accepted_percents
@@ -146,10 +146,10 @@ class OxygenCleaner:
             self._false_steps.note_dropout(start_s)
         if is_missing or self._is_spike(percent) or self._false_steps.is_false(start_s, percent):
             accepted.clear()
-            return Second(start_s, None, None, None)
+            return CleanedSecond(start_s, None, None, None)
         accepted.append(percent)
         median_percent = sorted(accepted)[len(accepted) // 2]
-        return Second(start_s, percent, median_percent, pulse_bpm or None)
+        return CleanedSecond(start_s, percent, median_percent, pulse_bpm or None)
 
     def _is_spike(self, percent: float) -> bool:
         """Whether a reading dips and recovers faster than blood can, as when a probe slips."""

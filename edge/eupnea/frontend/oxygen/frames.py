@@ -13,7 +13,13 @@ Five summaries follow: see `OxygenFrontEnd._summaries`.
 from collections.abc import Sequence
 from math import asinh, log
 
-from eupnea.frontend.oxygen.cleaning import HELD_S, LOOKAHEAD_S, SPIKE_POINTS, STEADY_S, Second
+from eupnea.frontend.oxygen.cleaning import (
+    HELD_S,
+    LOOKAHEAD_S,
+    SPIKE_POINTS,
+    STEADY_S,
+    CleanedSecond,
+)
 
 VERSION = 1
 STEP_S = 10
@@ -67,7 +73,7 @@ class OxygenFrontEnd:
         self._total_read_s = 0
         self._missing_s = 0
 
-    def frame(self, seconds: Sequence[Second]) -> list[float]:
+    def frame(self, seconds: Sequence[CleanedSecond]) -> list[float]:
         """Take the next `STEP_S` seconds, and return their features.
 
         `asinh` leaves small values nearly as they are, and compresses large ones of either sign.
@@ -76,7 +82,7 @@ class OxygenFrontEnd:
         swing_sizes = []
         recent = self._recent_percents
         for index, second in enumerate(seconds):
-            percent = second.steady
+            percent = second.smoothed_percent
             if percent is None:
                 self._missing_s += 1
                 if self._missing_s == _FORGET_AFTER_S:

@@ -10,9 +10,9 @@ from eupnea.judgement.caveats import Caveat, PlainCaveat
 from eupnea.judgement.opinions.opinion import (
     BeatMeasurement,
     Opinion,
-    early_ratio,
     largest_losses,
     padded_rate,
+    padded_ratio,
 )
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import BeatEvidence
@@ -33,8 +33,8 @@ def opinion_of_beats(beats: BeatEvidence) -> Opinion:
     """Judge a night by its apnea minutes, and by the surges of heart rate within them."""
     tally = beats.tally
     card = beats.model.card
-    ratio = round(early_ratio(tally.apnea_s, tally.sleep_s), 4)
-    verdict_by_limits = verdict_on(ratio, card.thresholds)
+    ratio = round(padded_ratio(tally.apnea_s, tally.sleep_s), 4)
+    verdict_by_limits = verdict_on_ratio(ratio, card.thresholds)
     overwhelming_ratio = card.thresholds.get("night_overwhelming", _DEFAULT_OVERWHELMING_RATIO)
     # The heart tells sleep too roughly to divide by, but hours past a night's length are waking.
     night_s = max(tally.sleep_s, min(tally.scored_s, _USUAL_NIGHT_S))
@@ -108,7 +108,7 @@ def _interpolate(
     return float(np.interp(ratio, list(knots.values()), values_at_knots))
 
 
-def verdict_on(ratio: float, thresholds: Mapping[str, float]) -> Verdict:
+def verdict_on_ratio(ratio: float, thresholds: Mapping[str, float]) -> Verdict:
     """The verdict on an AS ratio by the card's limits.
 
     It is inconclusive while the ratio's interval spans the threshold, or the ratio lies between

@@ -60,7 +60,7 @@ def _distrust_reasons(breathing: BreathEvidence) -> list[Caveat]:
     """Why this breathing can give no verdict, however long the night was."""
     card = breathing.model.card
     reasons: list[Caveat] = []
-    if breathing.signal.no_verdict:
+    if breathing.signal.is_experimental:
         reasons.append(PlainCaveat.EXPERIMENTAL_SIGNAL)
     # Every card from `eupnea train belt` has had thresholds set on whole nights. A recipe's has one
     # for seconds, and nothing else.

@@ -80,14 +80,14 @@ class Opinion:
         return self.evidence.model.card.calibration_for(self.evidence.signal.name)
 
     @property
-    def lack(self) -> Sequence[Caveat]:
+    def shortfall_reasons(self) -> Sequence[Caveat]:
         """Why this signal alone makes no full night; empty if it does."""
         return self.distrust_reasons or shortfall(self.evidence.tally)
 
     @property
     def is_full_night(self) -> bool:
         """Whether the signal can be trusted, and saw enough of the night to judge it alone."""
-        return not self.lack
+        return not self.shortfall_reasons
 
     @property
     def estimate(self) -> Estimate | None:
@@ -116,7 +116,7 @@ def padded_rate(count: float, seconds: float) -> float:
     return count * 3600 / max(seconds, SHORTEST_TO_RULE_IN_S)
 
 
-def early_ratio(apnea_s: float, sleep_s: float) -> float:
+def padded_ratio(apnea_s: float, sleep_s: float) -> float:
     """The AS ratio, with any sleep that is missing from 2 hours taken as free of apnea."""
     return apnea_s / max(sleep_s, SHORTEST_SLEEP_S)
 

@@ -7,7 +7,7 @@ the sleeper's usual level, and so was more than the return from a brief rise.
 from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
 from eupnea.judgement.caveats import Caveat, PlainCaveat
 from eupnea.judgement.findings import low_oxygen_in
-from eupnea.judgement.opinions.opinion import Opinion, OxygenMeasurement, early_ratio, padded_rate
+from eupnea.judgement.opinions.opinion import Opinion, OxygenMeasurement, padded_rate, padded_ratio
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import OxygenEvidence
 
@@ -28,7 +28,7 @@ def opinion_of_oxygen(oxygen: OxygenEvidence) -> Opinion:
     fall_count = odi3 * valid_s / 3600
     falls_per_hour = padded_rate(fall_count, valid_s)
     dips_per_hour = min(padded_rate(oxygen.dips, valid_s) / _USUAL_SHARE_OF_DIPS, falls_per_hour)
-    ratio = round(early_ratio(tally.apnea_s, tally.sleep_s), 4)
+    ratio = round(padded_ratio(tally.apnea_s, tally.sleep_s), 4)
     has_many_falls = round(falls_per_hour, 1) >= _CLEAR_BELOW_ODI
     has_raised_ratio = ratio >= limits["night_elevated"]
 

@@ -71,9 +71,9 @@ def render_report(night: NightView, served: Mapping[str, Any] | None = None) -> 
     return render("report.html", night=night, summary=night.summary, served=served)
 
 
-def render_span(weeks: NightHistory, served: Mapping[str, Any] | None = None) -> bytes:
+def render_span(history: NightHistory, served: Mapping[str, Any] | None = None) -> bytes:
     """The report on several nights. `served` is as for `render_report`."""
-    return render("span.html", weeks=weeks, served=served)
+    return render("span.html", history=history, served=served)
 
 
 @cache

@@ -5,7 +5,7 @@ from math import sqrt
 from typing import Any, NamedTuple
 
 from eupnea.inference.card import Card, read_card
-from eupnea.inference.model import SHIPPED, Model
+from eupnea.inference.model import SHIPPED_MODELS_DIR, Model
 from eupnea.judgement.result_kinds import has_result
 from eupnea.messages import Summary
 from eupnea.signals import OXYGEN, SIGNALS, Family
@@ -77,7 +77,7 @@ def _card_with_rates(summary: Summary) -> Card | None:
 
 def _shipped_card(family: Family, model_id: str) -> Card | None:
     """Return the card of a family's shipped model, if that model has this id."""
-    card = read_card(SHIPPED / f"{family.model}.json")
+    card = read_card(SHIPPED_MODELS_DIR / f"{family.model}.json")
     shipped_id = Model(card, b"").id  # which comes from the card, so the network isn't loaded
     return card if shipped_id == model_id else None
 

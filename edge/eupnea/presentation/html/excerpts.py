@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from eupnea.night_view.traces import STEADINESS, is_steady_oxygen, saturation, whole_wave
+from eupnea.night_view.traces import STEADINESS_CHECKS, is_steady_oxygen, saturation, whole_wave
 from eupnea.night_view.view import NightView
 from eupnea.presentation.html.charts import Chart, excerpt
 from eupnea.samples import Floats, Wave
@@ -36,7 +36,7 @@ class _Pick(NamedTuple):
     caption: str
 
 
-def striking(night: NightView) -> list[Chart]:
+def choose_excerpts(night: NightView) -> list[Chart]:
     """Return the excerpts to show: the likeliest apnea and, if there was any, calm sleep.
 
     If over a quarter of the minutes had a faulty signal, a typical fault is shown first, and the
@@ -115,7 +115,7 @@ def _uneventful_windows(night: NightView) -> NDArray[np.bool_]:
 def _signals_are_steady(night: NightView, from_s: int) -> bool:
     """Tell from a window's samples whether the main signal, and any oxygen, is whole and steady."""
     to_s = from_s + _WINDOW_S
-    is_steady_trace = STEADINESS[night.described.family.model]
+    is_steady_trace = STEADINESS_CHECKS[night.main_signal.family.model]
     if not _is_whole_and_steady(night.trace(from_s, to_s), is_steady_trace, from_s):
         return False
     if not night.has_oxygen:

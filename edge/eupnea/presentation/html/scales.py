@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, OxygenCleaner, Second
+from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, CleanedSecond, OxygenCleaner
 from eupnea.judgement.ahi_classes import ELEVATED_AHI, MILD_AHI, SEVERE_AHI, severity_of
 from eupnea.messages import Summary
 from eupnea.night_view.view import NightView
@@ -44,7 +44,7 @@ class AhiScale(NamedTuple):
     top: int
     """The AHI at which the scale ends."""
     low: float
-    at: float
+    estimate: float
     """The place of the estimate, between those of its range's `low` and `high` ends."""
     high: float
 
@@ -98,12 +98,12 @@ def _band_of(percent: float) -> int:
     return max(band for band in _BAND_NAMES if band <= percent + 0.5)
 
 
-def _cleaned_seconds(night: NightView) -> Iterator[Second]:
+def _cleaned_seconds(night: NightView) -> Iterator[CleanedSecond]:
     """Yield each second of a night's oxygen, cleaned as it was for scoring."""
     cleaner = OxygenCleaner()
     reached_s = 0.0
 
-    def advance_to(to_s: float) -> Iterator[Second]:
+    def advance_to(to_s: float) -> Iterator[CleanedSecond]:
         nonlocal reached_s
         while reached_s < to_s:  # in steps, since a gap can last days and each second takes memory
             reached_s = min(reached_s + _CLEANING_STEP_S, to_s)

@@ -82,7 +82,7 @@ class Stretch:
     def result_tracks(self) -> list[Track]:
         """Show each minute's result, any breathing events, and the chance of apnea."""
         tracks = [Track("Each minute", bands=self._minute_bands(lambda minute: minute.kind))]
-        if self.night.look.event_lane:
+        if self.night.appearance.event_lane:
             tracks.append(Track("Breathing events", bands=self._event_bands(*_BREATHING_EVENTS)))
         bars = self._probability_bars()
         tracks.append(Track("Chance of apnea, %", bars, filled=True, top="100", bottom="0"))
@@ -90,7 +90,7 @@ class Stretch:
 
     def rate_tracks(self) -> list[Track]:
         """Show the rate of the heart or of breathing, minute by minute."""
-        look = self.night.look
+        look = self.night.appearance
         rates = self._wave_by_minute(look.rate_field)
         if not len(rates.values):
             return []
@@ -100,8 +100,8 @@ class Stretch:
 
     def trace_tracks(self) -> list[Track]:
         """Show the main signal itself, with breathing events shaded. Oxygen has its own tracks."""
-        look = self.night.look
-        if self.night.described.family is OXYGEN:
+        look = self.night.appearance
+        if self.night.main_signal.family is OXYGEN:
             return []
         wave = self._gather(self.night.trace(max(self.from_s, 0), self.to_s))
         bands = self._event_bands(*_BREATHING_EVENTS)
@@ -119,7 +119,7 @@ class Stretch:
     def oxygen_tracks(self, *, shade_falls: bool) -> list[Track]:
         """Show the saturation, with its falls shaded behind it or else in a track of their own."""
         night = self.night
-        if not (night.has_oxygen or night.described.family is OXYGEN):
+        if not (night.has_oxygen or night.main_signal.family is OXYGEN):
             return []
         if night.summary or self.span_s <= DETAILED_S:
             readings = night.oxygen(self.from_s, self.to_s)

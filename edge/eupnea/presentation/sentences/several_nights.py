@@ -1,15 +1,16 @@
 """The result over several nights, in words."""
 
 from eupnea.history.combining import CombinedResult
-from eupnea.history.pooling import DAYS, NIGHTS, FindingCount, PooledResult
+from eupnea.history.pooling import RECENT_DAYS, RECENT_NIGHTS, FindingCount, PooledResult
 from eupnea.judgement.findings import FINDING_RULES
 from eupnea.presentation.sentences.notices import TREATED_NIGHTS
 from eupnea.presentation.sentences.numbers import format_estimate
 from eupnea.presentation.sentences.results import RESULTS, severity_phrase
 
 RULE = (
-    f"The last {NIGHTS} nights from each kind of sensor, within {DAYS} days, are pooled, and each "
-    "counts once. Ruling out takes two nights that do so by themselves, and none with clear signs."
+    f"The last {RECENT_NIGHTS} nights from each kind of sensor, within {RECENT_DAYS} days, are "
+    "pooled, and each counts once. Ruling out takes two nights that do so by themselves, and none "
+    "with clear signs."
 )
 HEADLINES = {
     "elevated": "signs of moderate-to-severe sleep apnea",

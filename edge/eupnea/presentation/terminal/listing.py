@@ -18,12 +18,12 @@ from eupnea.presentation.terminal.tables import print_comparisons, print_nights
 
 def print_listing(history: NightHistory) -> None:
     """Print a table of all recordings, and then the result of the recent nights together."""
-    if not history.listed:
+    if not history.recordings:
         print(f"No nights in {history.store.data_dir} yet. `eupnea run` records one.")
         return
     nights: list[tuple[str, Summary | str]] = []
     tags = {}
-    for recording in history.listed:
+    for recording in history.recordings:
         row = recording.row
         nights.append((row.id, recording.summary or why_no_summary(row.finished)))
         tags[row.id] = recording.tags
@@ -42,7 +42,7 @@ def print_listing(history: NightHistory) -> None:
 
 def print_listing_as_json(history: NightHistory) -> None:
     """Print a `night` line for each recording, and a `combined` line if there is such a result."""
-    for recording in history.listed:
+    for recording in history.recordings:
         print(json.dumps(_night_line(recording)))
     if history.recent_result:
         print(json.dumps(_combined_line(history.recent_result)))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eupnea.frontend.beats.frames import RATE_HZ, SAMPLES, BeatFrame
+from eupnea.frontend.beats.frames import RATE_HZ, SAMPLES_PER_STEP, BeatFrame
 from eupnea.samples import Floats
 
 _CELL_S = 2  # the samples are summed into cells this long before they are filtered
@@ -33,7 +33,7 @@ _BAND_PASS = _bell(_TREND_S) - _bell(_SMOOTHING_S)
 
 def count_surges(frames: Sequence[BeatFrame], from_s: int, to_s: int) -> int:
     """Count the surges that peak between two times, given from the start of `frames`."""
-    swings = np.concatenate([frame.features[:SAMPLES] for frame in frames])
+    swings = np.concatenate([frame.features[:SAMPLES_PER_STEP] for frame in frames])
     cells = swings.reshape(-1, _CELL_S * RATE_HZ).sum(axis=1)
     rates = np.convolve(cells, _BAND_PASS, "same")
     deviation = (float(rates @ rates) / len(rates)) ** 0.5

@@ -55,7 +55,7 @@ class _OpenEvent:
         return self.still_until_s != 0
 
 
-class BreathEvents:
+class BreathEventDetector:
     """Turns each second's apnea probability into the starts and ends of breathing events."""
 
     def __init__(self, threshold: float, delay_s: int) -> None:

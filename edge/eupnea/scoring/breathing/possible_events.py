@@ -5,13 +5,13 @@ from math import inf
 
 from eupnea.frontend.breathing.frames import BreathFrame
 from eupnea.messages import Event
-from eupnea.scoring.breathing.events import BreathEvents
+from eupnea.scoring.breathing.events import BreathEventDetector
 from eupnea.scoring.fusion.event_confirmation import PossibleEvent
 
 _REMEMBERED_SURE_EVENTS = 32  # more than fit into the longest event
 
 
-class PossibleEvents:
+class PossibleEventDetector:
     """Finds possible breathing events, by the same rules as sure ones at a lower threshold.
 
     A low threshold joins close events, so those with a sure event in them are skipped.
@@ -20,7 +20,7 @@ class PossibleEvents:
     def __init__(self, threshold: float, delay_s: int) -> None:
         self.count = 0
         """The number of possible events so far."""
-        self._candidates = BreathEvents(threshold, delay_s)
+        self._candidates = BreathEventDetector(threshold, delay_s)
         self._sure_spans: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_SURE_EVENTS)
         """The onset and end of each recent sure event. The end of an open one is infinite."""
 

@@ -15,8 +15,8 @@ from eupnea.frontend.by_signal import converter_for
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
 from eupnea.samples import Chunk, Wave, end_of
-from eupnea.scoring.breathing.events import BreathEvents
-from eupnea.scoring.breathing.possible_events import PossibleEvents
+from eupnea.scoring.breathing.events import BreathEventDetector
+from eupnea.scoring.breathing.possible_events import PossibleEventDetector
 from eupnea.scoring.evidence import BreathEvidence, NightEvidence
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
@@ -49,7 +49,7 @@ class BreathScorer(Scorer):
         self._converter = converter_for(config.signal.name)
         self.front_end = BreathFrontEnd()
         self.beside = {}
-        self.is_trusted = not config.signal.no_verdict
+        self.is_trusted = not config.signal.is_experimental
 
         self._stepper = Stepper(config.model)
         self._takes_wave = card.input == "wave"
@@ -60,8 +60,8 @@ class BreathScorer(Scorer):
         sure_threshold = card.thresholds["event"]
         cautious_threshold = sure_threshold / _POSSIBLE_THRESHOLD_DIVISOR
         possible_threshold = card.thresholds.get("possible", cautious_threshold)
-        self._sure_events = BreathEvents(sure_threshold, card.delay_s)
-        self._possible_events = PossibleEvents(possible_threshold, card.delay_s)
+        self._sure_events = BreathEventDetector(sure_threshold, card.delay_s)
+        self._possible_events = PossibleEventDetector(possible_threshold, card.delay_s)
         self._confirmed_count = 0
         """How many possible events another signal has proved."""
 

@@ -61,7 +61,7 @@ class EventConfirmer:
         """When `expire` is next due; infinite if no event is waiting."""
         return min([waiting.deadline_s for waiting in self._waiting], default=inf)
 
-    def breathing(self, event: Event, *, gap_at_s: float) -> Iterator[Event]:
+    def add_breathing_event(self, event: Event, *, gap_at_s: float) -> Iterator[Event]:
         """Take a breathing event, and yield the events that can be sent now.
 
         If oxygen has been missing since a sure event began, the event is not held back.
@@ -82,7 +82,7 @@ class EventConfirmer:
         elif is_sure and gap_at_s >= event.onset_s:
             yield from self.release(event.at_s)
 
-    def desaturation(self, at_s: float) -> Iterator[Event]:
+    def add_desaturation(self, at_s: float) -> Iterator[Event]:
         """Take a desaturation that was recognised at `at_s`, and yield the event it confirms."""
         self._unclaimed_desaturations_s.append(at_s)
         return self._pair_up(at_s)

@@ -31,7 +31,7 @@ class _Rates(NamedTuple):
     pulse_bpm: float
 
 
-class SamePerson:
+class SamePersonCheck:
     """Compares a strap's heart rate with an oximeter's pulse, to tell one wearer from two."""
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class SamePerson:
             self._clear_changes += 1
 
     @property
-    def doubt(self) -> PulseMismatch | None:
+    def mismatch(self) -> PulseMismatch | None:
         """Why they seem to be on two people so far; None if nothing says so."""
         correlation = self._correlation_of_changes()
         mostly_apart = (

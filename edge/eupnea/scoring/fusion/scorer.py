@@ -12,7 +12,7 @@ from eupnea.messages import Body, Event, Minute, State
 from eupnea.samples import Chunk, Oximetry, Tick, end_of
 from eupnea.scoring.evidence import NightEvidence, Stranger
 from eupnea.scoring.fusion.event_confirmation import EventConfirmer, PossibleEvent
-from eupnea.scoring.fusion.same_person import SamePerson
+from eupnea.scoring.fusion.same_person import SamePersonCheck
 from eupnea.scoring.scorer import Scorer, ScorerConfig
 from eupnea.scoring.tally import Tally
 from eupnea.signals import Signal
@@ -20,7 +20,7 @@ from eupnea.signals import Signal
 if TYPE_CHECKING:
     from eupnea.scoring.oxygen.scorer import OxygenScorer
 
-SURE = 0.9
+SURE_PROBABILITY = 0.9
 """From this probability on, the main signal's minute is apnea whatever the oxygen says."""
 
 
@@ -38,7 +38,7 @@ def fuse(main: float, oxygen: float, weights: tuple[float, float, float]) -> flo
     main_weight, oxygen_weight, bias = weights
     weighted = main_weight * logit(main) + oxygen_weight * logit(oxygen) + bias
     # This is zero or more, and so apnea, wherever the main signal is sure.
-    floor = logit(main) - logit(SURE)
+    floor = logit(main) - logit(SURE_PROBABILITY)
     log_odds = max(weighted, floor)
     return round(1 / (1 + exp(-log_odds)), 4)
 
@@ -72,7 +72,7 @@ class OxygenFusionScorer(Scorer):
         self._is_sending_desaturation = False
 
         self._fused_tally = Tally()
-        self._same_person = SamePerson()
+        self._same_person = SamePersonCheck()
         self._confirmer = EventConfirmer(main.confirm_event)
 
     def push(self, chunk: Chunk) -> Iterator[Body]:
@@ -98,8 +98,8 @@ class OxygenFusionScorer(Scorer):
             return replace(main_evidence, oximeter_gave_no_reading=True)
         if not self._main_has_samples:
             return self._oxygen.evidence()
-        oxygen_evidence = self._oxygen.own_evidence()
-        mismatch = self._same_person.doubt
+        oxygen_evidence = self._oxygen.oxygen_evidence()
+        mismatch = self._same_person.mismatch
         if mismatch:
             return replace(main_evidence, stranger=Stranger(oxygen_evidence, mismatch))
         return NightEvidence([*main_evidence.signals, oxygen_evidence], self._fused_tally)
@@ -108,10 +108,10 @@ class OxygenFusionScorer(Scorer):
         state = self._main.state(at_s)
         if not (self._oxygen and self._oxygen.has_readings):
             return state
-        mismatch = self._same_person.doubt
+        mismatch = self._same_person.mismatch
         if mismatch:
             return replace(state, problem=mismatch.describe())
-        percent = self._oxygen.latest.steady
+        percent = self._oxygen.latest_second.smoothed_percent
         return replace(state, as_ratio=self._fused_tally.as_ratio, spo2_percent=percent)
 
     def _take_oxygen(self, samples: Oximetry) -> None:
@@ -152,10 +152,10 @@ class OxygenFusionScorer(Scorer):
                 case Minute():
                     self._waiting_minutes[body.index] = body
                 case Event(phase="start"):
-                    self._is_sending_desaturation = not self._same_person.doubt
+                    self._is_sending_desaturation = not self._same_person.mismatch
                     if self._is_sending_desaturation:
                         yield body
-                        yield from self._confirmer.desaturation(body.at_s)
+                        yield from self._confirmer.add_desaturation(body.at_s)
                 case Event():
                     if self._is_sending_desaturation:
                         yield body
@@ -174,7 +174,7 @@ class OxygenFusionScorer(Scorer):
             case State() if oxygen:
                 return [self.state(body.at_s)]
             case Event() if oxygen:
-                return self._confirmer.breathing(body, gap_at_s=oxygen.gap_at_s)
+                return self._confirmer.add_breathing_event(body, gap_at_s=oxygen.gap_at_s)
             case PossibleEvent():
                 return []
         return [body]
@@ -184,7 +184,7 @@ class OxygenFusionScorer(Scorer):
         # An unscored minute is no test of the wearer: not all irregular beats reach a finger.
         if oxygen and main.apnea is not None:
             self._same_person.add(main.heart_rate_bpm, oxygen.heart_rate_bpm)
-        if not oxygen or self._same_person.doubt:
+        if not oxygen or self._same_person.mismatch:
             self._add_to_tally(main)
             return main
         fused = self._fuse_minute(main, oxygen)

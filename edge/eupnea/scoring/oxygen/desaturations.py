@@ -8,7 +8,7 @@ lasted long enough. It ends when oxygen is back, or has risen and then stops ris
 from collections import deque
 from dataclasses import dataclass, replace
 
-from eupnea.frontend.oxygen.cleaning import STEADY_S, Second
+from eupnea.frontend.oxygen.cleaning import STEADY_S, CleanedSecond
 from eupnea.messages import Event
 
 BASELINE_S = 60
@@ -126,10 +126,10 @@ class Desaturations:
         """The time and value of each, in which a fall's onset is looked for."""
         self._percents_for_usual_level: deque[float] = deque(maxlen=_USUAL_LEVEL_S)
 
-    def add(self, second: Second, at_s: float) -> list[Event]:
+    def add(self, second: CleanedSecond, at_s: float) -> list[Event]:
         """Take the next second, and return the start or end of a desaturation, if it brings one."""
         now_s = second.start_s - _MEDIAN_LAG_S
-        percent = second.steady
+        percent = second.smoothed_percent
         if percent is None:
             if now_s - self._last_reading_s != _LONGEST_GAP_S:
                 return []

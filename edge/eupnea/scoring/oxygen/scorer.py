@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil, inf
 
-from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, OxygenCleaner, Second
+from eupnea.frontend.oxygen.cleaning import LOOKAHEAD_S, CleanedSecond, OxygenCleaner
 from eupnea.frontend.oxygen.frames import STEP_S, OxygenFrontEnd
 from eupnea.inference.model import Stepper
 from eupnea.messages import Body, Minute, State
@@ -59,7 +59,7 @@ class OxygenScorer(Scorer):
         self._cleaner = OxygenCleaner()
         self._front_end = OxygenFrontEnd()
         self._stepper = Stepper(config.model)
-        self._step_seconds: list[Second] = []
+        self._step_seconds: list[CleanedSecond] = []
         """The seconds gathered so far for the model's next step."""
         self._undecided_minutes: dict[int, _MinuteReadings] = defaultdict(_MinuteReadings)
 
@@ -72,7 +72,7 @@ class OxygenScorer(Scorer):
         # The signal just now.
         self._signal_quality: float | None = None
         self._last_reading_s = -inf
-        self.latest = Second(-_FORGET_AFTER_S, None, None, None)
+        self.latest_second = CleanedSecond(-_FORGET_AFTER_S, None, None, None)
         """The last second that has been cleaned."""
         self.gap_at_s = -inf
         """The last second that had no reading, and none in the 10 s before."""
@@ -103,7 +103,7 @@ class OxygenScorer(Scorer):
             self._count_second(second)
             yield from self._desaturations.add(second, at_s)
             if self._alerts and second.start_s < end_s:
-                yield from self._alerts.oxygen(at_s, second.steady)
+                yield from self._alerts.oxygen(at_s, second.smoothed_percent)
             self._step_seconds.append(second)
             if len(self._step_seconds) == STEP_S:
                 yield from self._step(cleaned_at_s, at_s)
@@ -119,15 +119,15 @@ class OxygenScorer(Scorer):
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
-            heart_rate_bpm=self.latest.pulse_bpm,
+            heart_rate_bpm=self.latest_second.pulse_bpm,
             signal_quality=self._signal_quality,
-            spo2_percent=self.latest.steady,
+            spo2_percent=self.latest_second.smoothed_percent,
         )
 
     def evidence(self) -> NightEvidence:
-        return NightEvidence([self.own_evidence()], self._tally)
+        return NightEvidence([self.oxygen_evidence()], self._tally)
 
-    def own_evidence(self) -> OxygenEvidence:
+    def oxygen_evidence(self) -> OxygenEvidence:
         """Return what the oxygen showed, to be set beside another signal's evidence."""
         return OxygenEvidence(
             signal=self._signal,
@@ -139,9 +139,9 @@ class OxygenScorer(Scorer):
             is_frozen=self._totals.is_frozen,
         )
 
-    def _count_second(self, second: Second) -> None:
+    def _count_second(self, second: CleanedSecond) -> None:
         """Add a second's reading to the totals of its minute and the night, or note the gap."""
-        self.latest = second
+        self.latest_second = second
         if second.percent is None:
             if second.start_s - self._last_reading_s > STEP_S:
                 self.gap_at_s = second.start_s

@@ -18,11 +18,11 @@ from eupnea.sources.recording import Recording
 # `containers` is imported only where it is needed: it loads zipfile and more, and a plain replay
 # starts sooner without those.
 if TYPE_CHECKING:
-    from eupnea.sources.files.containers.listing import Night
+    from eupnea.sources.files.containers.listing import ListedNight
 
 
 def read_recording(
-    path: "Path | str | Night",
+    path: "Path | str | ListedNight",
     *,
     signal: str | None = None,
     channel: str | None = None,
@@ -59,7 +59,7 @@ def _read_path(path: Path, request: Request) -> Recording:
     return reading.read_path(path, request)
 
 
-def _read_listed_night(night: "Night", request: Request) -> Recording:
+def _read_listed_night(night: "ListedNight", request: Request) -> Recording:
     from eupnea.sources.files.containers import reading
 
     return reading.read_listed_night(night, request)

@@ -11,9 +11,9 @@ from eupnea.sources.files import watch_exports
 from eupnea.sources.files.binary import contec, edf, fit, viatom, wfdb_record
 from eupnea.sources.files.columns import interval_lists
 from eupnea.sources.files.columns.preamble import with_preamble
-from eupnea.sources.files.formats import FORMATS, GENERAL
-from eupnea.sources.files.guessing.from_names import listed
-from eupnea.sources.files.guessing.signal_quality import MOSTLY_LIVE, live_share
+from eupnea.sources.files.formats import FORMATS, GENERAL_FORMATS
+from eupnea.sources.files.guessing.from_names import format_channel_names
+from eupnea.sources.files.guessing.signal_quality import MOSTLY_USABLE, usable_share
 from eupnea.sources.files.request import LARGEST_BYTES, Request, too_large
 from eupnea.sources.files.temporary_folder import read_via_copy
 from eupnea.sources.files.text.lines import (
@@ -25,7 +25,7 @@ from eupnea.sources.files.text.lines import (
     read_head,
 )
 from eupnea.sources.files.text.table import Table, open_table
-from eupnea.sources.files.times.time_columns import with_whole_stamps
+from eupnea.sources.files.times.time_columns import with_usual_stamps
 from eupnea.sources.recording import Recording
 
 # Each has `recognises(head)` and `read(path, request)`. The first that recognises a file reads it.
@@ -93,16 +93,16 @@ def _replace_dead_channel(preferred: Recording, path: Path, request: Request) ->
 
     The others are tried in their order of preference, until one is mostly usable.
     """
-    preferred_share = live_share(preferred)
+    preferred_share = usable_share(preferred)
     best = preferred
     best_share = preferred_share
     for channel in preferred.other_channels:
-        if best_share >= MOSTLY_LIVE:
+        if best_share >= MOSTLY_USABLE:
             break
         try:
             candidate = _read_by_format(path, replace(request, channel=channel))
             # Oxygen joins whatever is scored, so it need never take another's place.
-            share = 0 if SIGNALS[candidate.signal].is_fused else live_share(candidate)
+            share = 0 if SIGNALS[candidate.signal].is_fused else usable_share(candidate)
         except InputError:
             continue
         if share * _CLEARLY_WORSE_RATIO > best_share:
@@ -185,7 +185,7 @@ def _read_text(path: Path, head: bytes, request: Request) -> Recording:
         recording = read_via_copy(BytesIO(one_per_line), name, request, read_file)
         return replace(recording, format=format_name, start=start or recording.start)
 
-    table = with_whole_stamps(with_preamble(open_table(path, head)))
+    table = with_usual_stamps(with_preamble(open_table(path, head)))
     try:
         return _read_table(table, request)
     except InputError as error:
@@ -202,12 +202,14 @@ def _read_table(table: Table, request: Request) -> Recording:
     if not table.sample:
         raise FileError(path, "no rows of numbers in it")
     # A column named by the user overrules whatever a device's format would pick.
-    text_formats = GENERAL if request.channel else FORMATS
+    text_formats = GENERAL_FORMATS if request.channel else FORMATS
     for text_format in text_formats:
         recording: Recording | None = text_format.read(table, request)
         if recording:
             return replace(recording, name=stem_of(path.name))
-    columns = listed(table.header) if table.header else f"its {table.width} unnamed columns"
+    columns = (
+        format_channel_names(table.header) if table.header else f"its {table.width} unnamed columns"
+    )
     raise FileError(
         path,
         f"no intervals, breathing, ECG or oxygen recognised among {columns}.\n"

@@ -12,7 +12,7 @@ import numpy as np
 
 from eupnea.errors import FileError
 from eupnea.samples import Floats, Oximetry, Wave
-from eupnea.sources.recording import Recording, in_pieces
+from eupnea.sources.recording import Recording, stream_samples
 
 SIGNAL = "spo2"
 
@@ -47,7 +47,7 @@ def find_pulse(names: Sequence[str]) -> int | None:
     return None
 
 
-class EachSecond:
+class ReadingGatherer:
     """Gathers a channel piece by piece, and thins a fast one to the median of each second.
 
     Little is lost by that: a recorder that samples an oximeter faster only repeats its value.
@@ -78,7 +78,7 @@ class EachSecond:
 
 def gather_readings(pieces: Iterable[Wave], rate_hz: float) -> Wave:
     """Load a whole channel, and thin a fast one to the median of each second."""
-    readings = EachSecond(rate_hz)
+    readings = ReadingGatherer(rate_hz)
     for piece in pieces:
         readings.add(piece)
     return readings.whole()
@@ -149,7 +149,7 @@ def oxygen_recording(
         notes=(*notes, *warnings, f"{valid_count} of {count} readings valid"),
         warnings=warnings,
         remarks=remarks,
-        chunks=lambda: in_pieces(cleaned, duration_s),
+        chunks=lambda: stream_samples(cleaned, duration_s),
     )
 
 

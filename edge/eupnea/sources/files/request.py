@@ -8,11 +8,11 @@ from eupnea.signals import signal_named
 
 LARGEST_BYTES = 8 * 10**9
 """The largest size of a file, once it is unpacked."""
-LONGEST_S = 31 * 86400
+LONGEST_RECORDING_S = 31 * 86400
 """The longest time that a recording may cover."""
-WIDEST_LINE = 65_536
+LONGEST_LINE_CHARACTERS = 65_536
 """The most characters in one line of a text file."""
-HIGHEST_PACKING = 200
+HIGHEST_COMPRESSION_RATIO = 200
 """How many times its own size a zip or a gzip may unpack to.
 
 No recording packs so well, but a small file of one repeated value may.
@@ -25,8 +25,8 @@ _DATE_ORDERS = ("dmy", "mdy")
 
 def check_length(place: object, duration_s: float) -> None:
     """Refuse a recording whose length is over the limit, or NaN. `place` names it in the error."""
-    if not duration_s <= LONGEST_S:
-        raise FileError(place, f"longer than the limit of {LONGEST_S // 86400} days")
+    if not duration_s <= LONGEST_RECORDING_S:
+        raise FileError(place, f"longer than the limit of {LONGEST_RECORDING_S // 86400} days")
 
 
 def too_large(place: object) -> InputError:
@@ -35,9 +35,9 @@ def too_large(place: object) -> InputError:
 
 
 def packed_too_well(path: Path) -> InputError:
-    """Return the refusal of a file that unpacks to more than `HIGHEST_PACKING` times its size."""
+    """Return the refusal of a file that is compressed beyond `HIGHEST_COMPRESSION_RATIO`."""
     return FileError(
-        path, f"unpacks to over {HIGHEST_PACKING} times its size, which no recording does"
+        path, f"unpacks to over {HIGHEST_COMPRESSION_RATIO} times its size, which no recording does"
     )
 
 

@@ -75,7 +75,7 @@ _MAKERS = (
 )
 
 
-def refusal_of(maker: str) -> str:
+def refusal_for_maker(maker: str) -> str:
     """Return why an export from this maker can't be scored."""
     cause = f"an export from {maker}, which gives oxygen once a minute at best."
     return f"{cause} {_WHY_SPARSE_FAILS}\n{_WHAT_WOULD_DO}"
@@ -85,7 +85,7 @@ def refusal_for_text(beginning: str) -> str | None:
     """Return why a file can't be scored, if it begins as a watch's export does."""
     for maker in _MAKERS:
         if re.search(maker.text_pattern, beginning, re.IGNORECASE):
-            return refusal_of(maker.name)
+            return refusal_for_maker(maker.name)
     return None
 
 
@@ -97,7 +97,8 @@ def refusal_for_archive(names: Sequence[str]) -> str | None:
     for maker in _MAKERS:
         matching = [name for name in names if re.search(maker.file_name_pattern, name)]
         if matching and (len(names) > _FEW_FILES or len(matching) > len(names) / 2):
-            return f"{refusal_of(maker.name)} If the archive holds such recordings too, unpack it."
+            refusal = refusal_for_maker(maker.name)
+            return f"{refusal} If the archive holds such recordings too, unpack it."
     return None
 
 

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from eupnea.messages import Message, Summary
 from eupnea.samples import SAMPLE_TYPES
 from eupnea.signals import SIGNALS
-from eupnea.store.records import KINDS, NightRow
+from eupnea.store.records import SAMPLE_KINDS, NightRow
 from eupnea.store.recovery.reading import readable_messages, rows_until_damage
 
 
@@ -56,7 +56,7 @@ def _main_signal(damaged: sqlite3.Connection, last_message: Message) -> str | No
     sql = "SELECT DISTINCT kind FROM samples WHERE night = ?"
     stored_kinds = [kind for (kind,) in rows_until_damage(damaged, sql, last_message.night)]
     for signal in SIGNALS.values():
-        if signal.is_live and KINDS[SAMPLE_TYPES[signal.name]] in stored_kinds:
+        if signal.is_live and SAMPLE_KINDS[SAMPLE_TYPES[signal.name]] in stored_kinds:
             return signal.name
     return None
 

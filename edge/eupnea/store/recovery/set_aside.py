@@ -21,7 +21,7 @@ _STORE_FILE_ENDINGS = ("-wal", "-shm", "")
 """A store is up to three files: its write-ahead log, the index of that log, and the main file."""
 
 
-def identity_of(data_dir: Path) -> int | None:
+def store_identity(data_dir: Path) -> int | None:
     """Return the inode of the store's file, which changes when that is replaced; None if absent."""
     try:
         return (data_dir / FILE_NAME).stat().st_ino
@@ -52,7 +52,7 @@ class Rescue:
         folder_descriptor = os.open(self._data_dir, os.O_RDONLY)
         try:
             fcntl.flock(folder_descriptor, fcntl.LOCK_EX)
-            if identity is None or identity != identity_of(self._data_dir):
+            if identity is None or identity != store_identity(self._data_dir):
                 return
             new_path = self._unused_path()
             new_path.with_suffix(_MARKER_SUFFIX).touch(0o600)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Self
 
-from eupnea.system.private_files import write_whole
+from eupnea.system.private_files import write_atomically
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class ScoringResult:
 
     def write(self, path: Path) -> None:
         """Write the file so that it appears whole or not at all."""
-        write_whole(path, json.dumps(asdict(self)).encode())
+        write_atomically(path, json.dumps(asdict(self)).encode())
 
     @classmethod
     def read(cls, path: Path) -> Self | None:

@@ -12,14 +12,14 @@ from eupnea.samples import Chunk, Tick, Wave
 from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.guessing.from_names import (
     Channel,
-    Choice,
+    ChannelChoice,
     choose_channel,
-    joiners_among,
+    fused_signals_among,
 )
 from eupnea.sources.files.guessing.mask_pressure import (
-    marked,
+    marked_if_treated,
     names_mask_pressure,
-    share_of_therapy,
+    treated_share,
 )
 from eupnea.sources.files.request import Request
 from eupnea.sources.recording import Recording, split
@@ -60,7 +60,7 @@ class ChannelRecord(ABC):
         else:
             recording = self._read_oxygen(choice, fallbacks=choice.others)
         therapy_share = 1 if self.is_from_cpap else self._therapy_share()
-        return marked(recording, therapy_share)
+        return marked_if_treated(recording, therapy_share)
 
     def _therapy_share(self) -> float:
         """Return the share of the time for which any mask pressure channel shows a treatment."""
@@ -68,10 +68,10 @@ class ChannelRecord(ABC):
         for channel in self.channels:
             if names_mask_pressure(channel.name, channel.unit):
                 with suppress(InputError):  # a fault in it mustn't cost the night
-                    shares.append(share_of_therapy(wave.values for wave in self.waves(channel)))
+                    shares.append(treated_share(wave.values for wave in self.waves(channel)))
         return max(shares)
 
-    def _read_wave(self, choice: Choice) -> Recording:
+    def _read_wave(self, choice: ChannelChoice) -> Recording:
         """Make a recording of a breathing or ECG channel, which streams from the file."""
         channel = choice.channel
         duration_s = self.duration_s(channel)
@@ -94,10 +94,10 @@ class ChannelRecord(ABC):
             warnings=warnings,
             chunks=chunks,
             other_channels=choice.others,
-            also_holds=joiners_among([other.name for other in self.channels]),
+            also_holds=fused_signals_among([other.name for other in self.channels]),
         )
 
-    def _read_oxygen(self, choice: Choice, *, fallbacks: Sequence[str]) -> Recording:
+    def _read_oxygen(self, choice: ChannelChoice, *, fallbacks: Sequence[str]) -> Recording:
         """Read the chosen oxygen channel or, if that fails, the first of `fallbacks` that reads.
 
         A laboratory records its unused inputs too, so the best-named channel may hold nothing.

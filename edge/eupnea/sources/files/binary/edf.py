@@ -14,7 +14,7 @@ import numpy as np
 
 from eupnea.errors import FileError
 from eupnea.samples import Floats, Wave
-from eupnea.signals import GAP_MARK
+from eupnea.signals import EDF_GAP_MARK
 from eupnea.sources.files.binary.channel_records import ChannelRecord
 from eupnea.sources.files.binary.edf_header import (
     Header,
@@ -23,7 +23,7 @@ from eupnea.sources.files.binary.edf_header import (
     read_header,
 )
 from eupnea.sources.files.guessing.from_names import Channel
-from eupnea.sources.files.request import LONGEST_S, Request
+from eupnea.sources.files.request import LONGEST_RECORDING_S, Request
 from eupnea.sources.recording import Recording
 
 CPAP_SUMMARY_REFUSAL = (
@@ -200,7 +200,7 @@ class _EdfFile(ChannelRecord):
     def _checked_rising(self, times_s: Floats, *, from_s: float) -> Floats:
         """Level out tiny steps back in times that follow `from_s`, and refuse larger ones."""
         steps_back = np.diff(times_s, prepend=from_s) < -_OVERLAP_TOLERANCE_S
-        if steps_back.any() or times_s[-1] > LONGEST_S:
+        if steps_back.any() or times_s[-1] > LONGEST_RECORDING_S:
             raise FileError(self.path, "its EDF+D records overlap or are out of order")
         return np.maximum.accumulate(np.maximum(times_s, from_s))
 
@@ -209,7 +209,7 @@ class _EdfFile(ChannelRecord):
         channel_bytes = records[:, self.header.span_in_record(channel.index)]
         samples = channel_bytes.reshape(-1, self.header.sample_bytes[channel.index])
         digital = _decode_integers(samples, is_signed=scale.digital_minimum < 0)
-        if self.header.fields["transducer"][channel.index] == GAP_MARK:
+        if self.header.fields["transducer"][channel.index] == EDF_GAP_MARK:
             digital[digital == scale.digital_minimum] = np.nan
         return (digital - scale.digital_minimum) * scale.gain + scale.physical_minimum
 

@@ -10,7 +10,7 @@ from math import isfinite, nan
 from typing import BinaryIO
 
 from eupnea.errors import FileError
-from eupnea.signals import EQUIPMENT
+from eupnea.signals import EDF_EQUIPMENT
 
 _PART_BYTES = 256
 _MOST_CHANNELS = 9999
@@ -157,7 +157,7 @@ def read_header(file: BinaryIO, place: object) -> Header:
         is_discontinuous=file_part[_VARIANT].endswith("DF+D"),  # EDF+D or BDF+D
         start=_parse_start(file_part[_START]),
         is_bdf=is_bdf,
-        is_eupnea_export=EQUIPMENT in file_part[_RECORDING_ID].split(),
+        is_eupnea_export=EDF_EQUIPMENT in file_part[_RECORDING_ID].split(),
         is_loewenstein=is_loewenstein,
     )
 

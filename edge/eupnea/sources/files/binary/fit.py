@@ -18,7 +18,7 @@ from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.samples import Beats, end_of
 from eupnea.sources.files import watch_exports
 from eupnea.sources.files.request import Request
-from eupnea.sources.recording import Recording, in_pieces
+from eupnea.sources.recording import Recording, stream_samples
 
 # An `hrv` message has several slots for intervals, and fills the unused ones with this.
 _UNUSED_SLOT_S = 65.535
@@ -112,7 +112,7 @@ def read(path: Path, request: Request) -> Recording:
         notes=warnings,
         warnings=warnings,
         remarks=remarks,
-        chunks=lambda: in_pieces(beats, end_of(beats)),
+        chunks=lambda: stream_samples(beats, end_of(beats)),
     )
 
 
@@ -137,7 +137,7 @@ def _read_messages(path: Path) -> _Contents:
 
 def _no_beats_refusal(path: Path, *, has_oxygen: bool) -> InputError:
     if has_oxygen:
-        return FileError(path, f"{watch_exports.refusal_of('a Garmin watch')}")
+        return FileError(path, f"{watch_exports.refusal_for_maker('a Garmin watch')}")
     return FileError(
         path,
         "it has no R-R intervals, at most heart rate.\n"

@@ -25,9 +25,9 @@ from eupnea.sources.files.binary.wfdb_files import (
     record_of,
 )
 from eupnea.sources.files.binary.wfdb_signals import list_channels, list_segments, read_signal
-from eupnea.sources.files.guessing.from_names import Channel, joiners_among, signal_of
+from eupnea.sources.files.guessing.from_names import Channel, fused_signals_among, signal_of
 from eupnea.sources.files.request import Request
-from eupnea.sources.recording import Recording, in_pieces
+from eupnea.sources.recording import Recording, stream_samples
 
 # A file with one of these is taken for WFDB even if no header lies beside it.
 _UNMISTAKABLE_SUFFIXES = (".hea", ".qrs", ".atr")
@@ -100,7 +100,9 @@ def _read_record(
         if not beats_would_do or (promises_signals and not beat_suffixes):
             raise FileError(record.shown, "the record's signal file (.dat) is missing")
     recording = _read_beats(record, header, beat_suffixes)
-    return replace(recording, also_holds=joiners_among([channel.name for channel in channels]))
+    return replace(
+        recording, also_holds=fused_signals_among([channel.name for channel in channels])
+    )
 
 
 def _beat_suffixes_present(record: RecordPath, *, first: str | None) -> list[str]:
@@ -162,5 +164,5 @@ def _beats_as_recording(
         signal="rr",
         duration_s=duration_s,
         start=header.base_datetime if header else None,
-        chunks=lambda: in_pieces(beats, duration_s),
+        chunks=lambda: stream_samples(beats, duration_s),
     )

@@ -137,7 +137,7 @@ def _scan(
 ) -> tuple[Wave, Wave | None]:
     """Return the oxygen and the pulse, at most one reading a second, and fill in `result`."""
     columns = [oxygen_column] if pulse_column is None else [oxygen_column, pulse_column]
-    readings = {column: oxygen_readings.EachSecond(spacing.readings_hz) for column in columns}
+    readings = {column: oxygen_readings.ReadingGatherer(spacing.readings_hz) for column in columns}
     for block in table.blocks(columns + clock.columns):
         if block.unterminated and not any(cell.strip() for cell in block.cells[oxygen_column]):
             clock.pass_over(block)  # the last line was cut off before its reading

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from eupnea.errors import FileError
-from eupnea.sources.files.request import HIGHEST_PACKING, LARGEST_BYTES, packed_too_well
+from eupnea.sources.files.request import HIGHEST_COMPRESSION_RATIO, LARGEST_BYTES, packed_too_well
 
 MOST_FILES = 20_000
 LARGEST_FILE_BYTES = 10**9
@@ -79,5 +79,5 @@ def check_members(path: Path, members: Sequence[zipfile.ZipInfo]) -> None:
         raise FileError(path, f"a file in it unpacks to over {LARGEST_FILE_BYTES // 10**9} GB")
     if unpacked_bytes > LARGEST_BYTES:
         raise FileError(path, f"unpacks to more than {LARGEST_BYTES // 10**9} GB")
-    if unpacked_bytes > max(HIGHEST_PACKING * packed_bytes, _ALWAYS_FINE_BYTES):
+    if unpacked_bytes > max(HIGHEST_COMPRESSION_RATIO * packed_bytes, _ALWAYS_FINE_BYTES):
         raise packed_too_well(path)

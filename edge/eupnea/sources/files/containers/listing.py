@@ -16,7 +16,7 @@ from eupnea.sources.files.detect import is_container
 from eupnea.sources.files.text.lines import gunzipped_bytes, is_gzip
 from eupnea_bridge.text import printable
 
-Night: TypeAlias = File | Member | Sheet | CpapNight
+ListedNight: TypeAlias = File | Member | Sheet | CpapNight
 """Where one night's recording is to be found. `read_recording` takes it in place of a path."""
 
 _NEVER_RECORDINGS = (".md", ".pdf", ".png", ".jpg", ".jpeg", ".html", ".xws", ".gpx", ".ini")
@@ -24,14 +24,14 @@ _SELDOM_RECORDINGS = (".json", ".xml")
 _SYSTEM_FOLDERS = ("__MACOSX", "System Volume Information", "$RECYCLE.BIN", "LOST.DIR")
 
 
-def list_nights(paths: Sequence[Path]) -> list[Night]:
+def list_nights(paths: Sequence[Path]) -> list[ListedNight]:
     """List the nights in files and folders.
 
     Each file is a night, except that a CPAP's sessions and a WFDB record's files are grouped, and
     archives and spreadsheets give a night for each thing in them.
     """
     files = _distinct_files(paths)
-    nights: list[Night] = []
+    nights: list[ListedNight] = []
     for night in _with_cpap_sessions_grouped(files, archive=None):
         if isinstance(night, File) and is_container(night.path):
             try:
@@ -127,7 +127,7 @@ def _is_hidden(name: str) -> bool:
 
 def _with_cpap_sessions_grouped(
     files: Sequence[File | Member], archive: ZipFile | None
-) -> list[Night]:
+) -> list[ListedNight]:
     """Replace a CPAP's files with its nights, if it has any session. Other files follow those."""
     if not any(cpap_card.is_session(file) for file in files):
         return list(files)
@@ -136,7 +136,7 @@ def _with_cpap_sessions_grouped(
     return [*cpap_card.group_into_nights(card_files, archive), *other_files]
 
 
-def _nights_in_zip(path: Path) -> list[Night]:
+def _nights_in_zip(path: Path) -> list[ListedNight]:
     """List the nights in a zip file, which is either a spreadsheet or an archive of files."""
     with open_archive(path) as archive:
         if not spreadsheet.recognises(archive):
@@ -149,7 +149,7 @@ def _nights_in_zip(path: Path) -> list[Night]:
     return [Sheet(path, index, printable(title)) for index, title in titles.items()]
 
 
-def _nights_in_archive(path: Path, archive: ZipFile) -> list[Night]:
+def _nights_in_archive(path: Path, archive: ZipFile) -> list[ListedNight]:
     """List the nights among an archive's files. A watch's export is refused as a whole."""
     refusal = watch_exports.refusal_for_archive(archive.namelist())
     if refusal:

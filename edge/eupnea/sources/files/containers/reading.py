@@ -14,7 +14,7 @@ from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.containers import spreadsheet
 from eupnea.sources.files.containers.cpap_card import CpapNight
 from eupnea.sources.files.containers.entries import File, Member, Sheet
-from eupnea.sources.files.containers.listing import Night, list_nights
+from eupnea.sources.files.containers.listing import ListedNight, list_nights
 from eupnea.sources.files.detect import is_pipe, is_single_file, read_file, stem_of
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.temporary_folder import read_via_copy
@@ -32,7 +32,7 @@ def read_path(path: Path, request: Request) -> Recording:
     return _read_only_night(path, request)
 
 
-def read_listed_night(night: Night, request: Request) -> Recording:
+def read_listed_night(night: ListedNight, request: Request) -> Recording:
     """Read one of the nights that `list_nights` gave."""
     match night:
         case File():

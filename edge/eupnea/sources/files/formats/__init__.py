@@ -19,7 +19,7 @@ from eupnea.sources.files.formats import (
     vernier,
 )
 
-GENERAL = (named_columns, oximeter, unnamed_columns)
+GENERAL_FORMATS = (named_columns, oximeter, unnamed_columns)
 """The formats that belong to no one app, and so can read whichever column the user names."""
 
 FORMATS = (
@@ -33,6 +33,6 @@ FORMATS = (
     movesense,
     vernier,
     accelerometer,
-    *GENERAL,
+    *GENERAL_FORMATS,
 )
 """All formats, in the order in which they are tried."""

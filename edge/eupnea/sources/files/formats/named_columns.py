@@ -22,14 +22,14 @@ from eupnea.sources.files.columns.oxygen import read_oxygen
 from eupnea.sources.files.columns.waves import read_wave
 from eupnea.sources.files.guessing.from_names import (
     Channel,
-    Choice,
+    ChannelChoice,
     choose_channel,
     find_named,
-    joiners_among,
+    fused_signals_among,
     rate_fits,
     signal_of,
 )
-from eupnea.sources.files.guessing.mask_pressure import marked, treated_share_of_table
+from eupnea.sources.files.guessing.mask_pressure import marked_if_treated, treated_share_of_table
 from eupnea.sources.files.guessing.signal_quality import shows_breathing
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.text.cells import to_numbers
@@ -61,8 +61,8 @@ def read(table: Table, request: Request) -> Recording | None:
     recording = _read_best(table, request)
     if not recording:
         return None
-    recording = replace(recording, also_holds=joiners_among(table.header))
-    return marked(recording, treated_share_of_table(table))
+    recording = replace(recording, also_holds=fused_signals_among(table.header))
+    return marked_if_treated(recording, treated_share_of_table(table))
 
 
 def names_a_signal(table: Table) -> bool:
@@ -186,7 +186,7 @@ def _read_sampled(table: Table, request: Request) -> Recording | None:
     return None
 
 
-def _read_chosen_oxygen(table: Table, request: Request, choice: Choice) -> Recording:
+def _read_chosen_oxygen(table: Table, request: Request, choice: ChannelChoice) -> Recording:
     """Read the chosen column of oxygen. Unless the user named it, its values may overrule it."""
     column = choice.channel.index
     if not request.channel:
@@ -199,7 +199,7 @@ def _read_chosen_oxygen(table: Table, request: Request, choice: Choice) -> Recor
 
 
 def _read_chosen_wave(
-    table: Table, request: Request, choice: Choice, time_columns: Sequence[int]
+    table: Table, request: Request, choice: ChannelChoice, time_columns: Sequence[int]
 ) -> Recording:
     wave = read_wave(
         table,

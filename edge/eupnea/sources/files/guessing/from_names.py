@@ -33,7 +33,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChannelChoice:
     """The channel that was picked for scoring, and the signal that it holds."""
 
     channel: Channel
@@ -98,7 +98,7 @@ def signal_of(name: str) -> str | None:
     return name_pattern.signal if name_pattern else None
 
 
-def joiners_among(names: Sequence[str]) -> tuple[str, ...]:
+def fused_signals_among(names: Sequence[str]) -> tuple[str, ...]:
     """Return the signals among these channels that are scored beside another, as oxygen is."""
     fused_signals = []
     for name in names:
@@ -142,24 +142,26 @@ def find_named(path: Path, names: Sequence[str], wanted: str) -> int:
     if len(containing) != 1:
         raise FileError(
             path,
-            f"no one channel is called {wanted!r}; choose from {listed(names)}, "
+            f"no one channel is called {wanted!r}; choose from {format_channel_names(names)}, "
             f"or give its number from 1 to {len(names)}",
         )
     return containing[0]
 
 
-def listed(names: Sequence[str]) -> str:
+def format_channel_names(names: Sequence[str]) -> str:
     """Return channels' names as a list for a message, cut short where they are many or long."""
     if not any(names):
         return "none"
     return ", ".join(repr(name[:_LONGEST_NAME_SHOWN]) for name in names[:_MOST_NAMES_SHOWN])
 
 
-def choose_channel(path: Path, channels: Sequence[Channel], request: Request) -> Choice:
+def choose_channel(path: Path, channels: Sequence[Channel], request: Request) -> ChannelChoice:
     """Pick the channel to score: the one that the user named, or else the best by its name."""
     names = [channel.name for channel in channels]
     if request.signal and not SIGNALS[request.signal].channel_names:
-        raise FileError(path, f"no {request.signal} in it; its channels are {listed(names)}")
+        raise FileError(
+            path, f"no {request.signal} in it; its channels are {format_channel_names(names)}"
+        )
     candidates = _ranked_candidates(channels)
     suitable = _suitable_channels(candidates, request.signal)
     if request.channel:
@@ -172,7 +174,7 @@ def choose_channel(path: Path, channels: Sequence[Channel], request: Request) ->
         raise FileError(
             path,
             f"no {request.signal or 'breathing, ECG or oxygen'} channel "
-            f"among {listed(names)}. Heart rate alone can't be scored; "
+            f"among {format_channel_names(names)}. Heart rate alone can't be scored; "
             "if a channel does fit, give --channel and --signal.",
         )
     signal = request.signal or signal_of(channel.name)
@@ -181,7 +183,7 @@ def choose_channel(path: Path, channels: Sequence[Channel], request: Request) ->
     if channel.rate_hz:
         check_rate(f"{path}: channel {channel.name!r}", signal, channel.rate_hz)
     others = tuple(other.name for other in suitable if other != channel)
-    return Choice(channel, signal, _notes_on(channel, candidates), others)
+    return ChannelChoice(channel, signal, _notes_on(channel, candidates), others)
 
 
 def _ranked_candidates(channels: Sequence[Channel]) -> list[_Candidate]:

@@ -32,7 +32,7 @@ def names_mask_pressure(name: str, unit: str = "") -> bool:
     return bool(has_unit and re.search(_ANY_PRESSURE, name))
 
 
-def share_of_therapy(pieces: Iterable[Floats]) -> float:
+def treated_share(pieces: Iterable[Floats]) -> float:
     """Return the share of a channel's samples at which the pressure is that of a treatment.
 
     The name is not enough: a laboratory records its CPAP input on untreated nights too.
@@ -49,7 +49,7 @@ def share_of_therapy(pieces: Iterable[Floats]) -> float:
 def treated_share_of_table(table: Table) -> float:
     """Return the highest share of therapy that a column of mask pressure shows, or else 0."""
     columns = [column for column, name in enumerate(table.header) if names_mask_pressure(name)]
-    shares = [share_of_therapy(_filled_forward(table, column)) for column in columns]
+    shares = [treated_share(_filled_forward(table, column)) for column in columns]
     return max(shares, default=0)
 
 
@@ -62,7 +62,7 @@ def _filled_forward(table: Table, column: int) -> Iterator[Floats]:
         yield values[latest_filled_rows]
 
 
-def marked(recording: Recording, share: float) -> Recording:
+def marked_if_treated(recording: Recording, share: float) -> Recording:
     """Return the recording marked as treated, if the pressure was on for most of it.
 
     A night that was treated only in part, such as a split night, gets a remark that says so.

@@ -12,7 +12,7 @@ from eupnea.frontend.resampling import Resampler
 from eupnea.samples import Beats, Floats, Wave, end_of
 from eupnea.sources.recording import Recording
 
-MOSTLY_LIVE = 0.7
+MOSTLY_USABLE = 0.7
 """The share of a recording with a usable signal from which a channel is good enough."""
 
 _RATE_HZ = 4
@@ -57,7 +57,7 @@ def shows_breathing(recording: Recording) -> bool:
     return breathing >= _ENOUGH_SHARE * moving
 
 
-def live_share(recording: Recording) -> float:
+def usable_share(recording: Recording) -> float:
     """Return the share of the recording that has a usable signal."""
     has_beats = recording.signal in CONVERTERS
     live_s = _beating_s(recording) if has_beats else _breathing_s(recording)
@@ -78,7 +78,7 @@ def _beating_s(recording: Recording) -> float:
 def _breathing_s(recording: Recording) -> int:
     """Return the time for which a wave shows breathing."""
     by_spectrum_s = _WINDOW_S * sum(counts.breathing for counts in _window_counts(recording))
-    if by_spectrum_s < MOSTLY_LIVE * recording.duration_s:
+    if by_spectrum_s < MOSTLY_USABLE * recording.duration_s:
         # Gasps and pauses don't look like breathing in a spectrum. The front end knows, but slowly.
         return max(by_spectrum_s, _worn_s(recording))
     return by_spectrum_s

@@ -13,9 +13,9 @@ from typing import BinaryIO, cast
 
 from eupnea.errors import FileError, InputError
 from eupnea.sources.files.request import (
-    HIGHEST_PACKING,
+    HIGHEST_COMPRESSION_RATIO,
     LARGEST_BYTES,
-    WIDEST_LINE,
+    LONGEST_LINE_CHARACTERS,
     packed_too_well,
 )
 
@@ -102,7 +102,7 @@ def gunzipped_bytes(path: Path, *, up_to: int) -> int:
 def check_gzip(path: Path) -> None:
     """Refuse a gzip file that unpacks past a limit. Parsing it that far would take minutes."""
     packed_bytes = path.stat().st_size
-    allowed_bytes = max(HIGHEST_PACKING * packed_bytes, _ALWAYS_ALLOWED_BYTES)
+    allowed_bytes = max(HIGHEST_COMPRESSION_RATIO * packed_bytes, _ALWAYS_ALLOWED_BYTES)
     if packed_bytes * _BEST_DEFLATE_RATIO <= allowed_bytes:
         return
     unpacked_bytes = gunzipped_bytes(path, up_to=min(allowed_bytes, LARGEST_BYTES))
@@ -183,8 +183,10 @@ class Lines:
             while block := file.read(_BLOCK_CHARACTERS):
                 lines = (unfinished_line + _without_strays(block)).split("\n")
                 # Only the first and last lines can reach over more than one block.
-                if max(len(lines[0]), len(lines[-1])) > WIDEST_LINE:
-                    raise FileError(self._path, f"a line is over {WIDEST_LINE} characters long")
+                if max(len(lines[0]), len(lines[-1])) > LONGEST_LINE_CHARACTERS:
+                    raise FileError(
+                        self._path, f"a line is over {LONGEST_LINE_CHARACTERS} characters long"
+                    )
                 unfinished_line = lines.pop()
                 yield _stripped_and_not_blank(lines)
         if unfinished_line.strip():

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eupnea.errors import FileError
 from eupnea.samples import Floats
-from eupnea.sources.files.request import LONGEST_S, check_length
+from eupnea.sources.files.request import LONGEST_RECORDING_S, check_length
 from eupnea.sources.files.text.cells import find_thousands_mark, to_numbers
 from eupnea.sources.files.text.layout import SAMPLE_LINES, choose_delimiter, find_layout, is_data
 from eupnea.sources.files.text.lines import Lines, detect_encoding, gunzipped_bytes, is_gzip
@@ -140,7 +140,7 @@ class Table:
 
         Counting the rows is far quicker than parsing them, and a small file needs no count.
         """
-        most_rows = _RATE_SLACK * LONGEST_S * rate_hz
+        most_rows = _RATE_SLACK * LONGEST_RECORDING_S * rate_hz
         safe_bytes = int(_LEAST_ROW_BYTES * most_rows)
         if is_gzip(self.path):
             size = gunzipped_bytes(self.path, up_to=safe_bytes)
@@ -151,7 +151,7 @@ class Table:
         row_count = 0
         for lines in Lines(self.path, self.encoding):
             row_count += len(lines)
-            check_length(self.path, row_count / most_rows * LONGEST_S)
+            check_length(self.path, row_count / most_rows * LONGEST_RECORDING_S)
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         """Read the whole table, and yield these columns' cells for one batch of rows at a time."""

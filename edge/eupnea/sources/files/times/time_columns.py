@@ -15,7 +15,7 @@ from eupnea.sources.files.times.time_sample import TimeSample
 _TIME_NAMES = r"time|date|zeit|temps|elapsed|since|clock|^(t|ts|sec|secs|seconds|millis)\b"
 
 
-def with_whole_stamps(table: Table) -> Table:
+def with_usual_stamps(table: Table) -> Table:
     """Return the table with usual stamps, if its own have points or are split over columns."""
     return with_colons_for_points(table) or with_parts_joined(table) or table
 
