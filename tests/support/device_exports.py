@@ -46,7 +46,7 @@ def ring_export(start=START):
     return "".join(",".join(row) + "\n" for row in rows)
 
 
-def shuffled(folder, names, order, values, step_s):
+def read_ring_table(folder, names, order, values, step_s):
     """Return the recording in a ring's table that has this header, and its columns in this order.
 
     `values` are its oxygen and its pulse.

@@ -9,8 +9,8 @@ from eupnea.errors import InputError
 from tests.support.device_exports import (
     assert_same_night,
     oxygen_of,
+    read_ring_table,
     ring_values,
-    shuffled,
 )
 
 NAMES = [
@@ -53,7 +53,7 @@ def test_any_header_and_order_gives_the_same_night_or_a_refusal(
 ):
     values = ring_values(*night)
     try:
-        recording = shuffled(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
+        recording = read_ring_table(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
     except InputError:
         return
     assert_same_night(recording, values, step_s)
@@ -70,7 +70,7 @@ def test_ordinary_values_give_the_same_night_under_any_unknown_header(
     tmp_path_factory, names, order, night, step_s
 ):
     values = ring_values(*night)
-    recording = shuffled(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
+    recording = read_ring_table(tmp_path_factory.mktemp("ring"), names, order, values, step_s)
     assert_same_night(recording, values, step_s)
 
 
@@ -84,7 +84,7 @@ def test_real_ring_nights_need_no_header_even_with_low_oxygen_and_a_fast_pulse(d
         fast = (pulse + 88 - int(np.median(pulse))).clip(max=100)
         for values in ((percent, pulse), (percent - 10, pulse), (percent - 14, fast)):
             try:
-                recording = shuffled(tmp_path, list("abcdef"), (2, 0, 3, 1, 4, 5), values, 4)
+                recording = read_ring_table(tmp_path, list("abcdef"), (2, 0, 3, 1, 4, 5), values, 4)
             except InputError:
                 assert values[1] is fast, file
                 continue

@@ -14,9 +14,9 @@ from tests.support.device_exports import (
     START,
     assert_same_night,
     oxygen_of,
+    read_ring_table,
     ring_rows,
     ring_values,
-    shuffled,
 )
 from tests.support.streams import summary_of
 from tests.support.text_files import MS, read_lines
@@ -148,7 +148,7 @@ def test_a_heart_rate_beside_another_measure_is_not_taken_for_oxygen(tmp_path):
     _, pulse = ring_values(pulse=76)
     _, spiky = ring_values(1, pulse=40)
     with pytest.raises(InputError, match=r"heart rate|no intervals") as refusal:
-        shuffled(tmp_path, list("abcdef"), range(3), (pulse, spiky), 1)
+        read_ring_table(tmp_path, list("abcdef"), range(3), (pulse, spiky), 1)
     assert "--signal spo2" not in str(refusal.value)
 
 
@@ -230,10 +230,9 @@ def test_a_corrected_interval_is_no_further_beat(tmp_path):
     assert summary_of(read_lines(tmp_path, ["RR,RR corrected", *rows])).beats == len(MS)
 
 
-@pytest.mark.xfail(strict=True, reason="the first column that is named as oxygen is believed")
 def test_a_slow_pulse_is_not_read_as_very_low_oxygen_where_both_are_named_oxygen(tmp_path):
     values = ring_values(oxygen=72, pulse=50, dip=0)
     names = ["time", "spo2", "spo2", "time", "time", "time"]
     pulse_first = [0, 2, 1, 3, 4, 5]
-    with suppress(InputError):
-        assert_same_night(shuffled(tmp_path, names, pulse_first, values, 1), values, 1)
+    with pytest.raises(InputError, match="behaves more like it"):
+        read_ring_table(tmp_path, names, pulse_first, values, 1)

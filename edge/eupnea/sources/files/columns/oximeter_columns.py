@@ -171,22 +171,25 @@ def oxygen_among(table: Table, named: Sequence[int]) -> int:
 
 
 def _likelier_oxygen(table: Table, column: int, named: Sequence[int]) -> int | None:
-    """Return a column, of those not named as oxygen, that behaves more like it than this one."""
+    """Return another column that behaves more like oxygen than this one, if there is any."""
     doubted = behaviour_of(table, column)
     if doubted is None or (doubted.fits_oxygen and doubted.median >= _TRUSTED_OXYGEN_PERCENT):
         return None
     rivals = {
         rival: behaviour
         for rival, behaviour in behaviours_by_column(table).items()
-        if behaviour.fits_oxygen and rival not in named
+        if behaviour.fits_oxygen
     }
+    # A calmer column that is named as oxygen too, such as a baseline, is no reason to doubt.
     for rival, behaviour in rivals.items():
-        if _is_likely_oxygen(behaviour):
+        if rival not in named and _is_likely_oxygen(behaviour):
             return rival
     if doubted.fits_oxygen:
         return None
     for rival, behaviour in rivals.items():
-        if is_oxygen_beside(behaviour, doubted) or not _is_named_as_pulse(table, rival):
+        if is_oxygen_beside(behaviour, doubted):
+            return rival
+        if rival not in named and not _is_named_as_pulse(table, rival):
             return rival
     return None
 
