@@ -97,7 +97,7 @@ if [[ ${1:-} == --uninstall ]]; then
     exit
 fi
 [[ $(dpkg --print-architecture) =~ ^(arm64|amd64)$ ]] ||
-    fail "this needs a 64-bit system; docs/raspberry-pi.md says what a 32-bit one can do"
+    fail "this needs a 64-bit system; docs/guide/raspberry-pi.md says what a 32-bit one can do"
 
 # Whatever can fail comes before the running service is stopped.
 if [[ ${1:-} == --mosquitto && ! -e $passwords ]]; then

@@ -1,6 +1,6 @@
 """The messages: a body of one of a few types, in an envelope that orders and dates it.
 
-docs/messages.md describes every field.
+docs/reference/messages.md describes every field.
 """
 
 import json

@@ -1,6 +1,7 @@
 """Eupnea's settings, and how they are loaded.
 
-A flag beats an `EUPNEA_*` variable, which beats the TOML file. docs/settings.md explains each.
+A flag beats an `EUPNEA_*` variable, which beats the TOML file. docs/guide/settings.md explains
+each setting.
 """
 
 import os

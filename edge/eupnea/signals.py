@@ -1,8 +1,8 @@
 """The facts about each signal that Eupnea can score, and about each family of signals.
 
 A family is the signals that one model scores: a belt and airflow are both breathing. Only facts
-stand here. Each layer keeps its own table of the code for a signal, and docs/architecture.md says
-how to add one.
+stand here. Each layer keeps its own table of the code for a signal.
+docs/reference/architecture.md says how to add one.
 """
 
 from dataclasses import dataclass

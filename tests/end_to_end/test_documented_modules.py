@@ -1,4 +1,4 @@
-"""The modules that docs/results.md runs with `python -m` work as commands."""
+"""The modules that docs/reference/results.md runs with `python -m` work as commands."""
 
 import ast
 import json

@@ -15,7 +15,9 @@ NAME = "raspberrypi-1a2b"  # as the installer makes them
 
 class Core(Running):
     def __init__(self, folder, port):
-        automation = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/home.md").read_text(), re.S)[1]
+        automation = re.search(
+            r"```yaml\n(.*?)```", (ROOT / "docs/guide/mqtt-and-alerts.md").read_text(), re.S
+        )[1]
         script = ROOT / "tests/support/home_assistant_core.py"
         super().__init__(folder, port, automation, command=[PYTHON, "-I", script])
 

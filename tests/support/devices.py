@@ -111,7 +111,7 @@ class VernierBelt(Device):
 
 
 class HomeMadeBelt(Device):
-    """A belt that speaks the protocol of docs/own-belt.md, at 10 Hz."""
+    """A belt that speaks the protocol of docs/reference/own-belt.md, at 10 Hz."""
 
     SERVICE = "e0b70001-5a3c-4d6e-9f21-7c8b2a4d1e90"
     SAMPLES = "e0b70002-5a3c-4d6e-9f21-7c8b2a4d1e90"

@@ -21,7 +21,7 @@ def train(
         Path | None, Option(metavar="FILE", help="The model. Default: out/SIGNAL.tflite.")
     ] = None,
     recipe: Annotated[
-        str | None, Option(metavar="NAME", help="A published method; see docs/papers.md.")
+        str | None, Option(metavar="NAME", help="A published method; see docs/reference/papers.md.")
     ] = None,
     seed: options.Seed = 0,
     updates: Annotated[int | None, Option(min=1, help="Training steps for each network.")] = None,

@@ -1,6 +1,6 @@
 """Scores fetched recordings into the store, where they stand as live nights.
 
-docs/ring-recordings.md lists what can become of a recording.
+docs/guide/ring-recordings.md lists what can become of a recording.
 """
 
 import logging

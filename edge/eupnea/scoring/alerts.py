@@ -1,4 +1,4 @@
-"""The rules that raise and clear alerts during a night; docs/home.md lists them.
+"""The rules that raise and clear alerts during a night; docs/guide/mqtt-and-alerts.md lists them.
 
 So that an alert doesn't flap, each clears at a gentler limit than it is raised at, and then stays
 quiet for a while.

@@ -1,1 +1,1 @@
-"""The night store: raw samples and results in SQLite. See docs/store.md."""
+"""The night store: raw samples and results in SQLite. See docs/reference/store.md."""

@@ -1,6 +1,6 @@
 """The driver for home-made belts, which send numbered packets over Bluetooth or as lines of text.
 
-docs/own-belt.md describes both formats.
+docs/reference/own-belt.md describes both formats.
 """
 
 import struct

@@ -1,7 +1,7 @@
 """Chooses the beat card's thresholds for whole nights, from cross-validated ones.
 
 They are limits on the AS ratio, which is the share of sleep that is spent in apnea minutes, and
-the interval around it. docs/training.md says what each is set to achieve.
+the interval around it. docs/reference/training.md says what each is set to achieve.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Published methods, on our data, splits and figures. docs/papers.md lists the departures."""
+"""Published methods, on our data, splits and figures.
+
+docs/reference/papers.md lists where they depart from the papers.
+"""
 
 from eupnea_training.recipes import elmoaqet, iwasaki, nassi, van_steenkiste
 from eupnea_training.recipes.method import Method

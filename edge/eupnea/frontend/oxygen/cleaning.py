@@ -1,6 +1,6 @@
 """Turns an oximeter's readings, at any step up to 4 s, into one value a second without artefacts.
 
-A "point" is one percentage point of oxygen saturation. docs/oxygen.md states the rules.
+A "point" is one percentage point of oxygen saturation. docs/reference/oxygen.md states the rules.
 """
 
 from collections import deque

@@ -52,9 +52,10 @@ def plausible_among(intervals_s: list[float]) -> list[float]:
 def unscored_reason(
     minute: Sequence[BeatFrame], before: Sequence[BeatFrame], after: Sequence[BeatFrame]
 ) -> str | None:
-    """Return why a minute can't be scored, or None if it can. docs/scoring.md lists the reasons.
+    """Return why a minute can't be scored, or None if it can.
 
     `before` and `after` are the frames on either side, since a rhythm takes longer to judge.
+    docs/reference/scoring.md lists the reasons.
     """
     intervals_s = intervals_in(minute)
     if len(intervals_s) < _LEAST_BEATS:

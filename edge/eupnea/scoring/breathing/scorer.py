@@ -185,7 +185,10 @@ class BreathScorer(Scorer):
 def _unscored_reason(
     minute: list[BreathFrame], after: list[BreathFrame], has_event: bool
 ) -> str | None:
-    """Return why a minute can't be scored, or None if it can. docs/scoring.md lists the reasons."""
+    """Return why a minute can't be scored, or None if it can.
+
+    docs/reference/scoring.md lists the reasons.
+    """
     fault_counts = Counter([frame.fault for frame in minute if frame.fault])
     if fault_counts.total() > _MOST_FAULTY_S:
         commonest_fault, _ = fault_counts.most_common(1)[0]

@@ -1,4 +1,4 @@
-"""Detects desaturations, by the rule that docs/oxygen.md states.
+"""Detects desaturations, by the rule that docs/reference/oxygen.md states.
 
 The baseline is the highest level that oxygen has held lately. A fall begins when oxygen goes 2
 points under it. The fall becomes a desaturation, and is announced, once it is 3 points deep and has

@@ -1,4 +1,4 @@
-"""Reads recordings, telling the format from the file itself. See docs/formats.md.
+"""Reads recordings, telling the format from the file itself. See docs/reference/file-formats.md.
 
 A single file goes to `detect`, which hands it to a reader in `binary` or `formats`. Folders,
 archives, spreadsheets and pipes go to `containers`, which takes single files out of them.
