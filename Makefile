@@ -61,7 +61,7 @@ check-unchanged: $(VENV)/.development
 	cd build/unchanged/base && PYTHONPATH=$$PWD/edge:$$PWD/firmware_bridge:$$PWD/training \
 		$(abspath $(BIN))/python -m tests.support.transcript ../before
 	$(BIN)/python -m tests.support.transcript build/unchanged/after
-	diff -rq build/unchanged/before build/unchanged/after
+	$(BIN)/python -m tests.support.compare_transcripts build/unchanged/before build/unchanged/after
 
 # pip, unlike uv, honours backports-strenum 1.3's refusal of Python 3.11.
 pins: $(VENV)/.development
