@@ -187,7 +187,7 @@ class SensorLink(RadioClient):
             if self._accelerometer:
                 self._accelerometer.begin_link(session)
                 await self._accelerometer.tend(session)
-            await self._stream(session, connection.dropped)
+            await self._supervise_stream(session, connection.dropped)
         finally:
             await connection.close()
 
@@ -221,12 +221,12 @@ class SensorLink(RadioClient):
         self._emit(LinkChange(Link.CONNECTED))
 
         fetching = asyncio.create_task(download.fetch(session, memory))
-        dropping = asyncio.create_task(connection.dropped.wait())
+        wait_for_drop = asyncio.create_task(connection.dropped.wait())
         try:
-            await asyncio.wait([fetching, dropping], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([fetching, wait_for_drop], return_when=asyncio.FIRST_COMPLETED)
         finally:
             fetching.cancel()
-            dropping.cancel()
+            wait_for_drop.cancel()
         self._backoff_s = self._limits.first_backoff_s
         if not fetching.done():
             raise DisconnectedError
@@ -242,7 +242,7 @@ class SensorLink(RadioClient):
             self._emit(LinkChange(Link.CLOSED))
             self._pause_s = self._limits.closing_s
 
-    async def _stream(self, session: Session, dropped: asyncio.Event) -> None:
+    async def _supervise_stream(self, session: Session, dropped: asyncio.Event) -> None:
         """Look after a streaming link: poll the sensor, read its battery and watch for silence.
 
         The samples themselves come by the session's callbacks. This returns if the sensor is left
@@ -251,7 +251,7 @@ class SensorLink(RadioClient):
         began_s = self._clock.steady_s()
         battery_due_s = began_s
         period_s = self._check_period_s(session)
-        dropping = asyncio.create_task(dropped.wait())
+        wait_for_drop = asyncio.create_task(dropped.wait())
         try:
             while not dropped.is_set():
                 now_s = self._clock.steady_s()
@@ -265,11 +265,13 @@ class SensorLink(RadioClient):
                 if self._accelerometer:
                     await self._accelerometer.tend(session)
                 # Wake at whole multiples of the period, so that one waking serves every link.
-                await asyncio.wait([dropping], timeout=period_s - monotonic() % period_s)
+                # That takes the event loop's own clock, as `self._clock` may be a simulated one.
+                await asyncio.wait([wait_for_drop], timeout=period_s - monotonic() % period_s)
+            # The link has dropped. For an oximeter that is off the finger, that is no fault.
             if not self._leave_if_unworn(session, began_s):
                 raise DisconnectedError
         finally:
-            dropping.cancel()
+            wait_for_drop.cancel()
             if session.last_heard_s > began_s:
                 self._backoff_s = self._limits.first_backoff_s
                 self._silent_links = 0

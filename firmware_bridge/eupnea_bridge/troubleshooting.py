@@ -114,7 +114,8 @@ def _explain_failed_call(error: BaseException) -> str:
         return "This user may not use Bluetooth. Add it to the group `bluetooth`."
     if isinstance(error, BridgeError):
         return text
-    # What a vanishing adapter, bus or link breaks first is chance, and tells a person nothing.
+    # When the adapter, the bus or the link goes away, any call may be the first to fail. That
+    # call's error would not help the user, so it is only logged.
     log.debug("Bluetooth failed: %r", error)
     return (
         "Bluetooth was interrupted, as when the link breaks or BlueZ or the adapter restarts. "

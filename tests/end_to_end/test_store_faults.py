@@ -15,7 +15,7 @@ from eupnea import Beats
 from eupnea.bench.stand_ins.devices import Strap
 from eupnea.store.database import EARLIER_PAGE_BYTES, PAGE_BYTES, schema
 from eupnea.store.reader import Store
-from eupnea.store.recovery.set_aside import Rescue, store_identity
+from eupnea.store.recovery.set_aside import DamagedStoreRescue, store_identity
 from tests.support.clocks import SetClock
 from tests.support.command import EUPNEA, ROOT, messages, of_type, refusal, run, wait_for
 from tests.support.live import Bedside, results, send_in_step, stored, strap_packets
@@ -120,7 +120,7 @@ def test_an_earlier_format_without_its_first_page_is_repaired(tmp_path, version,
 
 def test_a_salvage_that_was_cut_short_goes_on_at_the_next_start(store):
     before = {row.id: whole(store, row.id) for row in store.nights()}
-    Rescue(store.data_dir).set_aside(store_identity(store.data_dir))
+    DamagedStoreRescue(store.data_dir).set_aside(store_identity(store.data_dir))
     run(*TONIGHT, "--data-dir", store.data_dir, input=BELT)
     assert {night: whole(store, night) for night in before} == before
     assert not list(store.data_dir.glob("*.salvaging"))

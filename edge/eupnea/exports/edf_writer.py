@@ -154,7 +154,10 @@ def _annotation_header(samples_per_record: int) -> _ChannelHeader:
 
 
 def _fit_number(value: float, rounding: str) -> str:
-    """Write a number with as many decimals as fit in a field of the header, less trailing zeros."""
+    """Write a number with as many decimals as fit in a field of the header.
+
+    Trailing zeros are dropped. `rounding` is one of the modes in `decimal`, such as `ROUND_FLOOR`.
+    """
     exact = Decimal(str(value))
     for decimals in range(_MOST_DECIMALS, -1, -1):
         text = f"{exact.quantize(Decimal(10) ** -decimals, rounding):f}"

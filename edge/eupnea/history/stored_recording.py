@@ -156,11 +156,17 @@ def _seems_to_be_of(undated: StoredRecording, night: Night) -> bool:
 
 
 def _fingerprint_of(summary: Summary | None) -> tuple[object, ...]:
-    """Figures that tell recordings apart without a clock, and hardly change with the model."""
+    """Two figures by which a copy of a recording can be recognised without a date.
+
+    For beats and oxygen they don't depend on the model. A summary of breathing has no such
+    figures, so there two copies match only if the same model scored them.
+    """
     if not summary:
         return ()
-    if summary.beats is not None:
+    has_beats = summary.beats is not None
+    has_breathing = summary.events_per_hour is not None
+    if has_beats:
         return summary.beats, summary.median_rr_ms
-    if summary.events_per_hour is None and summary.oxygen:
+    if summary.oxygen and not has_breathing:
         return round(summary.oxygen["mean_percent"], 1), summary.oxygen["odi3"]
     return summary.events_per_hour, summary.as_ratio

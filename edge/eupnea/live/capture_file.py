@@ -1,6 +1,7 @@
 """Writes and reads a capture: a run's raw packets and link changes, with their arrival times.
 
-A capture is in JSON Lines, which docs/guide/sensors.md describes. `eupnea replay` plays it back.
+A capture is in JSON Lines, which docs/reference/live-recording.md describes. `eupnea replay` plays
+it back.
 """
 
 import json

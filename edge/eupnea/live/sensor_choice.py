@@ -1,7 +1,7 @@
 """Decides which of the sensors in range fills a role, and when that sensor is let go again.
 
-A sensor is held to for a night, and the choice is open again between nights. docs/guide/sensors.md
-gives the rules in words.
+A sensor is held to for a night, and the choice is open again between nights.
+docs/reference/live-recording.md gives the rules in words.
 """
 
 import logging

@@ -24,7 +24,8 @@ _OXYGEN_UNREAD_S = 120
 _APNEA_WINDOW_FACTOR = 1.5
 _APNEA_EASED_DIVISOR = 3
 
-# sensor_lost: the signal is back once it has gone so long without a longer silence than the next.
+# sensor_lost: the signal counts as back after _SENSOR_BACK_S in which no silence was longer than
+# _HARMLESS_SILENCE_S.
 _SENSOR_BACK_S = 30
 _HARMLESS_SILENCE_S = 10
 
@@ -82,7 +83,8 @@ class Alerts:
     def oxygen(self, at_s: float, percent: float | None) -> list[Alert]:
         """Apply the low-oxygen rule to one second's reading.
 
-        Low readings often fail, so a short gap doesn't start the count anew.
+        Low readings often fail, so a short gap doesn't start the count anew. This alert is about
+        the present moment; the finding of the same name judges the whole night, by its own limits.
         """
         if percent is None:
             self._oxygen_unread_s += 1
@@ -136,7 +138,9 @@ class Alerts:
         return alerts
 
     def _check_silence(self, at_s: float, silent_s: float) -> list[Alert]:
+        """Raise `sensor_lost` after a long silence, and clear it once the signal is steady."""
         limit_s = self._settings.alert_sensor_lost_s
+        # A user may set the limit below the harmless length. A silence past it is never harmless.
         if silent_s > min(limit_s, _HARMLESS_SILENCE_S):
             self._last_silent_s = at_s
         if _has_reached(silent_s, limit_s):

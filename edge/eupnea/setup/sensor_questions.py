@@ -82,7 +82,7 @@ class SensorQuestions:
             is_usable = self._preview(sensor)
             if ask_yes_or_no("Is that yours?", default=is_usable, attended=True):
                 return _chosen(role, sensor)
-            wanted = None
+            wanted = None  # from here on, offer every sensor and not just the one that was named
 
     def _choose_unattended(self, role: Role, wanted: str | None) -> _Outcome:
         """Take the one sensor that fits, a strap or belt before a ring. Raise if several do.

@@ -182,12 +182,14 @@ def simulate_belt(*, seed: int = 0, hours: float = 8, severity: float = 0.45) ->
     wakefulness = np.where(times_s < script.sleep_onset_s, 1.0, 0.0)
 
     depth = _draw_breath_depth(rng, script, times_s, wakefulness)
-    breath_hz = _BREATH_HZ + (0.01 + 0.02 * wakefulness) * smooth_noise(rng, count, 150)
+    rate_changes = smooth_noise(rng, count, 15 * _BELT_RATE_HZ)  # over about 15 s
+    breath_hz = _BREATH_HZ + (0.01 + 0.02 * wakefulness) * rate_changes
     phase = 2 * np.pi * np.cumsum(breath_hz) / _BELT_RATE_HZ
+    # The second harmonic makes a breath's peak sharper than its trough.
     breathing = depth * (np.sin(phase) - 0.25 * np.cos(2 * phase))
     _add_turning_over(rng, breathing, turns=round(hours))
 
-    drift = 0.3 * smooth_noise(rng, count, 3000)
+    drift = 0.3 * smooth_noise(rng, count, 300 * _BELT_RATE_HZ)  # over about 5 minutes
     noise = rng.normal(0, 0.01, count)
     wave = Wave(times_s, _BELT_RESTING_FORCE + breathing + drift + noise)
     return _as_recording(f"demo-belt-{seed}", "belt", wave, script)

@@ -13,7 +13,7 @@ from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database, reserve_log
 from eupnea.store.faults import hint_at, is_damage
 from eupnea.store.records import NIGHT_COLUMNS, SAMPLE_KINDS, NightRow, encode_samples
-from eupnea.store.recovery.set_aside import Rescue, store_identity
+from eupnea.store.recovery.set_aside import DamagedStoreRescue, store_identity
 from eupnea.streams import Stream
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class StoreWriter:
     def __init__(self, data_dir: Path) -> None:
         self.problem: str | None = None
         """Why saving fails, as a sentence for the user; None while it works."""
-        self.rescue = Rescue(data_dir)
+        self.rescue = DamagedStoreRescue(data_dir)
         self.damage_check: threading.Thread | None = None
         """A thread that looks for damage. It gets a moment to finish when the writer closes."""
 

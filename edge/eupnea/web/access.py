@@ -1,4 +1,8 @@
-"""Who may use the page: this machine freely, others with the token, and forms only from itself."""
+"""Decides who may use the page.
+
+If a token is set, every request needs it. Without one the page is served to this machine alone.
+A form is accepted only from the page itself.
+"""
 
 import hmac
 import ipaddress

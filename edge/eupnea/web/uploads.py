@@ -55,10 +55,11 @@ class Uploads:
         self._settings = settings
         self._scorer = UploadScorer(launcher)
         self._unscored_folders: set[UploadFolder] = set()
+        # The scored uploads by their keys, the oldest first.
         self._scored: dict[str, _ScoredUpload] = {}
-        """By key, the oldest first."""
+        # For the key of each upload that was kept, its nights' ids in the main store.
         self._kept_night_ids: dict[str, list[str]] = {}
-        """For the key of each upload that was kept, its nights' ids in the main store."""
+        # Keeping takes several steps, and two requests must not copy the same upload at once.
         self._keep_lock = threading.Lock()
 
     def _get(self, key: str) -> _ScoredUpload:

@@ -1,4 +1,4 @@
-"""Recognising oximeters, and parsing the packets that docs/guide/sensors.md describes."""
+"""Recognising oximeters, and parsing the packets that docs/reference/testing.md lists."""
 
 import random
 from contextlib import suppress

@@ -108,7 +108,10 @@ def _most_decisive_line(ratios: Floats, thresholds: dict[str, float]) -> float:
 def _limits_in_effect(thresholds: dict[str, float]) -> dict[str, float]:
     """The ratios at which the verdict really changes, for the card to state.
 
-    The interval may have narrowed either answer further than its own limit does.
+    A verdict needs both the ratio to be past its limit and the ratio's interval to be clear of the
+    threshold, so the interval can be the stricter of the two. This tries every ratio. As the ratio
+    rises, the verdicts come in three runs (not elevated, inconclusive, elevated), so counting the
+    first and the last gives the two boundaries.
     """
     every_ratio = np.arange(0, 1, _RATIO_STEP).round(3).tolist()
     verdicts = [verdict_on_ratio(ratio, thresholds) for ratio in every_ratio]

@@ -29,7 +29,7 @@ def store_identity(data_dir: Path) -> int | None:
         return None
 
 
-class Rescue:
+class DamagedStoreRescue:
     """Moves a damaged store out of the way, and copies what can be read of it into a new one.
 
     What recording needs is copied at once, and the rest on a thread. A salvage that is cut short

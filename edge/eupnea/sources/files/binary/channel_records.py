@@ -17,8 +17,8 @@ from eupnea.sources.files.guessing.from_names import (
     fused_signals_among,
 )
 from eupnea.sources.files.guessing.mask_pressure import (
+    is_mask_pressure_name,
     marked_if_treated,
-    names_mask_pressure,
     treated_share,
 )
 from eupnea.sources.files.request import Request
@@ -66,7 +66,7 @@ class ChannelRecord(ABC):
         """Return the share of the time for which any mask pressure channel shows a treatment."""
         shares = [0.0]
         for channel in self.channels:
-            if names_mask_pressure(channel.name, channel.unit):
+            if is_mask_pressure_name(channel.name, channel.unit):
                 with suppress(InputError):  # a fault in it mustn't cost the night
                     shares.append(treated_share(wave.values for wave in self.waves(channel)))
         return max(shares)

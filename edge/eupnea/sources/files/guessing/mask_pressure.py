@@ -16,12 +16,13 @@ _MASK_PRESSURE = r"mask.?(pres|druck)|\b(c|bi|a|i|e)pap\b|cpress|therap\w* pres"
 # A name that says only "pressure" counts if it has one of the units below.
 _ANY_PRESSURE = r"^(press(ure)?|druck)\b"
 _MASK_PRESSURE_UNITS = r"cm ?h2o|hpa|mbar"
+# A name such as "CPAP flow" mentions the machine, but is no pressure.
 _OTHER_MEASURES = "flow|leak|vol|rate"
 _LOWEST_THERAPY_CM_H2O = 3
 _HIGHEST_THERAPY_CM_H2O = 30
 
 
-def names_mask_pressure(name: str, unit: str = "") -> bool:
+def is_mask_pressure_name(name: str, unit: str = "") -> bool:
     """Whether a channel's name and unit say that it holds the pressure in a CPAP's mask."""
     name = name.lower().replace("_", " ")
     if re.search(_OTHER_MEASURES, name):
@@ -48,7 +49,7 @@ def treated_share(pieces: Iterable[Floats]) -> float:
 
 def treated_share_of_table(table: Table) -> float:
     """Return the highest share of therapy that a column of mask pressure shows, or else 0."""
-    columns = [column for column, name in enumerate(table.header) if names_mask_pressure(name)]
+    columns = [column for column, name in enumerate(table.header) if is_mask_pressure_name(name)]
     shares = [treated_share(_filled_forward(table, column)) for column in columns]
     return max(shares, default=0)
 
