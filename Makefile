@@ -5,24 +5,24 @@ BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 # A file stays on one worker, so that its fixtures are made once. tests/conftest.py sets the order.
 BY_FILE := --dist loadfile --no-loadscope-reorder
-# One more than the two cores of CI, since a live test mostly waits for the command's own timers.
-WORKERS ?= 3
+# Twice the two cores of CI, since a live test mostly waits for the command's own timers.
+WORKERS ?= 4
 LEGACY := .venv-legacy
+# With this set, every process that a test starts would compile all that it imports anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint bytecode system-packages check-deploy check-home-assistant check-pi check-unchanged soak pins
+.PHONY: demo quick test all-tests lint system-packages check-deploy check-home-assistant check-pi check-unchanged soak pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/eupnea demo --mqtt embedded
 
-test: system-packages lint bytecode $(LEGACY)/.ready
+test: lint all-tests
+
+all-tests: system-packages $(VENV)/.development $(LEGACY)/.ready
 	$(PYTEST) -n $(WORKERS) $(BY_FILE)
 
-quick: bytecode
+quick: $(VENV)/.development
 	$(PYTEST) -n 2 $(BY_FILE) tests/unit
-
-# Under PYTHONDONTWRITEBYTECODE, every process that a test starts would compile the source anew.
-bytecode: $(VENV)/.development
-	$(BIN)/python -m compileall -q edge firmware_bridge training tests/support
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -81,8 +81,9 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[broker]'
 	touch $@
 
+# Most of TensorFlow and the tools is never imported, so compiling it all would waste a minute.
 $(VENV)/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[broker,train,dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[broker,train,dev]'
 	touch $@
 
 # What a 32-bit Pi runs. It has wheels for Python 3.11 only; elsewhere its test is left out.
