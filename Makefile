@@ -18,7 +18,7 @@ demo: $(VENV)/.runtime
 
 test: lint all-tests
 
-all-tests: system-packages $(VENV)/.development $(LEGACY)/.ready
+all-tests: system-packages $(VENV)/.compiled $(LEGACY)/.ready
 	$(PYTEST) -n $(WORKERS) $(BY_FILE)
 
 quick: $(VENV)/.development
@@ -84,6 +84,12 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 # Most of TensorFlow and the tools is never imported, so compiling it all would waste a minute.
 $(VENV)/.development: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.[broker,train,dev]'
+	touch $@
+
+# Collecting the tests compiles what they do import. Otherwise every worker would, all at once.
+# A fault in collecting is left for the tests' own run to report.
+$(VENV)/.compiled: $(VENV)/.development
+	-$(PYTEST) --collect-only >/dev/null
 	touch $@
 
 # What a 32-bit Pi runs. It has wheels for Python 3.11 only; elsewhere its test is left out.

@@ -1,14 +1,13 @@
 """A ring's table is read by its values, whatever its columns are called and in any order."""
 
 import numpy as np
+import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea import read_recording
 from eupnea.errors import InputError
 from tests.support.device_exports import (
     assert_same_night,
-    oxygen_of,
     read_ring_table,
     ring_values,
 )
@@ -78,9 +77,9 @@ def test_real_ring_nights_need_no_header_even_with_low_oxygen_and_a_fast_pulse(d
     files = sorted(data.glob("strap-and-ring/*-ring.csv.gz"))
     assert len(files) > 30
     for file in files:
-        night = oxygen_of(read_recording(file))
-        valid = np.isfinite(night.percent) & np.isfinite(night.pulse_bpm)
-        percent, pulse = (each[valid][::4].astype(int) for each in (night.percent, night.pulse_bpm))
+        readings = pd.read_csv(file, na_values="--").dropna()[::4]
+        percent = readings["Oxygen Level"].to_numpy(int)
+        pulse = readings["Pulse Rate"].to_numpy(int)
         fast = (pulse + 88 - int(np.median(pulse))).clip(max=100)
         for values in ((percent, pulse), (percent - 10, pulse), (percent - 14, fast)):
             try:
