@@ -124,7 +124,6 @@ def test_flow_is_not_ruled_in_by_periodic_breathing(data):
     assert summary.ahi_estimate < 0.75 * summary.events_per_hour
 
 
-@pytest.mark.slow
 def test_a_treated_sleepers_nights_at_home(data):
     nights = home.nights_in(data / "strap-and-ring")
     measured = home.describe([home.summary_of(strap, ring) for strap, ring in nights])

@@ -30,7 +30,6 @@ def test_the_published_oxygen_is_imported(data, tmp_path):
     assert np.isclose(imported.percent, reference.percent, equal_nan=True).mean() > 0.999
 
 
-@pytest.mark.slow
 def test_a_short_training_gives_a_model_that_replays(data, tmp_path):
     folder = link_records(data / "oximetry/hugcdn", tmp_path / "hugcdn", ["c01", "d04", "d05"])
     model = tmp_path / "tiny.tflite"
