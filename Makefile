@@ -8,6 +8,8 @@ BY_FILE := --dist loadfile --no-loadscope-reorder
 # Twice the two cores of CI, since a live test mostly waits for the command's own timers.
 WORKERS ?= 4
 LEGACY := .venv-legacy
+# pip, unlike uv, honours backports-strenum 1.3's refusal of Python 3.11.
+STRENUM := backports-strenum<1.3
 # With this set, every process that a test starts would compile all that it imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -63,9 +65,8 @@ check-unchanged: $(VENV)/.development
 	$(BIN)/python -m tests.support.transcript build/unchanged/after
 	$(BIN)/python -m tests.support.compare_transcripts build/unchanged/before build/unchanged/after
 
-# pip, unlike uv, honours backports-strenum 1.3's refusal of Python 3.11.
 pins: $(VENV)/.development
-	printf 'hatchling\nbackports-strenum<1.3\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --only-binary :all: \
+	printf 'hatchling\n$(STRENUM)\n' | $(BIN)/uv pip compile pyproject.toml - --quiet --only-binary :all: \
 		--python-version 3.11 --python-platform aarch64-manylinux_2_36 \
 		--no-header --no-annotate > deploy/requirements.txt
 
@@ -81,13 +82,16 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[broker]'
 	touch $@
 
-# Most of TensorFlow and the tools is never imported, so compiling it all would waste a minute.
+# uv is a minute quicker. It ignores pip's configuration, so pip steps in where it fails.
 $(VENV)/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[broker,train,dev]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(VENV) --editable '.[broker,train,dev]' '$(STRENUM)' || \
+		$(BIN)/pip install --quiet --no-compile --editable '.[broker,train,dev]'
 	touch $@
 
-# Collecting the tests compiles what they do import. Otherwise every worker would, all at once.
-# A fault in collecting is left for the tests' own run to report.
+# The installation compiles nothing, as most of TensorFlow is never imported. Collecting the tests
+# compiles what they do import; otherwise every worker would, all at once. A fault in collecting is
+# left for the tests' own run to report.
 $(VENV)/.compiled: $(VENV)/.development
 	-$(PYTEST) --collect-only >/dev/null
 	touch $@
