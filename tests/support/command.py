@@ -98,6 +98,9 @@ class Running:
 
     def __init__(self, *arguments, command=EUPNEA, **options):
         options.setdefault("stdin", subprocess.DEVNULL)
+        # The page's children run at the lowest priority, and would starve on a busy machine.
+        # Linux weighs priorities only within a session, so the command gets one of its own.
+        options.setdefault("start_new_session", True)
         words = [str(argument) for argument in arguments]
         self.process = subprocess.Popen(
             [*command, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
