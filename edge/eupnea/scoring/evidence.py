@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from eupnea.inference.model import Model
 from eupnea.scoring.tally import Tally
 from eupnea.signals import Signal
+
+if TYPE_CHECKING:  # `eupnea nights` starts sooner without the code that loads models
+    from eupnea.inference.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +16,7 @@ class Evidence:
     """What one signal measured in a night."""
 
     signal: Signal
-    model: Model
+    model: "Model"
     tally: Tally
     pulse_bpm: Sequence[float | None] = ()
     """Each minute's pulse; None where it was not measured well."""
