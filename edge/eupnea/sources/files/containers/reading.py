@@ -10,6 +10,7 @@ from io import BytesIO
 from pathlib import Path
 
 from eupnea.errors import FileError, InputError
+from eupnea.presentation.sentences.numbers import format_count
 from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.containers import spreadsheet
 from eupnea.sources.files.containers.cpap_card import CpapNight
@@ -87,8 +88,7 @@ def _read_cpap_night(night: CpapNight, request: Request) -> Recording:
     oxygen_parts = _read_cpap_oxygen_parts(night)
     if request.signal:  # a signal that was asked for is scored alone
         oxygen_parts = []
-    session_count = len(night.sessions)
-    sessions_note = "1 session" if session_count == 1 else f"{session_count} sessions"
+    sessions_note = format_count(len(night.sessions), "session")
     return replace(
         breathing,
         name=night.place.name,
