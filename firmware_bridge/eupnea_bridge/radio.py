@@ -138,9 +138,11 @@ class Radio:
 
     def close(self) -> None:
         """Disconnect every sensor in good order, and wait for the radio's thread to end."""
-        self._closing.set()
+        # The clients go first. A link that ended before its client was removed would count as lost.
         for client in self._clients:
-            self.remove(client)
+            client.is_removed = True
+        self._closing.set()
+        self._announce_change()
         if self._has_started:
             self._thread.join(_LONGEST_CLOSING_S)
 

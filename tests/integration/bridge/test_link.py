@@ -1,6 +1,7 @@
 """The link's recoveries, against the stand-in BlueZ, with time limits cut short."""
 
 import asyncio
+import time
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from eupnea.bench.stand_ins.devices import Refusal, Strap, heart_rate_packet
 from eupnea_bridge import troubleshooting
 from eupnea_bridge.clock import Clock
 from eupnea_bridge.link import SensorLink
-from eupnea_bridge.radio import Radio
+from eupnea_bridge.radio import Radio, Search
 from eupnea_bridge.readings import Heartbeats, Link, LinkChange
 from eupnea_bridge.scanning import scan
 from eupnea_bridge.sensors import Sensor
@@ -211,3 +212,24 @@ def test_a_sensor_that_gives_not_even_its_services_unpaired_is_named_so_and_pair
         wait_for(lambda: "to be paired" in details(readings, Link.LOST))
     with following(strap, may_pair=True):
         wait_for(lambda: strap.is_ready)
+
+
+def test_closing_the_radio_is_not_reported_as_a_lost_link(bluez):
+    class SlowToRemove(Search):
+        """Holds up whoever removes it, as a busy machine may, until the radio has had its turn."""
+
+        def __setattr__(self, name, value):
+            if name == "is_removed" and value:
+                time.sleep(0.5)
+            super().__setattr__(name, value)
+
+    strap = bluez.add(Strap())
+    readings = []
+    sensor = Sensor(strap.address, strap.name, "strap")
+    with closing(Radio(limits=QUICK)) as radio:
+        for _ in range(2):
+            radio.add(SlowToRemove(lambda _: None, lambda _: False, QUICK))
+        radio.add(SensorLink(sensor, readings.append, Clock(), QUICK))
+        wait_for(lambda: details(readings, Link.CONNECTED))
+    assert details(readings, Link.LOST) == ""
+    assert not strap.connected
