@@ -41,6 +41,18 @@ def tally_of(minutes, apnea=0, awake=0, **unscored):
     return tally
 
 
+def tally_of_runs(*runs, apnea_share=0):
+    """A tally of runs of minutes that are scored and without a signal in turn."""
+    tally = Tally()
+    for index, minutes in enumerate(runs):
+        for minute in range(minutes):
+            if index % 2:
+                tally.add_unscored(60, "no_signal")
+            else:
+                tally.add_scored(60, apnea=minute < apnea_share * minutes)
+    return tally
+
+
 def beats(tally, thresholds=None, pulse_bpm=(), irregular=()):
     """A strap's evidence, with one surge in each apnea minute."""
     return BeatEvidence(
@@ -76,15 +88,16 @@ def oxygen(odi, ratio, minutes=400, **indices):
         model=shipped("spo2"),
         tally=tally_of(minutes, round(ratio * minutes)),
         indices=usual | indices,
+        baseline_percent=97,
         dips=round(odi * minutes / 60),
         is_frozen=False,
     )
 
 
-def judged(*signals, treated=False):
+def judged(*signals, **options):
     """The summary of a night with these signals' evidence."""
     longest = max((each.tally for each in signals), key=lambda tally: tally.scored_s)
-    return summarise(NightEvidence(signals, longest), longest.scored_s, treated=treated)
+    return summarise(NightEvidence(signals, longest), longest.scored_s, **options)
 
 
 def judged_beside_stranger(main, strangers_oxygen):

@@ -1,6 +1,7 @@
 """Body position and movement from an accelerometer on the chest."""
 
-from dataclasses import dataclass
+from math import atan2, degrees, hypot
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,14 @@ _BUCKET_S = 5
 _LARGEST_MG = 32000  # samples are clipped to this
 # The wearer is upright if gravity along the body is this many times that on either other axis.
 _UPRIGHT_RATIO = 1.2
+# The roll is 0 degrees flat on the back and 180 flat on the front. Home sleep tests count a
+# half-turned sleeper as on the back, so the limit lies past 45.
+_BACK_UNDER_DEGREES = 67.5
+_FRONT_OVER_DEGREES = 135
+# Gravity is 1,000 mg. Far from that, an axis is stuck or the unit is another.
+_LEAST_GRAVITY_MG = 700
+_MOST_GRAVITY_MG = 1300
+_MOVING_MG = 40
 
 # A bucket is one row of totals: the number of samples, then the sums of x, y and z, then the sums
 # of their squares.
@@ -19,14 +28,20 @@ _SUMS = slice(1, 4)
 _SUMS_OF_SQUARES = slice(4, 7)
 
 
-@dataclass(frozen=True)
-class Posture:
+class Posture(NamedTuple):
     """How the wearer lay during a stretch of time. Both fields are None without samples."""
 
     position: str | None = None
     """`back`, `front`, `side` or `upright`."""
     movement_mg: float | None = None
     """The standard deviation of the acceleration within 5 s, averaged over the stretch."""
+
+    @property
+    def is_moving(self) -> bool:
+        return self.movement_mg is not None and self.movement_mg > _MOVING_MG
+
+
+_UNKNOWN_POSTURE = Posture()
 
 
 class MotionTracker:
@@ -55,11 +70,11 @@ class MotionTracker:
     def posture(self, from_s: float, to_s: float) -> Posture:
         """The posture between two times, each rounded down to the start of its bucket."""
         if not self._buckets:
-            return Posture()
+            return _UNKNOWN_POSTURE
         numbers = range(int(from_s // _BUCKET_S), int(to_s // _BUCKET_S))
         buckets = [self._buckets[number] for number in numbers if number in self._buckets]
         if not buckets:
-            return Posture()
+            return _UNKNOWN_POSTURE
 
         totals = np.array(buckets, float)
         means = totals[:, _SUMS] / totals[:, _COUNT]
@@ -70,13 +85,16 @@ class MotionTracker:
         return Posture(_position(along, across, outward), round(float(deviations_mg.mean()), 1))
 
 
-def _position(along: float, across: float, outward: float) -> str:
-    """The body position, from gravity on the three axes.
+def _position(along: float, across: float, outward: float) -> str | None:
+    """The body position, from gravity on the three axes; None if what they show is not gravity.
 
     Left and right are not told apart: the strap can be worn either way up.
     """
+    if not _LEAST_GRAVITY_MG <= hypot(along, across, outward) <= _MOST_GRAVITY_MG:
+        return None
     if abs(along) > _UPRIGHT_RATIO * max(abs(across), abs(outward)):
         return "upright"
-    if abs(across) > abs(outward):
-        return "side"
-    return "back" if outward > 0 else "front"
+    roll_degrees = degrees(atan2(abs(across), outward))
+    if roll_degrees < _BACK_UNDER_DEGREES:
+        return "back"
+    return "front" if roll_degrees > _FRONT_OVER_DEGREES else "side"

@@ -1,9 +1,10 @@
 """What each signal measured in a finished night. Judging it is left to `eupnea.judgement`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from eupnea.frontend.body_position import Posture
 from eupnea.scoring.tally import Tally
 from eupnea.signals import Signal
 
@@ -20,6 +21,8 @@ class Evidence:
     tally: Tally
     pulse_bpm: Sequence[float | None] = ()
     """Each minute's pulse; None where it was not measured well."""
+    events_by_minute: Mapping[int, int] = field(default_factory=dict)
+    """How many surges, breathing events or desaturations began in each minute that had any."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,10 @@ class BeatEvidence(Evidence):
     beats: int
     """The number of intervals that were read, before cleaning."""
     median_rr_ms: float | None
+    asleep: Sequence[bool | None] = ()
+    """For each minute, whether it looked like sleep; None where that is not known."""
+    postures: Sequence[Posture] = ()
+    """How the wearer lay in each minute. Without an accelerometer their fields are None."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +59,8 @@ class OxygenEvidence(Evidence):
 
     indices: dict[str, float] | None
     """The oxygen indices, as in the summary; None without a valid reading."""
+    baseline_percent: float | None
+    """The level to which oxygen returned between falls."""
     dips: int
     """The number of desaturations, less those that were only the return from a brief rise."""
     is_frozen: bool

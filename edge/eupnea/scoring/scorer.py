@@ -58,6 +58,6 @@ class Scorer(Protocol):
     def evidence(self) -> NightEvidence:
         """Return what the night showed. Call it after `finish`."""
 
-    def confirm_event(self) -> None:
+    def confirm_event(self, onset_s: float) -> None:
         """Count one of the scorer's possible events as sure, since another signal has proved it."""
         raise TypeError(f"{type(self).__name__} has no possible events")

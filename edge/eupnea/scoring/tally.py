@@ -1,4 +1,4 @@
-"""Running totals that don't grow with the length of the night."""
+"""A night's running totals."""
 
 from collections import Counter
 
@@ -19,13 +19,18 @@ class Tally:
         """The unscored time for each reason."""
         self.sleep_onset_s: float | None = None
         """The start of the first ten scored minutes of unbroken sleep."""
+        self.scored_minutes: list[int] = []
+        """The index of each minute that was scored."""
+        self.minutes = 0
+        """How many minutes the night has had, scored or not."""
         self._now_s = 0.0
         # The current run of sleep. Unscored time neither adds to it nor breaks it.
         self._sleep_run_start_s = 0.0
         self._sleep_run_s = 0.0
 
     def add_scored(self, length_s: float, *, apnea: bool, asleep: bool = True) -> None:
-        """Add the next stretch of the night as scored. Apnea counts only during sleep."""
+        """Add the next minute of the night as scored. Apnea counts only during sleep."""
+        self.scored_minutes.append(self.minutes)
         self.scored_s += length_s
         if asleep:
             self._add_sleep(length_s)
@@ -33,10 +38,12 @@ class Tally:
                 self.apnea_s += length_s
         else:
             self._sleep_run_s = 0.0
+        self.minutes += 1
         self._now_s += length_s
 
     def add_unscored(self, length_s: float, reason: str) -> None:
         self.unscored_s[reason] = round(self.unscored_s.get(reason, 0) + length_s, 3)
+        self.minutes += 1
         self._now_s += length_s
 
     @property

@@ -6,7 +6,7 @@ from eupnea.scoring.fusion.event_confirmation import EventConfirmer, PossibleEve
 
 def test_one_desaturation_proves_one_event():
     counted = []
-    confirming = EventConfirmer(lambda: counted.append(1))
+    confirming = EventConfirmer(counted.append)
     shared = {"phase": "end", "id": 1, "kind": "reduction", "duration_s": 10, "confidence": 0.5}
     for kind, onset_s in ((Event, 100), (PossibleEvent, 114)):
         list(

@@ -12,6 +12,7 @@ from eupnea.judgement.ahi_classes import ELEVATED_AHI, MILD_AHI, SEVERE_AHI, sev
 from eupnea.messages import Summary
 from eupnea.night_view.view import NightView
 from eupnea.samples import end_of
+from eupnea.scoring.oxygen.histogram import OxygenHistogram
 
 _CLASS_STARTS = (0, MILD_AHI, ELEVATED_AHI, SEVERE_AHI)
 _LEAST_TOP_AHI = 60
@@ -78,11 +79,12 @@ def oxygen_histogram(night: NightView) -> list[OxygenBand]:
 
     It counts the same cleaned readings that were scored.
     """
-    seconds_by_reading = Counter(second.percent for second in _cleaned_seconds(night))
+    histogram = OxygenHistogram()
+    for second in _cleaned_seconds(night):
+        histogram.add(second)
     seconds_by_band: Counter[int] = Counter()
-    for percent, seconds in seconds_by_reading.items():
-        if percent is not None:
-            seconds_by_band[_band_of(percent)] += seconds
+    for percent, seconds in histogram.seconds_by_percent().items():
+        seconds_by_band[_band_of(percent)] += seconds
     total_s = seconds_by_band.total()
     if not total_s:
         return []

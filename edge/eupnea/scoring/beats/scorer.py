@@ -32,7 +32,6 @@ _LEAST_BEATS_FOR_RATE = 5
 
 # Moving and sitting up each multiply the odds of sleep by this. It is set by reason, not by data.
 _SLEEP_ODDS_FACTOR = 0.1
-_MOVING_MG = 40
 
 # A `state` describes the last frames, and a stretch of posture that ends early enough for the
 # accelerometer's samples to have come.
@@ -62,9 +61,11 @@ class BeatScorer(Scorer):
         self._tally = Tally()
         self._interval_counts: Counter[int] = Counter()
         """How often each interval has come, by its length in tenths of a millisecond."""
-        self._surge_count = 0
+        self._surges_by_minute: Counter[int] = Counter()
         self._pulse_by_minute: list[float | None] = []
         self._irregular_by_minute: list[bool] = []
+        self._asleep_by_minute: list[bool | None] = []
+        self._posture_by_minute: list[Posture] = []
 
     def push(self, chunk: Chunk) -> Iterator[Body]:
         latency_s = self._converter.latency_s
@@ -98,11 +99,14 @@ class BeatScorer(Scorer):
             model=self._config.model,
             tally=self._tally,
             pulse_bpm=self._pulse_by_minute,
-            surges=self._surge_count,
+            events_by_minute=self._surges_by_minute,
+            surges=self._surges_by_minute.total(),
             irregular=self._irregular_by_minute,
             pacemaker=self._config.pacemaker,
             beats=self._interval_counts.total(),
             median_rr_ms=None if median_tenths_of_ms is None else median_tenths_of_ms / 10,
+            asleep=self._asleep_by_minute,
+            postures=self._posture_by_minute,
         )
         return NightEvidence([evidence], self._tally)
 
@@ -156,10 +160,13 @@ class BeatScorer(Scorer):
 
         if apnea:
             from_s = len(before) * STEP_S
-            self._surge_count += count_surges([*before, *frames, *after], from_s, from_s + 60)
+            surges = count_surges([*before, *frames, *after], from_s, from_s + 60)
+            self._surges_by_minute[index] = surges
         heart_rate_bpm = _heart_rate(frames)
         self._pulse_by_minute.append(None if reason in _REASONS_WITHOUT_PULSE else heart_rate_bpm)
         self._irregular_by_minute.append(reason == "irregular_rhythm")
+        self._asleep_by_minute.append(asleep)
+        self._posture_by_minute.append(posture)
         return Minute(
             at_s=at_s,
             index=index,
@@ -202,7 +209,7 @@ class BeatScorer(Scorer):
 def _sleep_given_posture(probability: float, posture: Posture) -> float:
     """Lower the probability of sleep for moving about and for sitting up."""
     odds_factor = 1.0
-    if posture.movement_mg is not None and posture.movement_mg > _MOVING_MG:
+    if posture.is_moving:
         odds_factor *= _SLEEP_ODDS_FACTOR
     if posture.position == "upright":
         odds_factor *= _SLEEP_ODDS_FACTOR

@@ -7,7 +7,7 @@ A pause can't wait that long. It starts as soon as the belt has been still for 1
 other answer, for the present, agrees.
 """
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 
 from eupnea.frontend.breathing.frames import BreathFrame
@@ -61,6 +61,8 @@ class BreathEventDetector:
     def __init__(self, threshold: float, delay_s: int) -> None:
         self.count = 0
         """The number of events that have ended and were not discarded."""
+        self.by_minute: Counter[int] = Counter()
+        """Their number by the minute of their onset."""
         self.deep_count = 0
         """How many of those were pauses or deep reductions."""
         self._threshold = threshold
@@ -118,6 +120,7 @@ class BreathEventDetector:
         self._run_over_threshold = []
         if not discard:
             self.count += 1
+            self.by_minute[int(event.start.onset_s // 60)] += 1
             if event.is_pause or event.deep_s >= _DEEP_FOR_S:
                 self.deep_count += 1
             self._ended_spans.append((onset_s, end_s))

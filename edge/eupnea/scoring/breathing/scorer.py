@@ -62,8 +62,8 @@ class BreathScorer(Scorer):
         possible_threshold = card.thresholds.get("possible", cautious_threshold)
         self._sure_events = BreathEventDetector(sure_threshold, card.delay_s)
         self._possible_events = PossibleEventDetector(possible_threshold, card.delay_s)
-        self._confirmed_count = 0
-        """How many possible events another signal has proved."""
+        self._confirmed_by_minute: Counter[int] = Counter()
+        """How many possible events another signal has proved, by the minute of their onset."""
 
         # When a minute is decided, the first 60 of each of these are that minute's.
         kept_s = 60 + MINUTE_WAIT_S
@@ -91,7 +91,7 @@ class BreathScorer(Scorer):
         return State(
             at_s=at_s,
             as_ratio=self._tally.as_ratio,
-            events_per_hour=self._tally.per_hour(self._sure_events.count + self._confirmed_count),
+            events_per_hour=self._tally.per_hour(self._sure_count),
             breathing_rate_bpm=_breathing_rate(frames),
             signal_quality=_signal_quality(frames),
         )
@@ -101,14 +101,19 @@ class BreathScorer(Scorer):
             signal=self._signal,
             model=self._model,
             tally=self._tally,
+            events_by_minute=self._sure_events.by_minute + self._confirmed_by_minute,
             deep=self._sure_events.deep_count,
-            sure=self._sure_events.count + self._confirmed_count,
+            sure=self._sure_count,
             possible=self._sure_events.count + self._possible_events.count,
         )
         return NightEvidence([evidence], self._tally)
 
-    def confirm_event(self) -> None:
-        self._confirmed_count += 1
+    def confirm_event(self, onset_s: float) -> None:
+        self._confirmed_by_minute[int(onset_s // 60)] += 1
+
+    @property
+    def _sure_count(self) -> int:
+        return self._sure_events.count + self._confirmed_by_minute.total()
 
     def _add_wave(self, chunk: Chunk) -> None:
         if isinstance(chunk, Wave):

@@ -47,11 +47,11 @@ class _WaitingEvent:
 class EventConfirmer:
     """Confirms breathing events by desaturations, each of which goes to one event at most.
 
-    `on_confirmed` is called for each possible event that is confirmed. In the methods, `gap_at_s`
-    is when oxygen was last missing.
+    `on_confirmed` is given the onset of each possible event that is confirmed. In the methods,
+    `gap_at_s` is when oxygen was last missing.
     """
 
-    def __init__(self, on_confirmed: Callable[[], None]) -> None:
+    def __init__(self, on_confirmed: Callable[[float], None]) -> None:
         self._on_confirmed = on_confirmed
         self._waiting: list[_WaitingEvent] = []
         self._unclaimed_desaturations_s: deque[float] = deque(maxlen=_REMEMBERED_DESATURATIONS)
@@ -122,7 +122,7 @@ class EventConfirmer:
             plain_event = Event(**vars(waiting.end))  # so that it is a `PossibleEvent` no more
             end = replace(plain_event, at_s=at_s, desaturated=True)
             if waiting.is_possible:
-                self._on_confirmed()
+                self._on_confirmed(end.onset_s)
                 yield replace(end, phase="start", duration_s=None)  # its start was never sent
             if not waiting.is_sent:
                 yield end

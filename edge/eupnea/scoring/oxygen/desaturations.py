@@ -5,7 +5,7 @@ points under it. The fall becomes a desaturation, and is announced, once it is 3
 lasted long enough. It ends when oxygen is back, or has risen and then stops rising.
 """
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 
 from eupnea.frontend.oxygen.cleaning import STEADY_S, CleanedSecond
@@ -28,6 +28,8 @@ _MEDIAN_LAG_S = STEADY_S // 2  # by which the running median trails the readings
 # The sleeper's usual level is high among the recent readings, but under any brief rise.
 _USUAL_LEVEL_S = 180
 _USUAL_LEVEL_QUANTILE = 0.65
+# A breathing event begins about this long before the finger shows it.
+_EVENT_LEAD_S = 15
 
 
 @dataclass(kw_only=True)
@@ -118,6 +120,8 @@ class Desaturations:
         """How many went under the usual level, and did not just come back from a brief rise."""
         self.area = 0.0
         """Their area under the baseline, in points times seconds."""
+        self.by_minute: Counter[int] = Counter()
+        """Their number in each minute, dated by the breathing event that would have caused them."""
         self._baseline = _Baseline()
         self._fall: _Fall | None = None
         self._started_count = 0
@@ -231,6 +235,7 @@ class Desaturations:
 
     def _count(self, fall: _Fall, area: float) -> None:
         self.count_of_3 += 1
+        self.by_minute[max(fall.onset_s - _EVENT_LEAD_S, 0) // 60] += 1
         if fall.drop >= _FOUR_POINTS:
             self.count_of_4 += 1
         self.area += area

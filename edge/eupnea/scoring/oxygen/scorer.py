@@ -134,6 +134,8 @@ class OxygenScorer(Scorer):
             model=self._model,
             tally=self._tally,
             pulse_bpm=self._pulse_by_minute,
+            events_by_minute=self._desaturations.by_minute,
+            baseline_percent=self._totals.baseline_percent,
             indices=self._totals.indices(self._desaturations),
             dips=self._desaturations.dips,
             is_frozen=self._totals.is_frozen,
@@ -148,7 +150,7 @@ class OxygenScorer(Scorer):
             return
 
         self._last_reading_s = second.start_s
-        self._totals.add(second.percent, second.pulse_bpm)
+        self._totals.add(second)
         minute = self._undecided_minutes[second.start_s // 60]
         minute.valid_s += 1
         minute.percent_sum += second.percent
