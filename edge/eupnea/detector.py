@@ -43,6 +43,7 @@ class Detector:
         beside_models: Mapping[str, Model] | None = None,
         remarks: Sequence[str] = (),
         treated: bool = False,
+        machine_events_per_hour: float | None = None,
     ) -> None:
         self.signal = signal or (model.card.signal if model else DEFAULT_SIGNAL)
         main_signal = signal_named(self.signal)
@@ -58,6 +59,7 @@ class Detector:
         """No minute is decided before this stream time, unless the night ends."""
         self._remarks = remarks
         self._treated = treated
+        self._machine_events_per_hour = machine_events_per_hour
 
         self._main_sample_type = SAMPLE_TYPES[self.signal]
         self._beside_by_sample_type = {SAMPLE_TYPES[name]: name for name in family.beside}
@@ -120,7 +122,13 @@ class Detector:
         bodies = self._score(self._aligner.release(everything=True))
         # The last minutes raise no alert, as the night is over.
         bodies += self._with_consequences(self.scorer.finish(end_s), alerts=None)
-        summary = summarise(self.scorer.evidence(), end_s, self._remarks, treated=self._treated)
+        summary = summarise(
+            self.scorer.evidence(),
+            end_s,
+            self._remarks,
+            treated=self._treated,
+            machine_events_per_hour=self._machine_events_per_hour,
+        )
         if self._episodes:
             for event in self._episodes.close(end_s, end_s=end_s):
                 bodies.append(self._renumbered(event))

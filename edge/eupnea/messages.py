@@ -129,6 +129,11 @@ class Summary:
     pulse: dict[str, float] | None = None
     treated: bool = False
     caveats: list[dict[str, str]] = field(default_factory=list)
+    likely_class: str | None = None
+    chance_moderate: float | None = None
+    by_position: dict[str, dict[str, float | None]] | None = None
+    worst_hour: dict[str, float] | None = None
+    machine_events_per_hour: float | None = None
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary
@@ -170,8 +175,8 @@ class Message:
         """Read a message that any release wrote. Fields that this one doesn't know are ignored."""
         fields = json.loads(text)
         body_type = BODIES[fields.pop("type")]
-        if body_type is Summary and "caveats" not in fields:
-            fields["caveats"] = legacy_summaries.caveats_in(fields.get("reasons", ()))
+        if body_type is Summary:
+            legacy_summaries.add_later_fields(fields)
         known = {name: fields[name] for name in body_type.__annotations__ if name in fields}
         body = body_type(**known)
         return Message(fields["night"], fields["seq"], fields["time"], fields["origin"], body)

@@ -138,7 +138,7 @@ BREATHING = Family(
 )
 OXYGEN = Family(
     model="spo2",
-    thresholds=("minute", "night_clear", "night_elevated", "night_overwhelming"),
+    thresholds=("minute", "night_clear", "night_elevated"),
     rates=("dips", "falls", "ratio"),
     episodes=True,
     appearance=Appearance(

@@ -13,7 +13,7 @@ import pytest
 
 from eupnea.live_run.web_demo import simulated_night
 from eupnea.presentation.sentences.notices import UNREVIEWED
-from eupnea.presentation.sentences.results import HEADLINES, RESULTS
+from eupnea.presentation.sentences.results import RESULTS
 from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_oxygen
@@ -82,7 +82,7 @@ def test_from_an_upload_to_its_report(page, port, store, tmp_path):
     look(page, tmp_path / "add")
     page.tap("text=Score it")
     page.wait_for_selector("text=It is not kept yet")
-    assert HEADLINES["elevated"] in page.inner_text("body")
+    assert page.is_visible(".verdict.elevated")
     assert (MARKUP in page.inner_text("body"), page.locator("img").count()) == (True, 0)
     look(page, tmp_path / "uploaded")
 
@@ -159,7 +159,7 @@ def test_the_checklist_changes_the_advice_after_a_calm_night(page, port, store, 
     run("report", "--data-dir", store.data_dir, "--out", blank)
     page.goto(blank.as_uri())
     before = page.inner_text(".verdict")
-    assert HEADLINES["not_elevated"] in (before)
+    assert "Probably no sleep apnea" in before
     page.check("[name=pauses][value=yes]")
     assert "does not rule out" not in before and "does not rule out" in page.inner_text(".verdict")
 

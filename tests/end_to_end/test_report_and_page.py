@@ -11,7 +11,7 @@ import pyedflib
 import pytest
 
 from eupnea.bench.stand_ins.devices import Strap, heart_rate_packet
-from eupnea.presentation.sentences.results import HEADLINES
+from eupnea.presentation.sentences.results import headline
 from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.simulate import simulate_beats, simulate_belt
@@ -48,6 +48,9 @@ def site(store):
 @pytest.mark.parametrize(("signal", "verdict"), NIGHTS)
 def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal, verdict):
     night = f"{signal}-{verdict}"
+    summary = store.summaries()[night]
+    assert summary.verdict == verdict
+    expected_headline = headline(summary)
     report = tmp_path / "report.html"
     run("report", night, "--data-dir", store.data_dir, "--out", report)
     page.goto(report.as_uri())
@@ -55,7 +58,7 @@ def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal,
     pages, text = printed(page, tmp_path / "report.pdf")
     assert pages <= 2
     for words in (
-        HEADLINES[verdict],
+        expected_headline,
         "What to do next",
         "Simulated night",
         "no diagnosis",
@@ -68,7 +71,7 @@ def test_the_report_and_the_page_of_a_night(store, site, page, tmp_path, signal,
 
     page.goto(site)
     page.click(f"li a[href$='={night}']")
-    assert HEADLINES[verdict] in page.inner_text("body")
+    assert expected_headline in page.inner_text("body")
     look(page, tmp_path / "page")
     if verdict == "elevated":
         if not page.is_visible("li a >> nth=1"):
@@ -209,5 +212,5 @@ def test_a_borderline_night_reads_otherwise_than_one_of_bad_signal(tmp_path):
         np.savetxt(night, values)
         shown.append(run("replay", night, *flags).stdout)
     for text in (shown[0], (tmp_path / "report.html").read_text()):
-        assert HEADLINES["borderline"] in text and HEADLINES["inconclusive"] not in text
-    assert "3 borderline nights are" in run("nights", "--data-dir", tmp_path).stdout
+        assert "Probably sleep apnea: mild" in text and "No result" not in text
+    assert "(3 borderline)" in run("nights", "--data-dir", tmp_path).stdout

@@ -12,7 +12,7 @@ from eupnea_training.calibration import reference_nights, regression, validation
 from eupnea_training.calibration.cases import CalibrationCase
 from eupnea_training.calibration.splicing import splice
 from eupnea_training.datasets.nights import load_nights
-from eupnea_training.evaluation import home
+from eupnea_training.evaluation import cpap, home
 from eupnea_training.evaluation.seen_nights import uses_of_nights
 from tests.support.command import messages, refusal
 from tests.support.evidence import breathing
@@ -118,10 +118,9 @@ def test_a_night_is_called_training_only_if_the_network_learnt_from_it():
     assert ("ucddb", "ucddb020") not in uses
 
 
-def test_flow_is_not_ruled_in_by_periodic_breathing(data):
+def test_periodic_breathing_in_flow_counts_for_less_than_its_events(data):
     summary = home.summary_of(data / "cpap-central/central.hea")
-    assert summary.verdict == "inconclusive"
-    assert summary.ahi_estimate < 0.75 * summary.events_per_hour
+    assert summary.ahi_estimate < 0.8 * summary.events_per_hour
 
 
 def test_a_treated_sleepers_nights_at_home(data):
@@ -129,4 +128,17 @@ def test_a_treated_sleepers_nights_at_home(data):
     measured = home.describe([home.summary_of(strap, ring) for strap, ring in nights])
     assert measured["nights"]["elevated"] == measured["with_a_finding"] == 0
     assert measured["nights"]["not_elevated"] >= 0.75 * 37
-    assert measured["runs_pooled"] == {"not_elevated": 31}
+    assert measured["runs_advising_a_doctor"] == 0
+
+
+def test_the_same_sleepers_strap_alone_never_sends_them_to_a_doctor(data):
+    straps = [strap for strap, _ in home.nights_in(data / "strap-and-ring")]
+    measured = home.describe([home.summary_of(strap) for strap in straps])
+    assert measured["nights"]["elevated"] == measured["runs_advising_a_doctor"] == 0
+
+
+def test_well_treated_nights_of_three_more_machines_are_cleared_but_for_one(data):
+    nights = [cpap.describe(night) for night in cpap.nights_in(data / "cpap-more")]
+    assert all(night["machine_per_hour"] < 5 for night in nights)
+    # One has a session in which the airflow shows 21 events an hour.
+    assert sorted(night["result"] for night in nights) == ["borderline"] + ["not_elevated"] * 4

@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from eupnea.history.pooling import LEAST_NIGHTS, RECENT_DAYS, RECENT_NIGHTS, PooledResult, pool
+from eupnea.history.pooling import (
+    LEAST_NIGHTS,
+    RECENT_DAYS,
+    RECENT_NIGHTS,
+    PooledResult,
+    pool,
+    representative_of,
+)
 from eupnea.history.stored_recording import (
     Night,
     StoredRecording,
@@ -14,6 +21,7 @@ from eupnea.history.stored_recording import (
     representative_recording,
     summaries_of,
 )
+from eupnea.person.tags import says_slept_badly
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +46,8 @@ class _Concern(IntEnum):
     NOTHING_KNOWN = 0
     CALM = 1
     UNCLEAR_SIGNS = 2
-    ELEVATED = 3
+    NEEDS_DOCTOR = 3
+    ELEVATED = 4
 
 
 class _Group(NamedTuple):
@@ -123,7 +132,13 @@ def _recent(nights: Sequence[Night]) -> list[Night]:
 
 
 def _pool_nights(nights: Sequence[Night]) -> PooledResult:
-    return pool([summaries_of(night) for night in nights])
+    calm_but_badly_slept = 0
+    for night in nights:
+        is_calm = representative_of(summaries_of(night)).verdict == "not_elevated"
+        if is_calm and any(says_slept_badly(recording.tags) for recording in night):
+            calm_but_badly_slept += 1
+    summaries = [summaries_of(night) for night in nights]
+    return pool(summaries, calm_but_badly_slept=calm_but_badly_slept)
 
 
 def _is_treated(night: Night) -> bool:
@@ -135,7 +150,9 @@ def _concern_of(pooled: PooledResult) -> _Concern:
         return _Concern.ELEVATED
     if pooled.verdict == "not_elevated":
         return _Concern.CALM
-    if pooled.elevated or pooled.borderline or pooled.findings:
+    if pooled.reason_to_see_doctor:
+        return _Concern.NEEDS_DOCTOR
+    if pooled.suspect or pooled.borderline or pooled.findings:
         return _Concern.UNCLEAR_SIGNS
     return _Concern.NOTHING_KNOWN
 

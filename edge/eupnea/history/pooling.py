@@ -10,31 +10,39 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal, NamedTuple, TypeAlias
 
-from eupnea.judgement.ahi_classes import AHI_PER_AS_RATIO, ELEVATED_AHI, SEVERE_AHI
-from eupnea.judgement.estimate import Estimate, join_nights, rough_estimate
+from eupnea.judgement.ahi_classes import AHI_PER_AS_RATIO, ELEVATED_AHI
+from eupnea.judgement.estimate import ASK_DOCTOR_FROM_CHANCE, Estimate, join_nights, rough_estimate
 from eupnea.judgement.findings import FINDING_RULES, LOW_OXYGEN
 from eupnea.judgement.result_kinds import (
     finding_kinds,
     has_result,
     kind_of_night,
+    may_have_other_cause,
     other_wearer_needs_doctor,
 )
 from eupnea.messages import Summary, Verdict
+from eupnea.signals import BELT
 
 # The usual pool is the last RECENT_NIGHTS from each kind of sensor, within RECENT_DAYS.
 RECENT_NIGHTS = 7
 RECENT_DAYS = 90
 LEAST_NIGHTS = 2
-BORDERLINE_NIGHTS_FOR_DOCTOR = 3
 
-# Calm nights would average away what one signal, or one part of a night, showed plainly. So apnea
-# is not ruled out if one night may have been severe, or several may have reached _SUSPECT_AHI.
-_SUSPECT_AHI = 22
 _SUSPECT_NIGHTS_FOR_DOCTOR = 2
 # A shorter recording says nothing, however bad it looks.
 _SHORTEST_PART_S = 1800
+# Nights vary much if the worst is this many times the best, and this many events an hour above it.
+_VARYING_RATIO = 2.5
+_VARYING_AHI = 15
 
-DoctorReason: TypeAlias = Literal["elevated_nights", "suspect_nights", "borderline_nights"]
+DoctorReason: TypeAlias = Literal["elevated_nights", "suspect_nights", "chance"]
+
+
+class Spread(NamedTuple):
+    """The lowest and the highest of several nights' estimates."""
+
+    best: float
+    worst: float
 
 
 class FindingCount(NamedTuple):
@@ -60,7 +68,11 @@ class PooledResult:
     borderline: int
     """How many of the inconclusive nights were borderline."""
     suspect: int
-    """How many nights may have been well into the moderate range, by any of their recordings."""
+    """How many nights had plain signs in any of their recordings, whatever their verdict."""
+    has_other_cause: bool
+    """Whether most of the nights had signs that may not be those of apnea."""
+    variation: Spread | None
+    """How far the nights lay apart, if they varied much."""
     other_wearer_nights: int
     """How many nights had worrying oxygen that was left out as someone else's."""
     nights_by_kind: Mapping[str, int]
@@ -71,6 +83,10 @@ class PooledResult:
         return self.elevated + self.not_elevated + self.inconclusive
 
     @property
+    def has_low_oxygen(self) -> bool:
+        return _has_low_oxygen(self.findings)
+
+    @property
     def reason_to_see_doctor(self) -> DoctorReason | None:
         """Why these nights call for a doctor although together they give no verdict, if they do."""
         if self.verdict != "inconclusive":
@@ -79,25 +95,36 @@ class PooledResult:
             return "elevated_nights"
         if self.suspect >= _SUSPECT_NIGHTS_FOR_DOCTOR:
             return "suspect_nights"
-        if self.borderline >= BORDERLINE_NIGHTS_FOR_DOCTOR:
-            return "borderline_nights"
+        if self.estimate and self.estimate.chance_moderate >= ASK_DOCTOR_FROM_CHANCE:
+            return "chance"
         return None
 
 
-def pool(nights: Sequence[Sequence[Summary]]) -> PooledResult:
-    """Pool several nights into one result. Each night is given as all of its recordings."""
+def pool(nights: Sequence[Sequence[Summary]], *, calm_but_badly_slept: int = 0) -> PooledResult:
+    """Pool several nights into one result. Each night is given as all of its recordings.
+
+    `calm_but_badly_slept` is the number of `not_elevated` nights that are tagged as badly slept.
+    """
     summaries = [representative_of(night) for night in nights]
     verdicts = Counter(summary.verdict for summary in summaries)
     findings = _count_findings(nights)
+    suspect = sum(1 for night in nights if any(_has_plain_signs(summary) for summary in night))
+    doubted = sum(1 for summary in summaries if may_have_other_cause(summary))
+    has_other_cause = doubted > len(summaries) / 2
 
-    worst_cases = [_worst_case_of(night) for night in nights]
-    suspect = sum(1 for ahi in worst_cases if ahi >= _SUSPECT_AHI)
-    has_plain_signs = suspect >= _SUSPECT_NIGHTS_FOR_DOCTOR or max(worst_cases) >= SEVERE_AHI
-
-    estimate = _pooled_estimate(summaries, has_plain_signs)
+    estimates_or_none = [estimate_of(summary) for summary in summaries]
+    estimates = [estimate for estimate in estimates_or_none if estimate]
+    estimate = join_nights(estimates) if len(estimates) >= LEAST_NIGHTS else None
     verdict = estimate.verdict if estimate else "inconclusive"
-    has_low_oxygen = any(count.kind == LOW_OXYGEN.kind for count in findings)
-    if verdict == "not_elevated" and has_low_oxygen:
+    # A mean would let calm nights hide what one night, or one part of it, showed plainly.
+    may_rule_out = (
+        verdicts["not_elevated"] - calm_but_badly_slept >= LEAST_NIGHTS
+        and not suspect
+        and not _has_low_oxygen(findings)
+    )
+    if verdict == "not_elevated" and not may_rule_out:
+        verdict = "inconclusive"
+    if verdict == "elevated" and has_other_cause:
         verdict = "inconclusive"
 
     return PooledResult(
@@ -109,6 +136,8 @@ def pool(nights: Sequence[Sequence[Summary]]) -> PooledResult:
         inconclusive=verdicts["inconclusive"],
         borderline=sum(1 for summary in summaries if summary.borderline),
         suspect=suspect,
+        has_other_cause=has_other_cause,
+        variation=_variation_of(estimates),
         other_wearer_nights=sum(1 for night in nights if _warns_other_wearer(night)),
         nights_by_kind=dict(Counter(kind_of_night(summary) for summary in summaries)),
     )
@@ -139,22 +168,13 @@ def estimate_of(summary: Summary) -> Estimate | None:
     return rough_estimate(_uncalibrated_rate(summary), summary.verdict)
 
 
-def _pooled_estimate(summaries: Sequence[Summary], has_plain_signs: bool) -> Estimate | None:
-    """The mean of the nights' estimates, with its range made to agree with their verdicts."""
-    estimates = [estimate_of(summary) for summary in summaries]
-    usable = [estimate for estimate in estimates if estimate]
-    if len(usable) < LEAST_NIGHTS:
+def _variation_of(estimates: Sequence[Estimate]) -> Spread | None:
+    if not estimates:
         return None
-    mean = join_nights(usable)
-
-    elevated = sum(1 for summary in summaries if summary.verdict == "elevated")
-    calm = sum(1 for summary in summaries if summary.verdict == "not_elevated")
-    borderline = sum(1 for summary in summaries if summary.borderline)
-    two_thirds_are_elevated = elevated >= 2 * (calm + borderline)
-    if elevated >= LEAST_NIGHTS and two_thirds_are_elevated:
-        return mean.adjusted_to("elevated")
-    may_rule_out = calm >= LEAST_NIGHTS and not elevated and not has_plain_signs
-    return mean if may_rule_out else mean.extended_up_to(ELEVATED_AHI)
+    best = min(estimate.ahi for estimate in estimates)
+    worst = max(estimate.ahi for estimate in estimates)
+    varies_much = worst >= max(_VARYING_RATIO * best, best + _VARYING_AHI)
+    return Spread(best, worst) if varies_much else None
 
 
 def _count_findings(nights: Sequence[Sequence[Summary]]) -> list[FindingCount]:
@@ -172,12 +192,31 @@ def _count_findings(nights: Sequence[Sequence[Summary]]) -> list[FindingCount]:
     ]
 
 
+def _has_low_oxygen(findings: Sequence[FindingCount]) -> bool:
+    return any(count.kind == LOW_OXYGEN.kind for count in findings)
+
+
 def _warns_other_wearer(night: Sequence[Summary]) -> bool:
     return any(other_wearer_needs_doctor(summary) for summary in night)
 
 
-def _worst_case_of(night: Sequence[Summary]) -> float:
-    return max(_highest_likely_ahi(summary) for summary in night)
+def _has_plain_signs(summary: Summary) -> bool:
+    """Whether a recording, or any one of its signals, lay in the moderate range or above.
+
+    Beside an estimate, airflow's plain count is no such sign: much of it is shallow dips.
+    """
+    if summary.verdict == "elevated" or may_have_other_cause(summary):
+        return True
+    if summary.verdict == "not_elevated" or summary.scored_s < _SHORTEST_PART_S:
+        return False
+    if summary.ahi_estimate is None:
+        return _uncalibrated_rate(summary) >= ELEVATED_AHI
+    rates = [summary.ahi_estimate]
+    if summary.oxygen and summary.oxygen["valid_s"] >= _SHORTEST_PART_S:
+        rates.append(summary.oxygen["odi3"])
+    if summary.signal == BELT.name:
+        rates.append(summary.events_per_hour or 0)
+    return max(rates) >= ELEVATED_AHI
 
 
 def _highest_likely_ahi(summary: Summary) -> float:

@@ -19,7 +19,7 @@ For each of the figures `low`, `ahi` and `high`, it has a `base` and the weight 
 """
 
 _LONGEST_DELAY_S = 60
-_OPTIONAL_THRESHOLD_PREFIXES = ("night_", "ratio_", "possible", "overwhelming_per_hour")
+_OPTIONAL_THRESHOLD_PREFIXES = ("night_", "ratio_", "possible")
 _LARGEST_FUSION_WEIGHT = 20
 _LARGEST_CALIBRATION_WEIGHT = 50
 

@@ -21,11 +21,3 @@ def severity_of(ahi: float) -> str:
     if ahi >= MILD_AHI:
         return "mild"
     return "normal"
-
-
-def is_probably_mild(ahi: float, high: float) -> bool:
-    """Whether an estimate is mild, and the high end of its range is under severe.
-
-    To say "mild" of a night that may be severe would mislead.
-    """
-    return MILD_AHI <= ahi < ELEVATED_AHI and high < SEVERE_AHI

@@ -1,17 +1,23 @@
 """Caveats: the facts that limit a night's result, or explain why it has none.
 
-Each has a `kind`, which is its name in the summary message. `presentation.sentences.caveats` has
-their words.
+Each has a `kind`, which is its name in the summary message. A caveat never changes the estimate,
+but it may withhold a verdict: see `verdict_withheld_by`. `presentation.sentences.caveats` has their
+words.
 """
 
 from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
+from eupnea.judgement.coverage import Coverage
 from eupnea.judgement.findings import Finding
-from eupnea.messages import OTHER_WEARER, OTHER_WEARER_NEEDS_DOCTOR
+from eupnea.messages import OTHER_WEARER, OTHER_WEARER_NEEDS_DOCTOR, Verdict
 from eupnea.scoring.evidence import PulseMismatch
-from eupnea.signals import Family
+from eupnea.signals import Family, Signal
+
+# The kinds by which stored nights are sorted.
+PART_OF_NIGHT = "part_of_night"
+TOO_LITTLE_SLEEP = "too_little_sleep"
 
 
 class PlainCaveat(Enum):
@@ -32,11 +38,17 @@ class PlainCaveat(Enum):
     UNCALIBRATED_MODEL = "uncalibrated_model"
     """The model's card says nothing of what its figures mean for a whole night."""
     SHORT_NIGHT = "short_night"
-    """The night was too short for a verdict, had its signs not been so strong."""
+    """Too little time or too little sleep was seen for a full night, but it showed signs."""
     SIGNALS_DISAGREE = "signals_disagree"
     """One signal was calm, and another was not."""
     ONLY_BEATS_RAISED = "only_beats_raised"
-    """The heartbeats alone would be elevated, but a full night of oxygen was calm."""
+    """The heartbeats alone would be elevated, but a whole night of oxygen was calm."""
+    FALLS_UNLIKE_APNEA = "falls_unlike_apnea"
+    """Oxygen fell often, but not in the way of apnea, and no other signal was elevated."""
+    LEG_MOVEMENTS = "leg_movements"
+    """Nothing but the heartbeats showed signs, and restless legs raise those too."""
+    POOR_SLEEP = "poor_sleep"
+    """The person has tagged the night as badly slept. So this one is never in a stored summary."""
 
     @property
     def kind(self) -> str:
@@ -54,13 +66,13 @@ class TooLittleScored(NamedTuple):
 
 
 class TooLittleSleep(NamedTuple):
-    """Enough was scored, but too little of it looked like sleep."""
+    """Enough was scored, but the heartbeats could tell too little of it for sleep."""
 
     sleep_s: float
 
     @property
     def kind(self) -> str:
-        return "too_little_sleep"
+        return TOO_LITTLE_SLEEP
 
 
 class UnscoredTime(NamedTuple):
@@ -75,6 +87,37 @@ class UnscoredTime(NamedTuple):
         return "unscored_time"
 
 
+class PartOfNight(NamedTuple):
+    """Much of the night was seen by no signal."""
+
+    coverage: Coverage
+
+    @property
+    def kind(self) -> str:
+        return PART_OF_NIGHT
+
+
+class SignalMissedPart(NamedTuple):
+    """One signal missed much of a night that another saw, or a CPAP was off for much of it."""
+
+    signal: Signal
+    coverage: Coverage
+
+    @property
+    def kind(self) -> str:
+        return "signal_missed_part"
+
+
+class EndedEarly(NamedTuple):
+    """The night was full, but its recording was short enough for the sleeper to have slept on."""
+
+    night_s: float
+
+    @property
+    def kind(self) -> str:
+        return "ended_early"
+
+
 class SingleSignal(NamedTuple):
     """Only one signal was recorded, and it is one that misses some people's apnea."""
 
@@ -83,6 +126,36 @@ class SingleSignal(NamedTuple):
     @property
     def kind(self) -> str:
         return "single_signal"
+
+
+class PossibleEvents(NamedTuple):
+    """A belt alone showed too many dips in breathing that might be events."""
+
+    per_hour: float
+
+    @property
+    def kind(self) -> str:
+        return "possible_events"
+
+
+class MachineCountsMore(NamedTuple):
+    """The CPAP's own count is in the moderate range, and Eupnea's estimate is not."""
+
+    per_hour: float
+
+    @property
+    def kind(self) -> str:
+        return "machine_counts_more"
+
+
+class LowBaseline(NamedTuple):
+    """Oxygen was low even between its falls, where any small change in breathing moves it much."""
+
+    percent: float
+
+    @property
+    def kind(self) -> str:
+        return "low_baseline"
 
 
 class OtherWearer(NamedTuple):
@@ -111,7 +184,26 @@ Caveat: TypeAlias = (
     | TooLittleScored
     | TooLittleSleep
     | UnscoredTime
+    | PartOfNight
+    | SignalMissedPart
+    | EndedEarly
     | SingleSignal
+    | PossibleEvents
+    | MachineCountsMore
+    | LowBaseline
     | OtherWearer
     | OtherWearerNeedsDoctor
 )
+
+
+def verdict_withheld_by(caveat: Caveat) -> Verdict | None:
+    """The verdict that a night with this caveat may not be given, if there is one."""
+    match caveat:
+        case PartOfNight() | PossibleEvents() | MachineCountsMore():
+            return "not_elevated"
+        case PlainCaveat.SHORT_NIGHT | PlainCaveat.SIGNALS_DISAGREE:
+            return "not_elevated"
+        case PlainCaveat.ONLY_BEATS_RAISED | PlainCaveat.FALLS_UNLIKE_APNEA:
+            return "elevated"
+        case _:
+            return None

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eupnea.judgement.rest import fast_at_rest
 from eupnea.scoring.evidence import BeatEvidence, Evidence, OxygenEvidence
 
 SLOW_BPM = 40
@@ -103,7 +104,8 @@ def _observe_low_oxygen(signals: Sequence[Evidence]) -> Observation | None:
 def _observe_irregular_rhythm(signals: Sequence[Evidence]) -> Observation | None:
     for evidence in signals:
         if isinstance(evidence, BeatEvidence):
-            return _sustained(evidence.irregular, needed=20, within=30)
+            in_one_spell = _sustained(evidence.irregular, needed=20, within=30)
+            return in_one_spell or _sustained(evidence.irregular, needed=30, within=8 * 60)
     return None
 
 
@@ -114,7 +116,7 @@ def _observe_slow_pulse(signals: Sequence[Evidence]) -> Observation | None:
 
 def _observe_fast_pulse(signals: Sequence[Evidence]) -> Observation | None:
     is_fast = [bpm is not None and bpm > FAST_BPM for bpm in pulse_by_minute(signals)]
-    return _sustained(is_fast, needed=10, within=12)
+    return _sustained(fast_at_rest(is_fast, signals), needed=10, within=12)
 
 
 def _sustained(is_affected: Sequence[bool], *, needed: int, within: int) -> Observation | None:

@@ -3,13 +3,22 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from eupnea.judgement.ahi_classes import ELEVATED_AHI
-from eupnea.judgement.caveats import Caveat, OtherWearer, OtherWearerNeedsDoctor, PlainCaveat
+from eupnea.judgement.ahi_classes import ELEVATED_AHI, MILD_AHI
+from eupnea.judgement.caveats import (
+    Caveat,
+    OtherWearer,
+    OtherWearerNeedsDoctor,
+    PartOfNight,
+    PlainCaveat,
+    verdict_withheld_by,
+)
 from eupnea.judgement.estimate import Estimate
 from eupnea.judgement.findings import LOW_OXYGEN, Finding, findings_in
+from eupnea.judgement.joining import join_opinions
+from eupnea.judgement.limits_of_estimate import caveats_on
 from eupnea.judgement.opinions.by_signal import opinion_of
 from eupnea.judgement.opinions.opinion import Measurement, Opinion
-from eupnea.judgement.verdict import join_opinions
+from eupnea.judgement.patterns import ByPosition, WorstHour, by_position, worst_hour
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import NightEvidence, Stranger
 from eupnea.signals import Signal
@@ -24,7 +33,7 @@ class SignalAccount(NamedTuple):
     leaning: Verdict
     """Which way this signal points by itself."""
     caveats: Sequence[Caveat]
-    """Why it gave no estimate, or the night no result; empty otherwise."""
+    """Why it makes no full night by itself; empty if it does."""
 
 
 class Judgement(NamedTuple):
@@ -37,10 +46,13 @@ class Judgement(NamedTuple):
     """Those that concern the whole night. Each signal's own are in its account."""
     opinions: Sequence[Opinion]
     is_treated: bool
+    by_position: ByPosition | None = None
+    worst_hour: WorstHour | None = None
 
     @property
     def verdict(self) -> Verdict:
-        if not self.estimate:
+        """The verdict that follows from the estimate, unless something withholds it."""
+        if not self.estimate or self.withholding_caveats:
             return "inconclusive"
         has_low_oxygen = any(finding.rule is LOW_OXYGEN for finding in self.findings)
         # Low oxygen is no sign of apnea, but nobody who has it is sent away reassured.
@@ -49,9 +61,28 @@ class Judgement(NamedTuple):
         return self.estimate.verdict
 
     @property
+    def withholding_caveats(self) -> list[Caveat]:
+        """The caveats that forbid the verdict which the estimate would give."""
+        if not self.estimate:
+            return []
+        verdict = self.estimate.verdict
+        return [caveat for caveat in self.caveats if verdict_withheld_by(caveat) == verdict]
+
+    @property
+    def caveats_on_missing_time(self) -> list[Caveat]:
+        """The caveats which say that the estimate is for only a part of a night."""
+        return [
+            caveat
+            for caveat in self.caveats
+            if caveat is PlainCaveat.SHORT_NIGHT or isinstance(caveat, PartOfNight)
+        ]
+
+    @property
     def is_borderline(self) -> bool:
-        """Whether the night was recorded well, but its range spans the line."""
-        return self.estimate is not None and self.estimate.verdict == "inconclusive"
+        """Whether the night was recorded well, but leaves the question of apnea open."""
+        if not self.estimate or self.caveats_on_missing_time:
+            return False
+        return self.estimate.verdict == "inconclusive" or bool(self.withholding_caveats)
 
     @property
     def is_calibrated(self) -> bool:
@@ -65,26 +96,43 @@ class Judgement(NamedTuple):
         return [_account_of(opinion, night_has_result) for opinion in self.opinions]
 
 
-def judge_night(night: NightEvidence, *, treated: bool = False) -> Judgement:
-    """Judge a finished night. `treated` says that the recording shows it was made under CPAP."""
-    opinions = [opinion_of(evidence) for evidence in night.signals]
-    joined = join_opinions(opinions, night.tally)
+def judge_night(
+    night: NightEvidence, *, treated: bool = False, machine_per_hour: float | None = None
+) -> Judgement:
+    """Judge a finished night.
 
-    caveats: list[Caveat] = []
-    if joined:
-        caveats.extend(joined.caveats)
+    `treated` says that the recording shows it was made under CPAP, and `machine_per_hour` is that
+    machine's own count of events.
+    """
+    opinions = [opinion_of(evidence, treated=treated) for evidence in night.signals]
+    joined = join_opinions(opinions)
+
+    caveats = caveats_on(joined, opinions, machine_per_hour) if joined else []
     if night.oximeter_gave_no_reading:
         caveats.append(PlainCaveat.NO_OXYGEN_READING)
     if night.stranger:
         caveats.extend(_caveats_about(night.stranger))
 
-    return Judgement(
-        estimate=joined.estimate if joined else None,
+    judgement = Judgement(
+        estimate=None,
         findings=findings_in(night.signals),
         caveats=caveats,
         opinions=opinions,
         is_treated=treated,
     )
+    if not joined:
+        return judgement
+    counted = _best_at_timing_events(joined.speakers).evidence
+    return judgement._replace(
+        estimate=joined.estimate,
+        by_position=by_position(counted, night.signals),
+        worst_hour=worst_hour(counted),
+    )
+
+
+def _best_at_timing_events(speakers: Sequence[Opinion]) -> Opinion:
+    """The signal that saw the most events. Heartbeats come last, as their surges are indirect."""
+    return max(speakers, key=lambda opinion: (not opinion.has_other_causes, opinion.rate))
 
 
 def _caveats_about(stranger: Stranger) -> list[Caveat]:
@@ -104,22 +152,12 @@ def _caveats_about(stranger: Stranger) -> list[Caveat]:
 
 def _account_of(opinion: Opinion, night_has_result: bool) -> SignalAccount:
     """Decide what is told of one signal: its figures, why it gave no estimate, or both."""
-    signal = opinion.evidence.signal
-    leaning = _leaning_of(opinion)
-    if night_has_result and opinion.estimate:
-        return SignalAccount(signal, opinion.measurement, leaning, caveats=[])
-
     # Signs of apnea are worth telling even from a short recording. Calm figures from one are not.
-    shows_signs = not opinion.distrust_reasons and opinion.verdict_by_limits != "not_elevated"
-    measurement = opinion.measurement if night_has_result and shows_signs else None
-    return SignalAccount(signal, measurement, leaning, caveats=opinion.shortfall_reasons)
-
-
-def _leaning_of(opinion: Opinion) -> Verdict:
-    """Which way a signal points. It is called calm only if its estimate and its limits agree."""
-    estimate = opinion.estimate
-    if not estimate:
-        return opinion.verdict_by_limits
-    if estimate.verdict == "not_elevated" and opinion.verdict_by_limits != "not_elevated":
-        return "inconclusive"
-    return estimate.verdict
+    shows_signs = not opinion.distrust_reasons and opinion.rate >= MILD_AHI
+    is_told = night_has_result and (opinion.estimate is not None or shows_signs)
+    return SignalAccount(
+        signal=opinion.evidence.signal,
+        measurement=opinion.measurement if is_told else None,
+        leaning=opinion.estimate.verdict if opinion.estimate else "inconclusive",
+        caveats=opinion.shortfall_reasons,
+    )

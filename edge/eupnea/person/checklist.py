@@ -27,7 +27,13 @@ CONDITIONS = {
     "blood_pressure": Question("I have high blood pressure", "high blood pressure"),
     "heart_or_lung": Question("I have heart or lung disease", "heart or lung disease"),
     "sedatives": Question("I take opioids or sedatives", "opioids or sedatives"),
+    "insomnia": Question("I often lie awake for hours", "insomnia"),
+    "muscle_disease": Question("I have a disease that weakens my muscles", "muscle disease"),
 }
+LABORATORY_CONDITIONS = {
+    key: CONDITIONS[key] for key in ("heart_or_lung", "sedatives", "insomnia", "muscle_disease")
+}
+"""With these, a home test may miss central apnea or shallow breathing, or see little sleep."""
 QUESTIONS = SYMPTOMS | CONDITIONS
 UNITS = {"height": {"cm": 0.01, "in": 0.0254}, "weight": {"kg": 1.0, "lb": 0.4536}}
 """For height and weight, each unit's size in metres or kilograms. The first unit is the default."""

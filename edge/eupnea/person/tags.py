@@ -6,7 +6,16 @@ from collections.abc import Iterable, Mapping
 
 from eupnea.errors import UsageError
 
-SUGGESTED_TAGS = ("alcohol", "mouthguard", "CPAP")
+SUGGESTED_TAGS = ("alcohol", "slept badly", "mouthguard", "CPAP")
+_POOR_SLEEP_TAGS = {
+    "slept badly",
+    "slept poorly",
+    "badly slept",
+    "bad sleep",
+    "poor sleep",
+    "bad night",
+    "insomnia",
+}
 _MOST_CHARACTERS = 40
 _ZERO_WIDTH_JOINER = "\u200d"  # it is part of many emoji, yet doesn't count as printable
 
@@ -50,6 +59,11 @@ def normalise_tag(tag: str) -> str:
     if not text.replace(_ZERO_WIDTH_JOINER, "").isprintable():
         raise UsageError(f"the tag {text!r} has a character that can't be shown")
     return text
+
+
+def says_slept_badly(tags: Iterable[str]) -> bool:
+    """Whether one of a night's tags says that the person lay awake for much of it."""
+    return any(tag.casefold() in _POOR_SLEEP_TAGS for tag in tags)
 
 
 def treatment_tags(tags: Iterable[str], answers: Mapping[str, bool]) -> list[str]:

@@ -114,6 +114,7 @@ def detector_for(
         beside=[stream.signal for stream in recording.beside],
         remarks=recording.remarks,
         treated=recording.treated,
+        machine_events_per_hour=recording.machine_events_per_hour,
     )
 
 

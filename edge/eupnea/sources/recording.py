@@ -31,6 +31,8 @@ class Recording:
     simulated: bool = False
     treated: bool = False
     """Whether it shows a treatment, as a CPAP's recording does."""
+    machine_events_per_hour: float | None = None
+    """A CPAP's own count of apneas and hypopneas, per hour of use."""
     notes: tuple[str, ...] = ()
     """Short details of what was read, with which `describe` ends its line."""
     beside: tuple[Stream, ...] = ()

@@ -24,6 +24,7 @@ def read_stored(store: Store, row: NightRow, signal: str | None = None) -> Recor
         start=row.start,
         simulated=row.origin == "demo",
         treated=bool(summary and summary.treated),
+        machine_events_per_hour=summary.machine_events_per_hour if summary else None,
         chunks=lambda: store.replay(row, main_signal, beside),
         beside=beside,
     )

@@ -17,12 +17,13 @@ from eupnea.presentation.html import excerpts, render_report, scales
 from eupnea.presentation.html.error_rates import Rate
 from eupnea.presentation.sentences import advice
 from eupnea.presentation.sentences.notices import STRETCH, UNFINISHED
-from eupnea.presentation.sentences.results import explanation, headline
+from eupnea.presentation.sentences.results import headline, main_reason
 from eupnea.replay.playback import detector_for, score_chunks
 from eupnea.settings import Settings
 from eupnea.sources.multi_file import read_night
 from eupnea.store.reader import Store
 from eupnea.system.private_files import write_private
+from tests.support.evidence import beats, judged, tally_of
 
 
 def viewed(recording, folder):
@@ -58,7 +59,7 @@ def test_two_signals_give_one_as_ratio_and_no_stretch_reads_as_a_pause(sick):
     assert "stretches with signs of apnea" in text and STRETCH in text
     reasons = ["Oxygen: 9% looked like apnea (the AS ratio)."]
     stored = replace(sick.summary, findings=[], reasons=reasons)
-    assert explanation(stored) == "Oxygen: 9% looked like apnea by this signal alone."
+    assert main_reason(stored) == "Oxygen: 9% looked like apnea by this signal alone."
 
 
 @pytest.mark.parametrize(
@@ -128,23 +129,30 @@ def test_any_yes_changes_the_advice_after_a_calm_night_and_takes_no_warning_away
     def steps(summary, answer):
         return advice.next_steps(summary, treated=treated, checklist=Checklist({question: answer}))
 
-    calm = replace(sick.summary, verdict="not_elevated", findings=[], oxygen=None)
+    calm = judged(beats(tally_of(400)))
     assert steps(calm, False) == advice.next_steps(calm, treated=treated)
     assert re.match(r"You report .* doctor", steps(calm, True))
     assert ("Don't drive" in steps(calm, True)) == (question in ("sleepiness", "driving"))
-    for words in ("a doctor about a sleep study", "Don't drive", "marked above"):
+    for words in ("doctor", "Don't drive", "marked above"):
         assert words in steps(sick.summary, True)
-    assert "at once" in steps(replace(sick.summary, verdict="inconclusive"), True)
+    assert "at once" in steps(
+        replace(calm, verdict="inconclusive", oxygen=sick.summary.oxygen), True
+    )
+    needs_laboratory = question in ("heart_or_lung", "sedatives", "insomnia", "muscle_disease")
+    for summary in (calm, sick.summary):
+        assert ("sleep laboratory" in steps(summary, True)) == (needs_laboratory and not treated)
 
 
 @pytest.mark.parametrize("treated", [False, True])
 @pytest.mark.parametrize("is_low", [False, True])
 def test_a_night_that_is_likely_moderate_always_warns_of_driving(sick, treated, is_low):
-    summary = replace(sick.summary, verdict="inconclusive", borderline=True, ahi_estimate=17)
+    summary = replace(
+        sick.summary, verdict="inconclusive", borderline=True, ahi_estimate=17, ahi_interval=[9, 30]
+    )
     summary = summary if is_low else replace(summary, findings=[], oxygen=None)
     steps = advice.next_steps(summary, treated=treated)
-    assert "Don't drive" in steps and ("at once" in steps) == is_low
-    assert "neither shown nor ruled out" in headline(summary)
+    assert "Don't drive" in steps and ("marked above" in steps) == is_low
+    assert "moderate, or perhaps mild" in headline(summary)
 
 
 def test_a_night_without_a_result_or_an_end_says_so_beside_its_figures(sick):

@@ -91,7 +91,7 @@ def test_two_people_are_not_fused():
     may_differ = {"reasons": [], "caveats": [], "seq": 0}
     assert summary | may_differ == alone | may_differ
     caveats = [caveat["kind"] for caveat in summary["caveats"]]
-    assert caveats == ["other_wearer", "other_wearer_needs_doctor"]
+    assert caveats == ["ended_early", "other_wearer", "other_wearer_needs_doctor"]
     assert "two people" in " ".join(summary["reasons"])
     assert "two people" in of_type(found, "state")[-1]["problem"]
     assert of_type(found, "minute")[-9]["by_signal"].keys() == {"rr"}

@@ -28,7 +28,8 @@ STRAP = {
     for letter, tally in {
         "n": tally_of(400, 2),
         "b": tally_of(400, 30),
-        "e": tally_of(400, 280),
+        "m": tally_of(400, 80),
+        "e": tally_of(400, 200),
         "i": tally_of(100),
     }.items()
 }
@@ -81,7 +82,8 @@ def combined(nights):
         ("nn", "not_elevated", False),
         ("nnnnb", "not_elevated", False),
         ("nb", "inconclusive", False),
-        ("bbib", "inconclusive", True),
+        ("bbib", "inconclusive", False),
+        ("mmim", "inconclusive", True),
         ("iii", "inconclusive", False),
     ],
 )
@@ -97,10 +99,8 @@ def test_the_pooled_verdict_follows_its_range_and_hides_no_elevated_night(apnea_
     pooled = pool([[each] for each in summaries])
     low, ahi, high = pooled.estimate
     assert low <= ahi <= high
-    assert (pooled.verdict == "elevated", pooled.verdict == "not_elevated") == (
-        low >= 15,
-        high < 15,
-    )
+    assert (pooled.verdict == "elevated") == (pooled.estimate.chance_moderate >= 0.7)
+    assert pooled.verdict != "not_elevated" or high < 15
     assert not (pooled.elevated and pooled.verdict == "not_elevated")
 
 
@@ -165,6 +165,33 @@ def test_low_oxygen_on_one_night_keeps_the_week_from_reassuring():
     low = judged(oxygen(2, 0, at_most_88_s=900))
     pooled = pool([[RING]] * 6 + [[low]])
     assert (pooled.verdict, pooled.findings[0].kind) == ("inconclusive", "low_oxygen")
+
+
+def test_nights_that_are_each_just_short_of_a_verdict_reach_one_together():
+    night = judged(oxygen(18, 0.16))
+    assert (night.verdict, pool([[night]] * 7).verdict) == ("inconclusive", "elevated")
+
+
+def test_signs_with_another_cause_do_not_add_up_to_a_verdict():
+    wandering = judged(replace(oxygen(28, 0.02), baseline_percent=90))
+    result = combined([[wandering]] * 7)
+    assert result.pooled.verdict == "inconclusive"
+    assert "may have another cause" in paragraph(result)
+
+
+def test_badly_slept_nights_do_not_count_towards_ruling_out():
+    tagged = [listed(day, STRAP["n"], tags=["slept badly"]) for day in range(3)]
+    assert together(*tagged, listed(3, STRAP["n"])).pooled.verdict == "inconclusive"
+    calm = [listed(day, STRAP["n"]) for day in (3, 4)]
+    assert together(*tagged, *calm).pooled.verdict == "not_elevated"
+
+
+def test_a_calm_last_week_does_not_hide_a_spans_advice_to_see_a_doctor():
+    short_and_bad = judged(oxygen(60, 0.9, minutes=100))
+    nights = [listed(day, short_and_bad if day < 2 else RING) for day in range(9)]
+    history = NightHistory(None, nights)
+    assert history.recent_result.pooled.verdict == "not_elevated"
+    assert history.span_result.pooled.reason_to_see_doctor == "suspect_nights"
 
 
 def test_a_file_kept_twice_is_one_night(cases, tmp_path):

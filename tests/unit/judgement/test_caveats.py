@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from eupnea.history.pooling import pool
+from eupnea.judgement.ahi_classes import severity_of
 from eupnea.messages import Envelope, Message
 from eupnea.presentation.sentences.advice import next_steps
-from eupnea.presentation.sentences.results import explanation, result_of
+from eupnea.presentation.sentences.results import further_reasons, main_reason, result_of
 from eupnea.scoring.evidence import NightEvidence
 from eupnea.summary import summarise
 from tests.support.command import ROOT, parse
@@ -56,9 +57,14 @@ def warnings_for_other_wearer(summary):
         ([replace(oxygen(0, 0), is_frozen=True)], ["frozen_oximeter"]),
         ([breathing(1, 1, signal="acc")], ["experimental_signal"]),
         ([breathing(1, 1, thresholds={"event": 0.5})], ["uncalibrated_model"]),
-        ([oxygen(70, 0.9, minutes=150)], ["short_night"]),
+        ([oxygen(70, 0.9, minutes=150)], ["too_little_scored", "short_night"]),
         ([CALM_STRAP, oxygen(55, 0.5)], ["signals_disagree"]),
-        ([beats(tally_of(400, 300)), oxygen(3, 0)], ["only_beats_raised"]),
+        (
+            [beats(tally_of(400, 300)), oxygen(3, 0)],
+            ["only_beats_raised", "signals_disagree", "leg_movements"],
+        ),
+        ([breathing(1, 7)], ["possible_events", "single_signal"]),
+        ([replace(oxygen(1, 0), baseline_percent=91)], ["low_baseline", "single_signal"]),
     ],
 )
 def test_each_limit_is_a_caveat_and_stands_among_the_reasons_too(signals, expected):
@@ -75,7 +81,7 @@ def test_an_oximeter_that_read_nothing_is_a_caveat():
 
 def test_a_caveat_about_one_of_two_signals_names_it():
     (caveat,) = judged(CALM_STRAP, oxygen(1, 0, minutes=60)).caveats
-    assert caveat["text"] == "Oxygen: Only 1 h 00 min could be scored; a result needs 4 hours."
+    assert caveat["text"] == "Oxygen: Only 1 h 00 min could be scored; a full night has 4 hours."
 
 
 @pytest.mark.parametrize(
@@ -129,5 +135,31 @@ def test_a_released_summary_keeps_its_warning_and_every_field(release, night, ex
 
 def test_a_released_night_of_two_signals_shows_one_as_ratio():
     summary = Message.from_json(RELEASED["e5e9e28-one-wearer"]).body
-    assert explanation(summary).count("by this signal alone") == 2
-    assert "AS ratio" not in explanation(summary)
+    explanation = main_reason(summary) + further_reasons(summary)
+    assert explanation.count("by this signal alone") == 2
+    assert "AS ratio" not in explanation
+
+
+def test_a_released_summary_gets_its_likely_class_but_no_chance():
+    summary = Message.from_json(RELEASED["0cfcbd7-one-wearer"]).body
+    assert summary.likely_class == severity_of(summary.ahi_estimate)
+    assert summary.chance_moderate is None
+
+
+def test_heartbeats_that_show_no_sleep_point_to_an_oximeter():
+    summary = judged(beats(tally_of(1400, awake=1350)))
+    assert "heartbeats don't show sleep" in main_reason(summary)
+    assert next_steps(summary).startswith("Record a night with an oximeter")
+
+
+def test_hours_of_cycling_heartbeats_are_told_although_little_looked_like_sleep():
+    summary = judged(beats(tally_of(480, apnea=40, awake=440)))
+    assert summary.likely_class == "mild"
+    assert "too_little_sleep" in kinds(summary)
+
+
+def test_a_night_tagged_as_badly_slept_says_so_and_is_to_be_repeated():
+    summary = judged(CALM_STRAP)
+    assert "Hours awake" in further_reasons(summary, ["Slept badly"])
+    assert next_steps(summary, tags=["slept badly"]).startswith("Record a night in which")
+    assert "Hours awake" not in further_reasons(summary, ["alcohol"])

@@ -2,16 +2,17 @@
 
 import json
 import re
+from dataclasses import replace
 
 import jinja2
 import numpy as np
 import pytest
 
 from eupnea import Beats, read_recording
+from eupnea.frontend.body_position import Posture
 from eupnea.judgement.findings import FINDING_RULES, FindingRule, Observation
 from eupnea.messages import Envelope, State
 from eupnea.mqtt.home_assistant import discovery_for
-from eupnea.presentation.sentences.results import HEADLINES
 from eupnea.settings import Settings
 from tests.support.clocks import SetClock
 from tests.support.command import SCHEMAS, messages, of_type, run
@@ -41,7 +42,8 @@ def case(cases, name):
 def test_the_cases(cases, name, verdict, found):
     summary = case(cases, name)
     assert (summary["verdict"], kinds(summary["findings"])) == (verdict, found)
-    assert ("Neither is raised" in " ".join(summary["reasons"])) == (verdict == "not_elevated")
+    is_withheld = name == "deep_dip.csv.gz"
+    assert ("The chance that" in " ".join(summary["reasons"])) != is_withheld
 
 
 def test_an_island_between_dropouts_is_not_the_nadir(cases):
@@ -72,12 +74,46 @@ def test_a_pulse_must_be_sustained(minutes, found):
     assert summary.pulse["lowest_bpm"] == min(filter(None, [60, *minutes]))
 
 
+def strap_with_fast_spell(asleep_before, postures=()):
+    """Eight hours in which the pulse is 130 from minute 300 to 330."""
+    asleep = [True] * 240 + [asleep_before] * 60 + [False] * 180
+    strap = beats(tally_of(480), pulse_bpm=[60] * 300 + [130] * 30 + [60] * 150)
+    return replace(strap, asleep=asleep, postures=postures)
+
+
+@pytest.mark.parametrize(
+    ("strap", "found"),
+    [
+        (strap_with_fast_spell(True), ["fast_pulse"]),
+        (strap_with_fast_spell(False), []),
+        (strap_with_fast_spell(True, [Posture("upright", 5)] * 480), []),
+        (strap_with_fast_spell(True, [Posture("back", 200)] * 480), []),
+        (replace(beats(tally_of(60, awake=60), pulse_bpm=[150] * 60), asleep=[False] * 60), []),
+        (
+            replace(beats(tally_of(480, awake=480), pulse_bpm=[150] * 480), asleep=[False] * 480),
+            ["fast_pulse"],
+        ),
+    ],
+    ids=["out of sleep", "after getting up", "upright", "moving", "a workout", "all night"],
+)
+def test_a_fast_pulse_counts_only_at_rest(strap, found):
+    assert kinds(judged(strap).findings) == found
+
+
+@pytest.mark.parametrize(("spells", "found"), [(9, []), (10, ["irregular_rhythm"])])
+def test_fibrillation_in_many_short_spells_counts(spells, found):
+    irregular = ([True] * 3 + [False] * 37) * spells
+    assert kinds(judged(beats(tally_of(400), irregular=irregular)).findings) == found
+
+
 @pytest.mark.parametrize(("minutes", "found"), [(5, []), (90, ["irregular_rhythm"])])
 def test_fibrillation_in_a_calm_night(minutes, found):
     erratic = np.random.default_rng(0).uniform(0.4, 1.1, minutes * 80)
     calm = simulated(hours=5, severity=0).intervals_s
     summary = detect(Beats.from_intervals(np.concatenate((calm, erratic))))[-1]
-    assert (summary["verdict"], kinds(summary["findings"])) == ("not_elevated", found)
+    assert kinds(summary["findings"]) == found
+    # An hour and a half that can't be scored, at the night's end, is too much to clear it.
+    assert summary["verdict"] == ("inconclusive" if found else "not_elevated")
     assert ("ECG" in summary["reasons"][0]) == bool(found)
 
 
@@ -86,7 +122,7 @@ def test_a_finding_stands_first_on_every_screen(cases, tmp_path):
     night = cases / "nights/slow_pulse.csv.gz"
     shown = run("replay", night, "--save", "--report", report, *store).stdout
     for text in (shown, report.read_text()):
-        assert text.index("A slow pulse") < text.index(HEADLINES["not_elevated"])
+        assert text.index("A slow pulse") < text.index("Probably no sleep apnea")
         assert text.count("heart block") == 1
     assert "! slow pulse, not elevated" in run("nights", *store).stdout
     assert kinds(messages("nights", *store)[0]["findings"]) == ["slow_pulse"]

@@ -131,7 +131,9 @@ def test_clipping_is_no_apnea():
 def test_verdicts_on_simulated_nights(severity, verdict):
     summary = detect_belt(*simulate_belt(hours=4.5, severity=severity).chunks())[-1]
     assert summary["verdict"] == verdict
-    assert "not an AHI" in summary["reasons"][0]
+    assert summary["reasons"][0].startswith(
+        "About 31 events an hour (likely" if severity else "Under 2 events an hour (likely 0 to 2)"
+    )
 
 
 def test_an_accelerometer_shows_breathing_but_gives_no_verdict():

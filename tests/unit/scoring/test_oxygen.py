@@ -87,14 +87,14 @@ def test_no_reading_gives_no_zeros():
 @pytest.mark.parametrize(
     ("percent", "verdict", "words"),
     [
-        (trace((96, 200), (97, 160), times=45), "not_elevated", "Neither is raised"),
-        (trace((96, 200), (97, 160), times=30), "inconclusive", "needs 4 hours"),
+        (trace((96, 200), (97, 160), times=45), "not_elevated", "5% or less"),
+        (trace((96, 200), (97, 160), times=30), "inconclusive", "has 4 hours"),
         (trace((87, 200), (88, 160), times=45), "inconclusive", "Oxygen was low"),
         (trace((97, 120), (96, 16200)), "inconclusive", "not measuring"),
-        (trace((96, 280), (93, 20), times=54), "inconclusive", "borderline"),
-        (trace((96, 30), (90, 30), times=130), "elevated", "no full night"),
+        (trace((96, 280), (93, 20), times=54), "inconclusive", "About 12"),
+        (trace((96, 30), (90, 30), times=130), "elevated", "for a full night"),
     ],
-    ids=["calm", "short", "low", "frozen", "some dips", "overwhelming"],
+    ids=["calm", "short", "low", "frozen", "some dips", "short but severe"],
 )
 def test_verdicts(percent, verdict, words):
     summary = score(percent, 4)[-1]

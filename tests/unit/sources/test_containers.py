@@ -1,6 +1,7 @@
 """Zips, spreadsheets, folders and CPAPs' cards."""
 
 import gzip
+import re
 import tempfile
 import zipfile
 from datetime import datetime, timedelta
@@ -14,12 +15,13 @@ from hypothesis import strategies as st
 from eupnea import Oximetry, read_recording
 from eupnea.errors import InputError
 from eupnea.presentation.sentences import advice
-from eupnea.presentation.sentences.results import explanation, headline, result_of
+from eupnea.presentation.sentences.results import headline, result_of
 from eupnea.sources.files.containers import archive
 from eupnea.sources.files.containers.listing import check_unpacked_size, list_nights
 from eupnea.sources.multi_file import read_night
 from eupnea.sources.recording import load_samples
 from tests.support import device_exports
+from tests.support.command import messages, run
 from tests.support.device_exports import START, ring_export, ring_values, write_zip
 from tests.support.streams import summary_of
 
@@ -236,14 +238,46 @@ def test_a_treated_night_is_worded_so(tmp_path):
         read_night(device_exports.write_card(tmp_path / "card") / "DATALOG/20240213")
     )
     assert calm.verdict == "not_elevated"
-    assert headline(calm).startswith("Under treatment: no signs")
+    assert headline(calm).startswith("Under treatment, probably no sleep apnea")
     assert advice.next_steps(calm).startswith("Go on with the treatment")
     assert result_of(calm) == "not elevated, treated"
-    assert "The machine was off" in explanation(short)
+    assert "The machine was off" in " ".join(short.reasons)
     for summary in (calm, short):
-        said = explanation(summary)
+        said = " ".join(summary.reasons)
         assert "says nothing of sleep without" in (said)
         assert not {"belt", "battery", "receiver"} & set(said.replace(",", "").split())
+
+
+def test_the_machines_own_count_stands_beside_ours_and_is_kept(tmp_path):
+    card = tmp_path / "card"
+    device_exports.write_session(card, START, 30)
+    names = ["Recording starts", "Obstructive Apnea", "Arousal", "Hypopnea", "Central Apnea"]
+    events = [(60 * place, name) for place, name in enumerate(names)]
+    events.append((7200, "Apnea"))  # in a later session, whose flow is not on the card
+    device_exports.write_events(card, START, events)
+    store = ["--data-dir", tmp_path]
+    assert re.search(r"Machine's own count +6.0 /h", run("replay", card, "--save", *store).stdout)
+    assert messages("replay", "last", *store)[-1]["machine_events_per_hour"] == 6
+    zipped = device_exports.zip_of(card, tmp_path / "card.zip")
+    assert read_night(zipped).machine_events_per_hour == 6
+
+
+@given(st.integers(0, 900))
+@settings(max_examples=25, deadline=None)
+def test_a_file_of_events_that_is_cut_short_gives_no_count(tmp_path_factory, kept_bytes):
+    card = tmp_path_factory.mktemp("card")
+    device_exports.write_session(card, START, 2)
+    path = device_exports.write_events(card, START, [(10, "Hypopnea")] * 8)
+    assert read_night(card).machine_events_per_hour == 240
+    path.write_bytes(path.read_bytes()[:kept_bytes])
+    assert read_night(card).machine_events_per_hour is None
+
+
+def test_another_nights_file_of_events_gives_no_count(tmp_path):
+    device_exports.write_session(tmp_path, START, 2)
+    device_exports.write_events(tmp_path, START, []).unlink()
+    device_exports.write_events(tmp_path, START - timedelta(hours=23), [])
+    assert read_night(tmp_path).machine_events_per_hour is None
 
 
 def test_a_loewenstein_channel_of_single_bytes_is_unsigned(cases, tmp_path):

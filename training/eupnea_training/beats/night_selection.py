@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from eupnea.judgement.opinions.beats import INTERVAL_KNOTS, verdict_on_ratio
-from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S, SHORTEST_TO_RULE_IN_S, padded_ratio
+from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S
 from eupnea.samples import Floats
 from eupnea_training.beats.minute_selection import PROVISIONAL
 from eupnea_training.evaluation import figures, metrics
@@ -42,12 +42,7 @@ def select(outcomes: Sequence[Outcome]) -> dict[str, float]:
         return thresholds
     clear = below_nearly_all([ratio_of(outcome) for outcome in patients])
     elevated = max(above_nearly_all([ratio_of(outcome) for outcome in others]), clear)
-    overwhelming = max(above_nearly_all([worst_stretch(outcome) for outcome in others]), elevated)
-    thresholds |= {
-        "night_clear": round(clear, 3),
-        "night_elevated": elevated,
-        "night_overwhelming": overwhelming,
-    }
+    thresholds |= {"night_clear": round(clear, 3), "night_elevated": elevated}
     thresholds["night"] = _most_decisive_line(ratios, thresholds)
     return thresholds | _limits_in_effect(thresholds)
 
@@ -80,14 +75,6 @@ def above_nearly_all(ratios: list[float]) -> float:
     allowed_above = floor(_FALSE_ALARM * len(ratios))
     highest_below = sorted(ratios, reverse=True)[allowed_above]
     return round(ceil(highest_below / _RATIO_STEP + 0.5) * _RATIO_STEP, 3)
-
-
-def worst_stretch(outcome: Outcome) -> float:
-    """The AS ratio of the night's worst 2 scored hours, which could be ruled in alone."""
-    is_scored = np.isfinite(outcome.probabilities)
-    window = np.ones(SHORTEST_TO_RULE_IN_S // 60)
-    apnea_s = 60 * np.convolve(outcome.apnea[is_scored], window)
-    return padded_ratio(float(apnea_s.max()), 0)
 
 
 def _most_decisive_line(ratios: Floats, thresholds: dict[str, float]) -> float:

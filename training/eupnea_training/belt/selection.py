@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from eupnea.inference.model import Model
-from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
-from eupnea.judgement.opinions.opinion import SHORTEST_TO_RULE_IN_S
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
 from eupnea.samples import Floats
 from eupnea.scoring.breathing.events import BreathEventDetector
 from eupnea.scoring.breathing.possible_events import PossibleEventDetector
@@ -83,9 +81,6 @@ def select(left_out: Sequence[tuple[Night, Trace]], cpap: Sequence[Trace]) -> di
     sure = thresholds["event"]
     if cpap:
         thresholds["possible"] = _possible_threshold(cpap, sure)
-    peak_rates = [_busiest_rate(trace.count_events(sure).sure_onsets_s) for trace in healthy]
-    above_healthy = ceil(max(peak_rates, default=0) / _HEADROOM)
-    thresholds["overwhelming_per_hour"] = max(SEVERE_AHI, above_healthy)
     if left_out:
         thresholds["minute"] = _minute_threshold(left_out)
     return thresholds
@@ -139,10 +134,3 @@ def _events_per_hour(traces: Sequence[Trace], sure: float, possible: float | Non
     events = sum(len(count.sure_onsets_s) + count.possible for count in counts)
     usable_s = sum(int(trace.framed.usable.sum()) for trace in traces)
     return events * 3600 / max(usable_s, 1)
-
-
-def _busiest_rate(onsets_s: list[float]) -> float:
-    """The events an hour in the worst 2 hours, which could be ruled in alone."""
-    first_after_window = np.searchsorted(onsets_s, np.add(onsets_s, SHORTEST_TO_RULE_IN_S))
-    events_in_window = first_after_window - np.arange(len(onsets_s))
-    return float(np.max(events_in_window, initial=0) * 3600 / SHORTEST_TO_RULE_IN_S)

@@ -17,10 +17,11 @@ from eupnea_training.calibration.cases import CalibrationCase
 
 FEWEST_PEOPLE = 6
 # The rates that each figure is a weighted sum of, by signal. The first is its main rate.
-# Only counts of events make the estimate: a share of minutes means another AHI in each laboratory.
+# Counts of events make the estimate, as a share of minutes means another AHI in each laboratory.
+# Heartbeats need that share too: many patients' events end without a surge.
 # Only what is sure raises the low end, and anything that is suspicious the high one.
 _RATE_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
-    "rr": {"low": ("surges",), "ahi": ("surges",), "high": ("surges", "ratio")},
+    "rr": {"low": ("surges", "ratio"), "ahi": ("surges", "ratio"), "high": ("surges", "ratio")},
     "spo2": {"low": ("dips", "ratio"), "ahi": ("dips",), "high": ("falls", "ratio")},
     "belt": {"low": ("sure",), "ahi": ("sure",), "high": ("possible",)},
     "flow": {"low": ("weighted",), "ahi": ("weighted",), "high": ("possible",)},
@@ -30,8 +31,9 @@ _QUANTILES_OF_ENDS = {"low": 0.1, "high": 0.9}
 # they come from the labels that the network learnt. The ends must follow the count of events too,
 # or they would part from the estimate.
 _TIED_SHARE = 0.5
-# The rated oxygen nights are mostly scored by older rules, which count fewer hypopneas.
-_LEAST_SCALE = {"dips": 0.95}
+# The rated oxygen nights are mostly scored by older rules, which count fewer hypopneas. By today's,
+# every dip that ends a shallow spell is an event.
+_LEAST_SCALE = {"dips": 1.0}
 _SPLICED_WEIGHT = 0.5
 _DERIVED_WEIGHT = 0.1
 

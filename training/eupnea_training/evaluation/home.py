@@ -36,15 +36,20 @@ def nights_in(folder: Path) -> list[tuple[Path, Path]]:
 def describe(summaries: Sequence[Summary]) -> dict[str, Any]:
     """Count the results of these nights, singly and pooled over each run of a week."""
     pooled_verdicts: Counter[str] = Counter()
+    runs_advising_a_doctor = 0
     for start in range(len(summaries) - RECENT_NIGHTS + 1):
         week = [[summary] for summary in summaries[start : start + RECENT_NIGHTS]]
-        pooled_verdicts[pool(week).verdict] += 1
+        pooled = pool(week)
+        pooled_verdicts[pooled.verdict] += 1
+        if pooled.verdict == "elevated" or pooled.reason_to_see_doctor or pooled.findings:
+            runs_advising_a_doctor += 1
     estimates = [night.ahi_estimate for night in summaries if night.ahi_estimate is not None]
     return {
         "nights": Counter(kind_of_night(summary) for summary in summaries),
         "median_estimate": median(estimates) if estimates else None,
         "with_a_finding": sum(1 for summary in summaries if summary.findings),
         "runs_pooled": pooled_verdicts,
+        "runs_advising_a_doctor": runs_advising_a_doctor,
     }
 
 

@@ -54,6 +54,7 @@ def _describe_night(outcome: Outcome) -> dict[str, Any]:
         "ahi": night.ahi,
         "ahi_estimate": summary.ahi_estimate,
         "ahi_interval": summary.ahi_interval,
+        "chance_moderate": summary.chance_moderate,
         "findings": [finding["kind"] for finding in summary.findings],
         "as_ratio": summary.as_ratio,
         "events_per_hour": summary.events_per_hour,

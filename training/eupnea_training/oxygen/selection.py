@@ -13,13 +13,12 @@ from eupnea_training.beats.night_selection import (
     below_nearly_all,
     full_nights_by_class,
     ratio_of,
-    worst_stretch,
 )
 from eupnea_training.datasets.cohorts import UNRATED_BOUNDS
 from eupnea_training.evaluation.outcomes import Outcome
 
 # Nothing is ruled out until patients' nights have shown where that is safe.
-PROVISIONAL = {"minute": 0.5, "night_clear": 0.0, "night_elevated": 0.15, "night_overwhelming": 0.4}
+PROVISIONAL = {"minute": 0.5, "night_clear": 0.0, "night_elevated": 0.15}
 _MILDEST_UNRATED_AHI = UNRATED_BOUNDS["hugcdn"].lowest_of_patients
 _PATIENTS_UNDER_ELEVATED = 0.1
 
@@ -35,13 +34,7 @@ def night_thresholds(outcomes: Sequence[Outcome]) -> dict[str, float]:
     among_patients = float(np.quantile(patients_ratios, _PATIENTS_UNDER_ELEVATED))
     above_others = above_nearly_all([ratio_of(outcome) for outcome in others])
     elevated = max(among_patients, above_others, clear)
-    above_worst_stretches = above_nearly_all([worst_stretch(outcome) for outcome in others])
-    overwhelming = min(max(above_worst_stretches, 2 * elevated), 1)
-    return PROVISIONAL | {
-        "night_clear": round(clear, 3),
-        "night_elevated": round(elevated, 3),
-        "night_overwhelming": round(overwhelming, 3),
-    }
+    return PROVISIONAL | {"night_clear": round(clear, 3), "night_elevated": round(elevated, 3)}
 
 
 def _ratio_at_mildest_elevated_ahi(patient: Outcome) -> float:

@@ -25,7 +25,6 @@ _HIGH_KNOTS = {f"ratio_high_at_{percent}": percent / 100 for percent in (0, 4, 1
 INTERVAL_KNOTS = [_LOW_KNOTS, _HIGH_KNOTS]
 
 _UNREADABLE_RHYTHMS = ("irregular_rhythm", "ectopy", "flat_rhythm")
-_DEFAULT_OVERWHELMING_RATIO = 0.6
 _USUAL_NIGHT_S = 8 * 3600
 
 
@@ -34,8 +33,6 @@ def opinion_of_beats(beats: BeatEvidence) -> Opinion:
     tally = beats.tally
     card = beats.model.card
     ratio = round(padded_ratio(tally.apnea_s, tally.sleep_s), 4)
-    verdict_by_limits = verdict_on_ratio(ratio, card.thresholds)
-    overwhelming_ratio = card.thresholds.get("night_overwhelming", _DEFAULT_OVERWHELMING_RATIO)
     # The heart tells sleep too roughly to divide by, but hours past a night's length are waking.
     night_s = max(tally.sleep_s, min(tally.scored_s, _USUAL_NIGHT_S))
     return Opinion(
@@ -43,10 +40,8 @@ def opinion_of_beats(beats: BeatEvidence) -> Opinion:
         measurement=BeatMeasurement(as_ratio=tally.as_ratio or 0),
         rates={"surges": padded_rate(beats.surges, night_s), "ratio": 100 * ratio},
         uncalibrated_rate=AHI_PER_AS_RATIO * ratio,
-        verdict_by_limits=verdict_by_limits,
+        verdict_by_limits=verdict_on_ratio(ratio, card.thresholds),
         distrust_reasons=_distrust_reasons(beats),
-        blocks_ruling_out_when_fused=verdict_by_limits == "elevated",
-        is_overwhelming=ratio >= overwhelming_ratio,
         has_other_causes=True,
         summary_fields={
             "as_ratio_interval": interval_around(tally.as_ratio, card.thresholds),

@@ -2,10 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from eupnea.inference.card import Calibration
-from eupnea.judgement.caveats import Caveat, TooLittleScored, TooLittleSleep, UnscoredTime
+from eupnea.judgement.ahi_classes import MILD_AHI
+from eupnea.judgement.caveats import (
+    Caveat,
+    LowBaseline,
+    TooLittleScored,
+    TooLittleSleep,
+    UnscoredTime,
+)
+from eupnea.judgement.coverage import Coverage, coverage_of
 from eupnea.judgement.estimate import Estimate, calibrated_estimate, rough_estimate
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import Evidence
@@ -14,8 +23,8 @@ from eupnea.scoring.tally import Tally
 # A full night has this much scored time, and this much sleep within it.
 SHORTEST_SCORED_S = 4 * 3600
 SHORTEST_SLEEP_S = 2 * 3600
-# Very strong signs need no full night.
-SHORTEST_TO_RULE_IN_S = 2 * 3600
+# Signs of apnea are told from this much, although it makes no full night.
+SHORTEST_FOR_ESTIMATE_S = 2 * 3600
 
 # A reason for unscored time is worth naming from this length, and this share of the scored time.
 _NOTABLE_LOSS_S = 120
@@ -43,14 +52,12 @@ class OxygenMeasurement(NamedTuple):
     odi3: float
     is_mostly_returns: bool
     """Whether there were many falls, but most were only returns from brief rises."""
-    is_calm: bool
-    """Whether both figures are under their limits, and oxygen was not low either."""
 
 
 Measurement: TypeAlias = BeatMeasurement | BreathingMeasurement | OxygenMeasurement
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Opinion:
     """One signal's assessment of a night, before the signals are joined into a verdict."""
 
@@ -61,17 +68,19 @@ class Opinion:
     uncalibrated_rate: float
     """Events an hour, for where there is no calibration."""
     verdict_by_limits: Verdict
-    """The verdict by the card's limits alone. Any time missing from 2 hours is taken as calm."""
+    """The verdict for where there is no calibration, by the card's limits."""
     distrust_reasons: Sequence[Caveat]
     """Why the signal can't judge this night, however long it was."""
-    blocks_ruling_out_when_fused: bool
-    """Whether it forbids `not_elevated` even where another signal has watched the whole night."""
-    is_overwhelming: bool
-    """Whether the signs are strong enough to rule in from 2 hours."""
-    needs_warning_when_alone: bool = False
-    """Whether a night of only this signal must say that the signal misses some people."""
+    misses_some_people: bool = False
+    """Whether a night of only this signal must say that the signal misses some people's apnea."""
+    doubts_when_alone: Sequence[Caveat] = ()
+    """Further caveats for a night that no other signal watched."""
     has_other_causes: bool = False
     """Whether other things than apnea often raise it, so that a calm signal casts doubt on it."""
+    doubt_on_signs: Caveat | None = None
+    """Why its signs may not be those of apnea, unless another signal supports them."""
+    low_baseline: LowBaseline | None = None
+    is_cpap_flow: bool = False
     summary_fields: Mapping[str, Any]
     """The fields that this signal adds to the summary."""
 
@@ -85,27 +94,55 @@ class Opinion:
         return self.distrust_reasons or shortfall(self.evidence.tally)
 
     @property
-    def is_full_night(self) -> bool:
-        """Whether the signal can be trusted, and saw enough of the night to judge it alone."""
-        return not self.shortfall_reasons
+    def has_enough_sleep(self) -> bool:
+        return self.evidence.tally.sleep_s >= SHORTEST_SLEEP_S
 
-    @property
+    @cached_property
     def estimate(self) -> Estimate | None:
-        """This signal's own AHI estimate; None if it is distrusted or saw too little."""
-        tally = self.evidence.tally
-        if self.distrust_reasons or tally.scored_s < SHORTEST_TO_RULE_IN_S:
-            return None
-        if tally.sleep_s < SHORTEST_SLEEP_S and not self.is_overwhelming:
+        """This signal's own estimate for the time that it saw.
+
+        It is None if the signal is distrusted, saw too little, or was calm but saw no sleep.
+        """
+        if self.distrust_reasons or self.evidence.tally.scored_s < SHORTEST_FOR_ESTIMATE_S:
             return None
         if self.calibration:
-            return calibrated_estimate(self.calibration, self.rates)
-        return rough_estimate(self.uncalibrated_rate, self.verdict_by_limits)
+            estimate = calibrated_estimate(self.calibration, self.rates)
+        else:
+            estimate = rough_estimate(self.uncalibrated_rate, self.verdict_by_limits)
+        return estimate if self.has_enough_sleep or estimate.ahi >= MILD_AHI else None
+
+    @property
+    def rate(self) -> float:
+        """The events an hour that this signal speaks for, even if it gives no estimate."""
+        return self.estimate.ahi if self.estimate else self.uncalibrated_rate
 
     @property
     def is_elevated(self) -> bool:
-        """Whether this signal's own estimate lies clearly in the moderate range or above."""
-        estimate = self.estimate
-        return estimate is not None and estimate.verdict == "elevated"
+        """Whether this signal's own estimate would make the night `elevated`."""
+        return self.estimate is not None and self.estimate.verdict == "elevated"
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether this signal's own estimate would make the night `not_elevated`."""
+        return self.estimate is not None and self.estimate.verdict == "not_elevated"
+
+    @property
+    def is_brief_and_calm(self) -> bool:
+        """Whether this signal saw too little for an estimate, and no signs in what it did see."""
+        is_brief = self.evidence.tally.scored_s < SHORTEST_FOR_ESTIMATE_S
+        return is_brief and not self.distrust_reasons and self.rate < MILD_AHI
+
+    def coverage_of(self, night: range) -> Coverage:
+        return coverage_of(set(self.evidence.tally.scored_minutes), night)
+
+    def saw_all_of(self, night: range) -> bool:
+        """Whether this signal makes a full night by itself, with no large part missing.
+
+        A CPAP's flow speaks only of treated sleep, so it misses nothing while the mask is off.
+        """
+        if self.shortfall_reasons:
+            return False
+        return self.is_cpap_flow or not self.coverage_of(night).is_partial
 
 
 def padded_rate(count: float, seconds: float) -> float:
@@ -113,7 +150,7 @@ def padded_rate(count: float, seconds: float) -> float:
 
     The padding keeps a few bad minutes from passing for a bad night.
     """
-    return count * 3600 / max(seconds, SHORTEST_TO_RULE_IN_S)
+    return count * 3600 / max(seconds, SHORTEST_FOR_ESTIMATE_S)
 
 
 def padded_ratio(apnea_s: float, sleep_s: float) -> float:

@@ -4,23 +4,28 @@ A *fall* is any desaturation of 3 points, as ODI3 counts them. A *dip* is a fall
 the sleeper's usual level, and so was more than the return from a brief rise.
 """
 
-from eupnea.judgement.ahi_classes import ELEVATED_AHI, SEVERE_AHI
-from eupnea.judgement.caveats import Caveat, PlainCaveat
-from eupnea.judgement.findings import low_oxygen_in
+from collections.abc import Mapping
+
+from eupnea.judgement.ahi_classes import ELEVATED_AHI
+from eupnea.judgement.caveats import Caveat, LowBaseline, PlainCaveat
 from eupnea.judgement.opinions.opinion import Opinion, OxygenMeasurement, padded_rate, padded_ratio
 from eupnea.messages import Verdict
 from eupnea.scoring.evidence import OxygenEvidence
 
-# Ruling out takes fewer falls an hour than this.
-_CLEAR_BELOW_ODI = 10
+# From this many falls an hour, a card without a calibration does not rule out.
+_MANY_FALLS = 10
 # Within runs of real events some falls look like returns too, so they count while they are few.
 _USUAL_SHARE_OF_DIPS = 0.75
+# At this level and under, the oxygen curve is so steep that ordinary breathing makes falls.
+_LOW_BASELINE_PERCENT = 92
+# In apnea the network marks about 0.8% of the night for each dip an hour. Under this much, the
+# dips don't have the shape of apnea.
+_LEAST_PERCENT_PER_DIP = 0.4
 
 
 def opinion_of_oxygen(oxygen: OxygenEvidence) -> Opinion:
-    """Judge a night by its oxygen. Only dips rule in, but every fall counts against ruling out."""
+    """Judge a night by its oxygen. The estimate goes by dips, and its range's top by all falls."""
     tally = oxygen.tally
-    limits = oxygen.model.card.thresholds
     indices = oxygen.indices or {}
     valid_s = indices.get("valid_s", 0)
     odi3 = indices.get("odi3", 0)
@@ -29,20 +34,18 @@ def opinion_of_oxygen(oxygen: OxygenEvidence) -> Opinion:
     falls_per_hour = padded_rate(fall_count, valid_s)
     dips_per_hour = min(padded_rate(oxygen.dips, valid_s) / _USUAL_SHARE_OF_DIPS, falls_per_hour)
     ratio = round(padded_ratio(tally.apnea_s, tally.sleep_s), 4)
-    has_many_falls = round(falls_per_hour, 1) >= _CLEAR_BELOW_ODI
-    has_raised_ratio = ratio >= limits["night_elevated"]
-
-    verdict_by_limits: Verdict
-    if ratio < limits["night_clear"] and not has_many_falls:
-        verdict_by_limits = "not_elevated"
-    elif has_raised_ratio or dips_per_hour >= ELEVATED_AHI:
-        verdict_by_limits = "elevated"
-    else:
-        verdict_by_limits = "inconclusive"
+    has_many_falls = round(falls_per_hour, 1) >= _MANY_FALLS
+    limits = oxygen.model.card.thresholds
+    verdict_by_limits = _verdict_by_limits(ratio, dips_per_hour, has_many_falls, limits)
 
     distrust_reasons: list[Caveat] = []
     if oxygen.is_frozen and verdict_by_limits != "elevated":
         distrust_reasons.append(PlainCaveat.FROZEN_OXIMETER)
+
+    low_baseline = None
+    if oxygen.baseline_percent and round(oxygen.baseline_percent) <= _LOW_BASELINE_PERCENT:
+        low_baseline = LowBaseline(oxygen.baseline_percent)
+    is_unlike_apnea = 100 * ratio < _LEAST_PERCENT_PER_DIP * dips_per_hour
 
     return Opinion(
         evidence=oxygen,
@@ -50,14 +53,23 @@ def opinion_of_oxygen(oxygen: OxygenEvidence) -> Opinion:
             as_ratio=tally.as_ratio or 0,
             odi3=odi3,
             is_mostly_returns=has_many_falls and falls_per_hour > 2 * dips_per_hour,
-            is_calm=verdict_by_limits == "not_elevated" and not low_oxygen_in(oxygen.indices),
         ),
         rates={"dips": dips_per_hour, "falls": falls_per_hour, "ratio": 100 * ratio},
         uncalibrated_rate=dips_per_hour,
         verdict_by_limits=verdict_by_limits,
         distrust_reasons=distrust_reasons,
-        blocks_ruling_out_when_fused=has_many_falls or has_raised_ratio,
-        is_overwhelming=ratio >= limits["night_overwhelming"] or dips_per_hour >= SEVERE_AHI,
-        needs_warning_when_alone=True,
+        misses_some_people=True,
+        doubt_on_signs=PlainCaveat.FALLS_UNLIKE_APNEA if is_unlike_apnea else None,
+        low_baseline=low_baseline,
         summary_fields={"oxygen": oxygen.indices, "oxygen_model": oxygen.model.id},
     )
+
+
+def _verdict_by_limits(
+    ratio: float, dips_per_hour: float, has_many_falls: bool, limits: Mapping[str, float]
+) -> Verdict:
+    if ratio < limits["night_clear"] and not has_many_falls:
+        return "not_elevated"
+    if ratio >= limits["night_elevated"] or dips_per_hour >= ELEVATED_AHI:
+        return "elevated"
+    return "inconclusive"

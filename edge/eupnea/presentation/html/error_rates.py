@@ -53,9 +53,9 @@ def error_rates(summary: Summary) -> ErrorRates | None:
     It is None if the night was scored by a model or a rule other than those that are shipped.
     """
     card = _card_with_rates(summary)
-    # The same network has also been shipped without a calibration, and then gave no estimate.
-    was_uncalibrated = has_result(summary) and summary.ahi_estimate is None
-    if card is None or was_uncalibrated:
+    # The same networks have also been shipped with other rules, which gave no chance.
+    had_other_rules = has_result(summary) and summary.chance_moderate is None
+    if card is None or had_other_rules:
         return None
     scores = _scores_for_signals(card, summary)
     real = _rates_in(scores["real"])
@@ -100,8 +100,7 @@ def _rates_in(scores: Mapping[str, Any]) -> dict[str, Rate]:
     with_apnea = scores["ahi_15_or_more"]
     without_apnea = scores["others"]
     nights = with_apnea + without_apnea
-    # Of the inconclusive nights, only the borderline ones have an estimate.
-    estimated = nights - scores["inconclusive"] + scores["borderline"]
+    estimated = scores["with_estimate"]
     outside_range = round((1 - scores["ahi_in_range"]) * estimated)
     return {
         "AHI of 15 or more, but falsely reassured": Rate(scores["falsely_reassured"], with_apnea),

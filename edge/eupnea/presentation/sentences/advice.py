@@ -1,100 +1,137 @@
-"""What to do after a night, given its result, any treatment, and what the person reports."""
+"""What to do, given a result, any treatment, and what the person reports."""
 
 from collections.abc import Sequence
 
-from eupnea.history.pooling import BORDERLINE_NIGHTS_FOR_DOCTOR
-from eupnea.judgement.ahi_classes import ELEVATED_AHI
-from eupnea.judgement.result_kinds import finding_kinds, kind_of_night, other_wearer_needs_doctor
+from eupnea.history.combining import CombinedResult
+from eupnea.history.pooling import estimate_of
+from eupnea.judgement.caveats import TOO_LITTLE_SLEEP
+from eupnea.judgement.estimate import ASK_DOCTOR_FROM_CHANCE
+from eupnea.judgement.result_kinds import (
+    finding_kinds,
+    has_caveat,
+    kind_of_night,
+    may_have_other_cause,
+    other_wearer_needs_doctor,
+)
 from eupnea.messages import Summary
-from eupnea.person.checklist import CONDITIONS, SYMPTOMS, Checklist
+from eupnea.person.checklist import CONDITIONS, LABORATORY_CONDITIONS, SYMPTOMS, Checklist
+from eupnea.person.tags import says_slept_badly
 
 _NO_DRIVING = "Don't drive when you feel sleepy."
-_IF_SYMPTOMS = "if you snore loudly, wake up gasping or are sleepy by day, see a doctor"
+_IF_SYMPTOMS = "If you snore loudly, wake up gasping or are sleepy by day, see a doctor"
 _LOW_OXYGEN = (
     "See a doctor about the low oxygen, and take this result along. If you are short of breath "
     "now, get medical help at once."
 )
-_RECORD_AGAIN = (
-    "Follow any advice above, and record again. If you have symptoms, see a doctor without waiting."
-)
+_WITHOUT_WAITING = f"{_IF_SYMPTOMS} without waiting."
 _GO_ON = "Go on with the treatment, and show this to the doctor who prescribed it."
+_NOT_ENOUGH = (
+    "Go on with the treatment, and tell the doctor who prescribed it: it may not be enough."
+)
 
-# The usual advice for each kind of night.
-_UNTREATED = {
-    "elevated": f"Talk to a doctor about a sleep study. {_NO_DRIVING}",
-    "not_elevated": f"Mild apnea can be missed, and nights vary: {_IF_SYMPTOMS} all the same.",
-    "borderline": "The recording was good. More nights may settle it, and a sleep study would. "
-    f"If {BORDERLINE_NIGHTS_FOR_DOCTOR} nights together are still borderline, or {_IF_SYMPTOMS}.",
-    "low_oxygen": _LOW_OXYGEN,
-    "inconclusive": _RECORD_AGAIN,
+# The one thing to do in each situation: without treatment, and with it.
+_STEPS = {
+    "elevated": ("Talk to a doctor about a sleep study.", _NOT_ENOUGH),
+    "may_be_moderate": ("Ask a doctor whether you need a sleep study.", _NOT_ENOUGH),
+    "not_elevated": (f"{_IF_SYMPTOMS} all the same: mild apnea can be missed.", _GO_ON),
+    "borderline": (f"Record more nights, which together may settle it. {_WITHOUT_WAITING}", _GO_ON),
+    "low_oxygen": (_LOW_OXYGEN, f"{_LOW_OXYGEN} Go on with the treatment."),
 }
-_TREATED = {
-    "elevated": "The treatment may not be enough. Go on with it, and talk to a doctor about a "
-    f"sleep study. {_NO_DRIVING}",
-    "not_elevated": _GO_ON,
-    "borderline": _GO_ON,
-    "low_oxygen": f"{_LOW_OXYGEN} Go on with the treatment.",
-    "inconclusive": _RECORD_AGAIN,
+_STEPS_WHETHER_TREATED_OR_NOT = {
+    "partial": f"Record a whole night. {_WITHOUT_WAITING}",
+    "badly_slept": f"Record a night in which you sleep better. {_WITHOUT_WAITING}",
+    "sleep_unknown": f"Record a night with an oximeter. {_WITHOUT_WAITING}",
+    "inconclusive": f"Record another night. {_WITHOUT_WAITING}",
 }
+_SENT_TO_A_DOCTOR = ("elevated", "may_be_moderate", "low_oxygen")
 
 
 def next_steps(
-    summary: Summary, *, treated: bool = False, checklist: Checklist | None = None
+    summary: Summary,
+    *,
+    treated: bool = False,
+    checklist: Checklist | None = None,
+    tags: Sequence[str] = (),
 ) -> str:
     """What to do after one night. `treated` is for a night that only its tags call treated."""
-    kind = kind_of_night(summary)
-    treated = treated or summary.treated
-
+    situation = _situation_after_night(summary, tags)
     steps = []
-    if any(finding_kind != kind for finding_kind in finding_kinds(summary)):
+    if any(kind != situation for kind in finding_kinds(summary)):
         steps.append("Act on what is marked above, whatever the result for apnea.")
     if other_wearer_needs_doctor(summary):
         steps.append("Whoever wore the oximeter should see a doctor.")
-
-    firmer_advice = _firmer_advice(summary, checklist or Checklist(), treated=treated)
-    if not firmer_advice:
-        steps.append(usual_advice(kind, treated=treated))
-    elif kind == "low_oxygen":
-        steps += [_LOW_OXYGEN, firmer_advice]
-    elif kind == "inconclusive":
-        steps += [firmer_advice, "Record again, too."]
-    else:
-        steps.append(firmer_advice)
+    steps.append(_step_for(situation, checklist or Checklist(), treated=treated or summary.treated))
     return " ".join(steps)
 
 
-def usual_advice(kind: str, *, treated: bool) -> str:
-    """The advice for a kind of night, where nothing else is known."""
-    return _TREATED[kind] if treated else _UNTREATED[kind]
+def next_steps_after_nights(combined: CombinedResult, checklist: Checklist) -> str:
+    """What to do after several nights together."""
+    pooled = combined.pooled
+    situation: str = pooled.verdict
+    if pooled.reason_to_see_doctor:
+        situation = "may_be_moderate"
+    elif pooled.verdict == "inconclusive" and pooled.has_low_oxygen:
+        situation = "low_oxygen"
+    elif pooled.verdict == "inconclusive" and pooled.estimate:
+        situation = "borderline"
+    return _step_for(situation, checklist, treated=combined.is_treated)
 
 
-def _firmer_advice(summary: Summary, checklist: Checklist, *, treated: bool) -> str:
-    """Advice to see a doctor although the verdict is not `elevated`; empty if there is no cause."""
-    is_likely_moderate = summary.borderline and (summary.ahi_estimate or 0) >= ELEVATED_AHI
-    if not is_likely_moderate:
-        return advice_on_checklist(checklist, kind_of_night(summary), treated=treated)
-    if treated:
-        return usual_advice("elevated", treated=True)
-    return f"The estimate is reason enough to talk to a doctor about a sleep study. {_NO_DRIVING}"
+def _situation_after_night(summary: Summary, tags: Sequence[str]) -> str:
+    """The key, in the tables of steps, of the one that a night calls for."""
+    kind = kind_of_night(summary)
+    if kind == "elevated":
+        return kind
+    estimate = estimate_of(summary)
+    is_likely_enough = estimate is not None and estimate.chance_moderate >= ASK_DOCTOR_FROM_CHANCE
+    if is_likely_enough or may_have_other_cause(summary):
+        return "may_be_moderate"
+    if kind in ("partial", "inconclusive") and has_caveat(summary, TOO_LITTLE_SLEEP):
+        return "sleep_unknown"
+    if kind in ("not_elevated", "borderline") and says_slept_badly(tags):
+        return "badly_slept"
+    return kind
 
 
-def advice_on_checklist(checklist: Checklist, kind: str, *, treated: bool) -> str:
-    """Advice for a result that leaves apnea unshown, if the person reports anything; else empty."""
+def _step_for(situation: str, checklist: Checklist, *, treated: bool) -> str:
+    """The step for a situation, made firmer by anything that the person reports."""
+    sentences = []
+    reports_anything = bool(checklist.reported(SYMPTOMS | CONDITIONS))
+    if situation in _SENT_TO_A_DOCTOR or not reports_anything:
+        sentences.append(_usual_step(situation, treated=treated))
+    else:
+        sentences.append(_step_on_checklist(checklist, treated=treated))
+
+    needing_laboratory = checklist.reported(LABORATORY_CONDITIONS)
+    if needing_laboratory and not treated:
+        sentences.append(
+            f"With {_joined_with_and(needing_laboratory)}, ask for a study in a sleep laboratory: "
+            "tests at home miss too much."
+        )
+    is_sleepy = checklist.answers.get("sleepiness") or checklist.answers.get("driving")
+    if is_sleepy or situation in ("elevated", "may_be_moderate"):
+        sentences.append(_NO_DRIVING)
+    return " ".join(sentences)
+
+
+def _usual_step(situation: str, *, treated: bool) -> str:
+    if situation in _STEPS_WHETHER_TREATED_OR_NOT:
+        return _STEPS_WHETHER_TREATED_OR_NOT[situation]
+    without_treatment, with_treatment = _STEPS[situation]
+    return with_treatment if treated else without_treatment
+
+
+def _step_on_checklist(checklist: Checklist, *, treated: bool) -> str:
+    """The step for someone who reports something, although the result sends nobody to a doctor."""
     symptoms = checklist.reported(SYMPTOMS)
     conditions = checklist.reported(CONDITIONS)
-    if kind == "elevated" or not (symptoms or conditions):
-        return ""
-
     if treated:
         advice = "Go on with the treatment, and see the doctor who prescribed it about that."
     elif symptoms:
         advice = "This result does not rule out sleep apnea: talk to a doctor about a sleep study."
     else:
         advice = "Apnea matters more then, and is easier to miss at home: show this to a doctor."
-    sentences = [f"You report {_joined_with_and(symptoms + conditions)}.", advice]
-    if checklist.answers.get("sleepiness") or checklist.answers.get("driving"):
-        sentences.append(_NO_DRIVING)
-    return " ".join(sentences)
+    return f"You report {_joined_with_and(symptoms + conditions)}. {advice}"
 
 
 def _joined_with_and(names: Sequence[str]) -> str:

@@ -1,22 +1,32 @@
 """The sentence for each caveat."""
 
+from collections.abc import Sequence
 from typing import assert_never
 
 from eupnea.judgement.caveats import (
     Caveat,
+    EndedEarly,
+    LowBaseline,
+    MachineCountsMore,
     OtherWearer,
     OtherWearerNeedsDoctor,
+    PartOfNight,
     PlainCaveat,
+    PossibleEvents,
+    SignalMissedPart,
     SingleSignal,
     TooLittleScored,
     TooLittleSleep,
     UnscoredTime,
 )
+from eupnea.judgement.coverage import Coverage
+from eupnea.person.tags import says_slept_badly
 from eupnea.presentation.sentences import notices
 from eupnea.presentation.sentences.numbers import format_duration
 from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.signals import BREATHING, OXYGEN
 
+_WORST_TOWARDS_MORNING = "Apnea is often worst towards morning."
 _WHAT_A_FAMILY_MISSES = {
     BREATHING.model: notices.BREATHING_MISSES,
     OXYGEN.model: notices.OXYGEN_MISSES,
@@ -29,9 +39,40 @@ def caveat_text(caveat: Caveat, *, treated: bool) -> str:
         case PlainCaveat():
             return _plain_caveat_text(caveat)
         case TooLittleScored(scored_s):
-            return f"Only {format_duration(scored_s)} could be scored; a result needs 4 hours."
+            return f"Only {format_duration(scored_s)} could be scored; a full night has 4 hours."
         case TooLittleSleep(sleep_s):
-            return f"Only {format_duration(sleep_s)} looked like sleep; a result needs 2 hours."
+            return (
+                f"Only {format_duration(sleep_s)} looked like sleep. If you slept for longer, your "
+                "heartbeats don't show sleep, as is common with heart disease or heart medicines. "
+                "An oximeter can screen instead."
+            )
+        case PartOfNight(coverage):
+            return _part_of_night_text(coverage)
+        case SignalMissedPart(signal, coverage):
+            return (
+                f"The recording of {signal.title} lacks {_unseen_text(coverage)}, "
+                "and speaks only for the rest."
+            )
+        case EndedEarly(night_s):
+            return (
+                f"The readings ended after {format_duration(night_s)}. If you slept on, record "
+                f"again. {_WORST_TOWARDS_MORNING}"
+            )
+        case PossibleEvents(per_hour):
+            return (
+                f"The belt showed {per_hour:.0f} dips in breathing an hour that might be events, "
+                "which is too many for a belt alone to rule apnea out. An oximeter beside it can."
+            )
+        case MachineCountsMore(per_hour):
+            return (
+                f"The machine itself counted {per_hour:.0f} events an hour, which is more than "
+                "Eupnea found, so apnea is not ruled out."
+            )
+        case LowBaseline(percent):
+            return (
+                f"Even between its falls, oxygen was only about {percent:.0f}%. At that level "
+                "ordinary breathing can make it fall, so the estimate may be too high."
+            )
         case UnscoredTime():
             return _unscored_time_text(caveat, treated=treated)
         case SingleSignal(family):
@@ -42,6 +83,14 @@ def caveat_text(caveat: Caveat, *, treated: bool) -> str:
             return _other_wearer_warning(caveat)
         case _:
             assert_never(caveat)
+
+
+def caveats_from_tags(tags: Sequence[str]) -> list[dict[str, str]]:
+    """The caveats that a night's tags add to those it was stored with, as messages carry them."""
+    if not says_slept_badly(tags):
+        return []
+    caveat = PlainCaveat.POOR_SLEEP
+    return [{"kind": caveat.kind, "text": _plain_caveat_text(caveat)}]
 
 
 def _plain_caveat_text(caveat: PlainCaveat) -> str:
@@ -68,16 +117,43 @@ def _plain_caveat_text(caveat: PlainCaveat) -> str:
                 "a night: it gives no verdict."
             )
         case PlainCaveat.SHORT_NIGHT:
-            return "Only a few hours could be judged, but signs this strong need no full night."
+            return "Too little sleep was seen for a full night, but it showed signs of apnea."
         case PlainCaveat.SIGNALS_DISAGREE:
             return "One calm signal doesn't overrule the other: each misses people."
         case PlainCaveat.ONLY_BEATS_RAISED:
             return (
-                "The heartbeats alone would be elevated, but oxygen stayed calm. Restless sleep "
-                "can do that, and so can apnea that hardly lowers oxygen."
+                "The heartbeats showed clear signs, but oxygen stayed calm all night. Apnea that "
+                "hardly lowers oxygen can do that."
+            )
+        case PlainCaveat.FALLS_UNLIKE_APNEA:
+            return (
+                "Oxygen fell often, but most of the falls did not have the shape of apnea. Lungs, "
+                "altitude or a loose oximeter can cause such falls too."
+            )
+        case PlainCaveat.LEG_MOVEMENTS:
+            return (
+                "Only the heartbeats showed signs, and leg movements or restless sleep can raise "
+                "those just as apnea does."
+            )
+        case PlainCaveat.POOR_SLEEP:
+            return (
+                "You tagged this night as badly slept. Hours awake have no apnea in them, so the "
+                "true rate may be well above the estimate."
             )
         case _:
             assert_never(caveat)
+
+
+def _unseen_text(coverage: Coverage) -> str:
+    unseen = format_duration(coverage.unseen_s)
+    return f"{unseen} of a night of {format_duration(coverage.night_s)}"
+
+
+def _part_of_night_text(coverage: Coverage) -> str:
+    text = f"Nothing could be scored for {_unseen_text(coverage)}"
+    if coverage.lacks_later_part:
+        return f"{text}, with much of its second half. {_WORST_TOWARDS_MORNING}"
+    return f"{text}."
 
 
 def _unscored_time_text(loss: UnscoredTime, *, treated: bool) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from eupnea.judgement.result_kinds import has_result
 from eupnea.messages import Summary
 from eupnea.presentation.sentences.numbers import (
+    format_count,
     format_duration,
     format_range,
     format_rates,
@@ -14,6 +15,7 @@ from eupnea.presentation.sentences.numbers import (
 # A low figure from a night that gave no result must not reassure.
 _NOT_RELIABLE = "not to be relied on, as the night gave no result"
 _TIMES_AT_LOW_OXYGEN = {"at_most_88_s": "Time at 88% or less", "below_90_s": "Time under 90%"}
+_POSITION_LABELS = {"back": "On the back", "other": "Off the back"}
 
 
 class Figure(NamedTuple):
@@ -35,7 +37,8 @@ class Figure(NamedTuple):
 
 def all_figures(summary: Summary) -> list[Figure]:
     """Every figure that a night has, the estimate first."""
-    return ahi(summary) + apnea(summary) + oxygen(summary) + pulse(summary) + recording(summary)
+    figures = ahi(summary) + apnea(summary) + patterns(summary)
+    return figures + oxygen(summary) + pulse(summary) + recording(summary)
 
 
 def ahi(summary: Summary) -> list[Figure]:
@@ -47,7 +50,7 @@ def ahi(summary: Summary) -> list[Figure]:
 
 
 def apnea(summary: Summary) -> list[Figure]:
-    """The AS ratio, and the events that were counted in breathing."""
+    """The AS ratio, and the events that Eupnea and a CPAP counted in breathing."""
     figures = []
     if summary.as_ratio is not None:
         figures.append(Figure("AS ratio", f"{summary.as_ratio:.0%}", note=_ratio_note(summary)))
@@ -57,9 +60,28 @@ def apnea(summary: Summary) -> list[Figure]:
         figures.append(
             Figure("Events counted", rates, "/h", "sure to possible" if is_range else "")
         )
-    if has_result(summary):
-        return figures
-    return [figure._replace(note=_NOT_RELIABLE) for figure in figures]
+    if not has_result(summary):
+        figures = [figure._replace(note=_NOT_RELIABLE) for figure in figures]
+    if summary.machine_events_per_hour is not None:
+        figures.insert(
+            0, Figure("Machine's own count", f"{summary.machine_events_per_hour:.1f}", "/h")
+        )
+    return figures
+
+
+def patterns(summary: Summary) -> list[Figure]:
+    """The rates on the back and off it, and the worst hour, where the night has them."""
+    figures = []
+    for position, rate in (summary.by_position or {}).items():
+        if rate["time_s"]:
+            note = f"in {format_duration(rate['time_s'])}"
+            label = _POSITION_LABELS[position]
+            figures.append(Figure(label, f"{rate['events_per_hour']:.0f}", "events/h", note))
+    if summary.worst_hour:
+        onset_s = summary.worst_hour["onset_s"]
+        events = format_count(int(summary.worst_hour["events"]), "event")
+        figures.append(Figure("Worst hour", events, note=_onset_note(onset_s)))
+    return figures
 
 
 def _ratio_note(summary: Summary) -> str:
@@ -115,9 +137,10 @@ def recording(summary: Summary) -> list[Figure]:
     ]
     if summary.sleep_onset_s is None:
         return figures
-    if summary.sleep_onset_s:
-        onset = f"beginning after {format_duration(summary.sleep_onset_s)}"
-    else:
-        onset = "from the start"
+    onset = _onset_note(summary.sleep_onset_s)
     figures.append(Figure("Asleep, roughly", format_duration(summary.sleep_s), note=onset))
     return figures
+
+
+def _onset_note(onset_s: float) -> str:
+    return f"beginning after {format_duration(onset_s)}" if onset_s else "from the start"

@@ -18,3 +18,11 @@ APP_ODI = (
 )
 DARK_SKIN = "Oximeters read too high on dark skin, so oxygen may have been lower than shown."
 AHI_ESTIMATE = "The AHI is an estimate of the events an hour, with its likely range."
+CENTRAL_OR_OBSTRUCTIVE = (
+    "Eupnea can't tell obstructive apnea, where the airway closes, from central apnea, where the "
+    "effort to breathe stops. They are treated differently."
+)
+HYPOXIC_BURDEN = (
+    "The hypoxic burden adds up how deep and how long the falls in oxygen were: 20 is like 5 "
+    "minutes in each hour at 4 points too low. At the same AHI, more is harder on the heart."
+)

@@ -38,6 +38,15 @@ def format_estimate(ahi: float, interval: Sequence[float]) -> str:
     return f"{rate} events an hour (likely {format_range(interval)})"
 
 
+def format_chance(chance: float) -> str:
+    """A chance in round figures, such as "about 30%". The data support no finer ones."""
+    if chance <= 0.05:
+        return "5% or less"
+    if chance > 0.95:
+        return "over 95%"
+    return f"about {5 * round(20 * chance)}%"
+
+
 def format_whole_ahi(ahi: float) -> str:
     """An AHI as a whole number. It is rounded down, so that it stays in its class."""
     if ahi < _LEAST_NAMED_AHI:
@@ -46,9 +55,9 @@ def format_whole_ahi(ahi: float) -> str:
 
 
 def format_range(interval: Sequence[float]) -> str:
-    """An AHI's range, rounded down as the AHI is, but never to "0 to 0"."""
+    """An AHI's range, rounded down as the AHI is, but reaching to the least AHI that is named."""
     low, high = interval
-    return f"{int(low)} to {max(int(high), 1)}"
+    return f"{int(low)} to {max(int(high), _LEAST_NAMED_AHI)}"
 
 
 def format_ahi(summary: Summary) -> str:

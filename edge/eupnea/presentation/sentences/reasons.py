@@ -2,8 +2,7 @@
 
 from typing import assert_never
 
-from eupnea.judgement.ahi_classes import ELEVATED_AHI, is_probably_mild, severity_of
-from eupnea.judgement.caveats import PlainCaveat
+from eupnea.judgement.caveats import Caveat, PlainCaveat
 from eupnea.judgement.estimate import Estimate
 from eupnea.judgement.night import Judgement, SignalAccount
 from eupnea.judgement.opinions.opinion import (
@@ -13,10 +12,10 @@ from eupnea.judgement.opinions.opinion import (
     OxygenMeasurement,
 )
 from eupnea.presentation.sentences.caveats import caveat_text
-from eupnea.presentation.sentences.numbers import format_estimate, format_rates
+from eupnea.presentation.sentences.numbers import format_chance, format_estimate, format_rates
+from eupnea.presentation.sentences.patterns import pattern_sentences
 from eupnea.signals import Signal
 
-_NOT_AN_AHI = "It is an estimate, not an AHI from a sleep study."
 _SIGNS_BY_LEANING = {
     "elevated": "clear signs of apnea",
     "not_elevated": "few signs of apnea",
@@ -31,20 +30,34 @@ _VERDICT_WITHOUT_FIGURE = {
 
 
 def reasons_for(judgement: Judgement) -> list[str]:
-    """Explain a judgement: any treatment, the estimate, each signal, then the night's caveats."""
+    """Explain a judgement. The first sentence is the one reason that goes with the headline.
+
+    That is what kept the night from a verdict, if anything did, and otherwise the estimate. Then
+    come each signal's account, the night's patterns, and the other caveats.
+    """
     estimate = judgement.estimate
-    reasons = []
-    if judgement.is_treated:
-        reasons.append(caveat_text(PlainCaveat.TREATED, treated=True))
+    leading = _decisive_caveats(judgement)
+    reasons = [caveat_text(caveat, treated=judgement.is_treated) for caveat in leading]
     if estimate and judgement.is_calibrated:
-        reasons.append(_estimate_text(estimate))
+        reasons.append(_estimate_text(estimate, judgement))
     for account in judgement.accounts:
         reasons.extend(_account_sentences(account, judgement))
-    if estimate and not judgement.is_calibrated:
+    if estimate and not judgement.is_calibrated and not leading:
         reasons.append(_VERDICT_WITHOUT_FIGURE[estimate.verdict])
+    reasons.extend(pattern_sentences(judgement))
+    if judgement.is_treated:
+        reasons.append(caveat_text(PlainCaveat.TREATED, treated=True))
     for caveat in judgement.caveats:
-        reasons.append(caveat_text(caveat, treated=judgement.is_treated))
+        if caveat not in leading:
+            reasons.append(caveat_text(caveat, treated=judgement.is_treated))
     return reasons
+
+
+def _decisive_caveats(judgement: Judgement) -> list[Caveat]:
+    """The caveats, if any, that are the reason why a night with an estimate has no verdict."""
+    if judgement.verdict != "inconclusive":
+        return []
+    return judgement.caveats_on_missing_time or judgement.withholding_caveats
 
 
 def worded_caveats(judgement: Judgement) -> list[dict[str, str]]:
@@ -67,18 +80,18 @@ def worded_caveats(judgement: Judgement) -> list[dict[str, str]]:
     return worded
 
 
-def _estimate_text(estimate: Estimate) -> str:
-    """The estimate, its range, and what they mean."""
+def _estimate_text(estimate: Estimate, judgement: Judgement) -> str:
+    """The estimate, its range, and the chance that follows from them.
+
+    A chance that points to a verdict which is withheld would contradict it, and is left out.
+    """
     figure = format_estimate(estimate.ahi, (estimate.low, estimate.high)).capitalize()
-    if estimate.verdict != "inconclusive":
-        return f"{figure}: that is in the {severity_of(estimate.ahi)} range. {_NOT_AN_AHI}"
-    if is_probably_mild(estimate.ahi, estimate.high):
-        leaning = "probably mild sleep apnea, though moderate is not ruled out"
-    elif estimate.ahi >= ELEVATED_AHI:
-        leaning = "more likely than not it is moderate or worse, but it may be less"
-    else:
-        leaning = "moderate sleep apnea is neither shown nor ruled out"
-    return f"{figure}. That is borderline: {leaning}. {_NOT_AN_AHI}"
+    if judgement.caveats_on_missing_time:
+        return f"{figure}, going by the part that was seen."
+    if judgement.verdict != estimate.verdict:
+        return f"{figure}, going by the count alone."
+    chance = format_chance(estimate.chance_moderate)
+    return f"{figure}. The chance that a sleep study finds moderate apnea or worse is {chance}."
 
 
 def _label_for(signal: Signal, judgement: Judgement) -> str:
@@ -110,11 +123,10 @@ def _measurement_alone(measurement: Measurement, signal: Signal) -> str:
         case BreathingMeasurement():
             return _breathing_events_text(measurement, signal)
         case OxygenMeasurement():
-            text = (
+            return (
                 f"{measurement.as_ratio:.0%} of the time looked like apnea (the AS ratio), "
                 f"with {_falls_text(measurement)}"
             )
-            return f"{text} Neither is raised." if measurement.is_calm else text
         case _:
             assert_never(measurement)
 

@@ -5,26 +5,40 @@ The tables are keyed by the kinds of night that `judgement.result_kinds.kind_of_
 
 from collections.abc import Sequence
 
-from eupnea.judgement.ahi_classes import MILD_AHI, is_probably_mild, severity_of
-from eupnea.judgement.result_kinds import finding_kinds, kind_of_night, other_wearer_needs_doctor
+from eupnea.judgement.ahi_classes import severity_of
+from eupnea.judgement.result_kinds import (
+    finding_kinds,
+    is_partial,
+    kind_of_night,
+    may_have_other_cause,
+    other_wearer_needs_doctor,
+)
 from eupnea.legacy_summaries import with_one_as_ratio
 from eupnea.messages import Summary, Verdict
+from eupnea.presentation.sentences.caveats import caveats_from_tags
 from eupnea.presentation.sentences.findings import FINDING_MARK
 from eupnea.presentation.sentences.numbers import format_estimate, format_rates
 
-HEADLINES = {
+HEADLINES_WITHOUT_ESTIMATE = {
     "elevated": "Signs of moderate-to-severe sleep apnea",
     "not_elevated": "No signs of moderate-to-severe sleep apnea",
-    "borderline": "Borderline: sleep apnea is neither shown nor ruled out",
+    "borderline": "Some signs of sleep apnea",
     "low_oxygen": "Low oxygen, without clear signs of sleep apnea",
+    "partial": "Too much of the night is missing to rule out sleep apnea",
     "inconclusive": "No result for this night",
 }
-_LOW_OXYGEN_AND_BORDERLINE = "Low oxygen, and sleep apnea is neither shown nor ruled out"
+_OPEN_HEADLINES = {
+    "normal": "Few signs of sleep apnea, but it is not ruled out",
+    "mild": "Probably sleep apnea: mild, or perhaps worse",
+    "moderate": "Probably sleep apnea: moderate, or perhaps mild",
+    "severe": "Probably sleep apnea: severe, or perhaps less",
+}
 RESULTS = {
     "elevated": "elevated",
     "not_elevated": "not elevated",
     "borderline": "borderline",
     "low_oxygen": "low oxygen",
+    "partial": "part of a night",
     "inconclusive": "no result",
 }
 MARKS = {
@@ -32,43 +46,63 @@ MARKS = {
     "not_elevated": "●",
     "borderline": "◆",
     "low_oxygen": "▼",
+    "partial": "◐",
     "inconclusive": "?",
 }
 
 
 def headline(summary: Summary, *, treated: bool = False) -> str:
     """A night's result in one line. `treated` is for a night that only its tags call treated."""
+    line = _untreated_headline(summary)
+    return under_treatment(line) if treated or summary.treated else line
+
+
+def under_treatment(line: str) -> str:
+    """A headline as it reads for treated sleep."""
+    return f"Under treatment, {line.lower()}"
+
+
+def _untreated_headline(summary: Summary) -> str:
     kind = kind_of_night(summary)
-    if kind == "low_oxygen" and summary.borderline:
-        line = _LOW_OXYGEN_AND_BORDERLINE
-    else:
-        line = HEADLINES[kind]
-    if treated or summary.treated:
-        line = f"Under treatment: {line.lower()}"
-
-    if kind == "low_oxygen" or summary.ahi_estimate is None or not summary.ahi_interval:
-        return line
-    severity = severity_phrase(summary.verdict, summary.ahi_estimate, summary.ahi_interval)
-    return f"{line} ({severity})" if severity else line
+    if summary.ahi_estimate is None:
+        return HEADLINES_WITHOUT_ESTIMATE[kind]
+    likely_class = severity_of(summary.ahi_estimate)
+    if likely_class == "normal" and kind in ("low_oxygen", "partial"):
+        return HEADLINES_WITHOUT_ESTIMATE[kind]
+    has_other_cause = may_have_other_cause(summary)
+    if summary.verdict == "inconclusive" and is_partial(summary) and not has_other_cause:
+        return f"Signs of {likely_class} sleep apnea in the sleep that was seen"
+    return likely_class_line(summary.verdict, likely_class, has_other_cause=has_other_cause)
 
 
-def severity_phrase(verdict: Verdict, ahi: float, interval: Sequence[float]) -> str | None:
-    """The estimate's class in plain words. A borderline one has a class only if probably mild."""
-    if verdict == "inconclusive":
-        _, high = interval
-        return "probably mild" if is_probably_mild(ahi, high) else None
-    if ahi < MILD_AHI:
-        return "in the normal range"
-    return f"probably {severity_of(ahi)}"
+def likely_class_line(verdict: Verdict, likely_class: str, *, has_other_cause: bool) -> str:
+    """The likely class in plain words, with as much doubt as the verdict leaves."""
+    if verdict != "inconclusive":
+        if likely_class == "normal":
+            return "Probably no sleep apnea, or mild at most"
+        return f"Probably {likely_class} sleep apnea"
+    if has_other_cause and likely_class != "normal":
+        return f"Signs of {likely_class} sleep apnea, which may have another cause"
+    return _OPEN_HEADLINES[likely_class]
 
 
-def explanation(summary: Summary) -> str:
-    """A night's reasons as one text, without the findings, which are shown before it."""
-    # The reasons begin with the text of each finding.
+def main_reason(summary: Summary) -> str:
+    """The one reason that goes with the headline."""
+    return " ".join(_reasons_of(summary)[:1])
+
+
+def further_reasons(summary: Summary, tags: Sequence[str] = ()) -> str:
+    """All that explains a night besides its main reason, as one text."""
+    later_caveats = [caveat["text"] for caveat in caveats_from_tags(tags)]
+    return " ".join(later_caveats + _reasons_of(summary)[1:])
+
+
+def _reasons_of(summary: Summary) -> list[str]:
+    """A night's reasons without the findings, which they begin with but are shown apart."""
     reasons = summary.reasons[len(summary.findings) :]
     if len(summary.signals) > 1:
-        reasons = [with_one_as_ratio(reason) for reason in reasons]
-    return " ".join(reasons)
+        return [with_one_as_ratio(reason) for reason in reasons]
+    return reasons
 
 
 def flags_of(summary: Summary) -> list[str]:

@@ -4,32 +4,39 @@ from eupnea.history.combining import CombinedResult
 from eupnea.history.pooling import RECENT_DAYS, RECENT_NIGHTS, FindingCount, PooledResult
 from eupnea.judgement.findings import FINDING_RULES
 from eupnea.presentation.sentences.notices import TREATED_NIGHTS
-from eupnea.presentation.sentences.numbers import format_estimate
-from eupnea.presentation.sentences.results import RESULTS, severity_phrase
+from eupnea.presentation.sentences.numbers import format_chance, format_estimate, format_whole_ahi
+from eupnea.presentation.sentences.results import RESULTS, likely_class_line, under_treatment
 
 RULE = (
-    f"The last {RECENT_NIGHTS} nights from each kind of sensor, within {RECENT_DAYS} days, are "
-    "pooled, and each counts once. Ruling out takes two nights that do so by themselves, and none "
-    "with clear signs."
+    f"The result is the mean of the last {RECENT_NIGHTS} nights from each kind of sensor, within "
+    f"{RECENT_DAYS} days, and each counts once. Ruling out takes two nights that do so by "
+    "themselves, and none with clear signs."
 )
-HEADLINES = {
-    "elevated": "signs of moderate-to-severe sleep apnea",
-    "not_elevated": "no signs of moderate-to-severe sleep apnea",
-    "inconclusive": "no clear result yet",
-}
-_VERDICTS = {"elevated": "elevated", "not_elevated": "not elevated", "inconclusive": "inconclusive"}
 # The kinds of night as they read after a number.
 _COUNTED_RESULTS = RESULTS | {
     "low_oxygen": "unclear with low oxygen",
+    "partial": "seen only in part",
     "inconclusive": "with no result",
 }
 _FROM_OTHER_SENSORS = "the nights from another sensor, perhaps someone else's"
 
 
-def paragraph(combined: CombinedResult) -> str:
-    """The whole result, but for its findings: the verdict, the counts, the estimate and advice."""
+def headline(combined: CombinedResult) -> str:
+    """The result of several nights in one line."""
     pooled = combined.pooled
-    sentences = [f"{_VERDICTS[pooled.verdict]} ({counts_text(pooled)})."]
+    line = "No clear result yet"
+    if pooled.estimate:
+        likely_class = pooled.estimate.likely_class
+        line = likely_class_line(
+            pooled.verdict, likely_class, has_other_cause=pooled.has_other_cause
+        )
+    return under_treatment(line) if combined.is_treated else line
+
+
+def paragraph(combined: CombinedResult) -> str:
+    """The whole result, but for its findings and the next step."""
+    pooled = combined.pooled
+    sentences = [f"{headline(combined)} ({counts_text(pooled)})."]
     for text in (estimate_text(pooled), advice_text(combined)):
         if text:
             sentences.append(text)
@@ -50,10 +57,11 @@ def estimate_text(pooled: PooledResult) -> str:
     estimate = pooled.estimate
     if not estimate:
         return ""
-    interval = (estimate.low, estimate.high)
-    figure = format_estimate(estimate.ahi, interval).capitalize()
-    severity = severity_phrase(pooled.verdict, estimate.ahi, interval)
-    return f"{figure}, {severity}." if severity else f"{figure}."
+    figure = format_estimate(estimate.ahi, (estimate.low, estimate.high)).capitalize()
+    if pooled.verdict != estimate.verdict:  # the chance would contradict the withheld verdict
+        return f"{figure}, on average."
+    chance = format_chance(estimate.chance_moderate)
+    return f"{figure}. The chance that a sleep study finds moderate apnea or worse is {chance}."
 
 
 def worded_findings(combined: CombinedResult) -> list[dict[str, str]]:
@@ -73,9 +81,16 @@ def worded_findings(combined: CombinedResult) -> list[dict[str, str]]:
 
 
 def advice_text(combined: CombinedResult) -> str:
-    """Any reason to see a doctor, and which nights were left out; empty if there is neither."""
+    """Any reason to see a doctor, how nights varied, and which were left out; it may be empty."""
     pooled = combined.pooled
     sentences = _reasons_to_see_a_doctor(pooled)
+    if pooled.variation:
+        best = format_whole_ahi(pooled.variation.best)
+        worst = format_whole_ahi(pooled.variation.worst)
+        sentences.append(
+            f"The nights vary much, from {best} to {worst} events an hour. Tags such as alcohol "
+            "may show why."
+        )
     if combined.is_treated:
         sentences.append(TREATED_NIGHTS)
     if combined.other_treatment:
@@ -100,11 +115,12 @@ def _reasons_to_see_a_doctor(pooled: PooledResult) -> list[str]:
             sentences.append(f"{nights} elevated, which is a reason to see a doctor.")
         case "suspect_nights":
             sentences.append(
-                f"{pooled.suspect} nights may have been moderate or worse: "
-                "a reason to see a doctor."
+                f"{pooled.suspect} nights had clear signs, which is a reason to see a doctor."
             )
-        case "borderline_nights":
-            sentences.append(f"{pooled.borderline} borderline nights are a reason to see a doctor.")
+        case "chance":
+            sentences.append(
+                "Moderate apnea is too likely to leave open: a reason to see a doctor."
+            )
     if pooled.other_wearer_nights:
         sentences.append(
             f"In {pooled.other_wearer_nights} of these nights the oxygen was left out as perhaps "

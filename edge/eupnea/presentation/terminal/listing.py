@@ -8,7 +8,8 @@ from eupnea.history.night_history import NightHistory
 from eupnea.history.stored_recording import StoredRecording
 from eupnea.messages import Summary
 from eupnea.presentation.sentences import several_nights
-from eupnea.presentation.sentences.advice import advice_on_checklist
+from eupnea.presentation.sentences.advice import next_steps_after_nights
+from eupnea.presentation.sentences.caveats import caveats_from_tags
 from eupnea.presentation.sentences.findings import FINDING_MARK
 from eupnea.presentation.sentences.labels import LEGEND, why_no_summary
 from eupnea.presentation.sentences.notices import AS_RATIO, DISCLAIMER
@@ -33,9 +34,8 @@ def print_listing(history: NightHistory) -> None:
     if combined:
         for finding in several_nights.worded_findings(combined):
             print(f"{FINDING_MARK} {finding['text']}")
-        verdict = combined.pooled.verdict
-        advice = advice_on_checklist(history.checklist, verdict, treated=combined.is_treated)
-        print(f"Together: {several_nights.paragraph(combined)} {advice}".rstrip())
+        print(f"Together: {several_nights.paragraph(combined)}")
+        print(f"What to do: {next_steps_after_nights(combined, history.checklist)}")
         print(several_nights.RULE)
     print(DISCLAIMER)
 
@@ -82,6 +82,7 @@ def _night_line(recording: StoredRecording) -> dict[str, object]:
     }
     if recording.summary:
         line.update(vars(recording.summary))
+        line["caveats"] = recording.summary.caveats + caveats_from_tags(recording.tags)
     return line
 
 
@@ -99,6 +100,8 @@ def _combined_line(combined: CombinedResult) -> dict[str, object]:
         "treated": combined.is_treated,
         "ahi_estimate": estimate.ahi if estimate else None,
         "ahi_interval": [estimate.low, estimate.high] if estimate else None,
+        "likely_class": estimate.likely_class if estimate else None,
+        "chance_moderate": estimate.chance_moderate if estimate else None,
         "findings": several_nights.worded_findings(combined),
         "results": pooled.nights_by_kind,
         "counted": combined.counted,

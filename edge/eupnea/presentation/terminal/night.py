@@ -17,7 +17,7 @@ from eupnea.presentation.sentences.figures import all_figures
 from eupnea.presentation.sentences.findings import finding_heading, findings_of
 from eupnea.presentation.sentences.labels import describe_link
 from eupnea.presentation.sentences.numbers import format_duration
-from eupnea.presentation.sentences.results import explanation, headline, result_of
+from eupnea.presentation.sentences.results import further_reasons, headline, main_reason, result_of
 
 
 class _Mark(NamedTuple):
@@ -135,20 +135,25 @@ class Terminal:
         return mark.shape if can_show_unicode else mark.ascii_shape
 
     def _result_panel(self, summary: Summary) -> Panel:
-        """The finished night in a box: findings first, then the result, its figures and advice."""
+        """The finished night in a box: findings first, then the answer, and then its details."""
         colour = _VERDICT_COLOURS[summary.verdict]
         text = Text()
         for finding in findings_of(summary):
             text.append(f"{finding_heading(finding['kind'])}\n", "bold red")
             text.append(f"{finding['text']}\n\n")
         text.append(headline(summary), f"bold {colour}")
-        text.append(f"\n{explanation(summary)}\n\n")
+        text.append(f"\n{main_reason(summary)}\n\n")
+        text.append("What to do. ", "bold")
+        text.append(f"{next_steps(summary)}\n\n")
         for figure in all_figures(summary):
             text.append(f"{figure.label:<21}", "bold")
             text.append(f"{figure}\n")
-        text.append(f"\n{next_steps(summary)}\n\n")
+        if further_reasons(summary):
+            text.append(f"\n{further_reasons(summary)}\n")
+        text.append("\n")
         if summary.oxygen:
-            text.append(f"{notices.DARK_SKIN} {notices.APP_ODI}\n", "italic")
+            oxygen_notices = (notices.HYPOXIC_BURDEN, notices.DARK_SKIN, notices.APP_ODI)
+            text.append(f"{' '.join(oxygen_notices)}\n", "italic")
         text.append(f"{notices.FOR_ADULTS} {notices.UNREVIEWED} {notices.DISCLAIMER}", "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
         return Panel(
