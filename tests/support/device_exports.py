@@ -134,6 +134,25 @@ def write_session(card, start, minutes, percent=-1):
         (folder / other).write_bytes(_UNREADABLE)
 
 
+def write_events(card, start, events):
+    """Write a ResMed file of events, each a time and a name. Its records have no duration."""
+    record_bytes = 64
+    about_file = (
+        f"{0:<168}{start:%d.%m.%y%H.%M.%S}{512:<8}{'EDF+D':44}{len(events):<8}{'0.00':8}{1:<4}"
+    )
+    about_channel = (
+        f"{'EDF Annotations':104}{-32768:<8}{32767:<8}{-32768:<8}{32767:<88}{record_bytes // 2:<40}"
+    )
+    records = [
+        f"+0\x14\x14\0+{at_s}\x1510\x14{name}\x14".ljust(record_bytes, "\0")
+        for at_s, name in events
+    ]
+    path = card / f"DATALOG/{start:%Y%m%d}/{start:%Y%m%d_%H%M%S}_EVE.edf"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes("".join([about_file, about_channel, *records]).encode())
+    return path
+
+
 def write_card(card):
     """Write a card of two nights, each of two sessions, and return its folder.
 

@@ -6,6 +6,7 @@ Records of equal length follow it, each with a stretch of every channel, one aft
 
 from dataclasses import dataclass
 from datetime import datetime
+from io import BytesIO
 from math import isfinite, nan
 from typing import BinaryIO
 
@@ -160,6 +161,26 @@ def read_header(file: BinaryIO, place: object) -> Header:
         is_eupnea_export=EDF_EQUIPMENT in file_part[_RECORDING_ID].split(),
         is_loewenstein=is_loewenstein,
     )
+
+
+def start_of_complete_file(content: bytes) -> datetime | None:
+    """Return when a file began, if it is EDF with all its stated records; else None.
+
+    Unlike `read_header`, this takes a file of annotations alone, whose records have no duration.
+    """
+    if not is_edf_header(content):
+        return None
+    file = BytesIO(content)
+    file_part = _read_text(file, _PART_BYTES)
+    try:
+        channel_count = int(file_part[_CHANNEL_COUNT])
+        fields = _read_channel_fields(file, channel_count, place="")
+        samples_per_record = sum(int(text) for text in fields["samples per record"])
+    except (ValueError, FileError):
+        return None
+    records = _parse_record_count(file_part[_RECORD_COUNT])
+    is_complete = len(file.read()) >= records * samples_per_record * _EDF_SAMPLE_BYTES
+    return _parse_start(file_part[_START]) if is_complete else None
 
 
 def _read_text(file: BinaryIO, size: int) -> str:

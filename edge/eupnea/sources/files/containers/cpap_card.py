@@ -8,7 +8,8 @@ import gzip
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import PurePosixPath
@@ -25,6 +26,8 @@ CardFile: TypeAlias = File | Member
 _SESSION_NAME = re.compile(r"(_BRP\.edf|\.wmedf)(\.gz)?$", re.IGNORECASE)
 # ResMed's oximeter readings are in DATE_TIME_SAD.edf or DATE_TIME_SA2.edf.
 _OXIMETER_NAME = re.compile(r"_SA[D2]\.edf(\.gz)?$", re.IGNORECASE)
+# The machine's own events are in DATE_TIME_EVE.edf.
+_EVENTS_NAME = re.compile(r"(\d{8}_\d{6})_EVE\.edf(\.gz)?$", re.IGNORECASE)
 _OTHER_CARD_FILE = re.compile(
     r"""
     (^|/) (
@@ -44,6 +47,8 @@ _MATCHED_PATH_PARTS = 3
 _LONGEST_BREAK = timedelta(hours=4)
 _LONGEST_OVERLAP = timedelta(seconds=60)
 _LONGEST_NIGHT = timedelta(hours=18)
+# A file of events is begun within this much of its session.
+_EVENTS_FILE_LEAD = timedelta(minutes=2)
 # Keeps a damaged header's length within what a date can hold.
 _LONGEST_STATED_S = 10**8
 
@@ -58,11 +63,15 @@ class _DatedFile(NamedTuple):
 
 @dataclass(frozen=True)
 class CpapNight:
-    """The sessions of one night, and the oximeter's files that go with them."""
+    """The sessions of one night, and the files of oxygen and of events that go with them."""
 
     start: datetime
+    end: datetime
+    used_s: float
+    """The length of all the sessions together."""
     sessions: tuple[CardFile, ...]
     oximeter_files: tuple[CardFile, ...]
+    event_files: tuple[CardFile, ...]
 
     @property
     def place(self) -> PurePosixPath:
@@ -117,7 +126,8 @@ def _nights_of_card(
             sessions_by_night[-1].append(session)
         else:
             sessions_by_night.append([session])
-    nights = [_make_night(night, oximetry) for night in sessions_by_night]
+    event_files = _event_files_by_start(files)
+    nights = [_make_night(night, oximetry, event_files) for night in sessions_by_night]
     return [*nights, *undated_sessions]
 
 
@@ -128,12 +138,47 @@ def _continues_night(night: Sequence[_DatedFile], session: _DatedFile) -> bool:
     return follows_soon and session.start - night[0].start < _LONGEST_NIGHT
 
 
-def _make_night(sessions: Sequence[_DatedFile], oximetry: Sequence[_DatedFile]) -> CpapNight:
-    """Make a night of its sessions, with those of the oximeter's files that overlap it."""
+def _make_night(
+    sessions: Sequence[_DatedFile],
+    oximetry: Sequence[_DatedFile],
+    event_files: Mapping[datetime, CardFile],
+) -> CpapNight:
+    """Make a night of its sessions, with the files of oxygen and of events that overlap it."""
     start = sessions[0].start
     end = sessions[-1].end
     overlapping = [dated.file for dated in oximetry if dated.end > start and dated.start < end]
-    return CpapNight(start, tuple(session.file for session in sessions), tuple(overlapping))
+    return CpapNight(
+        start=start,
+        end=end,
+        used_s=sum((session.end - session.start).total_seconds() for session in sessions),
+        sessions=tuple(session.file for session in sessions),
+        oximeter_files=tuple(overlapping),
+        event_files=_event_files_between(start, end, event_files),
+    )
+
+
+def _event_files_by_start(files: Sequence[CardFile]) -> dict[datetime, CardFile]:
+    """Return a card's files of events, each under the time that its name gives."""
+    by_start = {}
+    for file in files:
+        name = _EVENTS_NAME.search(file.place.name)
+        if name:
+            with suppress(ValueError):  # digits that are no date
+                by_start[datetime.strptime(name[1], "%Y%m%d_%H%M%S")] = file
+    return by_start
+
+
+def _event_files_between(
+    start: datetime, end: datetime, by_start: Mapping[datetime, CardFile]
+) -> tuple[CardFile, ...]:
+    """Return the files with a night's events; none unless one was begun with the night itself.
+
+    An older file may be another night's, and its lack of events would then pass for a calm night.
+    """
+    starts = [time for time in by_start if start - _EVENTS_FILE_LEAD <= time <= end]
+    if not starts or min(starts) > start + _EVENTS_FILE_LEAD:
+        return ()
+    return tuple(by_start[time] for time in starts)
 
 
 def _sort_by_time(
@@ -153,7 +198,7 @@ def _sort_by_time(
                 undated.append(file)
             continue
         # A gzipped file's size doesn't tell how many records it has.
-        records = header.stated_records if _is_gzipped(file) else header.whole_records(file.size())
+        records = header.stated_records if is_gzipped(file) else header.whole_records(file.size())
         if not header.start:
             undated.append(file)
         elif records:
@@ -163,12 +208,12 @@ def _sort_by_time(
     return [by_start[start] for start in sorted(by_start)], undated
 
 
-def _is_gzipped(file: CardFile) -> bool:
+def is_gzipped(file: CardFile) -> bool:
     return file.place.suffix == ".gz"
 
 
 def _read_header(file: CardFile, archive: ZipFile | None) -> edf_header.Header:
     with file.open(archive) as content:
-        if _is_gzipped(file):
+        if is_gzipped(file):
             return edf_header.read_header(cast(BinaryIO, gzip.GzipFile(fileobj=content)), file)
         return edf_header.read_header(content, file)

@@ -14,6 +14,7 @@ from eupnea.presentation.sentences.numbers import format_count
 from eupnea.sources.files import oxygen_readings
 from eupnea.sources.files.containers import spreadsheet
 from eupnea.sources.files.containers.cpap_card import CpapNight
+from eupnea.sources.files.containers.cpap_events import machine_events_per_hour
 from eupnea.sources.files.containers.entries import File, Member, Sheet
 from eupnea.sources.files.containers.listing import ListedNight, list_nights
 from eupnea.sources.files.detect import is_pipe, is_single_file, read_file, stem_of
@@ -95,6 +96,7 @@ def _read_cpap_night(night: CpapNight, request: Request) -> Recording:
         format="a CPAP's card",
         notes=(sessions_note, *breathing.warnings),
         treated=True,
+        machine_events_per_hour=machine_events_per_hour(night),
         also_holds=(oxygen_readings.SIGNAL,) if oxygen_parts else (),
         read_also=lambda _signal: timed_from(join(oxygen_parts), night.start),
     )
