@@ -105,7 +105,7 @@ def _observe_irregular_rhythm(signals: Sequence[Evidence]) -> Observation | None
     for evidence in signals:
         if isinstance(evidence, BeatEvidence):
             in_one_spell = _sustained(evidence.irregular, needed=20, within=30)
-            return in_one_spell or _sustained(evidence.irregular, needed=30, within=8 * 60)
+            return in_one_spell or _sustained(evidence.irregular, needed=35, within=8 * 60)
     return None
 
 

@@ -100,9 +100,9 @@ def test_a_fast_pulse_counts_only_at_rest(strap, found):
     assert kinds(judged(strap).findings) == found
 
 
-@pytest.mark.parametrize(("spells", "found"), [(9, []), (10, ["irregular_rhythm"])])
+@pytest.mark.parametrize(("spells", "found"), [(11, []), (12, ["irregular_rhythm"])])
 def test_fibrillation_in_many_short_spells_counts(spells, found):
-    irregular = ([True] * 3 + [False] * 37) * spells
+    irregular = ([True] * 3 + [False] * 30) * spells
     assert kinds(judged(beats(tally_of(400), irregular=irregular)).findings) == found
 
 
