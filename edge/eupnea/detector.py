@@ -44,6 +44,7 @@ class Detector:
         remarks: Sequence[str] = (),
         treated: bool = False,
         machine_events_per_hour: float | None = None,
+        person: str | None = None,
     ) -> None:
         self.signal = signal or (model.card.signal if model else DEFAULT_SIGNAL)
         main_signal = signal_named(self.signal)
@@ -59,6 +60,7 @@ class Detector:
         """No minute is decided before this stream time, unless the night ends."""
         self._remarks = remarks
         self._treated = treated
+        self._person = person
         self._machine_events_per_hour = machine_events_per_hour
 
         self._main_sample_type = SAMPLE_TYPES[self.signal]
@@ -134,7 +136,7 @@ class Detector:
                 bodies.append(self._renumbered(event))
         if self.alerts:
             bodies += self.alerts.close(end_s)
-        bodies.append(summary)
+        bodies.append(replace(summary, person=self._person))
         return bodies
 
     def state(self, at_s: float) -> State:

@@ -134,6 +134,7 @@ class Summary:
     by_position: dict[str, dict[str, float | None]] | None = None
     worst_hour: dict[str, float] | None = None
     machine_events_per_hour: float | None = None
+    person: str | None = None
 
 
 Body: TypeAlias = Minute | Event | Alert | State | Summary

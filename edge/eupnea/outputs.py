@@ -29,7 +29,9 @@ class View(Protocol):
     def close(self) -> None: ...
 
 
-def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = False) -> View:
+def open_view(
+    *, json: bool, duration_s: float | None = None, simulated: bool = False, treated: bool = False
+) -> View:
     """Return a view that prints JSON Lines, or one that draws the night for a person."""
     if json:
         from eupnea.presentation.json_lines import JsonLines
@@ -37,7 +39,7 @@ def open_view(*, json: bool, duration_s: float | None = None, simulated: bool = 
         return JsonLines()
     from eupnea.presentation.terminal.night import Terminal
 
-    return Terminal(duration_s, simulated=simulated)
+    return Terminal(duration_s, simulated=simulated, treated=treated)
 
 
 @contextmanager

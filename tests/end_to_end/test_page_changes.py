@@ -36,6 +36,13 @@ from tests.support.command import Running, messages, refusal, run
 from tests.support.streams import joined
 
 SEVERITIES = (0.5, 0.55, 0.6, 0.15, 0.2, 0.18)
+PEOPLE_FORMS = (
+    "/person",
+    "/remove-person",
+    "/give",
+    "/treatment",
+    "/treatment-in-night",
+)
 SICK = {"seed": 1, "hours": 4.5, "severity": 0.6}
 
 
@@ -146,7 +153,7 @@ def test_the_person_says_whether_a_tag_is_a_treatment(page, port, store):
     assert "Talk to a doctor about a sleep study" in page.inner_text(".verdict")
     page.tap("text=It is one")
     page.wait_for_selector("text=A treated night: aromatherapy")
-    assert "doctor about a sleep study" in page.inner_text(".verdict")
+    assert "it may not be enough" in page.inner_text(".verdict")
     said = run("tag", night, "Aromatherapy", "--no-treatment", "--data-dir", store.data_dir).stdout
     page.reload()
     assert "treatment" not in said + page.inner_text(".verdict")
@@ -186,7 +193,7 @@ def test_the_checklist_changes_the_advice_after_a_calm_night(page, port, store, 
     page.tap("nav >> text=Back")
     page.tap("text=Clear them")
     page.wait_for_selector("text=to fill in")
-    assert not store.answers().checklists
+    assert store.household().get(None).checklist.is_blank
 
 
 def test_a_night_is_deleted_only_after_asking(page, port, store, tmp_path):
@@ -214,7 +221,16 @@ def test_every_screen_follows_the_theme_and_has_no_serious_fault_for_axe(page, p
     nights = [row.id for row in store.nights()]
     change_tags(store, nights[-1], add=["CPAP", "wine"])
     page.goto(f"http://127.0.0.1:{port}{upload(port, 'short.txt', intervals(hours=0.2))[1]}")
-    paths = ["", "nights", "helps", "add", "night", "night?at=0", f"delete?id={nights[0]}"]
+    paths = [
+        "",
+        "nights",
+        "helps",
+        "add",
+        "people",
+        "night",
+        "night?at=0",
+        f"delete?id={nights[0]}",
+    ]
     paths += [f"report?id={nights[2]}", "report?nights=6", f"uploaded?{urlsplit(page.url).query}"]
     for path in [None, *paths]:
         if path is not None:
@@ -287,7 +303,15 @@ def test_only_our_own_forms_change_anything(port, store):
     body = urlencode({"id": "last", "add": "x"})
     assert ask(port, "GET", f"{path}&{body}")[0] == 405
     assert ask(port, "POST", "/", body)[0] == 405
-    for refused in ("/tag", "/tag?form=guess", "/keep", "/upload", "/delete", "/checklist"):
+    for refused in (
+        "/tag",
+        "/tag?form=guess",
+        "/keep",
+        "/upload",
+        "/delete",
+        "/checklist",
+        *PEOPLE_FORMS,
+    ):
         assert ask(port, "POST", refused, body)[0] == 403
     for header in ({"Origin": "http://other.example"}, {"Sec_Fetch_Site": "cross-site"}):
         assert ask(port, "POST", path, body, **header)[0] == 403
@@ -311,19 +335,18 @@ def test_a_night_is_kept_once_however_often_it_is_sent(port, store):
     assert sum(len(beats.times_s) for beats in store.samples("night")) == len(text.split())
 
 
-def test_an_upload_begins_with_the_saved_checklist_and_keeping_it_loses_none(port, store):
+def test_an_upload_shows_nobodys_answers_and_keeping_it_loses_none(port, store):
     def post(path, **fields):
         assert ask(port, "POST", f"{path}?form={form_key(port)}", urlencode(fields))[0] == 303
 
-    first = upload(port, "first.txt", intervals(hours=0.1))[1].partition("upload=")[2]
-    post("/checklist", upload=first, driving="yes")
-    assert not store.answers().checklists
-    post("/keep", upload=first)
-    address = upload(port, "second.txt", intervals(hours=0.2))[1]
-    assert "You report sleepy driving" in ask(port, "GET", address)[1]
-    post("/checklist", id="first", driving="yes", snoring="yes")
-    post("/keep", upload=address.partition("upload=")[2])
-    assert len(store.answers().checklist_of(store.get("second")).answers) == 2
+    post("/checklist", id="last", driving="yes")
+    address = upload(port, "first.txt", intervals(hours=0.1))[1]
+    assert "You report" not in ask(port, "GET", address)[1]
+    key = address.partition("upload=")[2]
+    post("/checklist", upload=key, snoring="yes")
+    assert store.household().get(None).checklist.answers == {"driving": True}
+    post("/keep", upload=key)
+    assert store.household().get(None).checklist.answers == {"driving": True, "snoring": True}
 
 
 def test_a_bad_upload_is_refused_for_its_reason_and_leaves_nothing(port, store, tmp_path):

@@ -154,4 +154,6 @@ def test_a_month_of_messages_is_kept_whole(tmp_path):
     with closing(sqlite3.connect(source.path)) as connection, connection:
         rows = ((n, text.replace('"seq": 0', f'"seq": {n}')) for n in range(41_000))
         connection.executemany("INSERT INTO messages VALUES ('belt', ?, 'alert', ?)", rows)
-    assert len(target.messages(copy_night(BELT, source, target))) == 41_000
+    with target.changing_household() as household:
+        person = household.get(None)
+    assert len(target.messages(copy_night(BELT, source, target, person))) == 41_000

@@ -69,7 +69,7 @@ def test_ctrl_c_ends_with_a_summary():
 
 def test_the_demo_says_what_it_is_in_plain_words(tmp_path):
     shown = run("demo", cwd=tmp_path, own_process=True).stdout
-    for words in ("Simulated night", "Signs of moderate-to-severe", "no diagnosis", "█"):
+    for words in ("Simulated night", "Probably severe sleep apnea", "no diagnosis", "█"):
         assert words in shown
 
 

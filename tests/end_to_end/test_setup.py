@@ -11,8 +11,10 @@ import pytest
 from eupnea.bench.stand_ins.devices import O2Ring, Strap, heart_rate_packet
 from eupnea.errors import UsageError
 from eupnea.setup import settings_file
+from eupnea.store.reader import Store
 from tests.support.clocks import HASTY_EUPNEA
 from tests.support.command import ROOT, run
+from tests.support.households import add_night, owners
 
 
 @pytest.fixture
@@ -82,6 +84,18 @@ def test_the_questions_lead_to_settings_and_an_address(worn, config, systemctl, 
     assert f":8642/?token={token}" in said and "█" in said
     assert "sensor.eupnea_bedroom_as_ratio" in said
     assert not any(device.connected for device in worn)
+
+
+def test_it_asks_who_wears_the_sensors_and_a_partner_takes_no_earlier_night(worn, config, tmp_path):
+    first, second, _ = worn
+    store = Store(tmp_path / "store")
+    settings_file.write(config, {"data_dir": str(store.data_dir)})
+    add_night(store, 0, sensor=first.address)
+    answers = ["2", "yes", "1", "", "no", "", "", "", "Ben", "no"]
+    said = set_up(config, "--preview", 0.2, input="\n".join(answers) + "\n").stdout
+    assert "Who wears them?" in said and "Are the nights so far Ben's too?" in said
+    add_night(store, 1, sensor=second.address)
+    assert list(owners(store).values()) == ["", "Ben"]
 
 
 def test_flags_do_the_same_unattended(worn, config):

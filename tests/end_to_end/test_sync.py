@@ -51,7 +51,7 @@ def test_a_person_sees_a_bar_the_result_and_what_was_done_about_the_clock(bluez,
     name = ring.record(OXYGEN, datetime.now() - timedelta(hours=8))
     said = run("sync", "--oximeter", ring.address, "--data-dir", tmp_path)
     assert f"{name} ━" in said.stderr and "100%" in said.stderr
-    assert "clock was 8 years slow" in " ".join(said.stdout.split())
+    assert "clock was 8 years slow" in " ".join(said.stdout.replace("│", "").split())
     assert abs(Store(tmp_path).get("last").start.year - datetime.now().year) <= 1
 
 

@@ -21,6 +21,7 @@ def export(
     table: Annotated[
         str, Option(metavar="minutes|events|samples|oxygen", help="What a CSV file holds.")
     ] = "minutes",
+    person: options.PersonName = None,
     data_dir: options.DataDir = None,
     config: options.Config = None,
 ) -> None:
@@ -37,7 +38,7 @@ def export(
     if table not in TABLES:
         raise UsageError(f"no table {table!r}; choose from {', '.join(TABLES)}")
 
-    view = load_night(night, load_settings(config, data_dir=data_dir))
+    view = load_night(night, person, load_settings(config, data_dir=data_dir))
     if format == "edf":
         write_out(out, view, ".edf", to_edf(view))
     else:

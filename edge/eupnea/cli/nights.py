@@ -21,35 +21,41 @@ def nights(
     compare: Annotated[
         bool, Option("--compare", help="Compare tagged nights with the rest, and body positions.")
     ] = False,
+    person: options.PersonName = None,
     json: options.Json = False,
     data_dir: options.DataDir = None,
     config: options.Config = None,
 ) -> None:
     """List or delete stored nights."""
-    from eupnea.history.night_history import NightHistory
+    from eupnea.history.household_history import HouseholdHistory
     from eupnea.presentation.terminal import listing
     from eupnea.store.reader import Store
 
     store = Store(load_settings(config, data_dir=data_dir).data_dir)
     if delete:
-        _delete(store, delete)
+        _delete(store, delete, person)
         return
-    history = NightHistory.of(store)
-    if compare and json:
-        listing.print_what_helps_as_json(history)
-    elif compare:
-        listing.print_what_helps(history)
-    elif json:
-        listing.print_listing_as_json(history)
+    home = HouseholdHistory.of(store)
+    if compare:
+        history = home.history_of(home.household.get(person))
+        if json:
+            listing.print_what_helps_as_json(history)
+        else:
+            listing.print_what_helps(history)
+        return
+    only = None if person is None else home.household.get(person)
+    if json:
+        listing.print_listing_as_json(home, only)
     else:
-        listing.print_listing(history)
+        listing.print_listing(home, only)
 
 
-def _delete(store: "Store", names: list[str]) -> None:
+def _delete(store: "Store", names: list[str], person: str | None) -> None:
     """Delete all these nights, or none if one is unknown or still being recorded."""
     from eupnea.store.locks import check_not_recording
+    from eupnea.store.people import night_named
 
-    rows = [store.get(name) for name in names]
+    rows = [night_named(store, name, person) for name in names]
     for row in rows:
         check_not_recording(row, store.data_dir)
     for row in rows:

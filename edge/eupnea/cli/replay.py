@@ -30,6 +30,7 @@ def replay(
         str | None, Option(metavar="dmy|mdy", help="How to read a date such as 01/02/2026.")
     ] = None,
     save: Annotated[bool, Option("--save", help="Keep the night in the store.")] = False,
+    person: options.PersonName = None,
     speed: options.Speed = None,
     report: options.Report = None,
     alerts: options.Alerts = False,
@@ -58,7 +59,6 @@ def replay(
         name=name,
         model=model,
         data_dir=data_dir,
-        pacemaker=True if pacemaker else None,  # without the flag, the setting decides
     )
     request = {"signal": signal, "channel": channel, "rate_hz": rate, "date_order": date_order}
     replay_options = ReplayOptions(
@@ -67,6 +67,8 @@ def replay(
         alerts=alerts,
         json=json,
         save=save,
+        person=person,
+        pacemaker=pacemaker,
         jobs=jobs,
         most_nights=most_nights,
         most_unpacked_bytes=most_bytes,

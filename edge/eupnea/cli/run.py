@@ -25,6 +25,7 @@ def run(
         float | None, Option(metavar="HZ", min=1, max=512, help="For bare samples on stdin.")
     ] = None,
     web: Annotated[bool, Option("--web", help="Also serve the bedside page.")] = False,
+    person: options.PersonName = None,
     json: options.Json = False,
     mqtt: options.Mqtt = None,
     name: options.Name = None,
@@ -57,4 +58,4 @@ def run(
         data_dir=data_dir,
     )
     clock = context.obj  # None, unless the caller of `main` gave one
-    monitor_live(settings, json=json, clock=clock, capture=capture)
+    monitor_live(settings, json=json, clock=clock, capture=capture, person=person)

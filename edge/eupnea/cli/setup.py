@@ -31,6 +31,7 @@ def setup(
         bool | None, Option("--web/--no-web", help="Serve the page to this network, with a token.")
     ] = None,
     name: options.Name = None,
+    person: Annotated[str | None, Option(metavar="NAME", help="Who wears the sensors.")] = None,
     preview: Annotated[
         float, Option(metavar="SECONDS", min=0, max=600, help="How long to show each signal.")
     ] = 6,
@@ -41,11 +42,12 @@ def setup(
     """Find your sensors, and write the settings."""
     # Imported here, so that `eupnea --help` starts quickly.
     from eupnea.live.roles import MAIN, OXYGEN
+    from eupnea.person.tags import normalise_label
     from eupnea.setup.asking import SetupFlags
     from eupnea.setup.steps import set_up
 
     # Flags without a terminal mean a script. Without such flags, answers may be piped in.
-    answers = (device, oximeter, oximeter_sync, pacemaker, mqtt, web)
+    answers = (device, oximeter, oximeter_sync, pacemaker, mqtt, web, person)
     has_answers = any(answer is not None for answer in answers)
     is_unattended = yes or (has_answers and not sys.stdin.isatty())
     flags = SetupFlags(
@@ -56,6 +58,7 @@ def setup(
         mqtt_user=mqtt_user,
         web=web,
         name=name,
+        person=None if person is None else normalise_label(person, "name"),
         preview_s=preview,
         attended=not is_unattended,
     )

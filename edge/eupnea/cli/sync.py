@@ -29,6 +29,7 @@ def sync(
     wait: Annotated[
         float, Option(metavar="SECONDS", min=0, help="How long to look for the ring.")
     ] = 30,
+    person: options.PersonName = None,
     json: options.Json = False,
     mqtt: options.Mqtt = None,
     name: options.Name = None,
@@ -37,15 +38,21 @@ def sync(
     adapter: options.Adapter = None,
 ) -> None:
     """Fetch a ring's own recordings, and keep and score them."""
+    from eupnea.person.tags import normalise_label
     from eupnea.ring_sync import command
 
     settings = load_settings(
         config, oximeter=oximeter, adapter=adapter, mqtt=mqtt, name=name, data_dir=data_dir
     )
     clock = context.obj or Clock()
-    nights, problems = command.sync(settings, clock, wait)
+    if person is not None:
+        person = normalise_label(person, "name")
+    nights, problems = command.sync(settings, clock, wait, person)
     _show(nights, json=json)
-    _publish_latest(nights, settings)
+    to_publish = nights
+    if name is None:  # the topics are then the service's
+        to_publish = _of_services_person(nights, load_settings(config, data_dir=data_dir))
+    _publish_latest(to_publish, settings)
     if problems:
         raise EupneaError(" ".join(problems))
     if not nights:
@@ -62,6 +69,25 @@ def _show(nights: list["ImportedNight"], *, json: bool) -> None:
             log.info("Saved as the night %s", summary.night)
             messages = [summary] if json else [*night.minutes, summary]
             view.show(messages, summary.body.at_s)
+
+
+def _of_services_person(nights: list["ImportedNight"], settings: Settings) -> list["ImportedNight"]:
+    """Return the nights of the person whose sensors the settings name; all, if there is none."""
+    from eupnea.live.wearer import person_in_settings
+    from eupnea.store.reader import Store
+
+    if not nights:
+        return []
+    store = Store(settings.data_dir)
+    household = store.household()
+    followed = person_in_settings(settings, household)
+    if followed is None:
+        return nights
+    return [
+        night
+        for night in nights
+        if store.owner_of(store.get(night.summary.night), household) is followed
+    ]
 
 
 def _publish_latest(nights: list["ImportedNight"], settings: Settings) -> None:

@@ -24,13 +24,15 @@ def tag(
         bool | None,
         Option(
             "--treatment/--no-treatment",
-            help="Whether these tags treat sleep apnea, on every night. Default: a guess.",
+            help="Whether these tags treat sleep apnea, on each of this person's nights.",
         ),
     ] = None,
+    person: options.PersonName = None,
     data_dir: options.DataDir = None,
     config: options.Config = None,
 ) -> None:
     """Tag a night, and compare such nights with the rest."""
+    from eupnea.store.people import night_named
     from eupnea.store.reader import Store
     from eupnea.store.tagging import change_tags, mark_treatments
 
@@ -38,31 +40,32 @@ def tag(
         raise UsageError("--treatment and --no-treatment go with the tags that are being added")
     settings = load_settings(config, data_dir=data_dir)
     store = Store(settings.data_dir)
-    night_id = store.get(night).id
+    row = night_named(store, night, person)
+    night_id = row.id
     if tags and remove:
         change_tags(store, night_id, remove=tags)
     elif tags:
         change_tags(store, night_id, add=tags)
         if treatment is not None:
-            mark_treatments(store, tags, is_treatment=treatment)
+            mark_treatments(store, row, tags, is_treatment=treatment)
     _print_tags_and_comparisons(store, night_id)
 
 
 def _print_tags_and_comparisons(store: "Store", night_id: str) -> None:
-    """Print a night's tags, and how the same sensor's nights with each tag differ from the rest."""
+    """Print a night's tags, and how its person's nights with each tag differ from the rest."""
+    from eupnea.history.household_history import HouseholdHistory
     from eupnea.history.night_history import NightHistory
     from eupnea.presentation.terminal.tables import print_comparisons
 
-    all_nights = NightHistory.of(store).recordings
-    tagged_night = next(night for night in all_nights if night.row.id == night_id)
-    tag_list = ", ".join(tagged_night.tags) or "no tags"
+    home = HouseholdHistory.of(store)
+    tagged = home.recording(night_id)
+    tag_list = ", ".join(tagged.tags) or "no tags"
     print(f"{printable(night_id)}: {tag_list}")
-    if tagged_night.treatments:
-        treatment_list = ", ".join(tagged_night.treatments)
+    if tagged.treatment_tags:
+        treatment_list = ", ".join(tagged.treatment_tags)
         print(f"Taken for a treatment of apnea: {treatment_list}. --no-treatment says otherwise.")
 
-    same_sensor_nights = [night for night in all_nights if night.shares_sensor(tagged_night)]
-    comparisons = NightHistory(store, same_sensor_nights).comparisons
-    print_comparisons(
-        [comparison for comparison in comparisons if comparison.tag in tagged_night.tags]
-    )
+    recordings = home.recordings_of(tagged.person) if tagged.person else [tagged]
+    of_same_family = [recording for recording in recordings if recording.family == tagged.family]
+    comparisons = NightHistory(store, of_same_family).comparisons
+    print_comparisons([comparison for comparison in comparisons if comparison.tag in tagged.tags])

@@ -34,8 +34,8 @@ class CombinedResult:
     """The id of the recording that counted for each pooled night."""
     other_treatment: PooledResult | None
     """Their untreated nights if `pooled` is of treated ones, and the other way round."""
-    other_sensors: PooledResult | None
-    """The nights from sensors that may be another person's."""
+    unclaimed: PooledResult | None
+    """The nights that wait until someone claims them."""
     earlier_elevated: int
     """How many elevated nights are left out because they are not recent."""
 
@@ -60,12 +60,12 @@ class _Group(NamedTuple):
 
 
 def combine(
-    own: Sequence[StoredRecording], others: Sequence[StoredRecording], *, whole_span: bool
-) -> CombinedResult | None:
-    """The result over a person's nights; None where it would add nothing to one night's own.
+    own: Sequence[StoredRecording], unclaimed: Sequence[StoredRecording], *, whole_span: bool
+) -> list[CombinedResult]:
+    """The results over a person's untreated and treated nights, the more worrying one first.
 
-    Treated and untreated nights are never mixed: the more worrying group leads. `others` are the
-    recordings from sensors that may be another person's. With `whole_span`, older nights count too.
+    The two are never mixed, and a group without nights is left out. With `whole_span`, older nights
+    count too.
     """
     nights = group_by_night(own)
     groups = []
@@ -73,24 +73,32 @@ def combine(
         members = [night for night in nights if _is_treated(night) == is_treated]
         if members:
             groups.append(_pool_group(members, is_treated=is_treated, whole_span=whole_span))
+    groups.sort(key=lambda group: _concern_of(group.pooled), reverse=True)
+
+    all_by_treatment = {group.is_treated: _pool_nights(group.all_nights) for group in groups}
+    unclaimed_pool = _pool_nights(group_by_night(unclaimed)) if unclaimed else None
+    return [
+        CombinedResult(
+            pooled=group.pooled,
+            is_treated=group.is_treated,
+            counted=[representative_recording(night).row.id for night in group.pooled_nights],
+            other_treatment=all_by_treatment.get(not group.is_treated),
+            unclaimed=unclaimed_pool,
+            earlier_elevated=all_by_treatment[group.is_treated].elevated - group.pooled.elevated,
+        )
+        for group in groups
+    ]
+
+
+def leading_result(groups: Sequence[CombinedResult], recording_count: int) -> CombinedResult | None:
+    """The first of the groups' results; None where it would add nothing to one night's own."""
     if not groups:
         return None
-    groups.sort(key=lambda group: _concern_of(group.pooled), reverse=True)
-    leading, *trailing = groups
-
-    combined = CombinedResult(
-        pooled=leading.pooled,
-        is_treated=leading.is_treated,
-        counted=[representative_recording(night).row.id for night in leading.pooled_nights],
-        other_treatment=_pool_nights(trailing[0].all_nights) if trailing else None,
-        other_sensors=_pool_nights(group_by_night(others)) if others else None,
-        earlier_elevated=_pool_nights(leading.all_nights).elevated - leading.pooled.elevated,
-    )
+    leading = groups[0]
     if leading.pooled.nights >= LEAST_NIGHTS:
-        return combined
+        return leading
     # One night makes no pool, but a worrying recording must not drop out of sight behind it.
-    has_several_recordings = len(own) + len(others) > 1
-    return combined if has_several_recordings and _is_worrying(combined) else None
+    return leading if recording_count > 1 and _is_worrying(leading) else None
 
 
 def _pool_group(nights: Sequence[Night], *, is_treated: bool, whole_span: bool) -> _Group:
@@ -159,7 +167,7 @@ def _concern_of(pooled: PooledResult) -> _Concern:
 
 def _is_worrying(combined: CombinedResult) -> bool:
     """Whether any night, pooled or left out, was elevated or had a finding."""
-    for pooled in (combined.pooled, combined.other_treatment, combined.other_sensors):
+    for pooled in (combined.pooled, combined.other_treatment, combined.unclaimed):
         if pooled and (pooled.elevated or pooled.findings):
             return True
     return combined.earlier_elevated > 0

@@ -86,7 +86,7 @@ def compare_by_tag(recordings: Sequence[StoredRecording]) -> list[Comparison]:
     """A comparison for each tag on these recordings, in the order of the alphabet."""
     tags: set[str] = set()
     for recording in recordings:
-        tags.update(recording.tags)
+        tags.update(_labels_of(recording))
     nights = _nights_with_a_result(recordings)
     return [_compare_like_with_like(tag, nights) for tag in sorted(tags, key=str.casefold)]
 
@@ -107,6 +107,14 @@ def compare(tag: str, tagged: Sequence[Summary], rest: Sequence[Summary]) -> Com
     return Comparison(tag, len(tagged), len(rest), differences)
 
 
+def _labels_of(recording: StoredRecording) -> list[str]:
+    """A recording's tags. A period's treatment counts as one, in place of a tag of its name."""
+    treatments = {name.casefold() for name in recording.treatments}
+    return recording.treatments + [
+        tag for tag in recording.tags if tag.casefold() not in treatments
+    ]
+
+
 def _nights_with_a_result(recordings: Sequence[StoredRecording]) -> list[StoredRecording]:
     """One entry for each night with a result: the summary that counts, and all its parts' tags."""
     entries = []
@@ -116,7 +124,7 @@ def _nights_with_a_result(recordings: Sequence[StoredRecording]) -> list[StoredR
             continue
         tags: list[str] = []
         for recording in night:
-            tags.extend(recording.tags)
+            tags.extend(_labels_of(recording))
         entries.append(replace(night[0], summary=summary, tags=tags))
     return entries
 

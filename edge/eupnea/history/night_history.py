@@ -1,8 +1,4 @@
-"""The stored nights as the page, the listing and a report over a span see them.
-
-The store knows sensors, not people. So the latest sensor of each family of signals is taken to be
-one person's, and any other sensor of that family may be someone else's.
-"""
+"""One person's stored nights, as the page, the listing and a report over a span see them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +6,16 @@ from datetime import date
 from functools import cached_property
 
 from eupnea.errors import InputError, UsageError
-from eupnea.history.combining import CombinedResult, combine
+from eupnea.history.combining import CombinedResult, combine, leading_result
 from eupnea.history.comparisons import Comparison, compare_by_tag
 from eupnea.history.stored_recording import (
     StoredRecording,
     group_by_night,
     representative_recording,
 )
+from eupnea.history.treatment_effect import TreatmentEffect, is_under_treatment, treatment_effect
 from eupnea.person.checklist import Checklist
+from eupnea.person.people import Person
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 
@@ -28,25 +26,17 @@ _IN_USE_S = 14 * 86400
 
 @dataclass(frozen=True)
 class NightHistory:
-    """All the recordings in a store, and what they show together about one person."""
+    """One person's recordings, and what they show together. `HouseholdHistory` makes these."""
 
     store: Store
     recordings: Sequence[StoredRecording]
-    """Every recording, in the order in which they were stored."""
+    """Each of their recordings, in the order in which they were stored."""
+    person: Person | None = None
+    """None in the history of a night that nobody has claimed, which holds only that night."""
+    unclaimed: Sequence[StoredRecording] = ()
+    """The recordings that wait until someone claims them, and so may be this person's too."""
     anchor: NightRow | None = None
     """Gives the history as it stood on this night, for that night's report."""
-
-    @classmethod
-    def of(cls, store: Store, anchor: NightRow | None = None) -> "NightHistory":
-        """Load the history of a store."""
-        summaries = store.summaries()
-        tags = store.tags()
-        treatment_answers = store.answers().treatments
-        recordings = [
-            StoredRecording(row, summaries.get(row.id), tags.get(row.id, ()), treatment_answers)
-            for row in store.nights()
-        ]
-        return cls(store, recordings, anchor)
 
     def between(
         self, first: str | None, last: str | None, count: int | None = None
@@ -81,16 +71,16 @@ class NightHistory:
         Files are added in any order, so they are sorted by their dates among themselves. Live
         nights keep their places, as the clock of a machine without a network can be wrong.
         """
-        files = [recording for recording in self.recordings if recording.is_dated_file]
+        files = [recording for recording in self.recordings if recording.row.is_dated_file]
         files_by_date = iter(sorted(files, key=lambda recording: recording.began_s))
         return [
-            next(files_by_date) if recording.is_dated_file else recording
+            next(files_by_date) if recording.row.is_dated_file else recording
             for recording in self.recordings
         ]
 
     @cached_property
     def latest(self) -> StoredRecording | None:
-        """The recording whose person this history is about: the anchor, or else the latest one."""
+        """The anchor, or else the latest finished recording; a real one, if there is any."""
         if self.anchor:
             for recording in self.recordings:
                 if recording.row.id == self.anchor.id:
@@ -102,21 +92,23 @@ class NightHistory:
 
     @cached_property
     def own_recordings(self) -> list[StoredRecording]:
-        """The person's finished recordings: those from the latest sensor of each family."""
+        """The finished recordings up to the anchor, oldest first.
+
+        Simulated nights and real ones are never mixed: these are of the latest recording's kind.
+        """
         if not self.latest:
             return []
-        latest_by_family = {}
-        for family in {recording.family for recording in self._finished_so_far}:
-            of_family = [
-                recording for recording in self._finished_so_far if recording.family == family
-            ]
-            latest_by_family[family] = _latest_in_use(of_family)
-        latest_by_family[self.latest.family] = self.latest
-        return [
-            recording
-            for recording in self._finished_so_far
-            if recording.shares_sensor(latest_by_family[recording.family])
+        is_simulated = self.latest.is_simulated
+        recordings = [
+            recording for recording in self.ordered if recording.is_simulated == is_simulated
         ]
+        # Only the nights of one live sensor are sure to have been stored in their true order.
+        sources = {(recording.family, recording.row.origin) for recording in recordings}
+        if len(sources) > 1 and all(recording.row.started for recording in recordings):
+            recordings.sort(key=lambda recording: recording.began_s)
+        if self.anchor:
+            recordings = recordings[: recordings.index(self.latest) + 1]
+        return [recording for recording in recordings if recording.summary]
 
     @cached_property
     def last_night(self) -> list[StoredRecording]:
@@ -130,19 +122,43 @@ class NightHistory:
     @cached_property
     def checklist(self) -> Checklist:
         """The person's saved symptoms and conditions."""
-        if not self.latest:
-            return Checklist()
-        return self.store.answers().checklist_of(self.latest.row)
+        if self.person:
+            return self.person.checklist
+        return self.latest.checklist if self.latest else Checklist()
+
+    @cached_property
+    def recent_groups(self) -> list[CombinedResult]:
+        """The results over their recent untreated and treated nights, the more worrying first."""
+        return combine(self.own_recordings, self._finished_unclaimed, whole_span=False)
+
+    @cached_property
+    def span_groups(self) -> list[CombinedResult]:
+        """The same over their recent nights or over all of them, whichever is worse."""
+        return combine(self.own_recordings, self._finished_unclaimed, whole_span=True)
 
     @cached_property
     def recent_result(self) -> CombinedResult | None:
-        """The result over the person's recent nights."""
-        return combine(self.own_recordings, self._from_other_sensors, whole_span=False)
+        """The result to show a person for their recent nights; None if it adds nothing."""
+        return self._result_to_show(self.recent_groups)
 
     @cached_property
     def span_result(self) -> CombinedResult | None:
-        """The result over their recent nights or over all of them, whichever is worse."""
-        return combine(self.own_recordings, self._from_other_sensors, whole_span=True)
+        return self._result_to_show(self.span_groups)
+
+    def _result_to_show(self, groups: Sequence[CombinedResult]) -> CombinedResult | None:
+        """The treated nights for someone under treatment, and otherwise the more worrying group.
+
+        Their untreated nights are then the "before" of `treatment_effect`, and call for no step.
+        """
+        if is_under_treatment(self.own_recordings):
+            groups = [group for group in groups if group.is_treated] or groups
+        recording_count = len(self.own_recordings) + len(self._finished_unclaimed)
+        return leading_result(groups, recording_count)
+
+    @cached_property
+    def treatment_effect(self) -> TreatmentEffect | None:
+        """Their nights with a treatment against those without, if they have both."""
+        return treatment_effect(self.recent_groups, self.own_recordings)
 
     def recent_recordings(self, count: int) -> list[StoredRecording]:
         """The person's last `count` recordings, or as many as it takes to show all that count."""
@@ -155,15 +171,15 @@ class NightHistory:
 
     @cached_property
     def comparisons(self) -> list[Comparison]:
-        """Tagged nights against the rest, from the latest sensor only.
+        """Tagged nights against the rest, among those of the latest night's family of signals.
 
-        Another sensor's figures would differ without any tag.
+        Another family's figures would differ without any tag.
         """
         latest = self.latest
         if not latest:
             return []
         return compare_by_tag(
-            [recording for recording in self.own_recordings if recording.shares_sensor(latest)]
+            [recording for recording in self.own_recordings if recording.family == latest.family]
         )
 
     @cached_property
@@ -173,32 +189,12 @@ class NightHistory:
         return self.store.apnea_by_position([recording.row.id for recording in recordings])
 
     @cached_property
-    def _finished_so_far(self) -> list[StoredRecording]:
-        """Anyone's finished recordings up to the anchor, oldest first.
-
-        Simulated nights and real ones are never mixed: these are of the latest recording's kind.
-        """
-        if not self.latest:
-            return []
-        is_simulated = self.latest.is_simulated
-        recordings = [
-            recording for recording in self.ordered if recording.is_simulated == is_simulated
-        ]
-        has_several_families = len({recording.family for recording in recordings}) > 1
-        if has_several_families and all(recording.row.started for recording in recordings):
-            recordings.sort(key=lambda recording: recording.began_s)
-        if self.anchor:
-            recordings = recordings[: recordings.index(self.latest) + 1]
-        return [recording for recording in recordings if recording.summary]
-
-    @cached_property
-    def _from_other_sensors(self) -> list[StoredRecording]:
-        own_ids = {recording.row.id for recording in self.own_recordings}
-        return [recording for recording in self._finished_so_far if recording.row.id not in own_ids]
+    def _finished_unclaimed(self) -> list[StoredRecording]:
+        return [recording for recording in self.unclaimed if recording.summary]
 
 
 def _latest_in_use(finished: Sequence[StoredRecording]) -> StoredRecording:
-    """The last of these recordings, unless it is a file that would displace a sensor in use.
+    """The last of these recordings, unless it is a file from before the last live night.
 
     Someone may add an old export, or one without a date, while their sensor records every night.
     """

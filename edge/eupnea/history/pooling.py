@@ -60,6 +60,8 @@ class PooledResult:
     verdict: Verdict
     estimate: Estimate | None
     """None with fewer than two nights that have a result."""
+    mean_ahi: float | None
+    """The mean of the nights' estimates, even if only one night has any."""
     findings: Sequence[FindingCount]
     # How many nights had each verdict.
     elevated: int
@@ -130,6 +132,7 @@ def pool(nights: Sequence[Sequence[Summary]], *, calm_but_badly_slept: int = 0) 
     return PooledResult(
         verdict=verdict,
         estimate=estimate,
+        mean_ahi=fmean(night.ahi for night in estimates) if estimates else None,
         findings=findings,
         elevated=verdicts["elevated"],
         not_elevated=verdicts["not_elevated"],

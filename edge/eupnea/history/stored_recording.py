@@ -1,17 +1,19 @@
 """A stored recording as a list shows it, and which recordings are one and the same night."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import TypeAlias
 
 from eupnea.history.pooling import representative_of
 from eupnea.messages import Summary
+from eupnea.person.checklist import Checklist
+from eupnea.person.people import Person
 from eupnea.person.tags import treatment_tags
 from eupnea.signals import SIGNALS
+from eupnea.store.household.model import Household
 from eupnea.store.records import NightRow
-from eupnea_bridge.same_sensor import is_same_identity
 
 # Whoever lies down between midnight and this time still means the evening's date.
 _NIGHT_ENDS = timedelta(hours=7)
@@ -31,8 +33,26 @@ class StoredRecording:
     summary: Summary | None
     """None if the recording has not ended, or its summary was lost."""
     tags: Sequence[str]
+    person: Person | None = None
+    """Whose it is; None while it waits until someone claims it."""
+    checklist: Checklist = field(default_factory=Checklist)
     treatment_answers: Mapping[str, bool] = field(default_factory=dict)
-    """Which tags the person has called treatments, and which not."""
+    """Which tags have been called treatments, and which not."""
+
+    @classmethod
+    def of(
+        cls,
+        row: NightRow,
+        summary: Summary | None,
+        tags: Sequence[str],
+        person: Person | None,
+        household: Household,
+    ) -> "StoredRecording":
+        """Put a recording together with what its person has said."""
+        if summary and person and person.name:
+            summary = replace(summary, person=person.name)
+        answers = person.treatment_tags if person else household.unclaimed_treatment_tags
+        return cls(row, summary, tags, person, household.checklist_for(row, person), answers)
 
     @property
     def day(self) -> date | None:
@@ -47,17 +67,25 @@ class StoredRecording:
         return start.timestamp() if start else 0
 
     @property
-    def is_dated_file(self) -> bool:
-        return bool(self.row.started) and self.row.origin != "live"
-
-    @property
     def is_simulated(self) -> bool:
         return self.row.origin == "demo"
 
     @cached_property
-    def treatments(self) -> list[str]:
+    def treatment_tags(self) -> list[str]:
         """Those of its tags that name a treatment."""
         return treatment_tags(self.tags, self.treatment_answers)
+
+    @cached_property
+    def treatments(self) -> list[str]:
+        """The treatments that were used in it, by the person's periods and by its tags."""
+        by_period = self.person.treatments_on(self.day) if self.person else []
+        known = {name.casefold() for name in by_period}
+        return by_period + [tag for tag in self.treatment_tags if tag.casefold() not in known]
+
+    @property
+    def skipped_treatments(self) -> list[str]:
+        """The treatments whose period it lies in, but which were left off that night."""
+        return self.person.treatments_on(self.day, used=False) if self.person else []
 
     @property
     def shows_treatment(self) -> bool:
@@ -73,14 +101,6 @@ class StoredRecording:
         """The family of the signal that it was scored by: oxygen, if its main sensor never came."""
         signal = self.summary.signal if self.summary else self.row.signal
         return SIGNALS[signal].family.model
-
-    def shares_sensor(self, other: "StoredRecording") -> bool:
-        """Whether both came from one sensor. Saved files of one family count as one sensor's."""
-        return (
-            self.family == other.family
-            and self.row.origin == other.row.origin
-            and is_same_identity(self.row.sensor, other.row.sensor)
-        )
 
 
 Night: TypeAlias = list[StoredRecording]

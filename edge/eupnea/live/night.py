@@ -19,6 +19,7 @@ from eupnea.live.phases import Step
 from eupnea.live.sensor_state import SIMULATED, STDIN, SensorState
 from eupnea.live.stored_nights import SEQ_SKIPPED, local_time, night_id, set_primary_sensor
 from eupnea.messages import Body, Event, Message, Minute
+from eupnea.person.people import has_pacemaker
 from eupnea.samples import Beats, Samples, Tick, end_of
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
@@ -124,6 +125,9 @@ class LiveNight:
         """
         settings = self._context.settings
         alerts = Alerts(settings)
+        wearer = None
+        with suppress(StoreError):  # not knowing whose night it is must not stop it
+            wearer = Store(settings.data_dir).owner_of(self.row)
         detector = Detector(
             self._context.model_for(signal),
             signal=signal,
@@ -131,7 +135,9 @@ class LiveNight:
             origin=self.row.origin,
             start=self.row.start,
             alerts=alerts,
-            pacemaker=settings.pacemaker,
+            # A run's own setting is about whoever wears its sensors, so either word counts.
+            pacemaker=settings.pacemaker or has_pacemaker(wearer, setting=False),
+            person=wearer.name if wearer else None,
         )
         return detector, alerts
 

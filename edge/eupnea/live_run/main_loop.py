@@ -18,8 +18,10 @@ from eupnea.live.sensor_choice import SensorChooser, unfinished_nights
 from eupnea.live.sensor_prompt import ask_at_terminal
 from eupnea.live.sensor_state import STDIN
 from eupnea.live.stored_nights import live_nights, sensor_of
+from eupnea.live.wearer import give_sensor_to, last_summary_of_wearer
 from eupnea.live_run import systemd_watchdog
 from eupnea.live_run.outputs import LiveOutputs
+from eupnea.person.tags import normalise_label
 from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.ring_sync.during_run import SyncDuringRun
 from eupnea.settings import Settings
@@ -49,14 +51,18 @@ def monitor_live(
     clock: Clock | None = None,
     source: Iterable[Arrival | None] | None = None,
     capture: Path | None = None,
+    person: str | None = None,
 ) -> None:
     """Record night after night, until a stop signal comes or the input ends.
 
     `source` stands in for Bluetooth. It must bring its own sensors, and None to let time pass.
+    `person` is the name of someone to whom each sensor is given as it is found.
     """
     _check_before_starting(settings)
+    if person is not None:
+        person = normalise_label(person, "name")
     with ExitStack() as stack:
-        run = _Run(stack, settings, clock or Clock(), json=json, capture=capture)
+        run = _Run(stack, settings, clock or Clock(), json=json, capture=capture, person=person)
         systemd_watchdog.notify("READY=1")
         run.record(source)
     if run.writer.problem:
@@ -87,7 +93,9 @@ class _Run:
         *,
         json: bool,
         capture: Path | None,
+        person: str | None,
     ) -> None:
+        self._person = person
         self._stack = stack
         self._settings = settings
         self._clock = clock
@@ -95,6 +103,7 @@ class _Run:
         self._stop = stack.enter_context(stop_requests())
         self.writer = stack.enter_context(closing(StoreWriter(settings.data_dir)))
         maintenance.check_for_damage(self._store, self.writer, settings.topic_root)
+        self._store.try_to_settle_household()
         self._capture: CaptureWriter | None = None
         if capture:
             self._capture = stack.enter_context(closing(CaptureWriter(capture, settings, clock)))
@@ -163,20 +172,23 @@ class _Run:
 
         Those can't wait for their sensor to be found, since it may never come back.
         """
-        summaries = {}
-        with suppress(StoreError):
-            summaries = self._store.summaries()
+        recorded = []
+        stale = []
         for row, _ in reversed(live_nights(self._store)):
             sensor = sensor_of(row)
             if sensor is None or not self._fits_a_role(sensor):
                 continue
-            if row.finished:
-                if row.id in summaries:
-                    self._monitor.last_summary = summaries[row.id]
-            elif not is_resumable(row, self._clock):
-                lock = hold_sensor(self._store.data_dir, sensor.address, sensor.name)
-                with suppress(UsageError), lock:  # another run may have it
-                    self._monitor.resume([row])
+            recorded.append(row)
+            if not row.finished and not is_resumable(row, self._clock):
+                stale.append((row, sensor))
+        for row, sensor in stale:
+            lock = hold_sensor(self._store.data_dir, sensor.address, sensor.name)
+            with suppress(UsageError), lock:  # another run may have it
+                self._monitor.resume([row])
+        stored_summary = last_summary_of_wearer(self._store, recorded)
+        # While the disk refuses, only the monitor knows of a night that it has just ended.
+        if not (self.writer.problem and self._monitor.last_summary):
+            self._monitor.last_summary = stored_summary
 
     def _fits_a_role(self, sensor: Sensor) -> bool:
         if sensor == STDIN:
@@ -230,6 +242,8 @@ class _Run:
     def _attach(self, role: Role, sensor: Sensor) -> None:
         """Lock a sensor against other runs, and pass it on with its unfinished nights."""
         self._lock(role, sensor)
+        if self._person:
+            give_sensor_to(self._person, sensor, self._store)
         log.info("Recording %s into %s.\n%s", sensor, self._store.data_dir, DISCLAIMER)
         self._last_sensors[role] = sensor
         self._is_housekeeping_due = True

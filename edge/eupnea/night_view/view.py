@@ -8,12 +8,14 @@ from math import inf
 
 from eupnea.detector import Detector
 from eupnea.frontend.by_signal import CONVERTERS
+from eupnea.history.household_history import HouseholdHistory
 from eupnea.history.night_history import NightHistory
+from eupnea.history.stored_recording import StoredRecording
 from eupnea.messages import Message, Summary
 from eupnea.night_view.marks import EventMark, MinuteMark, NightResults
 from eupnea.night_view.traces import TRACES
 from eupnea.person.checklist import Checklist
-from eupnea.person.tags import treatment_tags
+from eupnea.person.people import Person, has_pacemaker
 from eupnea.samples import (
     SAMPLE_TYPES,
     Chunk,
@@ -62,7 +64,12 @@ class NightView:
     """Gives the streams besides the main one. Finding them may mean reading the whole night."""
     tags: Sequence[str] = ()
     treatments: Sequence[str] = ()
-    """Those of the tags that are treatments."""
+    """The treatments that were used in it, by a period or by a tag."""
+    treatment_tags: Sequence[str] = ()
+    skipped_treatments: Sequence[str] = ()
+    """The person's treatments that were left off in this night."""
+    person: Person | None = None
+    """None if it is not stored, or nobody has claimed it."""
     checklist: Checklist = field(default_factory=Checklist)
     history: Callable[[], NightHistory | None] = lambda: None
     """Loads this night together with the nights before it."""
@@ -189,10 +196,30 @@ def _pieces_between(chunks: Sequence[Samples], from_s: float, to_s: float) -> It
 
 
 def view_stored(store: Store, row: NightRow) -> NightView:
-    """Return a view of a stored night, with its results as they were stored."""
+    """Return a view of a stored night, with its results as they were stored, and its person."""
+    return with_person(view_of_samples(store, row), store, row)
+
+
+def with_person(night: NightView, store: Store, row: NightRow) -> NightView:
+    """Return the view of a stored night with its person, and all that they have said of it."""
+    household = store.household()
+    owner = store.owner_of(row, household)
+    recording = StoredRecording.of(row, night.summary, store.tags_of(row.id), owner, household)
+    return replace(
+        night,
+        tags=recording.tags,
+        treatments=recording.treatments,
+        treatment_tags=recording.treatment_tags,
+        skipped_treatments=recording.skipped_treatments,
+        person=owner,
+        checklist=recording.checklist,
+        history=lambda: HouseholdHistory.of(store).history_up_to(row),
+    )
+
+
+def view_of_samples(store: Store, row: NightRow) -> NightView:
+    """Return a view of a stored night's samples and results alone, which no other night slows."""
     results = NightResults.of(store.each_message(row.id))
-    tags = store.tags_of(row.id)
-    answers = store.answers()
 
     def chunks(from_s: float, to_s: float, sample_type: type[Samples]) -> Iterable[Chunk]:
         return store.samples(row.id, from_s=from_s, to_s=to_s, of=sample_type)
@@ -209,10 +236,6 @@ def view_stored(store: Store, row: NightRow) -> NightView:
         is_finished=row.finished,
         source=row.sensor_name,
         beside=lambda: store.streams_beside(row),
-        tags=tags,
-        treatments=treatment_tags(tags, answers.treatments),
-        checklist=answers.checklist_of(row),
-        history=lambda: NightHistory.of(store, row),
     )
 
 
@@ -226,7 +249,7 @@ def view_concluded(store: Store, row: NightRow, settings: Settings) -> NightView
         night=row.id,
         origin=row.origin,
         start=row.start,
-        pacemaker=settings.pacemaker,
+        pacemaker=has_pacemaker(night.person, setting=settings.pacemaker),
     )
     chunks = store.replay(row, row.signal, store.streams_beside(row))
     messages = list(detector.stream(chunks))

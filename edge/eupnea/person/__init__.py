@@ -1,1 +1,1 @@
-"""What a person tells Eupnea: their checklist of symptoms, and their tags for a night."""
+"""A person, and what they tell Eupnea: their checklist, their treatments and their tags."""

@@ -51,6 +51,8 @@ class Checklist:
     """Height and weight, each with the unit in which it was given."""
     answered: str | None = None
     """The date on which it was filled in, in ISO form."""
+    needs_confirming: bool = False
+    """Whether it is from before nights belonged to people, and so may be someone else's in part."""
 
     @classmethod
     def from_form(cls, fields: Mapping[str, str]) -> "Checklist":
@@ -75,6 +77,22 @@ class Checklist:
         metres = _in_si_units("height", *self.sizes["height"])
         kilograms = _in_si_units("weight", *self.sizes["weight"])
         return kilograms / metres**2
+
+    def joined_with(self, other: "Checklist") -> "Checklist":
+        """Two checklists that may be one person's as one, to be confirmed. A yes outweighs a no."""
+        if self.is_blank or other.is_blank:
+            return other if self.is_blank else self
+        older, newer = sorted([self, other], key=lambda checklist: checklist.answered or "")
+        answers = {**older.answers, **newer.answers}
+        answers |= {key: True for key, answer in older.answers.items() if answer}
+        sizes = {**older.sizes, **newer.sizes}
+        return Checklist(answers, sizes, newer.answered, needs_confirming=True)
+
+    def updated_by(self, newer: "Checklist") -> "Checklist":
+        """This checklist with each answer that the same person has given since."""
+        answers = {**self.answers, **newer.answers}
+        sizes = {**self.sizes, **newer.sizes}
+        return Checklist(answers, sizes, newer.answered or self.answered, self.needs_confirming)
 
     def reported(self, questions: Mapping[str, Question]) -> list[str]:
         """The names of those among the questions that were answered with yes."""

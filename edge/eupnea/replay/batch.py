@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from eupnea.errors import EupneaError
 from eupnea.messages import Message, Summary
 from eupnea.outputs import open_publisher
+from eupnea.person.people import Person
 from eupnea.presentation.json_lines import JsonLines
 from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.presentation.terminal.tables import print_nights
@@ -67,6 +68,7 @@ def replay_all(
     json: bool,
     save: bool,
     jobs: int | None = None,
+    person: Person | None = None,
 ) -> None:
     """Score each source as a night, and print a table of the results or else all their messages.
 
@@ -74,7 +76,7 @@ def replay_all(
     A stop signal ends the batch once the night that is being waited for is done.
     """
     night_ids = _distinct_night_ids(sources, Store(settings.data_dir) if save else None)
-    score = partial(_score, settings=settings, request=request, save=save)
+    score = partial(_score, settings=settings, request=request, save=save, person=person)
     table_rows: list[tuple[str, Summary | str]] = []
     causes_of_failure = []
     with (
@@ -146,7 +148,13 @@ def _folder_name(source: ListedNight) -> str:
 
 
 def _score(
-    source: ListedNight, night_id: str, *, settings: Settings, request: dict[str, Any], save: bool
+    source: ListedNight,
+    night_id: str,
+    *,
+    settings: Settings,
+    request: dict[str, Any],
+    save: bool,
+    person: Person | None,
 ) -> _Outcome:
     """Read and score one recording. An expected failure is returned instead of being raised."""
     try:
@@ -154,10 +162,10 @@ def _score(
         path_or_source = source.path if isinstance(source, File) else source
         recording = open_recording(path_or_source, settings, **request)
         recording = replace(recording, name=night_id)
-        detector = detector_for(recording, settings, night_id)
+        detector = detector_for(recording, settings, night_id, person=person)
         store = Store(settings.data_dir) if save else None
         messages = []
-        for new_messages in score_chunks(detector, recording.chunks(), store):
+        for new_messages in score_chunks(detector, recording.chunks(), store, person):
             messages += new_messages
         return _Scored(recording.describe(), messages)
     except (EupneaError, OSError) as error:

@@ -14,9 +14,10 @@ from eupnea.live.monitor import Monitor
 from eupnea.live.roles import Role
 from eupnea.live.sensor_choice import unfinished_nights
 from eupnea.live.sensor_state import STDIN
-from eupnea.messages import Alert, Message, State
+from eupnea.messages import Alert, Message, State, Summary
 from eupnea.night_view.view import view_concluded
 from eupnea.outputs import open_publisher, open_view
+from eupnea.person.people import Person
 from eupnea.replay.playback import (
     check_flags,
     detector_for,
@@ -52,6 +53,7 @@ def play_capture(
     save: bool,
     alerts: bool,
     report: Path | None,
+    person: Person | None = None,
 ) -> None:
     """Replay a capture to the terminal and the broker; at full speed, unless `speed` is given.
 
@@ -69,7 +71,7 @@ def play_capture(
         view.begin([])
 
         def deliver(live_messages: Sequence[Message]) -> None:
-            messages = _as_replay(live_messages, alerts=alerts)
+            messages = _as_replay(live_messages, person, alerts=alerts)
             view.show(messages, live_messages[-1].body.at_s)
             publish(publisher, messages, speed)
 
@@ -85,7 +87,7 @@ def play_capture(
                 player.play(at_s, record)
         view.close()
         if save:
-            _copy_nights(scratch_store, settings)
+            _copy_nights(scratch_store, settings, person)
         if report:
             _report_last_night(scratch_store, report, settings)
         finish_publishing(publisher, speed, stop)
@@ -215,14 +217,18 @@ class _Player:
         self._writer.close()
 
 
-def _as_replay(messages: Sequence[Message], *, alerts: bool) -> list[Message]:
-    """Return the messages marked as a replay's.
+def _as_replay(
+    messages: Sequence[Message], person: Person | None, *, alerts: bool
+) -> list[Message]:
+    """Return the messages marked as a replay's, and each summary as the person's.
 
     Unless `alerts` asks for them, all alerts are taken out, so that no automation goes off.
     """
     replayed = []
     for message in messages:
         body = message.body
+        if isinstance(body, Summary) and person:
+            body = replace(body, person=person.name)
         if not alerts:
             if isinstance(body, Alert):
                 continue
@@ -232,13 +238,13 @@ def _as_replay(messages: Sequence[Message], *, alerts: bool) -> list[Message]:
     return replayed
 
 
-def _copy_nights(scratch_store: Store, settings: Settings) -> None:
+def _copy_nights(scratch_store: Store, settings: Settings, person: Person | None) -> None:
     """Put the replayed nights into the real store, by scoring their samples once more."""
     store = Store(settings.data_dir)
     for row in scratch_store.nights():
         recording = read_stored(scratch_store, row)
         detector = detector_for(recording, settings, store.unused_id(row.id))
-        for _ in score_chunks(detector, recording.chunks(), store):
+        for _ in score_chunks(detector, recording.chunks(), store, person):
             pass  # the night is stored as it is scored
 
 

@@ -1,18 +1,20 @@
 """Replays whatever files were named: one night in full, a capture, or many nights as a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eupnea.errors import UsageError
-from eupnea.replay.playback import open_recording, play
+from eupnea.person.people import Person, has_pacemaker
+from eupnea.replay.playback import is_on_disk, open_recording, play
 from eupnea.settings import Settings
 from eupnea.sources.files.detect import is_container
 from eupnea.sources.files.request import Request
 from eupnea.sources.files.text.lines import is_capture
 
-# The code for archives, batches and captures is imported only in the functions that need it, so
-# that the replay of one plain file starts sooner.
+# The code for archives, batches, captures and the store is imported only in the functions that need
+# it, so that the replay of one plain file starts sooner.
 if TYPE_CHECKING:
     from eupnea.sources.files.containers.listing import ListedNight
 
@@ -28,6 +30,10 @@ class ReplayOptions(NamedTuple):
     alerts: bool = False
     json: bool = False
     save: bool = False
+    person: str | None = None
+    """The name of whoever slept these nights."""
+    pacemaker: bool = False
+    """Whether a flag says that they have one, whatever else is known of them."""
     jobs: int | None = None
     """How many nights are scored at once. None is one for each core."""
     most_nights: int | None = None
@@ -50,6 +56,15 @@ def replay_files(
     """
     Request(**request)  # refuses a bad flag before any file is read
     _check_files(files, joined_files, options)
+    person = None
+    if options.save or options.person is not None or not is_on_disk(files[0]):
+        from eupnea.replay.sleeper import sleeper_of
+        from eupnea.store.reader import Store
+
+        store = Store(settings.data_dir)
+        files, person = sleeper_of(files, options.person, store, save=options.save)
+    pacemaker = options.pacemaker or has_pacemaker(person, setting=settings.pacemaker)
+    settings = replace(settings, pacemaker=pacemaker)
 
     needs_one_night = bool(
         options.speed is not None or options.report or options.alerts or joined_files
@@ -60,9 +75,9 @@ def replay_files(
             raise UsageError(
                 "--speed, --report, --alerts, --with and stdin take one recording at a time"
             )
-        _replay_as_table(nights, settings, request, options)
+        _replay_as_table(nights, settings, request, options, person)
     elif is_capture(files[0]):
-        _replay_capture(files[0], settings, request, options)
+        _replay_capture(files[0], settings, request, options, person)
     else:
         recording = open_recording(files[0], settings, joined_files, **request)
         play(
@@ -73,6 +88,7 @@ def replay_files(
             alerts=options.alerts,
             report=options.report,
             json=options.json,
+            person=person,
         )
 
 
@@ -111,7 +127,11 @@ def _nights_for_a_table(files: Sequence[Path], *, needs_one_night: bool) -> "lis
 
 
 def _replay_as_table(
-    nights: "list[ListedNight]", settings: Settings, request: dict[str, Any], options: ReplayOptions
+    nights: "list[ListedNight]",
+    settings: Settings,
+    request: dict[str, Any],
+    options: ReplayOptions,
+    person: Person | None,
 ) -> None:
     from eupnea.replay.batch import replay_all
 
@@ -120,11 +140,23 @@ def _replay_as_table(
         raise UsageError(
             f"That holds {len(nights)} nights; at most {most_nights} are scored at once here."
         )
-    replay_all(nights, settings, request, json=options.json, save=options.save, jobs=options.jobs)
+    replay_all(
+        nights,
+        settings,
+        request,
+        json=options.json,
+        save=options.save,
+        jobs=options.jobs,
+        person=person,
+    )
 
 
 def _replay_capture(
-    path: Path, settings: Settings, request: dict[str, Any], options: ReplayOptions
+    path: Path,
+    settings: Settings,
+    request: dict[str, Any],
+    options: ReplayOptions,
+    person: Person | None,
 ) -> None:
     from eupnea.replay.capture_replay import play_capture
 
@@ -138,4 +170,5 @@ def _replay_capture(
         alerts=options.alerts,
         report=options.report,
         json=options.json,
+        person=person,
     )

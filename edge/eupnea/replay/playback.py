@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import takewhile
 from math import inf
 from pathlib import Path
@@ -15,6 +16,7 @@ from eupnea.errors import UsageError
 from eupnea.inference.model import load_model
 from eupnea.messages import Message
 from eupnea.outputs import open_publisher, open_view
+from eupnea.person.people import Person
 from eupnea.samples import Chunk
 from eupnea.scoring.alerts import Alerts
 from eupnea.settings import Settings
@@ -47,6 +49,7 @@ def play(
     save: bool = False,
     alerts: bool = False,
     report: Path | None = None,
+    person: Person | None = None,
 ) -> None:
     """Score a recording as a stream, showing and publishing its messages as they come.
 
@@ -56,17 +59,24 @@ def play(
     check_flags(speed, report)
     store = _open_store(settings) if save else None
     night_id = store.unused_id(recording.name) if store else recording.name
-    detector = detector_for(recording, settings, night_id, alerts=alerts)
+    detector = detector_for(recording, settings, night_id, alerts=alerts, person=person)
     messages_for_report: list[Message] = []
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         publisher = stack.enter_context(open_publisher(settings))
         log.info("%s", "\n".join([recording.describe(), *recording.remarks]))
-        view = open_view(json=json, duration_s=recording.duration_s, simulated=recording.simulated)
+        view = open_view(
+            json=json,
+            duration_s=recording.duration_s,
+            simulated=recording.simulated,
+            treated=_is_in_treatment(recording, person),
+        )
         stack.callback(view.close)
         view.begin([])
 
-        batches = score_chunks(detector, _chunks_until_stopped(recording, speed, stop), store)
+        batches = score_chunks(
+            detector, _chunks_until_stopped(recording, speed, stop), store, person
+        )
         stack.callback(batches.close)
         for messages in batches:
             view.show(messages, detector.now_s)
@@ -76,7 +86,7 @@ def play(
 
         if report:
             view.close()
-            write_report(report, _night_view(recording, messages_for_report, store))
+            write_report(report, _night_view(recording, messages_for_report, store, person))
         finish_publishing(publisher, speed, stop)
 
 
@@ -87,7 +97,7 @@ def open_recording(
 
     `more` are further files of the same night, and `request` is what the user said about them.
     """
-    if isinstance(path, Path) and not _is_on_disk(path):
+    if isinstance(path, Path) and not is_on_disk(path):
         from eupnea.sources.stored import read_stored
 
         store = _open_store(settings)
@@ -100,7 +110,12 @@ def open_recording(
 
 
 def detector_for(
-    recording: Recording, settings: Settings, night: str, *, alerts: bool = False
+    recording: Recording,
+    settings: Settings,
+    night: str,
+    *,
+    alerts: bool = False,
+    person: Person | None = None,
 ) -> Detector:
     """Return a detector that is set up to score this recording, under the id `night`."""
     return Detector(
@@ -112,6 +127,7 @@ def detector_for(
         alerts=Alerts(settings) if alerts else None,
         pacemaker=settings.pacemaker,
         beside=[stream.signal for stream in recording.beside],
+        person=person.name if person else None,
         remarks=recording.remarks,
         treated=recording.treated,
         machine_events_per_hour=recording.machine_events_per_hour,
@@ -119,18 +135,19 @@ def detector_for(
 
 
 def score_chunks(
-    detector: Detector, chunks: Iterable[Chunk], store: "Store | None"
+    detector: Detector, chunks: Iterable[Chunk], store: "Store | None", person: Person | None = None
 ) -> Generator[list[Message], None, None]:
     """Feed the chunks to the detector, and yield its messages after each one and at the end.
 
-    With a store, the night is saved. Closing this before the end deletes what was saved.
+    With a store, the night is saved as the person's, or else as the default person's. Closing this
+    before the end deletes what was saved.
     """
     with ExitStack() as stack:
         saved_replay = None
         if store:
             from eupnea.replay.saving import SavedReplay
 
-            saved_replay = stack.enter_context(closing(SavedReplay(store, detector)))
+            saved_replay = stack.enter_context(closing(SavedReplay(store, detector, person)))
 
         for chunk in chunks:
             messages = detector.push(chunk)
@@ -188,7 +205,7 @@ def _open_store(settings: Settings) -> "Store":
     return Store(settings.data_dir)
 
 
-def _is_on_disk(path: Path) -> bool:
+def is_on_disk(path: Path) -> bool:
     """Return whether the path exists, or names a WFDB record by its header without the ending."""
     return path.exists() or Path(f"{path}.hea").exists()
 
@@ -211,22 +228,25 @@ def _chunks_until_stopped(
     return takewhile(lambda _: not stop.is_set(), chunks)
 
 
+def _is_in_treatment(recording: Recording, person: Person | None) -> bool:
+    """Return whether a recording lies in one of its person's periods of treatment."""
+    if not (person and person.treatments and recording.start):
+        return False
+    from eupnea.history.stored_recording import evening_of
+
+    return bool(person.treatments_on(evening_of(recording.start)))
+
+
 def _night_view(
-    recording: Recording, messages: list[Message], store: "Store | None"
+    recording: Recording, messages: list[Message], store: "Store | None", person: Person | None
 ) -> "NightView":
     """Return what a report needs of a night that was just played, whether or not it was saved."""
-    from eupnea.history.night_history import NightHistory
+    from eupnea.history.stored_recording import evening_of
     from eupnea.night_view.marks import NightResults
-    from eupnea.night_view.view import NightView
+    from eupnea.night_view.view import NightView, with_person
 
     last_message = messages[-1]
-
-    def history() -> NightHistory | None:
-        if store is None:
-            return None
-        return NightHistory.of(store, store.get(last_message.night))
-
-    return NightView(
+    night = NightView(
         id=last_message.night,
         signal=recording.signal,
         origin=last_message.origin,
@@ -237,5 +257,11 @@ def _night_view(
         chunks=lambda *_: recording.chunks(),  # a file is read whole, whatever span is asked for
         source=recording.channel,
         beside=lambda: recording.beside,
-        history=history,
     )
+    if store:
+        return with_person(night, store, store.get(night.id))
+    if not person:
+        return night
+    evening = evening_of(recording.start) if recording.start else None
+    treatments = person.treatments_on(evening)
+    return replace(night, person=person, checklist=person.checklist, treatments=treatments)

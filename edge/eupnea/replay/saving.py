@@ -7,7 +7,9 @@ from datetime import datetime
 from eupnea.detector import Detector
 from eupnea.errors import StoreError
 from eupnea.messages import Message, Summary
+from eupnea.person.people import Person
 from eupnea.samples import Chunk, Tick
+from eupnea.store.people import reserve_night
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
@@ -23,7 +25,8 @@ _MOST_SAMPLES_PER_BLOCK = 100_000
 class SavedReplay:
     """Saves the samples and messages of a replay as they come, and keeps only a finished night."""
 
-    def __init__(self, store: Store, detector: Detector) -> None:
+    def __init__(self, store: Store, detector: Detector, person: Person | None) -> None:
+        reserve_night(store, detector.envelope.night, person)
         self._writer = StoreWriter(store.data_dir)
         self._detector = detector
         self._uncommitted_samples = 0

@@ -14,6 +14,7 @@ from eupnea.live.roles import MAIN, OXYGEN, is_secondary_kind
 from eupnea.live.sensor_choice import SensorChooser
 from eupnea.live.sensor_matching import SensorMatcher
 from eupnea.live.sensor_prompt import ask_at_terminal
+from eupnea.live.wearer import give_sensor_to
 from eupnea.ring_sync.importer import ImportedNight, import_pending
 from eupnea.ring_sync.spool import Spool
 from eupnea.settings import Settings
@@ -39,14 +40,20 @@ log = logging.getLogger(__name__)
 _HOW_TO_WAKE_IT = "Take it off, wake it by its button or on its charger, and close its phone app."
 
 
-def sync(settings: Settings, clock: Clock, wait_s: float) -> tuple[list[ImportedNight], list[str]]:
+def sync(
+    settings: Settings, clock: Clock, wait_s: float, person: str | None = None
+) -> tuple[list[ImportedNight], list[str]]:
     """Fetch a ring's new recordings. Return the nights that were made, and what went wrong.
 
-    Whatever is in the spool is imported, even if the ring was not found or went away.
+    Whatever is in the spool is imported, even if the ring was not found or went away. `person` is
+    the name of someone to whom the ring is given.
     """
+    store = Store(settings.data_dir)
     try:
         ring = _find_ring(settings, clock, wait_s)
         with hold_sensor(settings.data_dir, ring.address, ring.name):
+            if person:
+                give_sensor_to(person, ring, store)
             problems = _fetch(ring, settings, clock, wait_s)
     except BridgeError as error:
         problems = [str(error)]

@@ -22,6 +22,7 @@ from eupnea.live.stored_nights import (
     set_primary_sensor,
 )
 from eupnea.messages import Alert, Message, Minute
+from eupnea.person.people import has_pacemaker
 from eupnea.ring_sync.dating import describe_span
 from eupnea.ring_sync.merging import MergedNight
 from eupnea.ring_sync.related_nights import (
@@ -74,6 +75,7 @@ def import_pending(settings: Settings, clock: Clock) -> list[ImportedNight]:
     spool = Spool(settings.data_dir)
     if not spool.waiting():
         return []
+    Store(settings.data_dir).try_to_settle_household()
     importer = _Importer(settings, clock)
     nights_by_id: dict[str, ImportedNight] = {}
     with suppress(UsageError), hold_fetched_recordings(settings.data_dir):
@@ -156,12 +158,21 @@ class _Importer:
         """
         recording, remarks = _read(entry)
         rows = related_nights(self._store, recording, self._is_our_main_sensor)
+        rows = self._without_other_peoples(rows, entry.sensor)
         if self._any_is_going_on(rows):
             log.info("The recording %s waits for the night that it overlaps to end.", entry.name)
             return None
         night = self._merge_or_store_alone(entry.name, recording, rows, remarks)
         entry.path.unlink()
         return night
+
+    def _without_other_peoples(self, rows: list[NightRow], ring: Sensor) -> list[NightRow]:
+        """Drop the nights of a sensor that belongs to another person than the ring does."""
+        household = self._store.household()
+        wearer = household.owner_of_sensor((ring.address, ring.name))
+        if wearer is None:
+            return rows
+        return [row for row in rows if household.owner_of_sensor(row.sensor) in (wearer, None)]
 
     def _any_is_going_on(self, rows: list[NightRow]) -> bool:
         """Return whether any of these nights is being recorded, or could yet be resumed."""
@@ -250,13 +261,15 @@ class _Importer:
         """Return a detector for the merged night, whose message numbers follow the old nights'."""
         # The `model` setting is used for a strap or a belt. Oxygen alone gets the shipped model.
         model_path = self._settings.model if merged.strap_or_belt_night else None
+        wearer = self._store.owner_of(row)
         detector = Detector(
             load_model(model_path, signal=row.signal),
             signal=row.signal,
             night=row.id,
             origin=row.origin,
             start=row.start,
-            pacemaker=self._settings.pacemaker,
+            pacemaker=self._settings.pacemaker or has_pacemaker(wearer, setting=False),
+            person=wearer.name if wearer else None,
             remarks=self._remarks_on_recordings(merged, ring) + remarks,
         )
         # Subscribers drop a message whose number they have seen.

@@ -11,6 +11,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from eupnea.ring_sync.dating import date_recording
+from eupnea.store.fetched_files import FOLDER_NAME
 from eupnea.system.private_files import give_to_directory_owner, write_atomically
 from eupnea_bridge.download import FetchedRecording
 from eupnea_bridge.sensors import Sensor
@@ -39,7 +40,7 @@ class Spool:
     """Adds recordings to the folder `fetched` of a data directory, and lists them."""
 
     def __init__(self, data_dir: Path) -> None:
-        self.folder = data_dir / "fetched"
+        self.folder = data_dir / FOLDER_NAME
 
     def fetched_names(self, sensor: Sensor) -> set[str]:
         """Return the names of all the recordings ever fetched from this sensor."""

@@ -26,6 +26,7 @@ class SetupFlags:
     mqtt_user: str | None
     web: bool | None
     name: str | None
+    person: str | None = None
     preview_s: float
     attended: bool
     """Whether someone is there to answer questions."""

@@ -9,12 +9,16 @@ from urllib.parse import quote
 import segno
 
 from eupnea.doctor.service import run_systemctl
+from eupnea.errors import StoreError, UsageError
 from eupnea.mqtt.home_assistant import entity_ids
 from eupnea.presentation.sentences.notices import DISCLAIMER
 from eupnea.settings import Settings, load_settings
 from eupnea.setup import settings_file
 from eupnea.setup.asking import SetupFlags
 from eupnea.setup.interview import ALL_INTERFACES, interview
+from eupnea.setup.person_question import give_sensors_to_their_wearer
+from eupnea.store.people import sensor_called
+from eupnea.store.reader import Store
 from eupnea.web.server import address_of_page
 
 _HOSTNAME_TIMEOUT_S = 5
@@ -40,6 +44,7 @@ def set_up(config: Path | None, flags: SetupFlags, *, restart: bool) -> None:
             has_service = run_systemctl("is-enabled")
     try:
         settings_file.write(path, interview(old_settings, flags))
+        _note_wearer(load_settings(path), flags)
     except BaseException:  # Ctrl-C too
         if was_stopped:
             run_systemctl("start")
@@ -53,6 +58,20 @@ def set_up(config: Path | None, flags: SetupFlags, *, restart: bool) -> None:
     else:
         print("The service could not be restarted: try `sudo systemctl restart eupnea`.")
     _say_where_results_will_be(load_settings(path, environ={}))
+
+
+def _note_wearer(settings: Settings, flags: SetupFlags) -> None:
+    """Give the sensors that the settings name to their wearer. The settings stand if that fails."""
+    store = Store(settings.data_dir)
+    names = [name for name in (settings.device, settings.oximeter) if name and name != "-"]
+    if not names:
+        return
+    try:
+        household = store.household()
+        sensors = [sensor_called(store, household, name) for name in names]
+        give_sensors_to_their_wearer(store, sensors, flags, pacemaker=settings.pacemaker)
+    except (StoreError, UsageError) as error:
+        print(f"Whose sensors these are could not be noted: {error}")
 
 
 def _say_where_results_will_be(settings: Settings) -> None:

@@ -8,7 +8,9 @@ from itertools import islice
 
 from eupnea.errors import StoreError
 from eupnea.messages import Message
+from eupnea.person.people import Person
 from eupnea.samples import Samples
+from eupnea.store.people import nights_of, reserve_night
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.store.writer import StoreWriter
@@ -18,17 +20,18 @@ _SAMPLES_PER_COMMIT = 50_000
 _MESSAGES_PER_COMMIT = 1000
 
 
-def copy_night(row: NightRow, source: Store, target: Store) -> str:
-    """Copy a night from `source` into `target`, and return its id there.
+def copy_night(row: NightRow, source: Store, target: Store, person: Person) -> str:
+    """Copy a night from `source` into `target` as a person's, and return its id there.
 
-    A night that `target` already holds is not copied again, because it would count twice. If
+    A night that they already have is not copied again, because it would count twice. If
     saving fails, the partial copy is deleted and StoreError is raised.
     """
-    earlier_copy = _find_earlier_copy(row, source, target)
+    earlier_copy = _find_earlier_copy(row, source, target, person)
     if earlier_copy is not None:
         return earlier_copy
 
     new_id = target.unused_id(row.id)
+    reserve_night(target, new_id, person)
     with closing(StoreWriter(target.data_dir)) as writer:
         # The copy is marked as finished only once all of it is there.
         writer.save_night(replace(row, id=new_id, finished=False))
@@ -44,15 +47,17 @@ def copy_night(row: NightRow, source: Store, target: Store) -> str:
     return new_id
 
 
-def _find_earlier_copy(row: NightRow, source: Store, target: Store) -> str | None:
-    """Return the id of the night in `target` with the same name, summary and start, if any."""
+def _find_earlier_copy(row: NightRow, source: Store, target: Store, person: Person) -> str | None:
+    """Return the id of the person's night in `target` with the same name, summary and start."""
     summary = source.summaries().get(row.id)
+    target_summaries = target.summaries()
     # The id itself, or the id with the "-2", "-3" and so on that `Store.unused_id` appends.
     id_of_a_copy = re.compile(rf"{re.escape(row.id)}(-\d+)?")
-    for candidate, candidate_summary in target.summaries().items():
-        looks_alike = id_of_a_copy.fullmatch(candidate) and candidate_summary == summary
-        if looks_alike and target.get(candidate).started == row.started:
-            return candidate
+    for candidate in nights_of(target, person):
+        has_same_name = id_of_a_copy.fullmatch(candidate.id) is not None
+        has_same_summary = target_summaries.get(candidate.id) == summary
+        if has_same_name and has_same_summary and candidate.started == row.started:
+            return candidate.id
     return None
 
 

@@ -5,7 +5,7 @@ The kernel frees a lock when its process dies, so a crash leaves none held.
 
 import fcntl
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
@@ -48,6 +48,12 @@ def hold_topics(data_dir: Path, topic_root: str) -> AbstractContextManager[None]
 def hold_fetched_recordings(data_dir: Path) -> AbstractContextManager[None]:
     """Lock the recordings fetched from rings, so that one process at a time makes them nights."""
     return _hold(data_dir / "fetched" / "lock", UsageError("they are being scored"))
+
+
+def hold_restoring(data_dir: Path) -> AbstractContextManager[None]:
+    """Lock the restoring of backups, since two at once would each add the same nights."""
+    error_if_held = UsageError(f"another backup is being restored into {data_dir}")
+    return _hold(data_dir / "restoring" / "lock", error_if_held)
 
 
 @contextmanager
@@ -94,6 +100,14 @@ def sensors_in_use(data_dir: Path) -> dict[str, str]:
             if _is_held(lock_file):
                 names_by_address[unquote(path.name)] = lock_file.read()
     return names_by_address
+
+
+def forget_sensors(data_dir: Path, is_wanted: Callable[[str, str], bool]) -> None:
+    """Delete the free locks of the sensors that `is_wanted` picks by their address and name."""
+    for path in data_dir.glob(f"{_SENSOR_LOCKS_FOLDER}/*"):
+        with suppress(OSError), path.open(encoding="utf-8", errors="replace") as lock_file:
+            if not _is_held(lock_file) and is_wanted(unquote(path.name), lock_file.read()):
+                path.unlink()
 
 
 def _is_held(lock_file: IO[str]) -> bool:

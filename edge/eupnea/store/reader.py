@@ -4,6 +4,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from itertools import chain
 from math import inf
 from pathlib import Path
@@ -11,18 +12,22 @@ from typing import NamedTuple
 
 from eupnea.errors import DamagedStoreError, InputError, StoreError
 from eupnea.messages import Message, Summary
+from eupnea.person.people import Person
 from eupnea.samples import SAMPLE_TYPES, Chunk, Samples
 from eupnea.signals import SIGNALS
-from eupnea.store.answers import Answers, changing_answers, read_answers
 from eupnea.store.database import FILE_NAME, open_to_read
 from eupnea.store.deleting import delete_night
 from eupnea.store.faults import READ_ERRORS, REPAIR_ADVICE, is_damage
+from eupnea.store.household import file as household_file
+from eupnea.store.household.migration import first_household
+from eupnea.store.household.model import Household
 from eupnea.store.records import (
     NIGHT_COLUMNS,
     REJECTED_BEATS,
     SAMPLE_KINDS,
     NightRow,
     decode_samples,
+    first_free_id,
 )
 from eupnea.streams import Stream, interleaved
 
@@ -102,13 +107,7 @@ class Store:
 
     def unused_id(self, wanted: str) -> str:
         """Return `wanted` if no night has that id, or else the first free "wanted-2" or later."""
-        taken = {row.id for row in self.nights()}
-        candidate = wanted
-        number = 1
-        while candidate in taken:
-            number += 1
-            candidate = f"{wanted}-{number}"
-        return candidate
+        return first_free_id(wanted, {row.id for row in self.nights()})
 
     def samples(
         self,
@@ -213,10 +212,22 @@ class Store:
             ORDER BY id
         """
         with self._open() as connection:
+            rows = connection.execute(sql, (topic_root,)).fetchall()
             return [
-                UndeliveredMessage(Message.from_json(text), boot_id, made_s)
-                for text, boot_id, made_s in connection.execute(sql, (topic_root,))
+                UndeliveredMessage(self._with_person(Message.from_json(text)), boot_id, made_s)
+                for text, boot_id, made_s in rows
             ]
+
+    def _with_person(self, message: Message) -> Message:
+        """Give a summary its person's name, which is never stored with it."""
+        if not isinstance(message.body, Summary):
+            return message
+        with suppress(StoreError, InputError):
+            owner = self.owner_of(self.get(message.night))
+            return replace(
+                message, body=replace(message.body, person=owner.name if owner else None)
+            )
+        return message
 
     def summaries(self) -> dict[str, Summary]:
         """Return the summary of each finished night, by its id.
@@ -269,8 +280,47 @@ class Store:
         with self._open() as connection:
             return [tag for (tag,) in connection.execute(sql, (night,))]
 
-    def answers(self) -> Answers:
-        return read_answers(self.data_dir)
+    def household(self) -> Household:
+        """Return the people. A store from before there were any is migrated, but only in memory."""
+        stored = household_file.read(self.data_dir)
+        if isinstance(stored, Household):
+            return stored
+        return first_household(stored, self.nights(), self.summaries())
+
+    @contextmanager
+    def changing_household(self) -> Iterator[Household]:
+        """Provide the settled household to one writer at a time, and save it if it is then new."""
+        with household_file.locked(self.data_dir):
+            stored = household_file.read(self.data_dir)
+            nights = self.nights()
+            summaries = self.summaries()
+            if isinstance(stored, Household):
+                household = stored
+                before = household_file.to_json(household)
+            else:
+                household = first_household(stored, nights, summaries)
+                before = None
+            household.settle(nights, summaries)
+            yield household
+            after = household_file.to_json(household)
+            if after != before:
+                household_file.write(self.data_dir, after)
+
+    def try_to_settle_household(self) -> None:
+        """Write down whose each night is, before nights come or go. A failure stops neither."""
+        with suppress(StoreError), self.changing_household():
+            pass
+
+    def owner_of(self, night: NightRow, household: Household | None = None) -> Person | None:
+        """Return whose a night is, even one that is not stored yet; None if it is to be claimed."""
+        household = household or self.household()
+        owner = household.stated_owner_of(night)
+        if owner:
+            return owner
+        nights = self.nights()
+        if all(other.id != night.id for other in nights):
+            nights.append(night)
+        return household.owners(nights, self.summaries())[night.id]
 
     def apnea_by_position(self, nights: Sequence[str]) -> list[tuple[str, int, float]]:
         """Return each body position, its minutes of sleep, and the share of those with apnea.
@@ -301,18 +351,11 @@ class Store:
             return connection.execute(sql, nights).fetchall()
 
     def delete(self, night: str) -> None:
-        """Delete a night, and any saved answer that was about no other night."""
+        """Delete a night, and forget whose it was."""
+        self.try_to_settle_household()  # whose the other nights are may follow from this one
         delete_night(self.path, night)
         try:
-            self._forget_unused_answers()
+            with self.changing_household() as household:
+                household.forget_night(night, self.nights())
         except StoreError as error:
             raise StoreError(f"{night} is deleted, but {error}") from error
-
-    def _forget_unused_answers(self) -> None:
-        has_answers = self.answers() != Answers()
-        if not has_answers:
-            return
-        with changing_answers(self.data_dir) as answers:
-            nights = self.nights()
-            tags = chain.from_iterable(self.tags().values())
-            answers.keep_only(nights, tags)

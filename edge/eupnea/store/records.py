@@ -1,7 +1,7 @@
 """What the store's rows hold: a night's description, and blocks of samples as bytes."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 
@@ -58,11 +58,25 @@ class NightRow:
         return self.sensor_address, self.sensor_name
 
     @property
+    def is_dated_file(self) -> bool:
+        return bool(self.started) and self.origin != "live"
+
+    @property
     def start(self) -> datetime | None:
         return datetime.fromisoformat(self.started) if self.started else None
 
 
 NIGHT_COLUMNS = [field.name for field in fields(NightRow)]
+
+
+def first_free_id(wanted: str, taken: Container[str]) -> str:
+    """Return the first of "wanted", "wanted-2", "wanted-3" and so on that is not taken."""
+    candidate = wanted
+    number = 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{wanted}-{number}"
+    return candidate
 
 
 def encode_samples(chunks: Sequence[Samples]) -> bytes:

@@ -6,10 +6,10 @@ from contextlib import closing
 
 from eupnea.errors import StoreError
 from eupnea.person.tags import normalise_tag
-from eupnea.store.answers import changing_answers
 from eupnea.store.database import open_database
 from eupnea.store.faults import hint_at
 from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
 
 _DELETE_TAG = "DELETE FROM tags WHERE night = ? AND tag = ?"
 _INSERT_TAG = "INSERT OR IGNORE INTO tags VALUES (?, ?)"
@@ -53,8 +53,12 @@ def _respell(typed_tags: Sequence[str], spellings: dict[str, str]) -> list[str]:
     return respelled
 
 
-def mark_treatments(store: Store, tags: Sequence[str], *, is_treatment: bool) -> None:
-    """Record whether these tags are treatments, on every night that has them."""
-    with changing_answers(store.data_dir) as answers:
+def mark_treatments(
+    store: Store, night: NightRow, tags: Sequence[str], *, is_treatment: bool
+) -> None:
+    """Record whether these tags are treatments, on every night of this night's person."""
+    with store.changing_household() as household:
+        owner = household.stated_owner_of(night)
+        answers = owner.treatment_tags if owner else household.unclaimed_treatment_tags
         for tag in tags:
-            answers.treatments[normalise_tag(tag).casefold()] = is_treatment
+            answers[normalise_tag(tag).casefold()] = is_treatment

@@ -5,10 +5,10 @@ import sqlite3
 import threading
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 
-from eupnea.messages import Message, State
+from eupnea.messages import Message, State, Summary
 from eupnea.samples import Samples
 from eupnea.store.database import DELETE_NIGHT, open_database, reserve_log
 from eupnea.store.faults import hint_at, is_damage
@@ -81,8 +81,13 @@ class StoreWriter:
         self._pending_samples.setdefault((night, kind), []).append(samples)
 
     def add_messages(self, messages: Iterable[Message]) -> None:
-        """Add messages to their nights, except those of the type `state`."""
+        """Add messages to their nights, except those of the type `state`.
+
+        A summary is stored without its person, who may be renamed or removed, or give it away.
+        """
         for message in messages:
+            if isinstance(message.body, Summary):
+                message = replace(message, body=replace(message.body, person=None))
             if not isinstance(message.body, State):
                 values = (message.night, message.seq, message.body.type, message.to_json())
                 self.add_statement(_INSERT_MESSAGE, values)

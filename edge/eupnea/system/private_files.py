@@ -28,10 +28,11 @@ def check_not_pdf(path: Path | None) -> None:
         )
 
 
-def write_private(path: Path, blocks: Iterable[bytes]) -> None:
+def write_private(path: Path, blocks: Iterable[bytes], *, sync: bool = False) -> None:
     """Write a file that, if it is new, only its owner can read.
 
-    If writing fails midway the file is removed, since a part of it could pass for the whole.
+    If writing fails midway the file is removed, since a part of it could pass for the whole. With
+    `sync`, this returns only once the file is on the disk.
     """
     is_new = not path.exists()
     later_blocks = iter(blocks)
@@ -41,6 +42,8 @@ def write_private(path: Path, blocks: Iterable[bytes]) -> None:
         try:
             file.writelines(chain([first_block], later_blocks))
             file.flush()
+            if sync:
+                os.fsync(file.fileno())
         except BaseException:
             if path.is_file() and not path.is_symlink():
                 path.unlink()

@@ -7,6 +7,7 @@ from werkzeug.routing import Map, Rule
 from eupnea.messages import State
 from eupnea.settings import Settings
 from eupnea.web.form_actions import FormActions
+from eupnea.web.people_pages import PeoplePages
 from eupnea.web.site import Site
 from eupnea.web.views import Views
 
@@ -18,6 +19,7 @@ class Routes:
         self.site = Site(settings)
         views = Views(self.site, latest_state)
         actions = FormActions(self.site)
+        people = PeoplePages(self.site)
         get_handlers = {
             "/": views.home,
             "/live": views.live,
@@ -31,6 +33,8 @@ class Routes:
             "/delete": views.confirm_deletion,
             "/report": views.report,
             "/export": views.export,
+            "/people": people.people,
+            "/remove-person": people.confirm_removal,
         }
         post_handlers = {
             "/tag": actions.tag,
@@ -38,6 +42,11 @@ class Routes:
             "/delete": actions.delete,
             "/upload": actions.upload,
             "/keep": actions.keep,
+            "/person": people.save_person,
+            "/remove-person": people.remove_person,
+            "/give": people.give,
+            "/treatment": people.treatment,
+            "/treatment-in-night": people.treatment_in_night,
         }
         rules = []
         for path, view in get_handlers.items():

@@ -1,19 +1,22 @@
 """What the page's views and forms share: the store, the uploads and the workers."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
 from werkzeug import Response
 
 from eupnea.errors import InputError
+from eupnea.person.people import Person, has_pacemaker
 from eupnea.presentation.html import render
+from eupnea.rescoring import needs_rescoring
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.web.responses import content_response
 from eupnea.web.uploads import Uploads
+from eupnea.web.workers import tasks
 from eupnea.web.workers.launcher import ProcessLauncher
 from eupnea.web.workers.pool import WorkerPool
 
@@ -57,6 +60,15 @@ class Site:
         if row is None:
             raise InputError("There is no such night here. It may have been deleted.")
         return store, row
+
+    def rescore_for(self, person: Person, store: Store, rows: Sequence[NightRow]) -> None:
+        """Judge nights anew that come to a person who differs in having a pacemaker."""
+        pacemaker = has_pacemaker(person, setting=self.settings.pacemaker)
+        summaries = store.summaries()
+        stale = [row for row in rows if needs_rescoring(summaries.get(row.id), pacemaker=pacemaker)]
+        if stale:
+            for _ in self.export_workers.run(tasks.rescore, store, stale, pacemaker=pacemaker):
+                pass  # it gives no content
 
     def sweep(self) -> None:
         """Let go of the uploads and the workers that have lain unused."""

@@ -2,7 +2,6 @@
 
 import secrets
 import shutil
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,9 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eupnea.errors import InputError, UsageError
-from eupnea.person.checklist import Checklist
+from eupnea.person.people import Person, has_pacemaker
 from eupnea.settings import Settings
-from eupnea.store.answers import save_checklist
 from eupnea.store.copying import copy_night
 from eupnea.store.reader import Store
 from eupnea.web.upload_folder import UploadFolder
@@ -41,8 +39,6 @@ class _ScoredUpload(NamedTuple):
     scored_at_s: float
     refusals: list[str]
     """Why some of its files gave no night."""
-    initial_checklist: Checklist
-    """The checklist that it took over from the main store, by which a change to it is noticed."""
 
 
 class Uploads:
@@ -59,8 +55,6 @@ class Uploads:
         self._scored: dict[str, _ScoredUpload] = {}
         # For the key of each upload that was kept, its nights' ids in the main store.
         self._kept_night_ids: dict[str, list[str]] = {}
-        # Keeping takes several steps, and two requests must not copy the same upload at once.
-        self._keep_lock = threading.Lock()
 
     def _get(self, key: str) -> _ScoredUpload:
         upload = self._scored.get(key)
@@ -109,11 +103,10 @@ class Uploads:
             raise UsageError(f"Choose 1 to {MOST_FILES} files of one night.")
         job = self._job_for(folder, files, fields)
         result = _accepted(self._scorer.score(job, folder))
-        checklist = self._take_over_checklist(folder)
 
         key = secrets.token_urlsafe(_KEY_BYTES)
         self._unscored_folders.remove(folder)
-        self._scored[key] = _ScoredUpload(folder, time.monotonic(), result.refusals, checklist)
+        self._scored[key] = _ScoredUpload(folder, time.monotonic(), result.refusals)
         self.sweep()
         return key
 
@@ -128,7 +121,7 @@ class Uploads:
             files=[str(file) for file in _without_wfdb_data_files(files)],
             files_folder=str(folder.files),
             data_dir=str(folder.store),
-            pacemaker=self._settings.pacemaker,
+            pacemaker=self._might_have_pacemaker(),
             most_nights=MOST_NIGHTS,
             most_unpacked_bytes=LARGEST_FILE_BYTES,
             signal=filled_in("signal"),
@@ -137,27 +130,29 @@ class Uploads:
             date_order=filled_in("date-order"),
         )
 
-    def _take_over_checklist(self, folder: UploadFolder) -> Checklist:
-        """Give the upload the checklist that the main store has for saved files, and return it."""
-        night = Store(folder.store).get("last")
-        checklist = Store(self._settings.data_dir).answers().checklist_of(night)
-        save_checklist(folder.store, night, checklist)
-        return checklist
+    def _might_have_pacemaker(self) -> bool:
+        """Return whether anyone here has one. Until an upload is kept, it may be anyone's."""
+        people = Store(self._settings.data_dir).household().people
+        return any(has_pacemaker(person, setting=self._settings.pacemaker) for person in people)
 
-    def keep(self, key: str, target: Store) -> list[str]:
-        """Copy an upload's nights into `target`, only the first time. Return their ids there.
+    def keep(self, key: str, target: Store, person: Person) -> list[str]:
+        """Copy an upload's nights into `target` as a person's, and return their ids there.
 
-        Its checklist is copied only if it was changed, so that it undoes no newer answers there.
+        Any answers that were given on the upload's page go with them.
         """
-        with self._keep_lock:  # a double tap sends two requests
-            if not self.is_kept(key):
-                source = self.store(key)
-                rows = [row for row in source.nights() if row.finished]
-                self._kept_night_ids[key] = [copy_night(row, source, target) for row in rows]
-                checklist = source.answers().checklist_of(rows[0])
-                if checklist != self._get(key).initial_checklist:
-                    save_checklist(target.data_dir, rows[0], checklist)
-            return self._kept_night_ids[key]
+        source = self.store(key)
+        rows = [row for row in source.nights() if row.finished]
+        self._kept_night_ids[key] = [copy_night(row, source, target, person) for row in rows]
+        answers = source.household().get(None).checklist
+        if not answers.is_blank:
+            with target.changing_household() as household:
+                keeper = household.get(person.name)
+                keeper.checklist = keeper.checklist.updated_by(answers)
+        return self._kept_night_ids[key]
+
+    def kept_night_ids(self, key: str) -> list[str] | None:
+        """Return the ids in the main store of an upload that was kept; None if it was not."""
+        return self._kept_night_ids.get(key)
 
     def discard(self, key: str) -> None:
         """Delete an upload's temporary store, if it is still there."""

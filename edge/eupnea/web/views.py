@@ -1,31 +1,28 @@
 """What the page shows. All but the sensor's link comes from the store."""
 
-import logging
-from collections.abc import Callable, Iterator
-from itertools import chain
+from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
 import numpy as np
 from werkzeug import Request, Response
 
-from eupnea.errors import EupneaError, InputError, UsageError
+from eupnea.errors import InputError, UsageError
 from eupnea.exports.csv_tables import TABLES, file_name_for
-from eupnea.history.night_history import NightHistory
+from eupnea.history.household_history import HouseholdHistory
+from eupnea.history.stored_recording import StoredRecording
 from eupnea.messages import State
 from eupnea.night_view.traces import FIT_DESCRIPTIONS, whole_wave
-from eupnea.night_view.view import NightView, view_stored
+from eupnea.night_view.view import NightView, view_of_samples
 from eupnea.person.tags import SUGGESTED_TAGS
 from eupnea.presentation.html import render, render_span
 from eupnea.presentation.sentences.unscored import UNSCORED
 from eupnea.store.locks import sensors_in_use
 from eupnea.store.records import NightRow
-from eupnea.web import uploads
-from eupnea.web.responses import content_response
+from eupnea.web import uploads, viewer
+from eupnea.web.responses import content_response, streamed_download
 from eupnea.web.site import Query, Site, fields_naming_night, night_address
 from eupnea.web.workers import tasks
-
-log = logging.getLogger(__name__)
 
 _SHORTEST_ZOOM_S = 30
 _DEFAULT_ZOOM_S = 180
@@ -43,14 +40,10 @@ class Views:
         self._store = site.store
         self._latest_state = latest_state
 
-    def home(self, _: Request) -> Response:
-        """Show last night, the trend, and any night that is being recorded."""
-        return self._site.page(
-            "home.html",
-            history=NightHistory.of(self._store),
-            offered_tags=self._offered_tags(),
-            tonight=self._nights_being_recorded(),
-            state=self._latest_state(),
+    def home(self, request: Request) -> Response:
+        """Show one person's last night and trend, and any night that is being recorded."""
+        return self._page_of_person(
+            request, "home.html", tonight=self._nights_being_recorded(), state=self._latest_state()
         )
 
     def live(self, _: Request) -> Response:
@@ -59,17 +52,31 @@ class Views:
             "live.html", tonight=self._nights_being_recorded(), state=self._latest_state()
         )
 
-    def nights(self, _: Request) -> Response:
-        """List all stored nights."""
-        return self._site.page("nights.html", history=NightHistory.of(self._store))
+    def nights(self, request: Request) -> Response:
+        """List all of one person's nights."""
+        return self._page_of_person(request, "nights.html")
 
-    def what_helps(self, _: Request) -> Response:
-        """Compare the nights by their tags, and by body position."""
-        return self._site.page("helps.html", history=NightHistory.of(self._store))
+    def what_helps(self, request: Request) -> Response:
+        """Compare one person's nights by their treatments and tags, and by body position."""
+        return self._page_of_person(request, "helps.html")
+
+    def _page_of_person(self, request: Request, template: str, **values: Any) -> Response:
+        """Return a page on the nights of whoever this browser has chosen, and keep a choice."""
+        home = HouseholdHistory.of(self._store)
+        person = viewer.person_shown(request, home)
+        history = home.history_of(person)
+        response = self._site.page(
+            template,
+            history=history,
+            household=home.household,
+            offered_tags=_offered_tags(history.recordings),
+            **values,
+        )
+        return viewer.remember(response, person) if "person" in request.args else response
 
     def upload_form(self, _: Request) -> Response:
         """Show the form that adds a file. It reads its limits from the `uploads` module."""
-        return self._site.page("add.html", uploads=uploads)
+        return self._site.page("add.html", uploads=uploads, household=self._store.household())
 
     def script(self, request: Request) -> Response:
         """Give one of the page's scripts, each of which is the template of the same name."""
@@ -82,6 +89,8 @@ class Views:
         store, row = self._site.find_night(query)
         zoom_start_s, zoom_span_s = _zoom_within_night(query, row)
         is_one_of_several_uploaded = "upload" in query and len(store.nights()) > 1
+        home = HouseholdHistory.of(self._store)
+        person = None if "upload" in query else home.recording(row.id).person
         blocks = self._site.page_workers.run(
             tasks.night_page,
             store,
@@ -91,16 +100,22 @@ class Views:
             which=fields_naming_night(query, row),
             at=zoom_start_s,
             span=zoom_span_s,
-            offered_tags=self._offered_tags(),
+            household=home.household,
+            offered_tags=_offered_tags(home.recordings_of(person) if person else []),
         )
-        return content_response(b"".join(blocks))
+        response = content_response(b"".join(blocks))
+        if person and not home.household.is_home_of_one:
+            viewer.remember(response, person)  # so that the menu leads on to the same person
+        return response
 
     def uploaded(self, request: Request) -> Response:
         """List the nights of an upload, and say why some of its files gave none."""
         key = _query_of(request).get("upload", "")
+        uploaded = HouseholdHistory.of(self._site.uploads.store(key))
         return self._site.page(
             "uploaded.html",
-            history=NightHistory.of(self._site.uploads.store(key)),
+            history=uploaded.history_of(uploaded.household.get(None)),
+            household=self._store.household(),
             upload=key,
             refusals=self._site.uploads.refusals(key),
             is_kept=self._site.uploads.is_kept(key),
@@ -110,8 +125,7 @@ class Views:
         """Ask whether to delete a night of the main store."""
         night_id = _query_of(request).get("id", "")
         _, row = self._site.find_night({"id": night_id})
-        all_nights = NightHistory.of(self._store).recordings
-        night = next(night for night in all_nights if night.row.id == row.id)
+        night = HouseholdHistory.of(self._store).recording(row.id)
         return self._site.page("delete.html", night=night)
 
     def report(self, request: Request) -> Response:
@@ -119,7 +133,7 @@ class Views:
         query = _query_of(request)
         is_span = "nights" in query or "from" in query or "to" in query
         if is_span:
-            report = self._span_report(query)
+            report = self._span_report(request)
             file_name = "eupnea-nights.html"
         else:
             store, row = self._site.find_night(query)
@@ -132,10 +146,12 @@ class Views:
             file_name = file_name_for(row.id, ".html")
         return content_response(report, download_name=file_name if "download" in query else None)
 
-    def _span_report(self, query: Query) -> bytes:
+    def _span_report(self, request: Request) -> bytes:
         """Return the report on the nights that `from`, `to` and `nights` select."""
+        query = _query_of(request)
         night_count = _whole_number(query, "nights", default=0)
-        history = NightHistory.of(self._store).between(
+        home = HouseholdHistory.of(self._store)
+        history = home.history_of(viewer.person_shown(request, home)).between(
             query.get("from"), query.get("to"), night_count if night_count > 0 else None
         )
         night_for_checklist = history.latest or history.own_recordings[-1]
@@ -167,22 +183,7 @@ class Views:
             suffix = f"-{table}.csv"
 
         blocks = self._site.export_workers.run(tasks.export, store, row, self._site.settings, table)
-        # Waited for before the response begins, so that a refusal can still be shown as a page.
-        first_block = next(blocks)
-        body = chain([first_block], _abort_connection_on_failure(blocks))
-        response = content_response(body, mimetype, file_name_for(row.id, suffix))
-        response.call_on_close(blocks.close)  # stops the worker if the browser gives up
-        return response
-
-    def _offered_tags(self) -> list[str]:
-        """Return the tags to offer for one tap: the person's own, and then our suggestions."""
-        spellings = {}
-        for tags_of_night in reversed(self._store.tags().values()):
-            for tag in tags_of_night:
-                spellings[tag.casefold()] = tag
-        for tag in SUGGESTED_TAGS:
-            spellings.setdefault(tag.casefold(), tag)
-        return list(spellings.values())[:_MOST_OFFERED_TAGS]
+        return streamed_download(blocks, mimetype, file_name_for(row.id, suffix))
 
     def _nights_being_recorded(self) -> list[tuple[NightView, str]]:
         """Return each night that a process is recording, with a sentence on its sensor's fit."""
@@ -190,9 +191,20 @@ class Views:
         nights = []
         for row in self._store.unfinished():
             if row.sensor_address in addresses_in_use:
-                night = view_stored(self._store, row)
+                night = view_of_samples(self._store, row)
                 nights.append((night, _describe_fit(night)))
         return nights
+
+
+def _offered_tags(recordings: Sequence[StoredRecording]) -> list[str]:
+    """Return the tags to offer for one tap: a person's own, and then our suggestions."""
+    spellings = {}
+    for recording in reversed(recordings):
+        for tag in recording.tags:
+            spellings[tag.casefold()] = tag
+    for tag in SUGGESTED_TAGS:
+        spellings.setdefault(tag.casefold(), tag)
+    return list(spellings.values())[:_MOST_OFFERED_TAGS]
 
 
 def _query_of(request: Request) -> Query:
@@ -222,18 +234,6 @@ def _zoom_within_night(query: Query, row: NightRow) -> tuple[int | None, int]:
     latest_start_s = longest_span_s - span_s
     start_s = min(_whole_number(query, "at", default=0), latest_start_s)
     return start_s, span_s
-
-
-def _abort_connection_on_failure(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Yield the blocks, and break the connection off if they fail midway.
-
-    A download that ended in good order would pass for whole.
-    """
-    try:
-        yield from blocks
-    except (EupneaError, OSError) as error:
-        log.warning("A download was broken off: %s", error)
-        raise ConnectionAbortedError from error
 
 
 def _describe_fit(night: NightView) -> str:

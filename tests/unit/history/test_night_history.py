@@ -57,18 +57,10 @@ def test_two_nights_are_too_few():
 def test_treated_nights_neither_reassure_nor_confound():
     plain, wine = [(0.3,), (0.31,), (0.32,)], [(r, ["wine"]) for r in (0.3, 0.31, 0.32)]
     mixed = history_of(*plain, *wine, *[(0.01, ["CPAP"])] * 9)
-    assert mixed.recent_result.pooled.verdict == "elevated"
+    assert mixed.recent_groups[0].pooled.verdict == "elevated"
     directions = {each.tag: each.differences[0].direction for each in mixed.comparisons}
     assert directions == {"CPAP": "lower", "wine": "unclear"}
     assert "no clear difference" in comparison_lines(mixed.comparisons[1])[0]
-
-
-def test_another_sensors_nights_are_left_out():
-    mixed = history_of(*[(0.01, (), "BB")] * 5, (0.4,), (0.5,))
-    assert ([each.row.id for each in mixed.own_recordings], mixed.recent_result.pooled.verdict) == (
-        ["5", "6"],
-        "elevated",
-    )
 
 
 @pytest.mark.parametrize(
@@ -87,9 +79,9 @@ def test_dates_as_people_say_them(start, said):
 
 
 def test_which_tags_name_a_treatment():
-    treated = ["CPAP", "apap 8", "CPAP10", "AutoPAP", "Mouth guard", "mouth-guard"]
-    treated += ["CPAP, no alcohol", "CPAP no humidifier", "no wine and CPAP"]
-    others = ["no CPAP", "didn't use CPAP", "before CPAP", "pre-treatment", "CPAP broken"]
+    treated = ["CPAP", "apap 8", "CPAP10", "AutoPAP", "Mouth guard", "mouth-guard", "CPAP 8-12 cm"]
+    others = ["left CPAP at home", "pas de CPAP", "CPAP, no alcohol", "CPAP 2 nights ago"]
+    others += ["no CPAP", "didn't use CPAP", "before CPAP", "pre-treatment", "CPAP broken"]
     others += ["kein CPAP", "untreated", "sweet treat", "papaya", "alcohol"]
     others += ["waiting for CPAP", "need CPAP", "CPAP intolerant", "CPAP fell off", "CPAP: none"]
     others += ["aromatherapy", "physiotherapy", "hair treatment", "mad day", "wrist splint", "pap"]
@@ -119,9 +111,9 @@ def test_no_calm_part_speaks_for_a_span(ratios):
 
 
 def test_the_counts_are_those_of_the_pooled_nights_and_the_chart_shows_them_all():
-    shown = history_of(*[(0.01,)] * 2, *[(0.5,)] * 7, *[(0.01, ["CPAP"])] * 20)
+    shown = history_of(*[(0.01,)] * 2, *[(0.5,)] * 6, *[(0.01, ["CPAP"])] * 20, (0.5,))
     result = shown.recent_result
-    assert (counts_text(result.pooled), result.counted) == ("7 elevated", list("2345678"))
+    assert (counts_text(result.pooled), result.counted) == ("7 elevated", [*"234567", "28"])
     assert shown.recent_recordings(14) == shown.own_recordings[2:]
 
 
@@ -133,7 +125,7 @@ def test_a_finding_leads_even_from_the_nights_that_are_not_pooled():
     assert finding["text"].startswith("A slow pulse in 1 of the nights without treatment.")
 
 
-def test_files_go_by_date_and_an_old_one_displaces_no_sensor():
+def test_files_go_by_date_and_an_old_one_is_not_the_last_night():
     files = [night(day, 0.01, (), None, "replay") for day in (-3, -5, -4)]
     assert [
         each.row.id for each in NightHistory(None, files).between("-5", "-4").own_recordings
@@ -142,9 +134,9 @@ def test_files_go_by_date_and_an_old_one_displaces_no_sensor():
         "-4",
     ]
     live = [night(day, 0.5) for day in range(3)]
-    assert NightHistory(None, live + files).own_recordings == live
+    assert NightHistory(None, live + files).latest == live[-1]
     later = night(9, 0.01, (), None, "replay")
-    assert NightHistory(None, [*live, later]).own_recordings == [later]
+    assert NightHistory(None, [*live, later]).own_recordings == [*live, later]
 
 
 def test_a_tag_is_tidied_and_has_no_control_characters():

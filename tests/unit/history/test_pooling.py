@@ -64,7 +64,7 @@ def combined(nights):
         is_treated=False,
         counted=[],
         other_treatment=None,
-        other_sensors=None,
+        unclaimed=None,
         earlier_elevated=0,
     )
 
@@ -149,16 +149,21 @@ def test_of_one_nights_recordings_the_worse_counts():
 @pytest.mark.parametrize(
     ("other", "words"),
     [
-        (listed(0, STRAP["e"], "BB"), "perhaps someone else's: 1 elevated"),
         (listed(0, STRAP["e"], tags=["CPAP"]), "1 elevated"),
         (listed(-200, STRAP["e"]), "earlier nights, 1 of them elevated"),
     ],
-    ids=["another strap", "treated", "long ago"],
+    ids=["treated", "long ago"],
 )
 def test_an_elevated_night_is_never_left_out_in_silence(other, words):
     calm = [listed(day, STRAP["n"]) for day in (1, 2)]
     assert words in paragraph(together(other, *calm))
     assert words in paragraph(together(other, calm[0]))
+
+
+def test_an_elevated_night_that_nobody_has_claimed_is_named():
+    calm = [listed(day, STRAP["n"]) for day in (1, 2)]
+    history = NightHistory(None, calm, unclaimed=[listed(0, STRAP["e"], "BB")])
+    assert "nobody has claimed: 1 elevated" in paragraph(history.recent_result)
 
 
 def test_low_oxygen_on_one_night_keeps_the_week_from_reassuring():

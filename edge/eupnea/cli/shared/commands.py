@@ -17,6 +17,8 @@ COMMANDS = (
     "sync",
     "nights",
     "tag",
+    "treatment",
+    "people",
     "report",
     "export",
     "serve",

@@ -50,3 +50,7 @@ Alerts = Annotated[
     bool,
     Option("--alerts", help="Raise alerts as a live night would. They can set off automations."),
 ]
+PersonName = Annotated[
+    str | None,
+    Option("--person", metavar="NAME", help="Whose nights. A home of one needs no name."),
+]

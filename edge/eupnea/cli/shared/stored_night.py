@@ -22,13 +22,14 @@ Out = Annotated[
 ]
 
 
-def load_night(night: str, settings: Settings) -> "NightView":
+def load_night(night: str, person: str | None, settings: Settings) -> "NightView":
     """Return a stored night with its result. If it was asked for as "last", say which it is."""
     from eupnea.night_view.view import view_concluded
+    from eupnea.store.people import night_named
     from eupnea.store.reader import Store
 
     store = Store(settings.data_dir)
-    row = store.get(night)
+    row = night_named(store, night, person)
     if row.id != night:
         log.info("This is the last stored night, %s. `replay` keeps one only with --save.", row.id)
     return view_concluded(store, row, settings)

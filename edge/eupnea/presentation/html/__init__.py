@@ -1,6 +1,7 @@
 """Renders the report and the bedside page. Templates escape every value, so names stay text."""
 
 from collections.abc import Mapping
+from datetime import date
 from functools import cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from eupnea.history.night_history import NightHistory
 from eupnea.judgement import result_kinds
 from eupnea.night_view.view import NightView
 from eupnea.person import checklist
+from eupnea.person.people import SEXES, has_pacemaker
 from eupnea.presentation.html import charts, error_rates, excerpts, scales, trend
 from eupnea.presentation.sentences import (
     advice,
@@ -21,6 +23,7 @@ from eupnea.presentation.sentences import (
     labels,
     notices,
     numbers,
+    people,
     results,
     several_nights,
     unscored,
@@ -31,10 +34,13 @@ from eupnea.version import installed_version
 # What every template can call, by the name that it has there.
 _TEMPLATE_GLOBALS = {
     # Facts
+    "has_pacemaker": has_pacemaker,
     "pooling": pooling,
     "questions": checklist,
     "result_kinds": result_kinds,
+    "sexes": SEXES,
     "signals": SIGNALS,
+    "today": date.today,
     "version": installed_version,
     # Words
     "advice": advice,
@@ -45,6 +51,7 @@ _TEMPLATE_GLOBALS = {
     "labels": labels,
     "notices": notices,
     "number_text": numbers,
+    "people_text": people,
     "results": results,
     "several_nights": several_nights,
     "unscored": unscored,
@@ -68,12 +75,25 @@ def render_report(night: NightView, served: Mapping[str, Any] | None = None) -> 
 
     `served` has what its buttons and form need on the bedside page. A saved file has neither.
     """
-    return render("report.html", night=night, summary=night.summary, served=served)
+    return render(
+        "report.html",
+        night=night,
+        summary=night.summary,
+        served=served,
+        person=night.person,
+        identity=people.identity_of(night.person, night.start),
+    )
 
 
 def render_span(history: NightHistory, served: Mapping[str, Any] | None = None) -> bytes:
     """The report on several nights. `served` is as for `render_report`."""
-    return render("span.html", history=history, served=served)
+    return render(
+        "span.html",
+        history=history,
+        served=served,
+        person=history.person,
+        identity=people.identity_of(history.person),
+    )
 
 
 @cache

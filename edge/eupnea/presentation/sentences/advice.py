@@ -43,7 +43,8 @@ _STEPS_WHETHER_TREATED_OR_NOT = {
     "sleep_unknown": f"Record a night with an oximeter. {_WITHOUT_WAITING}",
     "inconclusive": f"Record another night. {_WITHOUT_WAITING}",
 }
-_SENT_TO_A_DOCTOR = ("elevated", "may_be_moderate", "low_oxygen")
+_SIGNS_OF_APNEA = ("elevated", "may_be_moderate")
+_SENT_TO_A_DOCTOR = (*_SIGNS_OF_APNEA, "low_oxygen")
 
 
 def next_steps(
@@ -52,15 +53,25 @@ def next_steps(
     treated: bool = False,
     checklist: Checklist | None = None,
     tags: Sequence[str] = (),
+    skipped: Sequence[str] = (),
 ) -> str:
-    """What to do after one night. `treated` is for a night that only its tags call treated."""
+    """What to do after one night.
+
+    `treated` is for a night that only a period or a tag calls treated. `skipped` are the person's
+    treatments that were left off in it.
+    """
     situation = _situation_after_night(summary, tags)
     steps = []
     if any(kind != situation for kind in finding_kinds(summary)):
         steps.append("Act on what is marked above, whatever the result for apnea.")
     if other_wearer_needs_doctor(summary):
         steps.append("Whoever wore the oximeter should see a doctor.")
-    steps.append(_step_for(situation, checklist or Checklist(), treated=treated or summary.treated))
+    treated = treated or summary.treated
+    if skipped and not treated and situation in _SIGNS_OF_APNEA:
+        steps.append(f"This was without {_joined_with_and(skipped)}: use that every night.")
+        steps.append(_NO_DRIVING)
+    else:
+        steps.append(_step_for(situation, checklist or Checklist(), treated=treated))
     return " ".join(steps)
 
 
@@ -109,7 +120,7 @@ def _step_for(situation: str, checklist: Checklist, *, treated: bool) -> str:
             "tests at home miss too much."
         )
     is_sleepy = checklist.answers.get("sleepiness") or checklist.answers.get("driving")
-    if is_sleepy or situation in ("elevated", "may_be_moderate"):
+    if is_sleepy or situation in _SIGNS_OF_APNEA:
         sentences.append(_NO_DRIVING)
     return " ".join(sentences)
 

@@ -32,10 +32,13 @@ def format_rates(sure: float, possible: float | None) -> str:
 
 def format_estimate(ahi: float, interval: Sequence[float]) -> str:
     """An AHI and its range in words, such as "about 22 events an hour (likely 13 to 50)"."""
+    return f"{format_rough_ahi(ahi)} events an hour (likely {format_range(interval)})"
+
+
+def format_rough_ahi(ahi: float) -> str:
+    """An AHI as it reads in a sentence, such as "about 22" or "under 2"."""
     rate = format_whole_ahi(ahi)
-    if ahi >= _LEAST_NAMED_AHI:
-        rate = f"about {rate}"
-    return f"{rate} events an hour (likely {format_range(interval)})"
+    return f"about {rate}" if ahi >= _LEAST_NAMED_AHI else rate
 
 
 def format_chance(chance: float) -> str:

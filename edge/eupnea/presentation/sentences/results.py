@@ -52,7 +52,7 @@ MARKS = {
 
 
 def headline(summary: Summary, *, treated: bool = False) -> str:
-    """A night's result in one line. `treated` is for a night that only its tags call treated."""
+    """A night's result in one line. `treated` is for one that a period or a tag calls treated."""
     line = _untreated_headline(summary)
     return under_treatment(line) if treated or summary.treated else line
 
@@ -116,11 +116,11 @@ def flags_of(summary: Summary) -> list[str]:
     return flags
 
 
-def result_of(summary: Summary) -> str:
+def result_of(summary: Summary, *, treated: bool = False) -> str:
     """A night's result for a list, such as "! slow pulse, not elevated, treated"."""
     parts = flags_of(summary)
     parts.append(RESULTS[kind_of_night(summary)])
-    if summary.treated:
+    if treated or summary.treated:
         parts.append("treated")
     return ", ".join(parts)
 

@@ -2,7 +2,7 @@
 
 from eupnea.history.combining import CombinedResult
 from eupnea.history.pooling import RECENT_DAYS, RECENT_NIGHTS, FindingCount, PooledResult
-from eupnea.judgement.findings import FINDING_RULES
+from eupnea.judgement.findings import FINDING_RULES, LOW_OXYGEN
 from eupnea.presentation.sentences.notices import TREATED_NIGHTS
 from eupnea.presentation.sentences.numbers import format_chance, format_estimate, format_whole_ahi
 from eupnea.presentation.sentences.results import RESULTS, likely_class_line, under_treatment
@@ -18,7 +18,7 @@ _COUNTED_RESULTS = RESULTS | {
     "partial": "seen only in part",
     "inconclusive": "with no result",
 }
-_FROM_OTHER_SENSORS = "the nights from another sensor, perhaps someone else's"
+_UNCLAIMED = "the nights that nobody has claimed"
 
 
 def headline(combined: CombinedResult) -> str:
@@ -68,6 +68,7 @@ def worded_findings(combined: CombinedResult) -> list[dict[str, str]]:
     """This person's findings, each with its `kind` and `text`.
 
     Those of their nights that were left out of the pool stand here too: they are no less urgent.
+    Only low oxygen without treatment is left to the comparison, once treated nights are free of it.
     """
     worded = []
     for count in combined.pooled.findings:
@@ -75,7 +76,10 @@ def worded_findings(combined: CombinedResult) -> list[dict[str, str]]:
         worded.append({"kind": count.kind, "text": _finding_text(count, nights)})
     if combined.other_treatment:
         nights = _nights_of_other_treatment(combined)
+        is_mended = combined.is_treated and combined.pooled.verdict == "not_elevated"
         for count in combined.other_treatment.findings:
+            if is_mended and count.kind == LOW_OXYGEN.kind:
+                continue
             worded.append({"kind": count.kind, "text": _finding_text(count, nights)})
     return worded
 
@@ -96,11 +100,11 @@ def advice_text(combined: CombinedResult) -> str:
     if combined.other_treatment:
         nights = _nights_of_other_treatment(combined)
         sentences.append(f"Left out are {nights}: {counts_text(combined.other_treatment)}.")
-    if combined.other_sensors:
-        counts = counts_text(combined.other_sensors)
-        sentences.append(f"Left out are {_FROM_OTHER_SENSORS}: {counts}.")
-        for count in combined.other_sensors.findings:
-            sentences.append(_finding_text(count, _FROM_OTHER_SENSORS))
+    if combined.unclaimed:
+        counts = counts_text(combined.unclaimed)
+        sentences.append(f"Left out are {_UNCLAIMED}: {counts}.")
+        for count in combined.unclaimed.findings:
+            sentences.append(_finding_text(count, _UNCLAIMED))
     if combined.earlier_elevated and pooled.verdict != "elevated":
         elevated = combined.earlier_elevated
         sentences.append(f"Left out are earlier nights, {elevated} of them elevated.")

@@ -42,7 +42,11 @@ _WIDTH = 72
 class Terminal:
     """Shows a night's progress, alerts and result in the terminal."""
 
-    def __init__(self, duration_s: float | None, *, simulated: bool = False) -> None:
+    def __init__(
+        self, duration_s: float | None, *, simulated: bool = False, treated: bool = False
+    ) -> None:
+        """`treated` says that the night lies in a period of treatment."""
+        self._treated = treated
         self._console = Console(highlight=False, markup=False, emoji=False)
         self._duration_s = duration_s
         self._simulated = simulated
@@ -141,10 +145,10 @@ class Terminal:
         for finding in findings_of(summary):
             text.append(f"{finding_heading(finding['kind'])}\n", "bold red")
             text.append(f"{finding['text']}\n\n")
-        text.append(headline(summary), f"bold {colour}")
+        text.append(headline(summary, treated=self._treated), f"bold {colour}")
         text.append(f"\n{main_reason(summary)}\n\n")
         text.append("What to do. ", "bold")
-        text.append(f"{next_steps(summary)}\n\n")
+        text.append(f"{next_steps(summary, treated=self._treated)}\n\n")
         for figure in all_figures(summary):
             text.append(f"{figure.label:<21}", "bold")
             text.append(f"{figure}\n")
@@ -156,9 +160,11 @@ class Terminal:
             text.append(f"{' '.join(oxygen_notices)}\n", "italic")
         text.append(f"{notices.FOR_ADULTS} {notices.UNREVIEWED} {notices.DISCLAIMER}", "italic")
         title = "Simulated night, not a person's" if self._simulated else "Result"
+        if summary.person:
+            title += f" for {summary.person}"
         return Panel(
             text,
-            title=f"{title}: {result_of(summary)}",
+            title=Text(f"{title}: {result_of(summary, treated=self._treated)}"),
             border_style="red" if summary.findings else colour,
             width=_WIDTH,
         )

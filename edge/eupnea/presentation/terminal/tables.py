@@ -12,19 +12,34 @@ from eupnea.presentation.sentences.results import result_of
 from eupnea.signals import SIGNALS
 from eupnea_bridge.text import printable
 
-_TITLES = ("night", "from", "scored", "AHI", "AS ratio", "events/h", "ODI3", "result", "tags")
+_TITLES = (
+    "night",
+    "person",
+    "from",
+    "scored",
+    "AHI",
+    "AS ratio",
+    "events/h",
+    "ODI3",
+    "result",
+    "tags",
+)
 
 
 def print_nights(
-    nights: Sequence[tuple[str, Summary | str]], tags: Mapping[str, Sequence[str]] | None = None
+    nights: Sequence[tuple[str, Summary | str]],
+    further_cells: Mapping[str, Mapping[str, str]] | None = None,
 ) -> None:
-    """Print a table of nights. Each name comes with a summary, or with words on why it has none."""
-    tags = tags or {}
+    """Print a table of nights. Each name comes with a summary, or with words on why it has none.
+
+    `further_cells` has, by a night's name, its cells for the columns that no summary fills.
+    """
+    further_cells = further_cells or {}
     rows = []
     for name, outcome in nights:
         row = _cells_of(outcome) if isinstance(outcome, Summary) else {"result": outcome}
         row["night"] = printable(name)
-        row["tags"] = ", ".join(tags.get(name, ()))
+        row.update(further_cells.get(name, {}))
         rows.append(row)
     _print_table(rows)
 

@@ -1,12 +1,13 @@
-"""What a worker makes of one night. Each of these tasks can mean reading all of its samples."""
+"""What a worker does for the page. Each task can mean reading all of a night's samples."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from eupnea.exports.csv_tables import to_csv
 from eupnea.exports.edf import to_edf
 from eupnea.night_view.view import view_concluded, view_stored
 from eupnea.presentation.html import render, render_report
+from eupnea.rescoring import rescore_for_pacemaker
 from eupnea.settings import Settings
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
@@ -30,3 +31,10 @@ def export(store: Store, row: NightRow, settings: Settings, table: str | None) -
     if table:
         return to_csv(night, table)
     return to_edf(night)
+
+
+def rescore(store: Store, rows: Sequence[NightRow], *, pacemaker: bool) -> Iterator[bytes]:
+    """Judge these nights anew where their person differs in having a pacemaker. Yield nothing."""
+    for row in rows:
+        rescore_for_pacemaker(store, row, pacemaker=pacemaker)
+    return iter(())
