@@ -42,6 +42,7 @@ PEOPLE_FORMS = (
     "/give",
     "/treatment",
     "/treatment-in-night",
+    "/restore",
 )
 SICK = {"seed": 1, "hours": 4.5, "severity": 0.6}
 

@@ -6,12 +6,14 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from eupnea.samples import Oximetry
 from eupnea.sources.simulate import simulate_oxygen
 from eupnea.store.reader import Store
 from tests.support.browsing import MARKUP, look, port_of, serious_faults
 from tests.support.clocks import HASTY_EUPNEA
 from tests.support.command import Running, messages, of_type, run, wait_for
 from tests.support.households import add_night, everything_in, owners
+from tests.support.live import send_in_step
 from tests.support.mosquitto import Subscriber
 from tests.support.rings import O2Ring
 from tests.support.streams import joined
@@ -80,7 +82,7 @@ def test_a_partners_upload_is_theirs_from_the_question_to_the_printed_report(
     look(page, tmp_path / "switcher")
 
     page.tap("header >> text=People")
-    page.wait_for_selector("text=Add them")
+    page.wait_for_selector("text=Download a backup")
     assert serious_faults(page) == []
     look(page, tmp_path / "people")
     page.tap(f"a.danger:has-text('{MARKUP}')")
@@ -102,6 +104,18 @@ def test_a_treatment_is_noted_and_a_backup_brings_a_deleted_night_back(page, sit
     assert "without cpap about 42" in text.lower() and "with it about 3" in text
     assert "sleep study." not in text and page.locator(".verdict.elevated").count() == 0
     look(page, tmp_path / "treated")
+
+    page.goto(f"{site}/people")
+    with page.expect_download() as download:
+        page.tap("text=Download a backup")
+    backup = tmp_path / download.value.suggested_filename
+    download.value.save_as(backup)
+    summaries = store.summaries()
+    run("nights", "--delete", "file-1", "--data-dir", store.data_dir)
+    page.set_input_files("[type=file]", backup)
+    page.tap("button:has-text('Restore')")
+    page.wait_for_selector("text=Added 1 night. Already here: 4 nights.")
+    assert store.summaries() == summaries
 
 
 def test_two_rings_give_each_their_own_result_and_home_assistant_follows_the_wearer(
@@ -129,3 +143,35 @@ def test_two_rings_give_each_their_own_result_and_home_assistant_follows_the_wea
         state, *_ = wait_for(lambda: of_type(house.messages, "state"))
         assert running.stop(signal.SIGINT) == 0
     assert state["last_verdict"] == "elevated"
+
+
+def test_a_backup_during_a_night_holds_what_was_recorded_and_the_night_goes_on(
+    bluez, start, clock, tmp_path, tmp_path_factory
+):
+    ring = bluez.add(O2Ring())
+    elsewhere = Store(tmp_path_factory.mktemp("elsewhere"))
+    backup = tmp_path_factory.mktemp("backups") / "backup.zip"
+    store = Store(tmp_path)
+
+    def wear(first_s, last_s):
+        readings = [(second, (96, 60 + second % 7)) for second in range(first_s, last_s, 2)]
+        bluez.run(send_in_step(ring, clock, readings))
+        wait_for(lambda: store.nights() and store.nights()[0].reached_s > last_s - 30)
+
+    with start("--device", ring.address, "--person", "Ada") as running:
+        wait_for(lambda: ring.is_ready)
+        wear(0, 120)
+        run("backup", backup, "--data-dir", tmp_path)
+        wear(120, 240)
+        assert running.stop(signal.SIGINT) == 0
+
+    run("restore", backup, "--data-dir", elsewhere.data_dir)
+    (night,) = store.nights()
+    assert owners(elsewhere) == {night.id: "Ada"}
+    early = reading_times(elsewhere, night.id)
+    assert 40 < len(early) < len(reading_times(store, night.id))
+    assert early == reading_times(store, night.id)[: len(early)]
+
+
+def reading_times(store, night_id):
+    return [time_s for chunk in store.samples(night_id, of=Oximetry) for time_s in chunk.times_s]

@@ -26,7 +26,18 @@ COMMAND_DEADLINE_S = 3600  # for a whole command, which may be a training or the
 
 # These only read and write files. The others start threads, hold sensors or load TensorFlow,
 # which a later test in the same process would notice.
-IN_PROCESS_COMMANDS = ("demo", "replay", "nights", "tag", "report", "export", "people", "treatment")
+IN_PROCESS_COMMANDS = (
+    "demo",
+    "replay",
+    "nights",
+    "tag",
+    "report",
+    "export",
+    "people",
+    "treatment",
+    "backup",
+    "restore",
+)
 
 
 def parse(line):

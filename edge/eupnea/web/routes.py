@@ -6,6 +6,7 @@ from werkzeug.routing import Map, Rule
 
 from eupnea.messages import State
 from eupnea.settings import Settings
+from eupnea.web.backup_pages import BackupPages
 from eupnea.web.form_actions import FormActions
 from eupnea.web.people_pages import PeoplePages
 from eupnea.web.site import Site
@@ -20,6 +21,7 @@ class Routes:
         views = Views(self.site, latest_state)
         actions = FormActions(self.site)
         people = PeoplePages(self.site)
+        backups = BackupPages(self.site)
         get_handlers = {
             "/": views.home,
             "/live": views.live,
@@ -35,6 +37,7 @@ class Routes:
             "/export": views.export,
             "/people": people.people,
             "/remove-person": people.confirm_removal,
+            "/backup": backups.backup,
         }
         post_handlers = {
             "/tag": actions.tag,
@@ -47,6 +50,7 @@ class Routes:
             "/give": people.give,
             "/treatment": people.treatment,
             "/treatment-in-night": people.treatment_in_night,
+            "/restore": backups.restore,
         }
         rules = []
         for path, view in get_handlers.items():

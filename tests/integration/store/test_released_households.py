@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from eupnea.store.reader import Store
 from tests.support.command import ROOT, messages, run
 from tests.support.households import owners, released_store
 
@@ -91,3 +92,8 @@ def test_the_earlier_formats_get_one_person_with_their_answers_and_can_be_backed
     assert person.treatment_tags == {"tape": True}
     assert person.checklist.answers == {"snoring": True, "driving": False}
     assert (round(person.checklist.bmi, 1), person.checklist.day.year) == (30.2, 2026)
+
+    run("backup", tmp_path / "b.zip", "--data-dir", tmp_path)
+    run("restore", tmp_path / "b.zip", "--data-dir", tmp_path / "new")
+    restored = Store(tmp_path / "new")
+    assert (restored.nights(), restored.summaries()) == (store.nights(), store.summaries())

@@ -21,6 +21,8 @@ COMMANDS = (
     "people",
     "report",
     "export",
+    "backup",
+    "restore",
     "serve",
     "doctor",
     "bench",

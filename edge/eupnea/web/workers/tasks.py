@@ -1,8 +1,12 @@
 """What a worker does for the page. Each task can mean reading all of a night's samples."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from eupnea.backup import restoring
+from eupnea.backup.writing import Backup
+from eupnea.errors import FileError, UsageError
 from eupnea.exports.csv_tables import to_csv
 from eupnea.exports.edf import to_edf
 from eupnea.night_view.view import view_concluded, view_stored
@@ -31,6 +35,19 @@ def export(store: Store, row: NightRow, settings: Settings, table: str | None) -
     if table:
         return to_csv(night, table)
     return to_edf(night)
+
+
+def backup(store: Store, settings: Settings) -> Iterator[bytes]:
+    """Yield a backup of the store."""
+    return Backup(store, settings).pieces()
+
+
+def restore(path: Path, store: Store) -> Iterator[bytes]:
+    """Restore a backup, and yield a sentence on what that did."""
+    try:
+        yield restoring.restore(path, store).describe().encode()
+    except FileError as error:  # its path is the server's, and means nothing to the sender
+        raise UsageError(f"That file can't be restored: {error.cause}") from error
 
 
 def rescore(store: Store, rows: Sequence[NightRow], *, pacemaker: bool) -> Iterator[bytes]:

@@ -1,0 +1,123 @@
+"""Finds which of a backup's nights and people a store has already."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from eupnea.backup.reading import BackedUpNight, fingerprint_of
+from eupnea.person.people import Person
+from eupnea.person.treatment import with_period
+from eupnea.store.faults import READ_ERRORS
+from eupnea.store.household.model import Household
+from eupnea.store.reader import Store
+from eupnea.store.records import NightRow
+from eupnea.store.whole_nights import reading_whole_night
+from eupnea_bridge.same_sensor import is_same_identity
+
+# A ring's own recording can move a night's ends by a little when it is merged in.
+_SAME_TIME_S = 60
+
+
+def counterpart_of(person: Person, household: Household) -> Person | None:
+    """Return the household's person who is this one of a backup, if there is one.
+
+    They are the same by their id or their name. Where either has no name, a sensor in common shows
+    it too, as on a new machine that recorded before the backup was restored.
+    """
+    same = household.with_id(person.id)
+    if same is None and person.name:
+        same = household.find(person.name)
+    if same:
+        return same
+    for candidate in household.people:
+        shares_sensor = any(candidate.has_sensor(sensor) for sensor in person.sensors)
+        if shares_sensor and not (candidate.name and person.name):
+            return candidate
+    return household.unnamed_person if person.name is None else None
+
+
+def fill_in(person: Person, backed_up: Person, household: Household) -> None:
+    """Give a person what a backup says of them, wherever the store says nothing."""
+    if person.name is None and backed_up.name and not household.find(backed_up.name):
+        person.name = backed_up.name
+    person.birth_year = person.birth_year or backed_up.birth_year
+    person.sex = person.sex or backed_up.sex
+    if person.pacemaker is None:
+        person.pacemaker = backed_up.pacemaker
+    if person.checklist.is_blank:
+        person.checklist = backed_up.checklist
+    person.treatment_tags = backed_up.treatment_tags | person.treatment_tags
+    for period in backed_up.treatments:
+        if not any(period.overlaps(own) for own in person.treatments):
+            person.treatments = with_period(person.treatments, period)
+    for sensor in backed_up.sensors:
+        if household.owner_of_sensor(sensor) is None:
+            person.sensors.append(sensor)
+
+
+class NightMatcher:
+    """Finds the stored night that a backed-up one is."""
+
+    def __init__(self, store: Store, owners: Mapping[str, Person | None]) -> None:
+        self._store = store
+        self._owners = owners
+        self._nights = store.nights()
+        self._matched_files: set[str] = set()
+        self._fingerprints: dict[str, bytes | None] = {}
+
+    def match(self, night: BackedUpNight, owner: Person | None) -> NightRow | None:
+        if night.row.origin == "live":
+            return _same_live_night(night.row, self._nights)
+        return self._same_file(night, owner)
+
+    def _same_file(self, night: BackedUpNight, owner: Person | None) -> NightRow | None:
+        """Return a night with the same start and samples, and the same name or person.
+
+        A stored night matches only once, so that a file which was kept twice comes back twice.
+        """
+        row = night.row
+        # The id itself, or the id with the "-2", "-3" and so on that `Store.unused_id` appends.
+        id_of_a_copy = re.compile(rf"{re.escape(row.id)}(-\d+)?")
+        alike = [
+            stored
+            for stored in self._nights
+            if stored.id not in self._matched_files
+            and (stored.origin, stored.signal) == (row.origin, row.signal)
+            and (stored.start, stored.reached_s) == (row.start, row.reached_s)
+            and (self._owners[stored.id] is owner or id_of_a_copy.fullmatch(stored.id))
+        ]
+        alike.sort(key=lambda stored: (self._owners[stored.id] is not owner, stored.id != row.id))
+        for stored in alike:
+            if self._fingerprint(stored) == night.fingerprint:
+                self._matched_files.add(stored.id)
+                return stored
+        return None
+
+    def _fingerprint(self, stored: NightRow) -> bytes | None:
+        """The checksum of a stored night's samples. A damaged one has none, so is restored."""
+        if stored.id not in self._fingerprints:
+            try:
+                with reading_whole_night(self._store, stored.id) as whole:
+                    fingerprint = fingerprint_of(whole.blocks) if whole else None
+            except (*READ_ERRORS, ValueError):
+                fingerprint = None
+            self._fingerprints[stored.id] = fingerprint
+        return self._fingerprints[stored.id]
+
+
+def _same_live_night(row: NightRow, stored_nights: Sequence[NightRow]) -> NightRow | None:
+    """Return the live night of the same id, or else one that this night has been merged into."""
+    live = [stored for stored in stored_nights if stored.origin == "live"]
+    for stored in live:
+        if stored.id == row.id and is_same_identity(stored.sensor, row.sensor):
+            return stored
+    for stored in live:
+        if is_same_identity(stored.sensor, row.sensor) and _lies_within(row, stored):
+            return stored
+    return None
+
+
+def _lies_within(part: NightRow, whole: NightRow) -> bool:
+    if not (part.start and whole.start):
+        return False
+    onset_s = part.start.timestamp() - whole.start.timestamp()
+    return onset_s >= -_SAME_TIME_S and onset_s + part.reached_s <= whole.reached_s + _SAME_TIME_S
