@@ -1,21 +1,25 @@
-"""An upgrade from the last release in the middle of a night, and what the night then writes."""
+"""An upgrade from the last release in the middle of a night, and then a move to a fresh Pi."""
 
+import json
 import time
 
 import numpy as np
 import pytest
 
-from tests.support.command import of_type
+from tests.support.command import ROOT, of_type
 from tests.support.live import results
 
 MEASURED_S = 600
 NIGHT_S = 8 * 3600
+ANSWER = 'name="driving" value="yes" checked'
 
 
 @pytest.fixture(scope="module")
 def room(boot):
     with boot("released") as room:
         room.set_up()
+        file = (ROOT / "tests/cases/nights/nadir_island.csv").read_bytes()
+        room.pi.run("cat > /tmp/saved.csv; eupnea replay /tmp/saved.csv --save", input=file)
         yield room
 
 
@@ -25,13 +29,14 @@ def night(room):
 
 
 def test_an_upgrade_keeps_the_night_and_the_settings(room, night):
-    assert "last_findings" not in room.published("state")[-1]
+    room.pi.run("eupnea people", expect=2)  # the release has no such command
+    room.page("/checklist", data=f"id={night}&driving=yes".encode())
     kept = "cat /etc/eupnea/settings.toml /etc/mosquitto/eupnea.passwd"
     before = room.pi.run(kept)
     began_with, _ = room.beats(night)
     room.pi.install("--mosquitto")
     assert room.await_recording(240) == night
-    assert "last_findings" in room.published("state")[-1]
+    assert ANSWER in room.page(f"/night?id={night}").decode()
     assert room.pi.run(kept) == before
     times_s, _ = room.beats(night)
     assert times_s[: len(began_with)].tolist() == began_with.tolist()
@@ -64,8 +69,45 @@ def test_all_that_was_stored_was_published_and_each_minute_once(room, night):
     assert indices == list(range(len(indices))) and len(indices) > 10
 
 
+@pytest.fixture(scope="module")
+def backup(room, night):
+    """A backup from the page, made while recording, once the sleeper has been given a name."""
+    room.pi.run("eupnea people --rename Ada; eupnea tag saved alcohol")
+    return room.page("/backup")
+
+
+def test_a_backup_by_the_page_or_by_sudo_leaves_the_night_going(room, night, backup):
+    assert "2 nights" in room.pi.run("eupnea backup /tmp/backup.zip")
+    assert backup.startswith(b"PK")
+    assert room.await_recording() == night
+
+
 def test_uninstalling_keeps_the_night(room, night):
     room.pi.run("eupnea/deploy/install.sh --uninstall")
     assert room.pi.run("systemctl is-active eupnea", expect=None).strip() == "inactive"
     assert room.pi.run("ls /opt") == ""
     assert len(room.beats(night)[0]) > MEASURED_S / 2
+
+
+def test_a_backup_moves_everything_to_a_fresh_pi_which_then_records(boot, room, night, backup):
+    old_store = room.store()
+    old_times_s, _ = room.beats(night)
+    room.pi.cut_power()
+    with boot("fresh") as new:
+        new.strap.in_range = new.ring.in_range = False
+        new.pi.install("--mosquitto")
+        said = new.pi.run("cat > backup.zip; eupnea restore backup.zip", input=backup)
+        assert said.startswith("Added 2 nights")
+        assert new.store().summaries()["saved"] == old_store.summaries()["saved"]
+        assert new.store().tags_of("saved") == old_store.tags_of("saved") != []
+        times_s, _ = new.beats(night)
+        assert len(times_s) > MEASURED_S / 2
+        assert times_s.tolist() == old_times_s[: len(times_s)].tolist()
+
+        new.strap.in_range = new.ring.in_range = True
+        new.set_up()
+        tonight = new.await_recording(240)
+        assert ANSWER in new.page(f"/night?id={tonight}").decode()
+        assert new.pi.run("eupnea restore backup.zip").startswith("Added 0 nights")
+        listed = [json.loads(line) for line in new.pi.run("eupnea nights --json").splitlines()]
+        assert {each["person"] for each in of_type(listed, "night")} == {"Ada"}

@@ -12,7 +12,7 @@ from pathlib import Path
 from tests.support.command import ROOT
 
 SUITES = ("bookworm", "trixie")
-LAST_RELEASE = "e5e9e28"
+LAST_RELEASE = "0cfcbd7"
 _SYSTEM = (
     *("linux-image-amd64", "zstd", "systemd-sysv", "udev", "dbus", "bluez", "rfkill"),
     *("openssh-server", "sudo", "procps", "python3-venv", "ca-certificates", "tzdata", "apt-utils"),
