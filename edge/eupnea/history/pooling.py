@@ -10,18 +10,20 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal, NamedTuple, TypeAlias
 
-from eupnea.judgement.ahi_classes import AHI_PER_AS_RATIO, ELEVATED_AHI
 from eupnea.judgement.estimate import ASK_DOCTOR_FROM_CHANCE, Estimate, join_nights, rough_estimate
 from eupnea.judgement.findings import FINDING_RULES, LOW_OXYGEN
 from eupnea.judgement.result_kinds import (
+    SHORTEST_PART_S,
     finding_kinds,
+    has_plain_signs,
     has_result,
     kind_of_night,
     may_have_other_cause,
+    needs_oximeter,
     other_wearer_needs_doctor,
+    uncalibrated_rate,
 )
 from eupnea.messages import Summary, Verdict
-from eupnea.signals import BELT
 
 # The usual pool is the last RECENT_NIGHTS from each kind of sensor, within RECENT_DAYS.
 RECENT_NIGHTS = 7
@@ -29,8 +31,6 @@ RECENT_DAYS = 90
 LEAST_NIGHTS = 2
 
 _SUSPECT_NIGHTS_FOR_DOCTOR = 2
-# A shorter recording says nothing, however bad it looks.
-_SHORTEST_PART_S = 1800
 # Nights vary much if the worst is this many times the best, and this many events an hour above it.
 _VARYING_RATIO = 2.5
 _VARYING_AHI = 15
@@ -73,6 +73,8 @@ class PooledResult:
     """How many nights had plain signs in any of their recordings, whatever their verdict."""
     has_other_cause: bool
     """Whether most of the nights had signs that may not be those of apnea."""
+    needs_oximeter: bool
+    """Whether most of the nights were of heartbeats that can't be judged."""
     variation: Spread | None
     """How far the nights lay apart, if they varied much."""
     other_wearer_nights: int
@@ -110,7 +112,7 @@ def pool(nights: Sequence[Sequence[Summary]], *, calm_but_badly_slept: int = 0) 
     summaries = [representative_of(night) for night in nights]
     verdicts = Counter(summary.verdict for summary in summaries)
     findings = _count_findings(nights)
-    suspect = sum(1 for night in nights if any(_has_plain_signs(summary) for summary in night))
+    suspect = sum(1 for night in nights if any(has_plain_signs(summary) for summary in night))
     doubted = sum(1 for summary in summaries if may_have_other_cause(summary))
     has_other_cause = doubted > len(summaries) / 2
 
@@ -140,6 +142,7 @@ def pool(nights: Sequence[Sequence[Summary]], *, calm_but_badly_slept: int = 0) 
         borderline=sum(1 for summary in summaries if summary.borderline),
         suspect=suspect,
         has_other_cause=has_other_cause,
+        needs_oximeter=sum(1 for night in summaries if needs_oximeter(night)) > len(summaries) / 2,
         variation=_variation_of(estimates),
         other_wearer_nights=sum(1 for night in nights if _warns_other_wearer(night)),
         nights_by_kind=dict(Counter(kind_of_night(summary) for summary in summaries)),
@@ -168,7 +171,7 @@ def estimate_of(summary: Summary) -> Estimate | None:
         return Estimate(low, summary.ahi_estimate, high)
     if not has_result(summary):
         return None
-    return rough_estimate(_uncalibrated_rate(summary), summary.verdict)
+    return rough_estimate(uncalibrated_rate(summary), summary.verdict)
 
 
 def _variation_of(estimates: Sequence[Estimate]) -> Spread | None:
@@ -203,42 +206,11 @@ def _warns_other_wearer(night: Sequence[Summary]) -> bool:
     return any(other_wearer_needs_doctor(summary) for summary in night)
 
 
-def _has_plain_signs(summary: Summary) -> bool:
-    """Whether a recording, or any one of its signals, lay in the moderate range or above.
-
-    Beside an estimate, airflow's plain count is no such sign: much of it is shallow dips.
-    """
-    if summary.verdict == "elevated" or may_have_other_cause(summary):
-        return True
-    if summary.verdict == "not_elevated" or summary.scored_s < _SHORTEST_PART_S:
-        return False
-    if summary.ahi_estimate is None:
-        return _uncalibrated_rate(summary) >= ELEVATED_AHI
-    rates = [summary.ahi_estimate]
-    if summary.oxygen and summary.oxygen["valid_s"] >= _SHORTEST_PART_S:
-        rates.append(summary.oxygen["odi3"])
-    if summary.signal == BELT.name:
-        rates.append(summary.events_per_hour or 0)
-    return max(rates) >= ELEVATED_AHI
-
-
 def _highest_likely_ahi(summary: Summary) -> float:
     """The highest AHI that a recording speaks for, even one that gave no result."""
     estimate = estimate_of(summary)
     if estimate:
         return estimate.high
-    if summary.scored_s < _SHORTEST_PART_S:
+    if summary.scored_s < SHORTEST_PART_S:
         return 0
-    return _uncalibrated_rate(summary)
-
-
-def _uncalibrated_rate(summary: Summary) -> float:
-    """Events an hour for a recording without an estimate: the mean of what its signals counted."""
-    rates = []
-    if summary.events_per_hour is not None:
-        rates.append(summary.events_per_hour)
-    if summary.oxygen:
-        rates.append(summary.oxygen["odi3"])
-    if summary.beats is not None or not rates:
-        rates.append(AHI_PER_AS_RATIO * (summary.as_ratio or 0))
-    return fmean(rates)
+    return uncalibrated_rate(summary)

@@ -98,7 +98,7 @@ class PartOfNight(NamedTuple):
 
 
 class SignalMissedPart(NamedTuple):
-    """One signal missed much of a night that another saw, or a CPAP was off for much of it."""
+    """A signal missed an hour or more of a night that can be judged all the same."""
 
     signal: Signal
     coverage: Coverage

@@ -8,6 +8,8 @@ from eupnea.judgement.coverage import Coverage, coverage_of, minutes_seen, span_
 from eupnea.judgement.estimate import Estimate, join_signals
 from eupnea.judgement.opinions.opinion import SHORTEST_SCORED_S, Opinion
 
+_MOST_SHARE_OF_EVENTS_MISSED = 1 / 3
+
 
 class JoinedEstimate(NamedTuple):
     """A night's estimate, and what it rests on."""
@@ -31,7 +33,11 @@ def join_opinions(opinions: Sequence[Opinion]) -> JoinedEstimate | None:
     if not candidates:
         return None
     night = span_of_night([opinion.evidence.tally for opinion in opinions])
-    whole_night = [opinion for opinion in candidates if opinion.saw_all_of(night)]
+    whole_night = [
+        opinion
+        for opinion in candidates
+        if opinion.saw_all_of(night) and not _was_away_during_events(opinion, candidates)
+    ]
     speakers = _speakers_among(candidates, whole_night)
     estimate = join_signals([opinion.estimate for opinion in speakers if opinion.estimate])
     if whole_night:
@@ -50,6 +56,19 @@ def join_opinions(opinions: Sequence[Opinion]) -> JoinedEstimate | None:
         share_short = 1 - 60 * len(seen) / SHORTEST_SCORED_S
         estimate = estimate.with_unseen(max(coverage.unseen_share, share_short))
     return JoinedEstimate(estimate, speakers, whole_night, night, is_short, missing)
+
+
+def _was_away_during_events(opinion: Opinion, signals: Sequence[Opinion]) -> bool:
+    """Whether a signal's gaps hold many of the events of another that counted more."""
+    seen = set(opinion.evidence.tally.scored_minutes)
+    for other in signals:
+        if other.rate < MILD_AHI or other.rate <= opinion.rate:
+            continue
+        events = other.evidence.events_by_minute
+        missed = sum(count for minute, count in events.items() if minute not in seen)
+        if missed > _MOST_SHARE_OF_EVENTS_MISSED * sum(events.values()):
+            return True
+    return False
 
 
 def _speakers_among(candidates: Sequence[Opinion], whole_night: Sequence[Opinion]) -> list[Opinion]:

@@ -20,6 +20,7 @@ from eupnea.judgement.opinions.opinion import Opinion, largest_losses
 _DISSENT_FROM_AHI = 10
 # A ring that falls off ends its file, which then looks like a short night's sleep.
 _ENDED_EARLY_UNDER_S = 5.5 * 3600
+_NAMED_LOSS_S = 3600
 
 
 def caveats_on(
@@ -43,12 +44,15 @@ def _on_time_seen(joined: JoinedEstimate, opinions: Sequence[Opinion]) -> list[C
     if joined.missing:
         caveats.append(PartOfNight(joined.missing))
         if not joined.is_short:  # a short night's losses are in its signals' own accounts
-            caveats += largest_losses(joined.speakers[0].evidence.tally)
+            for loss in largest_losses(joined.speakers[0].evidence.tally):
+                # The recording may have run on after the night had ended.
+                within_night_s = min(loss.duration_s, joined.missing.unseen_s)
+                caveats.append(loss._replace(duration_s=within_night_s))
         return caveats
 
     for opinion in opinions:
         coverage = opinion.coverage_of(joined.night)
-        if opinion.estimate and coverage.is_partial:
+        if opinion.estimate and (coverage.is_partial or coverage.unseen_s >= _NAMED_LOSS_S):
             caveats.append(SignalMissedPart(opinion.evidence.signal, coverage))
     seen = minutes_seen(opinion.evidence.tally for opinion in opinions)
     night_s = 60 * (max(seen) + 1 - joined.night.start)

@@ -11,6 +11,9 @@ from eupnea.history.combining import CombinedResult
 from eupnea.history.night_history import NightHistory
 from eupnea.history.pooling import estimate_of, pool
 from eupnea.history.stored_recording import StoredRecording
+from eupnea.person.checklist import Checklist
+from eupnea.presentation.sentences import results
+from eupnea.presentation.sentences.advice import next_steps, next_steps_after_nights
 from eupnea.presentation.sentences.several_nights import advice_text, paragraph
 from eupnea.store.records import NightRow
 from tests.support.command import messages, run
@@ -243,3 +246,29 @@ def test_a_span_keeps_a_finding_from_before_its_last_week():
         [],
         1,
     )
+
+
+@pytest.mark.parametrize(
+    "night",
+    [
+        judged(breathing(2, 3, signal="flow"), treated=True, machine_events_per_hour=40),
+        judged(beats(tally_of(420)), oxygen(60, 0.8, minutes=119)),
+    ],
+    ids=["a CPAP's own count", "a short spell of oxygen"],
+)
+def test_a_high_count_beside_a_low_estimate_is_told_and_never_averaged_away(night):
+    assert night.ahi_estimate < 5 and "ixed signs" in results.headline(night)
+    assert "a doctor whether" in next_steps(night) or "may not be enough" in next_steps(night)
+    week = combined([[RING]] * 5 + [[night]] * 2)
+    assert week.pooled.reason_to_see_doctor and paragraph(week).startswith("Mixed signs")
+
+
+@pytest.mark.parametrize(
+    "strap",
+    [beats(tally_of(480, awake=430)), replace(beats(tally_of(480)), pacemaker=True)],
+    ids=["no sleep shows", "pacemaker"],
+)
+def test_nobody_is_told_to_repeat_a_strap_that_cannot_judge_them(strap):
+    night = judged(strap)
+    after_a_week = next_steps_after_nights(combined([[night]] * 7), Checklist())
+    assert next_steps(night) == after_a_week and "with an oximeter" in after_a_week

@@ -100,3 +100,25 @@ def test_a_cpaps_flow_speaks_for_the_treated_hours_and_names_the_rest():
     treated = judged(flow, treated=True)
     assert treated.verdict == "not_elevated"
     assert "signal_missed_part" in kinds(treated)
+
+
+def test_a_ring_that_was_away_during_the_apnea_does_not_overrule_the_strap():
+    strap = beats(tally_of(480, 150))
+    during_the_gap = replace(strap, events_by_minute=dict.fromkeys(range(90, 240), 1))
+    summary = judged(during_the_gap, ring(90, 150, 240))
+    assert (summary.verdict, summary.ahi_estimate) == ("elevated", judged(strap).ahi_estimate)
+    assert "signal_missed_part" in kinds(summary) and "only_beats_raised" not in kinds(summary)
+
+    before_the_gap = replace(strap, events_by_minute=dict.fromkeys(range(150), 1))
+    assert "only_beats_raised" in kinds(judged(before_the_gap, ring(150, 90, 240)))
+
+
+def test_a_lost_hour_is_named_even_where_the_night_is_cleared():
+    summary = judged(ring(80, 120, 280))
+    assert summary.verdict == "not_elevated" and "lacks 2 h 00 min" in " ".join(summary.reasons)
+    assert "signal_missed_part" not in kinds(judged(ring(80, 50, 350)))
+
+
+def test_hours_after_the_night_are_not_counted_in_its_loss():
+    reasons = " ".join(judged(ring(260, 220)).reasons)
+    assert reasons.count("2 h 40 min") == 2 and "3 h 40 min" not in reasons

@@ -13,6 +13,7 @@ from eupnea.judgement.estimate import (
     join_signals,
     rough_estimate,
 )
+from eupnea.presentation.sentences.numbers import format_chance
 
 CALIBRATION = {"low": {"rate": 0.6}, "ahi": {"rate": 1}, "high": {"base": 6, "rate": 1.4}}
 ESTIMATES = st.floats(0, 100).map(lambda rate: calibrated_estimate(CALIBRATION, {"rate": rate}))
@@ -53,3 +54,8 @@ def test_nights_are_pooled_by_their_plain_mean(nights):
     pooled = join_nights(nights)
     assert pooled.ahi == pytest.approx(fmean(night.ahi for night in nights), abs=0.051)
     assert pooled.low <= pooled.ahi <= pooled.high
+
+
+def test_a_chance_is_never_rounded_across_a_limit():
+    shown = [format_chance(chance) for chance in (0.09, 0.12, 0.24, 0.26, 0.69, 0.71)]
+    assert shown == [f"about {percent}%" for percent in (10, 12, 24, 25, 69, 70)]

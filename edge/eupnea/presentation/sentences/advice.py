@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from eupnea.history.combining import CombinedResult
 from eupnea.history.pooling import estimate_of
-from eupnea.judgement.caveats import TOO_LITTLE_SLEEP
 from eupnea.judgement.estimate import ASK_DOCTOR_FROM_CHANCE
 from eupnea.judgement.result_kinds import (
     finding_kinds,
-    has_caveat,
+    has_signs_beyond_estimate,
     kind_of_night,
     may_have_other_cause,
+    needs_oximeter,
     other_wearer_needs_doctor,
 )
 from eupnea.messages import Summary
@@ -40,7 +40,7 @@ _STEPS = {
 _STEPS_WHETHER_TREATED_OR_NOT = {
     "partial": f"Record a whole night. {_WITHOUT_WAITING}",
     "badly_slept": f"Record a night in which you sleep better. {_WITHOUT_WAITING}",
-    "sleep_unknown": f"Record a night with an oximeter. {_WITHOUT_WAITING}",
+    "needs_oximeter": f"Record a night with an oximeter. {_WITHOUT_WAITING}",
     "inconclusive": f"Record another night. {_WITHOUT_WAITING}",
 }
 _SIGNS_OF_APNEA = ("elevated", "may_be_moderate")
@@ -85,6 +85,8 @@ def next_steps_after_nights(combined: CombinedResult, checklist: Checklist) -> s
         situation = "low_oxygen"
     elif pooled.verdict == "inconclusive" and pooled.estimate:
         situation = "borderline"
+    if situation in ("borderline", "inconclusive") and pooled.needs_oximeter:
+        situation = "needs_oximeter"
     return _step_for(situation, checklist, treated=combined.is_treated)
 
 
@@ -95,10 +97,10 @@ def _situation_after_night(summary: Summary, tags: Sequence[str]) -> str:
         return kind
     estimate = estimate_of(summary)
     is_likely_enough = estimate is not None and estimate.chance_moderate >= ASK_DOCTOR_FROM_CHANCE
-    if is_likely_enough or may_have_other_cause(summary):
+    if is_likely_enough or may_have_other_cause(summary) or has_signs_beyond_estimate(summary):
         return "may_be_moderate"
-    if kind in ("partial", "inconclusive") and has_caveat(summary, TOO_LITTLE_SLEEP):
-        return "sleep_unknown"
+    if kind in ("partial", "inconclusive") and needs_oximeter(summary):
+        return "needs_oximeter"
     if kind in ("not_elevated", "borderline") and says_slept_badly(tags):
         return "badly_slept"
     return kind

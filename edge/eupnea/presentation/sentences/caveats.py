@@ -122,7 +122,7 @@ def _plain_caveat_text(caveat: PlainCaveat) -> str:
             return "One calm signal doesn't overrule the other: each misses people."
         case PlainCaveat.ONLY_BEATS_RAISED:
             return (
-                "The heartbeats showed clear signs, but oxygen stayed calm all night. Apnea that "
+                "The heartbeats showed clear signs, but oxygen stayed calm. Apnea that "
                 "hardly lowers oxygen can do that."
             )
         case PlainCaveat.FALLS_UNLIKE_APNEA:

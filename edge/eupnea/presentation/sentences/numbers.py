@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from eupnea.judgement.estimate import ASK_DOCTOR_FROM_CHANCE, ELEVATED_FROM_CHANCE
 from eupnea.messages import Summary
 
 # A lower estimate is given as "under 2".
 _LEAST_NAMED_AHI = 2
+_TOO_LIKELY_TO_RULE_OUT = 0.11
+_CHANCE_LIMITS = (_TOO_LIKELY_TO_RULE_OUT, ASK_DOCTOR_FROM_CHANCE, ELEVATED_FROM_CHANCE)
 
 
 def format_duration(seconds: float) -> str:
@@ -47,7 +50,10 @@ def format_chance(chance: float) -> str:
         return "5% or less"
     if chance > 0.95:
         return "over 95%"
-    return f"about {5 * round(20 * chance)}%"
+    rounded = round(20 * chance) / 20
+    # Rounding must not carry it across a limit at which the verdict or the advice changes.
+    crosses_limit = any((chance >= limit) != (rounded >= limit) for limit in _CHANCE_LIMITS)
+    return f"about {chance if crosses_limit else rounded:.0%}"
 
 
 def format_whole_ahi(ahi: float) -> str:

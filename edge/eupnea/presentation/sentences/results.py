@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from eupnea.judgement.ahi_classes import severity_of
 from eupnea.judgement.result_kinds import (
     finding_kinds,
+    has_signs_beyond_estimate,
     is_partial,
     kind_of_night,
     may_have_other_cause,
@@ -33,6 +34,7 @@ _OPEN_HEADLINES = {
     "moderate": "Probably sleep apnea: moderate, or perhaps mild",
     "severe": "Probably sleep apnea: severe, or perhaps less",
 }
+MIXED_SIGNS = "Mixed signs: sleep apnea may be moderate or worse"
 RESULTS = {
     "elevated": "elevated",
     "not_elevated": "not elevated",
@@ -67,6 +69,8 @@ def _untreated_headline(summary: Summary) -> str:
     if summary.ahi_estimate is None:
         return HEADLINES_WITHOUT_ESTIMATE[kind]
     likely_class = severity_of(summary.ahi_estimate)
+    if likely_class == "normal" and has_signs_beyond_estimate(summary):
+        return MIXED_SIGNS
     if likely_class == "normal" and kind in ("low_oxygen", "partial"):
         return HEADLINES_WITHOUT_ESTIMATE[kind]
     has_other_cause = may_have_other_cause(summary)

@@ -5,7 +5,12 @@ from eupnea.history.pooling import RECENT_DAYS, RECENT_NIGHTS, FindingCount, Poo
 from eupnea.judgement.findings import FINDING_RULES, LOW_OXYGEN
 from eupnea.presentation.sentences.notices import TREATED_NIGHTS
 from eupnea.presentation.sentences.numbers import format_chance, format_estimate, format_whole_ahi
-from eupnea.presentation.sentences.results import RESULTS, likely_class_line, under_treatment
+from eupnea.presentation.sentences.results import (
+    MIXED_SIGNS,
+    RESULTS,
+    likely_class_line,
+    under_treatment,
+)
 
 RULE = (
     f"The result is the mean of the last {RECENT_NIGHTS} nights from each kind of sensor, within "
@@ -25,7 +30,9 @@ def headline(combined: CombinedResult) -> str:
     """The result of several nights in one line."""
     pooled = combined.pooled
     line = "No clear result yet"
-    if pooled.estimate:
+    if pooled.estimate and pooled.estimate.likely_class == "normal" and pooled.reason_to_see_doctor:
+        line = MIXED_SIGNS
+    elif pooled.estimate:
         likely_class = pooled.estimate.likely_class
         line = likely_class_line(
             pooled.verdict, likely_class, has_other_cause=pooled.has_other_cause
