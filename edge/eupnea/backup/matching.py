@@ -1,13 +1,11 @@
-"""Finds which of a backup's nights and people a store has already."""
+"""Finds which of a backup's nights a store has already."""
 
 import re
 from collections.abc import Mapping, Sequence
 
 from eupnea.backup.reading import BackedUpNight, fingerprint_of
 from eupnea.person.people import Person
-from eupnea.person.treatment import with_period
 from eupnea.store.faults import READ_ERRORS
-from eupnea.store.household.model import Household
 from eupnea.store.reader import Store
 from eupnea.store.records import NightRow
 from eupnea.store.whole_nights import reading_whole_night
@@ -15,43 +13,6 @@ from eupnea_bridge.same_sensor import is_same_identity
 
 # A ring's own recording can move a night's ends by a little when it is merged in.
 _SAME_TIME_S = 60
-
-
-def counterpart_of(person: Person, household: Household) -> Person | None:
-    """Return the household's person who is this one of a backup, if there is one.
-
-    They are the same by their id or their name. Where either has no name, a sensor in common shows
-    it too, as on a new machine that recorded before the backup was restored.
-    """
-    same = household.with_id(person.id)
-    if same is None and person.name:
-        same = household.find(person.name)
-    if same:
-        return same
-    for candidate in household.people:
-        shares_sensor = any(candidate.has_sensor(sensor) for sensor in person.sensors)
-        if shares_sensor and not (candidate.name and person.name):
-            return candidate
-    return household.unnamed_person if person.name is None else None
-
-
-def fill_in(person: Person, backed_up: Person, household: Household) -> None:
-    """Give a person what a backup says of them, wherever the store says nothing."""
-    if person.name is None and backed_up.name and not household.find(backed_up.name):
-        person.name = backed_up.name
-    person.birth_year = person.birth_year or backed_up.birth_year
-    person.sex = person.sex or backed_up.sex
-    if person.pacemaker is None:
-        person.pacemaker = backed_up.pacemaker
-    if person.checklist.is_blank:
-        person.checklist = backed_up.checklist
-    person.treatment_tags = backed_up.treatment_tags | person.treatment_tags
-    for period in backed_up.treatments:
-        if not any(period.overlaps(own) for own in person.treatments):
-            person.treatments = with_period(person.treatments, period)
-    for sensor in backed_up.sensors:
-        if household.owner_of_sensor(sensor) is None:
-            person.sensors.append(sensor)
 
 
 class NightMatcher:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from eupnea.backup.matching import NightMatcher, counterpart_of, fill_in
+from eupnea.backup.matching import NightMatcher
+from eupnea.backup.people import merge_people
 from eupnea.backup.reading import BackedUpNight, OpenBackup, open_backup
 from eupnea.errors import StoreError, UsageError
 from eupnea.person.people import Person
 from eupnea.presentation.sentences.numbers import format_count
+from eupnea.presentation.sentences.people import name_of
 from eupnea.store.fetched_files import FOLDER_NAME
 from eupnea.store.household.model import Household
 from eupnea.store.locks import check_not_recording, hold_restoring
@@ -35,6 +37,8 @@ class Restored:
     """Those that it had already."""
     never_backed_up: list[str] = field(default_factory=list)
     """Those that could not be read when the backup was made."""
+    owner_of_unnamed: str | None = None
+    """In a home of several, who got what had no name in the backup."""
 
     def describe(self) -> str:
         sentences = [f"Added {format_count(len(self.added), 'night')}."]
@@ -45,6 +49,8 @@ class Restored:
         if self.never_backed_up:
             count = format_count(len(self.never_backed_up), "night")
             sentences.append(f"Too damaged to be backed up: {count}.")
+        if self.owner_of_unnamed:
+            sentences.append(f"What has no name in the backup went to {self.owner_of_unnamed}.")
         return " ".join(sentences)
 
 
@@ -64,43 +70,20 @@ def restore(path: Path, store: Store, person: str | None = None) -> Restored:
     """
     with open_backup(path) as backup, hold_restoring(store.data_dir):
         with store.changing_household() as household:
-            counterparts = _merge_people(backup.household, household, person)
+            counterparts = merge_people(backup, store, household, person)
             steps = _plan(backup, store, household, counterparts)
+            unnamed = backup.household.unnamed_person
+            if unnamed and person is not None:
+                _give_nights(unnamed, counterparts[unnamed.id], backup, steps, household)
             _check_room(backup, steps, store)
         restored = Restored(never_backed_up=backup.unreadable_nights)
+        if unnamed and not household.is_home_of_one:
+            restored.owner_of_unnamed = name_of(counterparts[unnamed.id])
         own_nights = store.nights()
         for step in steps:
             _carry_out(step, backup, store, own_nights, restored)
         _add_fetched_files(backup, store.data_dir)
     return restored
-
-
-def _merge_people(
-    backed_up: Household, household: Household, name_for_unnamed: str | None
-) -> dict[str, Person]:
-    """Add the backup's people to the household. Return its person for each id in the backup."""
-    if name_for_unnamed is not None and all(person.name for person in backed_up.people):
-        raise UsageError("everyone in this backup has a name; leave out --person")
-    was_unused = household.is_unused
-    counterparts = {}
-    for person in backed_up.people:
-        if person.name is None and name_for_unnamed is not None:
-            counterpart: Person | None = household.get_or_add(name_for_unnamed)
-        else:
-            counterpart = counterpart_of(person, household)
-        if counterpart is None:
-            counterpart = Person(id=person.id)
-            household.people.append(counterpart)
-        fill_in(counterpart, person, household)
-        counterparts[person.id] = counterpart
-    if was_unused:
-        household.people = [one for one in household.people if one in counterparts.values()]
-
-    for source, checklist in backed_up.unclaimed_checklists.items():
-        household.unclaimed_checklists.setdefault(source, checklist)
-    for tag, is_treatment in backed_up.unclaimed_treatment_tags.items():
-        household.unclaimed_treatment_tags.setdefault(tag, is_treatment)
-    return counterparts
 
 
 def _plan(
@@ -126,6 +109,15 @@ def _plan(
         household.night_owners[night_id] = owner.id if owner else None
         steps.append(_Step(night, night_id, stored=None))
     return steps
+
+
+def _give_nights(
+    backed_up: Person, person: Person, backup: OpenBackup, steps: list[_Step], household: Household
+) -> None:
+    """Give a person those of their nights that an earlier restore took for someone else's."""
+    for step in steps:
+        if step.stored and backup.household.stated_owner_of(step.night.row) is backed_up:
+            household.give_night(step.stored, person)
 
 
 def _check_room(backup: OpenBackup, steps: list[_Step], store: Store) -> None:

@@ -46,16 +46,19 @@ def treatment_effect(
 
 
 def is_under_treatment(recordings: Sequence[StoredRecording]) -> bool:
-    """Whether a person is being treated as of their latest recording.
+    """Whether a person is being treated, by their latest recording.
 
-    They are if they have said so, or their last nights all were. One tagged night is only a trial.
+    They are if they have said so, or their last nights all were. One tagged night is only a trial,
+    and a period that has ended since is over.
     """
     if not recordings:
         return False
     latest = recordings[-1]
     periods = latest.person.treatments if latest.person else []
-    if any(period.spans(latest.day or date.today()) for period in periods):
-        return True
+    today = date.today()
+    current = [period for period in periods if period.spans(latest.day or today)]
+    if current:
+        return any(period.last is None or period.last >= today for period in current)
     last_nights = group_by_night(recordings)[-LEAST_NIGHTS:]
     treated = [night for night in last_nights if any(recording.is_treated for recording in night)]
     return len(treated) == LEAST_NIGHTS

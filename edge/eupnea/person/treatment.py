@@ -51,6 +51,25 @@ def with_period(periods: Sequence[TreatmentPeriod], new: TreatmentPeriod) -> lis
     return sorted(kept, key=lambda period: period.first)
 
 
+def with_earlier_record(
+    periods: Sequence[TreatmentPeriod], record: TreatmentPeriod
+) -> list[TreatmentPeriod]:
+    """Return the periods with what an earlier record of a period, as from a backup, adds to them.
+
+    Where it overlaps one, it can only move that one's beginning back. Otherwise its first nights
+    would pass for untreated ones.
+    """
+    overlapping = [period for period in periods if period.overlaps(record)]
+    if not overlapping:
+        return with_period(periods, record)
+    own = overlapping[0]
+    if own.first <= record.first:
+        return list(periods)
+    earlier_exceptions = {evening for evening in record.exceptions if evening < own.first}
+    exceptions = own.exceptions | earlier_exceptions
+    return with_period(periods, replace(own, first=record.first, exceptions=exceptions))
+
+
 def with_dates(
     periods: Sequence[TreatmentPeriod], name: str, first: str | None, last: str | None
 ) -> list[TreatmentPeriod]:

@@ -28,8 +28,12 @@ class BackupPages:
         """Receive a backup, restore it, and say what that did."""
         size_bytes = forms.checked_size(request, LARGEST_FILE_BYTES, "a backup")
         with self._site.uploads.receiving(size_bytes) as folder:
-            _, files = forms.receive_upload(request, folder.files, check_room=folder.spare_bytes)
+            fields, files = forms.receive_upload(
+                request, folder.files, check_room=folder.spare_bytes
+            )
             if len(files) != 1:
                 raise UsageError("Choose one backup.")
-            outcome = b"".join(self._site.export_workers.run(tasks.restore, files[0], self._store))
+            person = fields.get("name", "").strip() or None
+            blocks = self._site.export_workers.run(tasks.restore, files[0], self._store, person)
+            outcome = b"".join(blocks)
         return self._site.page("restored.html", outcome=outcome.decode())

@@ -125,14 +125,46 @@ def test_a_new_machine_that_recorded_first_finds_its_sleeper_by_the_sensor(backu
     assert owners(new)["AA:01-9"] == "Ann"
 
 
-def test_a_partners_unnamed_backup_can_be_restored_under_their_name(new, tmp_path):
+@pytest.fixture
+def partners_backup(tmp_path):
+    """The backup of a home of one, without a name: one night, in a period of CPAP."""
     partners = Store(tmp_path / "partner")
-    add_night(partners, 0, 50, night_id="theirs")
-    add_night(new, 0, 1, night_id="mine")
+    add_night(partners, 0, 2, night_id="theirs")
+    period = ("CPAP", "--from", "2026-03-01", "--except", "2026-03-02")
+    run("treatment", *period, "--data-dir", partners.data_dir)
     command("backup", tmp_path / "partner.zip", partners)
-    for _ in range(2):
-        command("restore", tmp_path / "partner.zip", new, "--person", "Ben")
+    return tmp_path / "partner.zip"
+
+
+def test_a_partners_backup_stays_theirs_when_it_is_restored_again(partners_backup, new):
+    add_night(new, 0, 50, night_id="mine")
+    command("restore", partners_backup, new, "--person", "Ben")
+    assert "went to Ben" in command("restore", partners_backup, new).stdout
     assert owners(new) == {"mine": "", "theirs": "Ben"}
+    assert [len(person.treatments) for person in new.household().people] == [0, 1]
+
+
+def test_a_name_that_was_forgotten_at_first_still_gets_the_nights(partners_backup, new):
+    add_night(new, 0, 50, night_id="mine")
+    command("restore", partners_backup, new)
+    command("restore", partners_backup, new, "--person", "Ben")
+    assert owners(new) == {"mine": "", "theirs": "Ben"}
+
+
+def test_a_couples_unnamed_person_is_not_taken_for_the_one_here(partners_backup, new, tmp_path):
+    couple = Store(tmp_path / "partner")
+    run("people", "--add", "Ben", "--data-dir", couple.data_dir)
+    command("backup", partners_backup, couple)
+    add_night(new, 0, 50, night_id="mine")
+    assert "has no name" in command("restore", partners_backup, new, expect=2).stderr
+    assert owners(new) == {"mine": ""} and b"CPAP" not in everything_in(new.data_dir)
+
+
+def test_a_treatment_that_was_noted_anew_gets_its_earlier_nights_back(partners_backup, new):
+    run("treatment", "cpap", "--from", "2026-03-05", "--data-dir", new.data_dir)
+    command("restore", partners_backup, new)
+    (period,) = new.household().get(None).treatments
+    assert (period.first.day, [day.day for day in period.exceptions]) == (1, [2])
 
 
 def test_a_night_that_was_backed_up_midway_is_completed_by_a_later_backup(old, new, tmp_path):

@@ -84,3 +84,9 @@ def test_one_tagged_night_does_not_silence_the_advice_on_the_untreated_ones(tmp_
 def test_a_bad_period_is_refused_for_its_cause(flags, arguments, cause):
     assert cause in refusal("treatment", *arguments, *flags)
     assert treated_days(flags) == []
+
+
+def test_someone_who_has_stopped_is_shown_their_untreated_nights_first(flags):
+    run("treatment", "CPAP", "--from", "2026-03-04", "--to", "2026-03-07", *flags)
+    said = " ".join(run("nights", *flags).stdout.split())
+    assert "Probably severe sleep apnea" in said and "Go on with the treatment" not in said

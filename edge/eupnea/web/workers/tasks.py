@@ -42,10 +42,10 @@ def backup(store: Store, settings: Settings) -> Iterator[bytes]:
     return Backup(store, settings).pieces()
 
 
-def restore(path: Path, store: Store) -> Iterator[bytes]:
+def restore(path: Path, store: Store, person: str | None) -> Iterator[bytes]:
     """Restore a backup, and yield a sentence on what that did."""
     try:
-        yield restoring.restore(path, store).describe().encode()
+        yield restoring.restore(path, store, person).describe().encode()
     except FileError as error:  # its path is the server's, and means nothing to the sender
         raise UsageError(f"That file can't be restored: {error.cause}") from error
 
