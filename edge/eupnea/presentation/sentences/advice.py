@@ -97,7 +97,10 @@ def _situation_after_night(summary: Summary, tags: Sequence[str]) -> str:
         return kind
     estimate = estimate_of(summary)
     is_likely_enough = estimate is not None and estimate.chance_moderate >= ASK_DOCTOR_FROM_CHANCE
-    if is_likely_enough or may_have_other_cause(summary) or has_signs_beyond_estimate(summary):
+    if is_likely_enough or may_have_other_cause(summary):
+        return "may_be_moderate"
+    # The step for low oxygen sends them to a doctor too, and is the more urgent.
+    if has_signs_beyond_estimate(summary) and kind != "low_oxygen":
         return "may_be_moderate"
     if kind in ("partial", "inconclusive") and needs_oximeter(summary):
         return "needs_oximeter"
