@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import suppress
 from datetime import datetime
 
 from eupnea.detector import Detector
@@ -27,6 +28,7 @@ class SavedReplay:
 
     def __init__(self, store: Store, detector: Detector, person: Person | None) -> None:
         reserve_night(store, detector.envelope.night, person)
+        self._store = store
         self._writer = StoreWriter(store.data_dir)
         self._detector = detector
         self._uncommitted_samples = 0
@@ -66,6 +68,8 @@ class SavedReplay:
         if not self._row.finished:
             self._writer.delete_night(self._row.id)
             self._writer.close()
+            with suppress(StoreError), self._store.changing_household() as household:
+                household.forget_night(self._row.id, self._store.nights())
             return
         self._writer.close()
         if self._writer.problem:

@@ -250,7 +250,8 @@ def test_a_replay_that_fails_midway_saves_no_part_of_a_night(tmp_path):
     with pytest.raises(InputError, match="time order"):
         list(score_chunks(Detector(), [beats, beats], Store(tmp_path)))
     assert Store(tmp_path).nights() == list(Store(tmp_path).samples("night")) == []
-    assert [path.name for path in tmp_path.iterdir()] == ["nights.sqlite"]
+    assert {path.name for path in tmp_path.iterdir()} == {"nights.sqlite", "answers.json"}
+    assert Store(tmp_path).household().is_unused
 
 
 def test_a_night_that_ended_on_a_full_disk_is_not_resumed_from_its_stale_row(
