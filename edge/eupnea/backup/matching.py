@@ -1,13 +1,12 @@
 """Finds which of a backup's nights a store has already."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from eupnea.backup.reading import BackedUpNight, fingerprint_of
 from eupnea.person.people import Person
 from eupnea.store.faults import READ_ERRORS
 from eupnea.store.reader import Store
-from eupnea.store.records import NightRow
+from eupnea.store.records import NightRow, is_id_of_copy
 from eupnea.store.whole_nights import reading_whole_night
 from eupnea_bridge.same_sensor import is_same_identity
 
@@ -36,15 +35,13 @@ class NightMatcher:
         A stored night matches only once, so that a file which was kept twice comes back twice.
         """
         row = night.row
-        # The id itself, or the id with the "-2", "-3" and so on that `Store.unused_id` appends.
-        id_of_a_copy = re.compile(rf"{re.escape(row.id)}(-\d+)?")
         alike = [
             stored
             for stored in self._nights
             if stored.id not in self._matched_files
             and (stored.origin, stored.signal) == (row.origin, row.signal)
             and (stored.start, stored.reached_s) == (row.start, row.reached_s)
-            and (self._owners[stored.id] is owner or id_of_a_copy.fullmatch(stored.id))
+            and (self._owners[stored.id] is owner or is_id_of_copy(stored.id, row.id))
         ]
         alike.sort(key=lambda stored: (self._owners[stored.id] is not owner, stored.id != row.id))
         for stored in alike:

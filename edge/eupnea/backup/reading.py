@@ -167,8 +167,9 @@ def _checked_row(fields: dict[str, Any]) -> NightRow:
     row = _with_checked_types(NightRow(**fields))
     if row.signal not in SIGNALS or row.origin not in _ORIGINS or not row.id or "\0" in row.id:
         raise ValueError(f"the night {row.id!r} is of no known kind")
-    if row.start:  # which is parsed by being asked for
-        row.start.timestamp()
+    start = row.start  # this parses it, and raises if it is no time
+    if start:
+        start.timestamp()  # and this raises if its year is out of range
     return row
 
 

@@ -57,7 +57,9 @@ class Person:
         if evening is None:
             return []
         periods = [period for period in self.treatments if period.spans(evening)]
-        return [period.name for period in periods if (evening not in period.exceptions) == used]
+        if used:
+            return [period.name for period in periods if evening not in period.exceptions]
+        return [period.name for period in periods if evening in period.exceptions]
 
 
 def has_pacemaker(person: Person | None, *, setting: bool) -> bool:

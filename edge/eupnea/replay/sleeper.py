@@ -23,7 +23,8 @@ def sleeper_of(
         row = night_named(store, str(files[0]), name)
         return [Path(row.id)], store.owner_of(row)
     if name is None:
-        return files, store.household().get(None) if save else None
+        default_person = store.household().get(None) if save else None
+        return files, default_person
     # This household is not saved: a new person is added only with their first night, so that a
     # mistyped file leaves nobody behind.
     household = store.household()

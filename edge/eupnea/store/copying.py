@@ -1,6 +1,5 @@
 """Copies a finished night into another store."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -12,7 +11,7 @@ from eupnea.person.people import Person
 from eupnea.samples import Samples
 from eupnea.store.people import nights_of, reserve_night
 from eupnea.store.reader import Store
-from eupnea.store.records import NightRow
+from eupnea.store.records import NightRow, is_id_of_copy
 from eupnea.store.writer import StoreWriter
 
 # The commits are small, so that a live night never waits long for the store.
@@ -51,10 +50,8 @@ def _find_earlier_copy(row: NightRow, source: Store, target: Store, person: Pers
     """Return the id of the person's night in `target` with the same name, summary and start."""
     summary = source.summaries().get(row.id)
     target_summaries = target.summaries()
-    # The id itself, or the id with the "-2", "-3" and so on that `Store.unused_id` appends.
-    id_of_a_copy = re.compile(rf"{re.escape(row.id)}(-\d+)?")
     for candidate in nights_of(target, person):
-        has_same_name = id_of_a_copy.fullmatch(candidate.id) is not None
+        has_same_name = is_id_of_copy(candidate.id, row.id)
         has_same_summary = target_summaries.get(candidate.id) == summary
         if has_same_name and has_same_summary and candidate.started == row.started:
             return candidate.id

@@ -1,5 +1,6 @@
 """What the store's rows hold: a night's description, and blocks of samples as bytes."""
 
+import re
 import zlib
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, fields
@@ -67,6 +68,11 @@ class NightRow:
 
 
 NIGHT_COLUMNS = [field.name for field in fields(NightRow)]
+
+
+def is_id_of_copy(night_id: str, original_id: str) -> bool:
+    """Whether an id is the original, or that with the "-2" or "-3" that `first_free_id` appends."""
+    return re.fullmatch(rf"{re.escape(original_id)}(-\d+)?", night_id) is not None
 
 
 def first_free_id(wanted: str, taken: Container[str]) -> str:

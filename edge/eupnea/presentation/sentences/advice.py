@@ -14,7 +14,13 @@ from eupnea.judgement.result_kinds import (
     other_wearer_needs_doctor,
 )
 from eupnea.messages import Summary
-from eupnea.person.checklist import CONDITIONS, LABORATORY_CONDITIONS, SYMPTOMS, Checklist
+from eupnea.person.checklist import (
+    CONDITIONS,
+    LABORATORY_CONDITIONS,
+    QUESTIONS,
+    SYMPTOMS,
+    Checklist,
+)
 from eupnea.person.tags import says_slept_badly
 
 _NO_DRIVING = "Don't drive when you feel sleepy."
@@ -112,7 +118,7 @@ def _situation_after_night(summary: Summary, tags: Sequence[str]) -> str:
 def _step_for(situation: str, checklist: Checklist, *, treated: bool) -> str:
     """The step for a situation, made firmer by anything that the person reports."""
     sentences = []
-    reports_anything = bool(checklist.reported(SYMPTOMS | CONDITIONS))
+    reports_anything = bool(checklist.reported(QUESTIONS))
     if situation in _SENT_TO_A_DOCTOR or not reports_anything:
         sentences.append(_usual_step(situation, treated=treated))
     else:
